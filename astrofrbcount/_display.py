@@ -1,0 +1,55 @@
+"""Turn numbers, results and untrusted text into something fit to print."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+
+class Printable:
+    """Give a class with ``__str__`` the same text as its repr and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def printable(text: object) -> str:
+    """Escape control characters, so that a file's text cannot drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
+    """Join the first few items and count the rest."""
+    items = list(items)
+    text = separator.join(printable(item) for item in items[:most])
+    return text if len(items) <= most else f"{text} and {len(items) - most} more"
+
+
+def counted(n: int, noun: str) -> str:
+    """Return ``1 burst`` or ``2 bursts``."""
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def format_p(pvalue: float) -> str:
+    """Return a p-value to two significant figures."""
+    return f"{pvalue:#.2g}" if pvalue > 1e-300 else "<1e-300"
+
+
+def describe(title: str, rows: Sequence[tuple[str, object]]) -> str:
+    """Lay out a result as a title and aligned ``label: value`` rows."""
+    width = max(len(label) for label, _ in rows) + 1
+    lines = [f"  {label + ':':<{width}} {value}" for label, value in rows]
+    return "\n".join([title, *lines])
+
+
+def columns(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
+    """Align rows of cells; the columns in ``left`` are flush left."""
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if i in left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

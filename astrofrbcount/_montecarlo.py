@@ -1,0 +1,114 @@
+"""The one Monte-Carlo driver: chunks, seeds, workers and progress."""
+
+import io
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from . import _checks as check
+from ._sample import Array
+from .exceptions import InputError
+
+#: Draws ``count`` replicates and returns an array with one row for each.
+Task = Callable[[np.random.Generator, int], Array]
+
+#: Numbers in one chunk: few enough to stay in the processor's cache.
+_CHUNK_ELEMENTS = 2**16
+#: Chunks handed to an executor ahead of the one awaited.
+_IN_FLIGHT = 256
+#: Seconds before an unrequested progress bar appears.
+_PATIENCE = 2.0
+
+
+def simulate(
+    task: Task,
+    n_replicates: int,
+    size: int,
+    *,
+    rng: Any = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    chunk_elements: int = _CHUNK_ELEMENTS,
+) -> Array:
+    """Run ``task`` for ``n_replicates`` replicates of ``size`` numbers each.
+
+    The chunks and their seeds depend on these arguments alone, so a seed gives the
+    same result with any executor. For processes, ``task`` must be picklable.
+    """
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor; for dask, pass client.get_executor()"
+        )
+    per_chunk = max(1, chunk_elements // size)
+    entropy = check.generator(rng).integers(2**63, size=2).tolist()
+    starts = range(0, n_replicates, per_chunk)
+    jobs = (
+        (task, np.random.SeedSequence(entropy, spawn_key=(i,)), min(per_chunk, n_replicates - at))
+        for i, at in enumerate(starts)
+    )
+    results = []
+    bar = None
+    began = time.monotonic()
+    with ExitStack() as stack:
+        for result in stack.enter_context(closing(_run(jobs, executor))):
+            results.append(result)
+            late = progress is None and time.monotonic() - began > _PATIENCE
+            if bar is None and (progress or late):
+                bar = stack.enter_context(_progress_bar(len(starts)))
+            if bar is not None:
+                bar.update(len(results))
+    return np.concatenate(results)
+
+
+def simulated_pvalue(null: Array, observed: float, tolerance: float = 1e-10) -> float:
+    """Return (hits + 1) / (replicates + 1), where a hit is at least as large as observed."""
+    hits = np.count_nonzero(null >= observed - tolerance * (1 + abs(observed)))
+    return float((hits + 1) / (len(null) + 1))
+
+
+def _chunk(task: Task, seed: np.random.SeedSequence, count: int) -> Array:
+    return task(np.random.default_rng(seed), count)
+
+
+def _run(jobs: Iterable[Any], executor: Executor | None) -> Generator[Array, None, None]:
+    """Yield the chunks' results in order; on any exit, cancel those not yet started."""
+    if executor is None:
+        yield from (_chunk(*job) for job in jobs)
+        return
+    pending: deque[Future[Array]] = deque()
+    try:
+        for job in jobs:
+            pending.append(executor.submit(_chunk, *job))
+            if len(pending) >= _IN_FLIGHT:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class _NotebookStream(io.TextIOBase):
+    """A notebook's output, passed off as a terminal: astropy draws its bar only on those."""
+
+    def isatty(self) -> bool:
+        return True
+
+    def write(self, text: str) -> int:
+        return sys.stdout.write(text)
+
+    def flush(self) -> None:
+        sys.stdout.flush()
+
+
+def _progress_bar(total: int) -> Any:
+    from astropy.utils.console import ProgressBar
+
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    return ProgressBar(total, file=_NotebookStream() if in_notebook else sys.stderr)
