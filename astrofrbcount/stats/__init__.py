@@ -1,0 +1,1 @@
+"""Statistical kernels: plain arrays in, numbers out, on numpy and scipy alone."""

@@ -1,0 +1,82 @@
+"""Recognise the usual mistakes from the values alone."""
+
+import numpy as np
+from scipy import special
+
+from .._sample import Array, Sample, on_grid
+
+#: The false-alarm probability of the test for a gap, and of that for an excess.
+_FALSE_ALARM = 0.002
+#: How far off the faint end must be, so that a huge sample's slight curvature passes.
+_FACTOR = 1.5
+
+
+def rounding_step(values: Array) -> float | None:
+    """Return the step to which nearly all the values seem to be rounded, if ties show one."""
+    some = values[:: max(1, len(values) // 2000)]
+    distinct = np.unique(some)
+    if len(distinct) < 3 or len(distinct) > 0.9 * len(some):
+        return None
+    gaps = np.diff(distinct)
+    step = float(f"{np.quantile(gaps, 0.25, method='lower'):.5g}")
+    return step if on_grid(some, step).mean() >= 0.9 else None
+
+
+def undeclared_rounding(sample: Sample, alpha: float) -> str | None:
+    """Describe a rounding that is coarse enough to matter but was not declared."""
+    if sample.resolution is not None or sample.n < 20:
+        return None
+    step = rounding_step(sample.values)
+    if step is None:
+        return None
+    typical = np.median(sample.thresholds[:: max(1, sample.n // 100)])
+    # The share of bursts within half a step of the threshold, against its sampling error.
+    if abs(alpha) * step / (2 * typical) * np.sqrt(sample.n) < 0.25:
+        return None
+    return (
+        f"ties suggest that the values are rounded to a step of {step:g}, which biases the "
+        f"slope and makes the tests reject a true power law; declare it with resolution={step:g}"
+    )
+
+
+def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> list[str]:
+    """Describe a gap or an excess just above the threshold, and a pile-up at the top."""
+    n = len(values)
+    if n < 8 or has_limits:  # limits make a pile, and a T so small as to pass for a gap
+        return []
+    found = []
+    pile = int(np.count_nonzero(values == values.max()))
+    step = rounding_step(values) or 0.0
+    next_step = np.count_nonzero(np.abs(values.max() - step - values) < step / 2)
+    if 3 <= pile < n - 2 and pile > 2 * next_step:
+        found.append(
+            f"a pile of {pile} bursts shares the highest value, {values.max():g}, which suggests "
+            f"saturation; if so, mark them as lower limits (>{values.max():g})"
+        )
+
+    # Under a power law, the share of T that is gathered below the k-th faintest burst
+    # is Beta(k, n - k). Rounding moves that burst by up to a step, so allow for it.
+    log_s = np.maximum(np.log(values / thresholds), 0)
+    total = log_s.sum()
+    ranks = np.unique([1, max(1, n // 10), n // 4])
+    blur = step / thresholds.min()
+    gap = excess = False
+    for k, level in zip(ranks, np.partition(log_s, ranks - 1)[ranks - 1], strict=True):
+        least, most = (
+            np.minimum(log_s, max(level + shift, 0)).sum() / max(total, 1e-300)
+            for shift in (-blur, blur)
+        )
+        limit = _FALSE_ALARM / len(ranks)
+        gap |= least > _FACTOR * k / n and special.betaincc(k, n - k, min(least, 1)) < limit
+        excess |= k >= 5 and most < k / n / _FACTOR and special.betainc(k, n - k, most) < limit
+    if gap:
+        found.append(
+            "there is a gap just above the threshold: the values may be from a later refit, or "
+            "the threshold given may be too low; either makes the slope too flat"
+        )
+    if excess and not gap:
+        found.append(
+            "there is an excess just above the threshold: noise triggers may be among the "
+            "bursts, which makes the slope too steep"
+        )
+    return found

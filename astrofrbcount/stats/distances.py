@@ -1,0 +1,72 @@
+"""Distances between a sample and its fitted distribution.
+
+Each function takes the fitted cumulative probabilities of the values, sorted along the
+last axis, so that one call serves many replicates.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._sample import Array
+from .numerics import sorted_exponentials
+
+
+def kolmogorov_smirnov(low: Array, high: Array | None = None) -> Array:
+    """Return the largest gap, on either side of each step.
+
+    For values known only within a range, ``low`` and ``high`` are the probabilities at
+    its two ends.
+    """
+    n = low.shape[-1]
+    ahead = low - np.arange(n) / n
+    behind = ahead if high is None else high - np.arange(n) / n
+    return np.maximum(ahead.max(axis=-1), 1 / n - behind.min(axis=-1))
+
+
+def cramer_von_mises(cdf: Array) -> Array:
+    n = cdf.shape[-1]
+    return 1 / (12 * n) + ((cdf - (np.arange(n) + 0.5) / n) ** 2).sum(axis=-1)
+
+
+def anderson_darling(cdf: Array) -> Array:
+    n = cdf.shape[-1]
+    cdf = np.clip(cdf, 1e-300, 1 - 1e-16)
+    weights = (2 * np.arange(n) + 1) / n
+    return -n - np.log(cdf) @ weights - np.log1p(-cdf) @ weights[::-1]
+
+
+DISTANCES: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "ks": ("Kolmogorov-Smirnov", kolmogorov_smirnov),
+    "ad": ("Anderson-Darling", anderson_darling),
+    "cvm": ("Cramer-von Mises", cramer_von_mises),
+}
+
+
+def range_distance(name: str, low: Array, high: Array) -> Array:
+    """Return a distance for values whose probabilities lie in unsorted ranges."""
+    if name == "ks":
+        return kolmogorov_smirnov(np.sort(low), np.sort(high))
+    # Spread the values that share a range evenly across it.
+    order = np.argsort(low + high)
+    low, high = np.take_along_axis(low, order, -1), np.take_along_axis(high, order, -1)
+    n = low.shape[-1]
+    index = np.arange(n)
+    starts = np.diff(low + high, prepend=-1.0) > 0
+    first = np.maximum.accumulate(np.where(starts, index, 0), axis=-1)
+    ends = np.where(np.roll(starts, -1, axis=-1), index + 1, n)
+    last = np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
+    spread = low + (high - low) * (index - first + 0.5) / (last - first)
+    return DISTANCES[name][1](np.sort(spread))
+
+
+def plain_distance(name: str, ordered_log_s: Array) -> Array:
+    """Return the distance of sorted ln s from their own maximum-likelihood power law."""
+    cdf = ordered_log_s * (-1 / ordered_log_s.mean(axis=-1, keepdims=True))
+    np.expm1(cdf, out=cdf)
+    return DISTANCES[name][1](np.negative(cdf, out=cdf))
+
+
+def draw_plain(name: str, n: int, rng: np.random.Generator, count: int) -> Array:
+    """Draw `plain_distance` under the null hypothesis, where it depends on n alone."""
+    return plain_distance(name, sorted_exponentials(rng, count, n))

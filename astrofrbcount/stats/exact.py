@@ -1,0 +1,101 @@
+"""Exact results for one power law with no selection effects.
+
+They all follow from one pivot: -alpha T has a gamma distribution of shape n, where T
+is the sum of ln s.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._sample import EUCLIDEAN, Array
+
+
+def slope_quantile(q: Any, n: Any, total: Any) -> Any:
+    """Return the slope below which lies a share ``q`` of its confidence distribution."""
+    return -special.gammainccinv(n, q) / total
+
+
+def wilks_pvalue(statistic: float, dof: int = 1) -> float:
+    """Return the chi-squared tail above a likelihood-ratio statistic."""
+    return float(special.chdtrc(dof, max(statistic, 0.0)))
+
+
+def two_sided_sigma(pvalue: Any) -> Any:
+    """Return the Gaussian deviate that is exceeded, either way, with this probability."""
+    return np.abs(special.ndtri(np.maximum(pvalue, 1e-307) / 2))
+
+
+def _mirror(
+    height: Callable[[float], float], slope: Callable[[float], float], peak: float, seen: float
+) -> tuple[float, float]:
+    """Return the two points, ``seen`` being one, where a concave function has equal height."""
+    other = 2 * peak - seen
+    if abs(seen - peak) > 1e-5:
+        other = peak + np.clip(peak - seen, -3, 3)
+        for _ in range(200):  # Newton's method converges from any start on this side
+            step = (height(other) - height(seen)) / slope(other)
+            other -= np.clip(step, -50 - abs(other), 50 + abs(other))
+            if abs(step) < 1e-11 * (1 + abs(other)):
+                break
+    return min(seen, other), max(seen, other)
+
+
+def slope_pvalue(n: int, total: float, alpha: float) -> float:
+    """Return the probability of a likelihood ratio against ``alpha`` as large as observed."""
+    with np.errstate(over="ignore"):
+        low, high = _mirror(
+            lambda z: z - np.expm1(z), lambda z: -np.expm1(z), 0.0, np.log(-alpha * total / n)
+        )
+        tails = special.gammainc(n, n * np.exp(low)) + special.gammaincc(n, n * np.exp(high))
+    return min(1.0, float(tails))
+
+
+def comparison_statistic(n: Array, totals: Array) -> Array:
+    """Return D for one slope against one a group; the last axis runs over the groups."""
+    shares = totals / totals.sum(axis=-1, keepdims=True)
+    return np.maximum(2 * (n * np.log(n / n.sum() / shares)).sum(axis=-1), 0)
+
+
+def two_group_pvalue(n: Array, totals: Array) -> float:
+    """Return the exact p-value of `comparison_statistic`: the first share is Beta(n1, n2)."""
+    low, high = _mirror(
+        lambda z: n[0] * special.log_expit(z) + n[1] * special.log_expit(-z),
+        lambda z: n[0] - n.sum() * special.expit(z),
+        np.log(n[0] / n[1]),
+        np.log(totals[0] / totals[1]),
+    )
+    below = special.betainc(n[0], n[1], special.expit(low))
+    return min(1.0, float(below + special.betainc(n[1], n[0], special.expit(-high))))
+
+
+def draw_comparison(n: Array, rng: np.random.Generator, count: int) -> Array:
+    """Draw `comparison_statistic` under the null hypothesis."""
+    return comparison_statistic(n, rng.standard_gamma(n, (count, len(n))))
+
+
+def expected_vvmax(alpha: Any) -> Any:
+    """Return the mean V/Vmax of a power law."""
+    return alpha / (alpha + EUCLIDEAN)
+
+
+def uniform_mean_pvalue(mean: float, n: int) -> float:
+    """Return the two-sided p-value of the mean of ``n`` uniform numbers."""
+    total = n * min(mean, 1 - mean)
+    if n > 5000:
+        return float(2 * special.ndtr((total - n / 2) / np.sqrt(n / 12)))
+    # The Irwin-Hall recurrence averages positive numbers, so it holds far into the tail.
+    x = total - np.arange(int(total) + 2)
+    cdf = np.clip(x, 0, 1)
+    for k in range(2, n + 1):
+        cdf[:-1] = np.minimum((x[:-1] * cdf[:-1] + (k - x[:-1]) * cdf[1:]) / k, 1)
+        cdf[x >= k] = 1
+    return min(1.0, float(2 * cdf[0]))
+
+
+def poisson_interval(n: Any, low: float, high: float) -> tuple[Any, Any]:
+    """Return Garwood's exact interval for a Poisson mean, between two quantiles."""
+    lower = np.where(n > 0, special.gammaincinv(np.maximum(n, 1), low), 0.0)
+    return lower[()], special.gammaincinv(n + 1, high)

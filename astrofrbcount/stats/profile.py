@@ -1,0 +1,96 @@
+"""Maximise the likelihood over the slope, and read intervals from its profile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from .._sample import Array
+from ..exceptions import FitError
+from .likelihood import Likelihood
+
+_STEEPEST = 1e4
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A log-likelihood of the slope, with its maximum and its width there."""
+
+    function: Callable[[float], float]
+    #: Whether slopes from zero up are possible, as under an upper limit.
+    any_sign: bool
+    alpha: float
+    height: float
+    stderr: float
+
+    def away(self, sigmas: Array | float) -> Array:
+        """Return slopes about this many standard errors from the maximum, all possible ones."""
+        if self.any_sign:
+            return self.alpha + self.stderr * np.asarray(sigmas)
+        return self.alpha * np.exp(np.clip(sigmas * self.stderr / self.alpha, -30, 30))
+
+    def grid(self, size: int = 57) -> Array:
+        """Return slopes, densest at the maximum, that span any resampled fit."""
+        return self.away(2 * np.sinh(np.linspace(-2.2, 2.2, size)))
+
+    def quantile(self, q: float) -> float:
+        """Return the slope at which the signed root of the likelihood ratio is this quantile."""
+        from scipy.optimize import brentq
+
+        wanted = float(special.ndtri(q))
+
+        def excess(sigmas: float) -> float:
+            drop = self.height - self.function(float(self.away(np.copysign(sigmas, wanted))))
+            return np.sqrt(2 * np.clip(drop, 0, 1e6)) - abs(wanted)
+
+        if abs(wanted) < 1e-3:
+            return float(self.away(wanted))
+        outer = 1.2 * abs(wanted)
+        while excess(outer) < 0:
+            outer *= 2
+            if outer > 1e6:
+                raise FitError("the data do not bound the slope at this confidence level")
+        return float(self.away(np.copysign(brentq(excess, 0, outer, xtol=1e-8), wanted)))
+
+
+def _joint(likelihoods: tuple[Likelihood, ...], alpha: float) -> float:
+    return sum(likelihood.of_slope(alpha) for likelihood in likelihoods)
+
+
+def maximise(*likelihoods: Likelihood) -> Profile:
+    """Find the one slope that best fits all the likelihoods."""
+
+    function = partial(_joint, likelihoods)
+    samples = [likelihood.sample for likelihood in likelihoods]
+    n = sum(sample.n for sample in samples)
+    total = sum(likelihood.total for likelihood in likelihoods)
+    if not any(sample.effects for sample in samples):
+        return Profile(function, False, -n / total, function(-n / total), np.sqrt(n) / total)
+
+    from scipy.optimize import minimize_scalar
+
+    any_sign = all(sample.ceilings is not None for sample in samples)
+    start = -n / max(total, 1e-2 * n)
+
+    def slope(z: float) -> float:
+        z = float(np.clip(z, -40, 40))
+        return float(start - np.sinh(z) * abs(start) if any_sign else start * np.exp(z))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        found = minimize_scalar(
+            lambda z: -max(function(slope(z - 1)), -1e300),
+            bracket=(0.9, 1.1),  # offset from zero, because the tolerance is relative
+            options={"xtol": 1e-8},
+        )
+    alpha, height = slope(found.x - 1), -float(found.fun)
+    if found.success and height > -1e300 and abs(alpha) < _STEEPEST:
+        step = 1e-3 * max(abs(alpha), abs(start) if any_sign else 0)
+        bend = 2 * height - function(alpha - step) - function(alpha + step)
+        if 1e-11 < bend < np.inf:
+            return Profile(function, any_sign, alpha, height, step / np.sqrt(bend))
+    raise FitError(
+        "the likelihood has no maximum at a finite slope: under these selection effects the "
+        "values are all at one end of their range, or one of them is impossible"
+    )

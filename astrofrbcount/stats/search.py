@@ -1,0 +1,124 @@
+"""Find where a power law starts (Clauset, Shalizi & Newman 2009).
+
+The answer is the data value whose tail has the smallest K-S distance from its own fit.
+The gap at any one point of a tail is a lower bound on its distance, so most candidates
+are dismissed without being evaluated in full, and the answer stays exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._sample import Array
+from .numerics import sorted_exponentials, tail_totals
+
+#: Where in its tail each candidate is first probed.
+_PROBES = (0.35,)
+#: Allowance for rounding, so that a candidate equal to the best is never dismissed.
+_SLACK = 1e-13
+
+
+@dataclass(frozen=True)
+class Found:
+    """For each row searched: where the best tail starts, its slope and its distance."""
+
+    start: Array
+    alpha: Array
+    distance: Array
+
+
+def _gaps(rise: Array, rank: Array, size: Array, alpha: Array) -> Array:
+    """Return the K-S gap at the ``rank``-th value of a tail, ``rise`` above its start in ln."""
+    half = 0.5 / size
+    return np.abs(np.expm1(alpha * rise) + (rank + 0.5) / size) + half
+
+
+def candidates(ordered: Array, min_n: int) -> tuple[Array, Array]:
+    """Return which positions of sorted ln values can start a tail, and each tail's T."""
+    totals = tail_totals(ordered)
+    allowed = totals > 0
+    allowed[..., 1:] &= ordered[..., 1:] > ordered[..., :-1]
+    allowed[..., max(ordered.shape[-1] - min_n + 1, 0) :] = False
+    return allowed, totals
+
+
+def tail_distance(ordered: Array, start: int, alpha: float) -> float:
+    """Return the K-S distance of one tail."""
+    tail = ordered[start:] - ordered[start]
+    size = np.asarray(len(tail))
+    return float(_gaps(tail, np.arange(len(tail)), size, np.asarray(alpha)).max())
+
+
+def search(ordered: Array, min_n: int) -> Found:
+    """Search each row of sorted ln values. A row with no candidate gets NaN."""
+    count, n = ordered.shape
+    allowed, totals = candidates(ordered, min_n)
+    flat = ordered.ravel()
+    at = np.flatnonzero(allowed)
+    row = at // n
+    size = (row + 1) * n - at
+    alpha = -size / totals.ravel()[at]
+    del allowed, totals
+    bound = 1 / size
+    for share in _PROBES:
+        rank = (size * share).astype(np.intp)
+        np.maximum(bound, _gaps(flat[at + rank] - flat[at], rank, size, alpha), out=bound)
+
+    found = Found(np.full(count, n), np.full(count, np.nan), np.full(count, np.inf))
+    worst = np.zeros(count, np.intp)
+    while len(at):
+        chosen = _lowest_in_each_row(bound, row)
+        rows, starts, slopes = row[chosen], n - size[chosen], alpha[chosen]
+        first = starts.min()
+        rank = np.arange(first, n) - starts[:, None]
+        rise = np.maximum(ordered[rows, first:] - flat[at[chosen], None], 0)
+        gaps = _gaps(rise, rank, size[chosen, None], slopes[:, None])
+        gaps[rank < 0] = 0
+        peak = gaps.argmax(axis=1)
+        distance = gaps[np.arange(len(rows)), peak]
+        best = found.distance[rows]
+        wins = (distance < best) | ((distance == best) & (starts < found.start[rows]))
+        for kept, new in ((found.start, starts), (found.alpha, slopes), (found.distance, distance)):
+            kept[rows[wins]] = new[wins]
+
+        bound[chosen] = np.inf
+        worst[rows] = rows * n + first + peak
+        for probe in (True, False):
+            alive = np.flatnonzero(bound <= found.distance[row] + _SLACK)
+            at, row, size, alpha, bound = (a[alive] for a in (at, row, size, alpha, bound))
+            if probe:  # neighbouring tails tend to be worst at the same value
+                point = np.maximum(worst[row], at)
+                np.maximum(bound, _gaps(flat[point] - flat[at], point - at, size, alpha), out=bound)
+    found.distance[found.start == n] = np.nan
+    return found
+
+
+def _lowest_in_each_row(bound: Array, row: Array) -> Array:
+    if row[0] == row[-1]:
+        return np.array([bound.argmin()])
+    starts = np.flatnonzero(np.diff(row, prepend=-1))
+    lowest = np.repeat(np.minimum.reduceat(bound, starts), np.diff(starts, append=len(row)))
+    hits = np.flatnonzero(bound == lowest)
+    return hits[np.diff(row[hits], prepend=-1) > 0]
+
+
+def draw_null(
+    ordered: Array, start: int, alpha: float, min_n: int, rng: np.random.Generator, count: int
+) -> Array:
+    """Search replicates that keep the data's body and have a true power law as their tail."""
+    n = len(ordered)
+    if start == 0:
+        drawn = ordered[0] - sorted_exponentials(rng, count, n) / alpha
+    else:
+        source = rng.integers(n, size=(count, n))
+        tail = ordered[start] - rng.standard_exponential((count, n)) / alpha
+        drawn = np.sort(np.where(source < start, ordered[source], tail))
+    return search(drawn, min_n).distance
+
+
+def draw_resampled(ordered: Array, min_n: int, rng: np.random.Generator, count: int) -> Array:
+    """Search resamples of the data; return ln of each one's threshold, and its slope."""
+    drawn = np.sort(ordered[rng.integers(len(ordered), size=(count, len(ordered)))])
+    found = search(drawn, min_n)
+    start = np.minimum(found.start, len(ordered) - 1)
+    return np.column_stack([drawn[np.arange(count), start], found.alpha])

@@ -1,0 +1,66 @@
+"""Fit a slope that changes with a covariate: alpha = -exp(level + index * x)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._sample import Array
+from ..exceptions import FitError
+from .laws import PowerLaw
+from .likelihood import Likelihood
+
+#: Gives each burst's log-likelihood and its first two derivatives, at its own ln(-alpha).
+Terms = Callable[[Array], tuple[Array, Array, Array]]
+
+#: Under selection effects, ln(-alpha) is followed this far from the overall slope.
+_REACH = 3.0
+
+
+def _plain_terms(log_s: Array) -> Terms:
+    def terms(z: Array) -> tuple[Array, Array, Array]:
+        pull = np.exp(np.minimum(z, 300)) * log_s
+        return z - pull - log_s, 1 - pull, -pull
+
+    return terms
+
+
+def _interpolated_terms(likelihood: Likelihood, centre: float) -> Terms:
+    """Interpolate each burst's term in ln(-alpha), as the likelihood takes one slope."""
+    nodes = chebyshev.chebpts1(40)
+    table = [likelihood.terms(PowerLaw(-np.exp(centre + _REACH * node))) for node in nodes]
+    series = chebyshev.chebfit(nodes, np.maximum(table, -1e6), len(nodes) - 1)
+    orders = [chebyshev.chebder(series, order, scl=1 / _REACH) for order in range(3)]
+
+    def terms(z: Array) -> tuple[Array, Array, Array]:
+        x = (z - centre) / _REACH
+        value, first, second = (
+            chebyshev.chebval(np.clip(x, -1, 1), order, tensor=False) for order in orders
+        )
+        return np.where(np.abs(x) <= 1, value, -np.inf), first, second
+
+    return terms
+
+
+def fit_trend(likelihood: Likelihood, alpha: float, x: Array) -> tuple[Array, Array, float]:
+    """Return (level, index), their covariance, and D against the constant slope ``alpha``."""
+    start = np.log(-alpha)
+    sample = likelihood.sample
+    terms = _interpolated_terms(likelihood, start) if sample.effects else _plain_terms(sample.log_s)
+    design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std()])
+    to_user = np.array([[1, -x.mean() / x.std()], [0, 1 / x.std()]])
+    best = np.array([start, 0.0])
+    null = terms(design @ best)[0].sum()
+    for _ in range(100):
+        value, first, second = terms(design @ best)
+        information = design.T @ (design * -second[:, None])
+        if np.linalg.eigvalsh(information)[0] < 1e-6:  # not concave here: climb the gradient
+            information = design.T @ design
+        step = np.linalg.solve(information, design.T @ first)
+        if np.abs(step).max() < 1e-8:
+            covariance = to_user @ np.linalg.inv(information) @ to_user.T
+            return to_user @ best, covariance, max(2 * float(value.sum() - null), 0.0)
+        while terms(design @ (best + step))[0].sum() < value.sum() - 1e-9 * (1 + abs(null)):
+            step /= 2
+        best += step
+    raise FitError("the trend has no finite best fit: too few bursts constrain one of its ends")
