@@ -1,0 +1,40 @@
+"""A search's fluence threshold, from the radiometer equation."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .. import _checks as check
+
+
+def radiometer_threshold(
+    sefd: Any, bandwidth: Any, width: Any, snr_threshold: float, *, n_pol: int = 2
+) -> u.Quantity:
+    """Return the on-axis fluence at which a burst reaches the S/N threshold.
+
+    That is ``snr_threshold * sefd * sqrt(width / (n_pol * bandwidth))``, with no
+    allowance for losses in digitisation or in the search.
+
+    Parameters
+    ----------
+    sefd : `~astropy.units.Quantity`
+        System equivalent flux density: the system temperature over the gain.
+    bandwidth : `~astropy.units.Quantity`
+        Usable bandwidth.
+    width : `~astropy.units.Quantity`
+        Width of the burst as observed.
+    snr_threshold : float
+        The search's S/N threshold.
+    n_pol : int, optional
+        Number of polarisations summed.
+
+    Returns
+    -------
+    `~astropy.units.Quantity`
+        The threshold in Jy ms.
+    """
+    sefd = check.quantity(sefd, u.Jy, "sefd")
+    ratio = check.quantity(width, u.ms, "width") / check.quantity(bandwidth, u.MHz, "bandwidth")
+    snr = check.number(snr_threshold, "snr_threshold", above=0)
+    return (snr * sefd * np.sqrt(ratio / check.count(n_pol, "n_pol", 1))).to(check.JY_MS)

@@ -1,0 +1,154 @@
+"""The description of a survey."""
+
+import datetime
+import re
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import astropy.units as u
+
+from .. import _checks as check
+from .._display import Printable, describe
+from ..exceptions import InputError, SurveyError
+from .beams import Beam, freeze
+
+#: The unit of each of a survey's Quantities.
+UNITS = {
+    "fluence_threshold": check.JY_MS,
+    "width": u.ms,
+    "sampling_time": u.ms,
+    "frequency": u.MHz,
+    "exposure": u.day,
+}
+
+
+@dataclass(frozen=True)
+class Record:
+    """What has been published about one burst's detection."""
+
+    #: Canonical spellings; the first is the one that tables show.
+    names: tuple[str, ...]
+    snr: float | None = None
+    snr_threshold: float | None = None
+    #: Why statistics leave the burst out, if they do.
+    exclude: str | None = None
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One of a survey's standard cuts: a list of names, or a rule that a column must meet."""
+
+    reason: str
+    names: tuple[str, ...] = ()
+    column: str | None = None
+    #: One of ``equals``, ``at_least`` and ``below``.
+    rule: str = "equals"
+    bound: Any = None
+    #: A column that multiplies the bound.
+    times: str | None = None
+    #: Whether a file without the column passes.
+    optional: bool = False
+    #: Whether the cut is counted after the threshold's.
+    after_threshold: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey(Printable):
+    """A search for bursts: its threshold and, where known, its sensitivity and exposure.
+
+    Only ``name`` is required. A calculation that needs a missing property says so.
+
+    Parameters
+    ----------
+    name : str
+        The key in the registry; it is kept in lower case.
+    snr_threshold : float, optional
+        The default S/N threshold.
+    fluence_threshold : `~astropy.units.Quantity`, optional
+        The on-axis fluence that reaches ``snr_threshold``.
+    width : `~astropy.units.Quantity`, optional
+        The burst width at which ``fluence_threshold`` holds.
+    sampling_time : `~astropy.units.Quantity`, optional
+        The time resolution: no burst appears narrower.
+    frequency : `~astropy.units.Quantity`, optional
+        The centre frequency.
+    beam : `Beam`, optional
+        The beam.
+    exposure : `~astropy.units.Quantity`, optional
+        Time on sky, for one ``beam``.
+    n_bursts : int, optional
+        The number of bursts found in that exposure.
+    reference : str, optional
+        What to cite for the survey.
+    caveat : str, optional
+        A sentence that is printed with the survey's slope.
+    telescopes : tuple of str, optional
+        How catalogues name the telescope.
+    start, end : `datetime.date`, optional
+        A telescope's bursts belong to this survey from ``start`` until before ``end``.
+    automatic : bool, optional
+        If false, bursts get this survey only when it is asked for.
+    sources : dict, optional
+        Where each value comes from, by its name.
+    cuts, records : tuple, optional
+        Standard cuts and published detections, as read from a survey's YAML file.
+    """
+
+    name: str
+    snr_threshold: float | None = None
+    _: KW_ONLY
+    fluence_threshold: u.Quantity | None = None
+    width: u.Quantity | None = None
+    sampling_time: u.Quantity | None = None
+    frequency: u.Quantity | None = None
+    beam: Beam | None = None
+    exposure: u.Quantity | None = None
+    n_bursts: int | None = None
+    reference: str = ""
+    caveat: str = ""
+    telescopes: tuple[str, ...] = ()
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    automatic: bool = True
+    sources: dict[str, str] = field(default_factory=dict)
+    cuts: tuple[Cut, ...] = ()
+    records: tuple[Record, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            self._check()
+        except InputError as error:
+            raise SurveyError(f"survey {self.name!r}: {error}") from None
+
+    def _check(self) -> None:
+        if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w.+/ -]*", self.name, re.A):
+            raise InputError("a name is made of ASCII letters, digits, spaces and . + / - _")
+        telescopes = [self.telescopes] if isinstance(self.telescopes, str) else self.telescopes
+        freeze(self, name=self.name.lower(), telescopes=tuple(telescopes))
+        freeze(self, sources=dict(self.sources))
+        if self.snr_threshold is not None:
+            freeze(self, snr_threshold=check.number(self.snr_threshold, "snr_threshold", above=0))
+        if self.n_bursts is not None:
+            freeze(self, n_bursts=check.count(self.n_bursts, "n_bursts"))
+        for name, unit in UNITS.items():
+            if getattr(self, name) is not None:
+                freeze(self, **{name: check.quantity(getattr(self, name), unit, name, one=True)})
+        if self.beam is not None and not isinstance(self.beam, Beam):
+            raise InputError(f"beam must be a Beam, such as GaussianBeam, not {self.beam!r}")
+
+    def __str__(self) -> str:
+        names = ["snr_threshold", *UNITS, "n_bursts", "beam", "reference", "caveat"]
+        values = [(name, getattr(self, name)) for name in names]
+        rows = [(name, v) for name, v in values if v is not None and str(v)]
+        return describe(f"Survey {self.name}", rows or [("properties", "none")])
+
+
+def require(survey: Survey, purpose: str, *names: str) -> None:
+    """Refuse a survey that lacks any of these properties."""
+    missing = [name for name in names if getattr(survey, name) is None]
+    if missing:
+        raise SurveyError(
+            f"{purpose} needs {', '.join(missing)}, which survey {survey.name!r} lacks; "
+            "give them as arguments or in the survey's YAML file"
+        )
