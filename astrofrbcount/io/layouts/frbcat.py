@@ -1,0 +1,30 @@
+"""FRBCAT (Petroff et al. 2016): its 2017 export, database dump, API and web export."""
+
+from ..raw import RawTable
+from .base import Layout
+
+
+def _recognise(raw: RawTable) -> bool:
+    if any(name.lower().startswith(("rmp_", "rop_")) for name in raw.columns):
+        return True
+    own = ("centrefrequnecy", "ne2001dmlimit", "voeventivorn", "mwdmlimit")
+    return (
+        any(map(raw.has, own))
+        or raw.has("telescope", "utc", "raj", "decj")
+        or {"Name", "Telescope", "UTC", "SNR"} <= set(raw.columns)
+    )
+
+
+LAYOUT = Layout(
+    "frbcat",
+    _recognise,
+    roles={
+        "name": ("frbname", "name", "frb"),
+        "snr": ("rmpsnr", "snr", "rmpsnrfrmt"),
+        "dm": ("rmpdm", "dm", "rmpdmfrmt"),
+        "width": ("rmpwidth", "width", "rmpwidthfrmt"),
+        "fluence": ("rmpfluence", "fluence", "rmpfluencefrmt"),
+    },
+    nulls=(0, -1),
+    refitted=True,
+)

@@ -1,0 +1,44 @@
+"""Anyone's table: columns are found by their usual names, or by UCD."""
+
+from .base import Layout
+
+_SNR = ("snr", "sn", "s2n", "signaltonoise", "signaltonoiseratio", "signalnoise", "snratio")
+_CUT = ("threshold", "thresh", "thr", "th", "cut", "cutoff", "limit", "lim", "min")
+
+#: Squashed names. For ``snr`` and ``snr_threshold`` two matches are an error; for the
+#: other roles the first wins.
+USUAL_NAMES = {
+    "name": (
+        *("name", "frb", "frbname", "tns", "tnsname", "frbid", "burstname", "burst", "burstid"),
+        *("event", "eventname", "eventid", "id", "object", "objectname"),
+    ),
+    "survey": ("telescope", "survey", "instrument", "observatory", "facility"),
+    "snr": (
+        *_SNR,
+        *(snr + word for snr in ("snr", "sn") for word in ("det", "detection", "obs", "search")),
+        *(word + snr for snr in ("snr", "sn") for word in ("det", "detection", "detected")),
+        *("bonsaisnr", "rmpsnr", "significance"),
+    ),
+    "snr_threshold": (
+        *(snr + word for snr in ("snr", "sn") for word in _CUT),
+        *(word + snr for snr in ("snr", "sn") for word in ("threshold", "thresh", "min")),
+        *("threshold", "detectionthreshold"),
+    ),
+    "dm": ("dm", "dispersionmeasure", "dmobs", "dmpccm3"),
+    "width": ("width", "widthms", "burstwidth", "pulsewidth"),
+    "fluence": ("fluence", "fluencejyms"),
+    "repeater": ("repeater", "repeatername", "repeaterof", "isrepeater"),
+    "time": ("arrivalmjd", "mjd", "toa", "utc", "datetime", "date", "time"),
+    "snr_is_limit": ("snrislimit", "islimit", "saturated"),
+    "use": ("use",),
+}
+
+UCDS = {
+    "name": "meta.id;meta.main",
+    "snr": "stat.snr",
+    "dm": "phys.dispmeasure",
+    "fluence": "phot.fluence",
+    "time": "time.epoch",
+}
+
+LAYOUT = Layout("table", lambda raw: True)
