@@ -1,0 +1,1 @@
+"""The public statistics: tables and units in, frozen results out."""

@@ -1,0 +1,84 @@
+"""Sort bursts into groups: by label, by range, or by gaps in time."""
+
+from itertools import pairwise
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.time import Time
+
+from .. import _checks as check
+from .._columns import as_covariate, as_text, per_row, unmask
+from .._sample import Array, Sample
+from ..exceptions import InputError
+
+
+def group_by_gaps(times: Any, gap: u.Quantity = 4 * u.hour) -> Array:
+    """Label bursts by observing session, starting a new one at each long gap.
+
+    Parameters
+    ----------
+    times : `~astropy.time.Time`, `~astropy.units.Quantity` or array-like
+        Arrival times, in any order. Plain numbers are in days, as MJD is, and strings
+        are dates.
+    gap : `~astropy.units.Quantity`, optional
+        The shortest pause that separates two sessions.
+
+    Returns
+    -------
+    `~numpy.ndarray`
+        Each burst's session, numbered from 0 in order of time: a ``resample_by`` or
+        ``by`` argument.
+    """
+    days, unit, _ = as_covariate(times, "times")
+    if unit is not None and not unit.is_equivalent(u.day):
+        raise InputError(f"times must be in a unit of time, not {unit}")
+    if days.ndim != 1 or not np.isfinite(days).all():
+        raise InputError("times must be one-dimensional, with no time missing")
+    limit = check.quantity(gap, unit or u.day, "gap", one=True).value
+    order = np.argsort(days)
+    labels = np.empty(len(days), int)
+    labels[order] = np.cumsum(np.diff(days[order], prepend=days[order][:1]) > limit)
+    return labels
+
+
+def group_codes(
+    data: Any, sample: Sample, by: Any, what: str, edges: Any = None
+) -> tuple[Array, list[Any]]:
+    """Return each burst's group as an index (-1 where it has none), and the groups' labels."""
+    column = per_row(data, by, what)
+    if edges is not None:
+        return _ranges(column, sample, by if isinstance(by, str) else what, edges)
+    array, mask, _ = unmask(column)
+    if array.dtype.kind in "biuf":
+        missing = (array != array) | (False if mask is None else mask)
+    else:
+        array = as_text(column)
+        missing = array == ""
+    array, missing = sample.pick(array), sample.pick(missing)
+    labels, first, inverse = np.unique(array[~missing], return_index=True, return_inverse=True)
+    # Names keep the order in which they appear; numbers are sorted.
+    order = np.argsort(first) if array.dtype.kind == "U" else np.arange(len(labels))
+    codes = np.full(sample.n, -1)
+    codes[~missing] = np.argsort(order)[inverse]
+    return codes, labels[order].tolist()
+
+
+def _ranges(column: Any, sample: Sample, name: str, edges: Any) -> tuple[Array, list[Any]]:
+    values, unit, _ = as_covariate(column, name)
+    edges = edges if np.ndim(edges) else edges.reshape(1) if isinstance(edges, Time) else [edges]
+    cuts, own_unit, are_dates = as_covariate(edges, "edges")
+    if own_unit is not None and unit is not None:
+        if not own_unit.is_equivalent(unit):
+            raise InputError(f"edges are in {own_unit}, but {name} is in {unit}")
+        cuts = own_unit.to(unit, cuts)
+    if not len(cuts) or not (np.isfinite(cuts).all() and (np.diff(cuts) > 0).all()):
+        raise InputError("edges must be finite and in rising order")
+    shown = [f"{cut:.10g}" for cut in cuts]
+    if are_dates:
+        shown = [text.removesuffix(" 00:00:00.000") for text in Time(cuts, format="mjd").iso]
+    labels = [f"{name} < {shown[0]}"]
+    labels += [f"{low} <= {name} < {high}" for low, high in pairwise(shown)]
+    labels += [f"{name} >= {shown[-1]}"]
+    values = sample.pick(values)
+    return np.where(np.isnan(values), -1, np.searchsorted(cuts, values, side="right")), labels

@@ -1,0 +1,283 @@
+"""Test a slope against a given one, and slopes against each other."""
+
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from .. import _checks as check
+from .._display import Printable, counted, describe, format_p, listing, printable
+from .._input import Effects, Selection, prepare, require_slope
+from .._montecarlo import simulate, simulated_pvalue
+from .._sample import EUCLIDEAN
+from ..exceptions import DataWarning, FitError, InputError, TooFewBurstsError
+from ..stats import exact
+from ..stats.profile import maximise
+from .groups import group_codes
+from .slope import SlopeFit, fit_sample, warn_if_few, warn_if_rounded
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SlopeTest(Printable):
+    """The result of a likelihood-ratio test.
+
+    Attributes
+    ----------
+    statistic : float
+        D, twice the gain in log-likelihood over the null hypothesis.
+    pvalue : float
+        The null probability of a D this large, by ``method``.
+    pvalue_wilks : float
+        The same from the chi-squared approximation.
+    method : str
+        ``'exact'``, ``'simulated'`` or, under selection effects, ``'Wilks'``.
+    null_hypothesis : str
+        What a small p-value rejects.
+    """
+
+    statistic: float
+    pvalue: float
+    pvalue_wilks: float
+    method: str
+    null_hypothesis: str
+
+    @property
+    def sigma(self) -> float:
+        """The p-value as a two-sided Gaussian significance."""
+        return float(exact.two_sided_sigma(self.pvalue))
+
+    def _rows(self) -> list[tuple[str, object]]:
+        return [
+            ("null hypothesis", self.null_hypothesis),
+            ("D", f"{self.statistic:.4f}"),
+            ("p-value", f"{format_p(self.pvalue)} ({self.method}), {self.sigma:.1f} sigma"),
+        ]
+
+    def __str__(self) -> str:
+        return describe("Likelihood-ratio test", self._rows())
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SlopeComparison(SlopeTest):
+    """The result of `compare_slopes`: a `SlopeTest`, and each group's fit.
+
+    Attributes
+    ----------
+    fits : dict
+        Each group's `SlopeFit`, by its label.
+    """
+
+    fits: dict[Any, SlopeFit]
+
+    def _rows(self) -> list[tuple[str, object]]:
+        return super()._rows() + [
+            (printable(label), f"alpha = {fit.alpha:.4f} +/- {fit.stderr:.4f}, n = {fit.n}")
+            for label, fit in self.fits.items()
+        ]
+
+
+def slope_test(
+    data: Any, threshold: Any = None, *, alpha: float = EUCLIDEAN, **selection: Unpack[Selection]
+) -> SlopeTest:
+    """Test the data against a given slope, by their likelihood ratio.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    alpha : float, optional
+        The slope of the null hypothesis; Euclidean by default.
+    **selection
+        The :ref:`selection options <selection-options>`.
+
+    Returns
+    -------
+    `SlopeTest`
+        D and its p-value, which is exact if there are no selection effects.
+    """
+    sample = prepare(data, threshold, **selection)
+    alpha = check.slope(alpha) if sample.ceilings is None else check.number(alpha, "alpha")
+    fit = fit_sample(sample)
+    warn_if_rounded(sample, fit.alpha_ml)
+    statistic = max(2 * (fit.log_likelihood - fit._likelihood.of_slope(alpha)), 0.0)
+    wilks = exact.wilks_pvalue(statistic)
+    null = f"the slope is {alpha:g}" + (" (Euclidean)" if alpha == EUCLIDEAN else "")
+    if sample.effects:
+        warn_if_few(sample, "the p-value")
+        return SlopeTest(statistic, wilks, wilks, "Wilks", null)
+    pvalue = exact.slope_pvalue(fit.n, fit._likelihood.total, alpha)
+    return SlopeTest(statistic, pvalue, wilks, "exact", null)
+
+
+def compare_slopes(
+    data: Any,
+    threshold: Any = None,
+    *,
+    by: Any = "survey",
+    edges: Any = None,
+    s_cut: float | Mapping[Any, float] = 1.0,
+    n_mc_samples: int = 99_999,
+    rng: Any = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **selection: Unpack[Effects],
+) -> SlopeComparison:
+    """Test whether two or more groups of bursts share one slope.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    by : str or array-like, optional
+        A column, or a label for each burst. A group that is too small to fit is left
+        out, with a warning.
+    edges : array-like, optional
+        Numbers or dates at which to split ``by`` into ranges.
+    s_cut : float or mapping, optional
+        Raise the thresholds by this factor, or by one for each group: ``{"parkes": 1.6}``
+        compares the other surveys with the bright Parkes bursts.
+    n_mc_samples : int, optional
+        The number of replicates, for three or more groups.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`.
+    **selection
+        The :ref:`selection options <selection-options>`.
+
+    Returns
+    -------
+    `SlopeComparison`
+        D, its p-value and each group's fit. With no selection effects the p-value is
+        exact for two groups and simulated for more.
+    """
+    cuts = s_cut if isinstance(s_cut, Mapping) else {}
+    sample = prepare(data, threshold, s_cut=1.0 if cuts is s_cut else s_cut, **selection)
+    codes, labels = group_codes(data, sample, by, "by", edges)
+    if unknown := [label for label in cuts if label not in labels]:
+        raise InputError(f"s_cut names {listing(unknown)}, but the groups are {listing(labels)}")
+    if len(labels) > max(sample.n / 2, 10):
+        raise InputError(
+            f"by has {len(labels)} different values for {sample.n} bursts; split it into "
+            "ranges with edges="
+        )
+    fits, skipped = {}, []
+    for code, label in enumerate(labels):
+        group = sample.select(codes == code)
+        try:
+            fits[label] = fit_sample(
+                group.raised(check.number(cuts.get(label, 1), "s_cut", at_least=1))
+            )
+        except (TooFewBurstsError, FitError):
+            skipped.append(label)
+    too_small = f"{listing(skipped)} could not be fitted (too few bursts above the threshold)"
+    if len(fits) < 2:
+        raise TooFewBurstsError(
+            f"a comparison needs two groups, but there is {listing(fits) or 'none'}"
+            + (f"; {too_small}" if skipped else "")
+        )
+    if skipped:
+        warnings.warn(f"left out of the comparison: {too_small}", DataWarning, stacklevel=2)
+    if (codes < 0).any():
+        message = f"left out {counted(int((codes < 0).sum()), 'burst')} with no group"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return compare_fits(fits, n_mc_samples, rng=rng, executor=executor, progress=progress)
+
+
+def compare_fits(fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Any) -> SlopeComparison:
+    """Compare the slopes of fits to separate bursts."""
+    likelihoods = [fit._likelihood for fit in fits.values()]
+    n = np.array([fit.n for fit in fits.values()])
+    totals = np.array([likelihood.total for likelihood in likelihoods])
+    plain = not any(likelihood.sample.effects for likelihood in likelihoods)
+    if plain:
+        statistic = float(exact.comparison_statistic(n, totals))
+    else:
+        apart = sum(fit.log_likelihood for fit in fits.values())
+        statistic = max(2 * (apart - maximise(*likelihoods).height), 0.0)
+    pvalue = wilks = exact.wilks_pvalue(statistic, len(fits) - 1)
+    if not plain:
+        method = "Wilks"
+        warn_if_few(likelihoods[int(n.argmin())].sample, "the p-value")
+    elif len(fits) == 2:
+        method, pvalue = "exact", exact.two_group_pvalue(n, totals)
+    else:
+        n_mc_samples = check.count(n_mc_samples, "n_mc_samples", 1)
+        null = simulate(partial(exact.draw_comparison, n), n_mc_samples, len(n), **driver)
+        method, pvalue = "simulated", simulated_pvalue(null, statistic)
+    return SlopeComparison(statistic, pvalue, wilks, method, "all groups have one slope", fits)
+
+
+@dataclass(frozen=True, repr=False)
+class VVMax(Printable):
+    """The result of `vvmax`.
+
+    Attributes
+    ----------
+    mean : float
+        The mean V/Vmax; 0.5 for Euclidean counts.
+    stderr : float
+        Its standard error under the null hypothesis, 1 / sqrt(12 n).
+    pvalue : float
+        The two-sided probability of a mean this far from 0.5.
+    alpha : float
+        The slope whose expected V/Vmax is ``mean``.
+    n, n_ignored : int
+        The number of bursts tested, and left out.
+    null_hypothesis : str
+        What a small p-value rejects.
+    """
+
+    mean: float
+    stderr: float
+    pvalue: float
+    alpha: float
+    n: int
+    n_ignored: int
+    null_hypothesis: str = "the counts are Euclidean, so that V/Vmax is uniform"
+
+    def __str__(self) -> str:
+        return describe(
+            "V/Vmax test",
+            [
+                ("null hypothesis", self.null_hypothesis),
+                ("mean", f"{self.mean:.4f} +/- {self.stderr:.4f}"),
+                ("p-value", format_p(self.pvalue)),
+                ("implied alpha", f"{self.alpha:.4f}"),
+                ("n", f"{self.n} ({self.n_ignored} ignored)"),
+            ],
+        )
+
+
+def vvmax(data: Any, threshold: Any = None, **selection: Unpack[Selection]) -> VVMax:
+    """Test for Euclidean counts by the mean of V/Vmax = s**-1.5.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    **selection
+        ``value`` and ``s_cut``. Selection effects are refused: `slope_test` allows
+        for them.
+
+    Returns
+    -------
+    `VVMax`
+        The mean, its p-value and the slope that it implies.
+    """
+    sample = prepare(data, threshold, **selection)
+    sample.allow("V/Vmax, unlike slope_test,")
+    require_slope(sample)
+    mean = float(np.exp(EUCLIDEAN * sample.log_s).mean())
+    alpha = EUCLIDEAN * mean / -np.expm1(EUCLIDEAN * sample.log_s).mean()
+    warn_if_rounded(sample, alpha)
+    pvalue = exact.uniform_mean_pvalue(mean, sample.n)
+    return VVMax(mean, (12 * sample.n) ** -0.5, pvalue, float(alpha), sample.n, sample.n_ignored)

@@ -1,0 +1,81 @@
+"""Work with published slopes and p-values."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._sample import MIN_BURSTS, Array
+from ..exceptions import InputError
+from ..stats import exact
+
+
+def correct_slope(
+    alpha_ml: float, n: int, *, set_by_burst: bool = False, method: str = "exact"
+) -> float:
+    """Correct a published maximum-likelihood slope for its bias.
+
+    Parameters
+    ----------
+    alpha_ml : float
+        The slope as published.
+    n : int
+        The number of bursts that it came from.
+    set_by_burst : bool, optional
+        Whether the faintest of them set the threshold.
+    method : {'exact', 'paper'}, optional
+        For such a threshold the unbiased factor is (n - 2) / n. James et al. (2019)
+        remove 0.5 alpha / n instead, before the usual factor of (n - 1) / n.
+
+    Returns
+    -------
+    float
+        The corrected slope.
+    """
+    alpha, n = check.slope(alpha_ml, "alpha_ml"), check.count(n, "n", MIN_BURSTS)
+    if check.choice(method, "method", ("exact", "paper")) == "paper" and set_by_burst:
+        return alpha * (1 - 0.5 / n) * (n - 1) / n
+    return alpha * (n - 1 - bool(set_by_burst)) / n
+
+
+def _pvalues(pvalues: Any) -> Array:
+    array = np.asarray(pvalues, float)
+    if not array.size or not ((array > 0) & (array <= 1)).all():
+        raise InputError(f"a p-value must be above 0 and at most 1 (not a percentage): {pvalues}")
+    return array
+
+
+def combine_pvalues(pvalues: Any) -> float:
+    """Combine independent p-values by Fisher's method.
+
+    Parameters
+    ----------
+    pvalues : array-like
+        The p-values of independent tests of one hypothesis, chosen before their
+        results were known.
+
+    Returns
+    -------
+    float
+        The combined p-value.
+    """
+    from scipy import stats
+
+    return float(stats.combine_pvalues(_pvalues(pvalues).ravel(), method="fisher").pvalue)
+
+
+def pvalue_to_sigma(pvalue: Any) -> Any:
+    """Express a p-value as a two-sided Gaussian significance.
+
+    Parameters
+    ----------
+    pvalue : float or array-like
+        The p-value.
+
+    Returns
+    -------
+    float or `~numpy.ndarray`
+        The number of sigma: 1 for 0.3173, 2 for 0.0455.
+    """
+    sigma = exact.two_sided_sigma(_pvalues(pvalue))
+    return sigma if sigma.ndim else float(sigma)

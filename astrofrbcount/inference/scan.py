@@ -1,0 +1,163 @@
+"""Follow the slope as the threshold is raised."""
+
+from typing import Any, Unpack
+
+import numpy as np
+from astropy.table import MaskedColumn, QTable
+
+from .. import _checks as check
+from .._columns import counted_column
+from .._input import Effects, prepare, require_slope
+from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
+from ..exceptions import FitError, InputError, TooFewBurstsError
+from ..stats import exact
+from ..stats.numerics import tail_totals
+from .slope import SlopeFit, fit_sample
+
+#: Under selection effects each row is a numerical fit, so the default scan has this many.
+_MOST_FITS = 40
+_SLOPES = ("alpha", "alpha_ml", "alpha_low", "alpha_high")
+
+
+def scan_threshold(
+    data: Any,
+    threshold: Any = None,
+    *,
+    s_cut: Any = None,
+    confidence_level: float = ONE_SIGMA,
+    **selection: Unpack[Effects],
+) -> QTable:
+    """Fit the slope above each of a series of raised thresholds.
+
+    A slope that drifts as the cut rises is the mark of an incomplete threshold, or of
+    curved counts. The rows share most of their bursts, so they are strongly correlated.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    s_cut : array-like, optional
+        The factors by which to raise the thresholds. By default they are 1 and each
+        burst's own s. A burst that sets the cut says nothing about the slope, and
+        ``alpha`` and the interval of those rows allow for that.
+    confidence_level : float, optional
+        The coverage of the intervals.
+    **selection
+        The :ref:`selection options <selection-options>`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        The columns ``s_cut``, ``n``, ``alpha``, ``alpha_ml``, ``alpha_low`` and
+        ``alpha_high``. The slopes are masked at a given cut that leaves too few bursts.
+    """
+    sample = prepare(data, threshold, **selection)
+    require_slope(sample)
+    tails = check.tails(confidence_level)
+    if s_cut is None:
+        cuts = _own_cuts(sample)
+    else:
+        cuts = np.array([check.number(cut, "s_cut", at_least=1) for cut in np.ravel(s_cut)])
+    set_by_burst = (cuts > 1) & (s_cut is None) & (sample.resolution is None)
+    scan = _scan_with_effects if sample.effects else _scan_plain
+    n, slopes = scan(sample, cuts, set_by_burst, tails)
+    fitted = np.isfinite(slopes[0])
+    if not fitted.any():
+        raise TooFewBurstsError(f"no cut leaves the {MIN_BURSTS} bursts that a fit needs")
+    table = QTable({"s_cut": cuts, "n": n} | dict(zip(_SLOPES, slopes, strict=True)))
+    table.meta["confidence_level"] = confidence_level
+    if s_cut is None:
+        return table[fitted]
+    for name in _SLOPES if not fitted.all() else ():
+        table[name] = MaskedColumn(table[name], mask=~fitted)
+    return table
+
+
+def _own_cuts(sample: Sample) -> Array:
+    s = np.sort(np.append(np.maximum(sample.values / sample.thresholds, 1), 1.0))
+    cuts = s[np.diff(s, prepend=0) > s * sample.tolerance]
+    if sample.is_limit is not None:
+        cuts = cuts[cuts <= (sample.values / sample.thresholds)[sample.is_limit].min()]
+    if sample.effects and len(cuts) > _MOST_FITS:
+        wanted = np.geomspace(1, cuts[-MIN_BURSTS], _MOST_FITS)
+        cuts = np.unique(cuts[np.searchsorted(cuts, wanted * (1 - 1e-12))])
+    return cuts
+
+
+def _scan_plain(
+    sample: Sample, cuts: Array, set_by_burst: Array, tails: tuple[float, float]
+) -> tuple[Array, Array]:
+    ordered = np.sort(sample.log_s)
+    first = np.searchsorted(
+        np.sort(sample.values / sample.thresholds), cuts * (1 - sample.tolerance)
+    )
+    first[cuts == 1] = 0
+    n = sample.n - first
+    first = np.minimum(first, sample.n - 1)
+    total = tail_totals(ordered)[first] + n * np.maximum(ordered[first] - np.log(cuts), 0)
+    total[(n < MIN_BURSTS) | (total <= 4 * n * sample.tolerance)] = np.nan
+    shape = np.maximum(n - set_by_burst, 1)
+    low, high = (exact.slope_quantile(q, shape, total) for q in tails)
+    return n, np.array([-(shape - 1) / total, -n / total, low, high])
+
+
+def _scan_with_effects(
+    sample: Sample, cuts: Array, set_by_burst: Array, tails: tuple[float, float]
+) -> tuple[Array, Array]:
+    n, slopes = np.zeros(len(cuts), int), np.full((len(_SLOPES), len(cuts)), np.nan)
+    for i, cut in enumerate(cuts):
+        raised = sample.raised(cut)
+        n[i] = raised.n
+        try:
+            fit = informative = fit_sample(raised)
+            if set_by_burst[i]:
+                informative = fit_sample(
+                    raised.select(np.arange(raised.n) != raised.log_s.argmin())
+                )
+            slopes[:, i] = informative.alpha, fit.alpha_ml, *informative._quantile(tails)
+        except (TooFewBurstsError, FitError):
+            continue
+    return n, slopes
+
+
+def fit_above_limit(
+    data: Any, limit: Any, *, value: str | None = None, set_by_burst: bool = False
+) -> SlopeFit:
+    """Fit the slope above a completeness limit, as was usual before James et al. (2019).
+
+    The fit is valid only if the search would have found every burst above the limit,
+    whatever its width. It uses fewer bursts than `fit_slope` on the S/N, which needs
+    no such limit.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    limit : float or `~astropy.units.Quantity`
+        The completeness limit. For a table's S/N, it raises every lower threshold.
+    value : str, optional
+        The table's column to count, such as ``"fluence"``.
+    set_by_burst : bool, optional
+        Start from the faintest burst at or above ``limit``, and allow for that burst
+        saying nothing about the slope.
+
+    Returns
+    -------
+    `SlopeFit`
+        The fit.
+    """
+    names = getattr(data, "colnames", ())
+    if names and (value or counted_column(data)) == "snr":
+        sample = prepare(data, None, value=value)
+        floor = check.number(limit, "limit", above=0)
+        sample = sample.raised(np.maximum(floor / sample.thresholds, 1))
+    else:
+        sample = prepare(data, limit, value=value)
+    if set_by_burst:
+        require_slope(sample)
+        if sample.effects:
+            raise InputError("set_by_burst cannot be combined with lower limits")
+        sample = sample.raised(np.exp(sample.log_s.min()) * (1 - sample.tolerance))
+    return fit_sample(sample, set_by_burst=set_by_burst)

@@ -1,0 +1,338 @@
+"""Fit the slope."""
+
+import warnings
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .. import _checks as check
+from .._display import Printable, describe
+from .._input import prepare, require_slope
+from .._montecarlo import simulate
+from .._sample import ONE_SIGMA, Array, Sample
+from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
+from ..stats import exact
+from ..stats.diagnostics import undeclared_rounding
+from ..stats.likelihood import Likelihood
+from ..stats.profile import Profile, maximise
+from ..stats.resampling import GroupBootstrap, effective_groups
+from .groups import group_codes
+
+#: With fewer groups than this, a bootstrap over them is unreliable.
+FEW_GROUPS = 10
+#: With fewer informative bursts than this, large-sample approximations are unreliable.
+FEW_BURSTS = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SlopeFit(Printable):
+    """The result of `fit_slope`.
+
+    Attributes
+    ----------
+    alpha : float
+        The slope to quote: bias-corrected where ``method`` says so.
+    alpha_ml : float
+        The maximum-likelihood slope.
+    stderr : float
+        The standard error of ``alpha``.
+    n : int
+        The number of bursts fitted.
+    n_ignored : int
+        The number that were missing, below the threshold or above ``s_max``.
+    log_likelihood : float
+        The maximum log-likelihood, of the values of s.
+    method : str
+        How the slope and its interval were found.
+    """
+
+    alpha: float
+    alpha_ml: float
+    stderr: float
+    n: int
+    n_ignored: int
+    log_likelihood: float
+    method: str
+    _likelihood: Likelihood = field(kw_only=True)
+    _profile: Profile = field(kw_only=True)
+    #: The shape of the gamma pivot, or None where there is no exact one.
+    _shape: int | None = field(kw_only=True)
+    #: The number of groups that were resampled, if any were.
+    _groups: float | None = field(default=None, kw_only=True)
+
+    @property
+    def _methods(self) -> list[str]:
+        if self._groups is not None:
+            return ["bootstrap"]
+        return ["profile"] if self._shape is None else ["exact", "paper", "profile"]
+
+    def _quantile(self, q: Any, method: str | None = None) -> Any:
+        """Return quantiles of the slope's confidence distribution."""
+        method = method or self._methods[0]
+        if method == "profile":
+            return np.vectorize(self._profile.quantile)(q)
+        if method == "bootstrap":
+            # Student's t allows for the error itself being estimated from few groups.
+            reach = self.stderr * special.stdtrit(max((self._groups or 0) - 1, 1), q)
+            if self._profile.any_sign:
+                return self.alpha_ml + reach
+            return self.alpha_ml * np.exp(reach / self.alpha_ml)
+        scale = self.alpha / self.alpha_ml if method == "paper" else 1.0
+        return scale * exact.slope_quantile(q, self._shape, self._likelihood.total)
+
+    def _interval(self, level: float = ONE_SIGMA, method: str | None = None) -> tuple[float, float]:
+        low, high = (float(self._quantile(q, method)) for q in check.tails(level))
+        return low, high
+
+    def confidence_interval(
+        self, confidence_level: float = ONE_SIGMA, *, method: str | None = None
+    ) -> tuple[float, float]:
+        """Return a central confidence interval of the slope.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+        method : {'exact', 'paper', 'profile', 'bootstrap'}, optional
+            By default the best that applies: ``'exact'`` for a plain fit, ``'profile'``
+            with selection effects, ``'bootstrap'`` with ``resample_by``. ``'paper'`` is
+            the exact one scaled by (n - 1) / n, as in James et al. (2019); it covers a
+            little less than it should.
+
+        Returns
+        -------
+        low, high : float
+            The ends of the interval.
+        """
+        method = check.choice(method or self._methods[0], "for this fit, method", self._methods)
+        if method == "profile":
+            warn_if_few(self._likelihood.sample, "the profile-likelihood interval")
+        return self._interval(confidence_level, method)
+
+    def log_likelihood_function(self, alpha: Any) -> Any:
+        """Return the log-likelihood at any slope; a plain callable for emcee or dynesty.
+
+        Parameters
+        ----------
+        alpha : float or array-like
+            The slope, or several.
+
+        Returns
+        -------
+        float or `~numpy.ndarray`
+            Minus infinity for an impossible slope. An array with one element, as samplers
+            pass, gives a float.
+        """
+        slopes = np.asarray(alpha, float)
+        heights = np.array([self._likelihood.of_slope(slope) for slope in slopes.ravel()])
+        return float(heights[0]) if slopes.size == 1 else heights.reshape(slopes.shape)
+
+    def posterior(self) -> Any:
+        """Return the slope's posterior as a frozen `scipy.stats` distribution.
+
+        The prior is 1 / abs(alpha), under which a plain fit's credible intervals are its
+        exact confidence intervals. With ``s_max``, where the slope can cross zero, it
+        is flat. The distribution's ``prior`` attribute says which.
+
+        Returns
+        -------
+        frozen distribution
+            Exact for a plain fit, and on a fine grid otherwise.
+        """
+        from scipy import stats
+
+        if self._groups is not None:
+            raise InputError(
+                "the posterior treats bursts as independent, which resample_by says they "
+                "are not; use confidence_interval"
+            )
+        flat = self._profile.any_sign
+        if self._shape is not None:
+            # Pearson III with negative skew is the mirror image of a gamma distribution.
+            root, total = np.sqrt(self._shape), self._likelihood.total
+            posterior = stats.pearson3(-2 / root, loc=-self._shape / total, scale=root / total)
+        else:
+            edges = np.linspace(self._profile.quantile(1e-8), self._profile.quantile(1 - 1e-8), 601)
+            slopes = (edges[1:] + edges[:-1]) / 2
+            weights = np.exp(self.log_likelihood_function(slopes) - self.log_likelihood)
+            weights /= 1 if flat else -slopes
+            posterior = stats.rv_histogram((weights, edges), density=True).freeze()
+        posterior.prior = "flat in alpha" if flat else "proportional to 1/|alpha|"
+        return posterior
+
+    def __str__(self) -> str:
+        low, high = self._interval()
+        return describe(
+            "Slope of the cumulative counts, N(>F) ~ F^alpha",
+            [
+                ("alpha", f"{self.alpha:.4f} +/- {self.stderr:.4f}"),
+                ("68% interval", f"{low:.4f} to {high:.4f}"),
+                ("alpha_ml", f"{self.alpha_ml:.4f}"),
+                ("n", f"{self.n} ({self.n_ignored} ignored)"),
+                ("method", self.method),
+            ],
+        )
+
+
+def warn_if_few(sample: Sample, what: str) -> None:
+    """Say so where a large-sample approximation rests on too few bursts."""
+    informative = np.ones(sample.n, bool) if sample.is_limit is None else ~sample.is_limit
+    if sample.resolution is not None:
+        informative &= sample.values - sample.resolution / 2 > sample.floors * (1 + 1e-9)
+    if informative.sum() < FEW_BURSTS:
+        message = f"{what} is only approximate with so few bursts ({informative.sum()} informative)"
+        warnings.warn(message, ReliabilityWarning, stacklevel=3)
+
+
+def warn_if_rounded(sample: Sample, alpha: float) -> None:
+    if message := undeclared_rounding(sample, alpha):
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
+    """Fit a checked sample. A burst that itself set the threshold carries no information."""
+    require_slope(sample)
+    likelihood = Likelihood(sample)
+    profile = maximise(likelihood)
+    n = sample.n - set_by_burst
+    alpha, stderr, shape = profile.alpha, profile.stderr, None
+    method = "maximum likelihood, not bias-corrected"
+    if sample.effects in ((), ("noise",)):
+        # Exact with no effects; with noise, simulation shows that it removes the bias.
+        alpha *= (n - 1) / sample.n
+        stderr *= (n - 1) / np.sqrt(sample.n * max(n - 2, 1))
+        method = "bias-corrected maximum likelihood"
+    if sample.effects:
+        method += f", with {', '.join(sample.effects)}; profile-likelihood interval"
+    else:
+        method, shape = f"{method}; exact interval", n
+    return SlopeFit(
+        float(alpha),
+        float(profile.alpha),
+        float(stderr),
+        sample.n,
+        sample.n_ignored,
+        profile.height,
+        method,
+        _likelihood=likelihood,
+        _profile=profile,
+        _shape=shape,
+    )
+
+
+def resampled(fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Any) -> SlopeFit:
+    """Return the fit with its error from a bootstrap over whole groups."""
+
+    if (groups < 0).any():
+        raise InputError(f"resample_by has no label for {(groups < 0).sum()} of the bursts")
+    groups = np.unique(groups, return_inverse=True)[1]
+    count, weight = int(groups.max()) + 1, effective_groups(groups)
+    if count < 2:
+        raise InputError("resample_by puts all the bursts in one group; at least two are needed")
+    if weight < FEW_GROUPS:
+        warnings.warn(
+            f"too few groups for a reliable bootstrap: {count}, with the weight of "
+            f"{weight:.1f} equal ones, where {FEW_GROUPS} are needed",
+            ReliabilityWarning,
+            stacklevel=3,
+        )
+    elif count > 0.9 * fit.n:
+        warnings.warn(
+            "resample_by gives nearly every burst a group of its own, which allows for no "
+            "dependence; group_by_gaps (--resample-gap) makes groups from times",
+            ReliabilityWarning,
+            stacklevel=3,
+        )
+    n_mc_samples = check.count(n_mc_samples, "n_mc_samples", 20)
+    task = GroupBootstrap(fit._likelihood, fit._profile, groups)
+    slopes = simulate(task, n_mc_samples, max(count, 121), **driver)
+    if not np.isfinite(slopes).all():
+        raise FitError("some resamples of the groups have all their bursts at the threshold")
+    # The bootstrap variance is too small by (groups - 1) / groups.
+    stderr = slopes.std(ddof=1) * np.sqrt(weight / max(weight - 1, 0.5))
+    method = f"{fit.method.partition(';')[0]}; bootstrap over {count} groups"
+    return replace(fit, stderr=float(stderr), method=method, _groups=weight)
+
+
+def fit_slope(
+    data: Any,
+    threshold: Any = None,
+    *,
+    value: str | None = None,
+    s_cut: float = 1.0,
+    s_max: float | None = None,
+    noise: Any = None,
+    resolution: Any = None,
+    cut_after_rounding: bool = False,
+    is_limit: Any = None,
+    efficiency: Any = None,
+    resample_by: Any = None,
+    n_mc_samples: int = 9999,
+    rng: Any = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> SlopeFit:
+    """Fit the slope of the cumulative counts, N(>F) ∝ F**alpha.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    value : str, optional
+        The table's column to count, in place of the S/N.
+    s_cut : float, optional
+        Raise every threshold by this factor.
+    s_max : float, optional
+        An upper limit on the values, as a multiple of the (unraised) threshold.
+    noise : float or `~astropy.units.Quantity`, optional
+        The Gaussian noise on each value: 1 for an S/N.
+    resolution : float or `~astropy.units.Quantity`, optional
+        The step to which the values are rounded.
+    cut_after_rounding : bool, optional
+        Whether the threshold acted on the rounded values.
+    is_limit : array-like of bool, str or False, optional
+        Which values are lower limits. By default, the table's ``snr_is_limit``.
+    efficiency : callable or table, optional
+        The detection probability at each measured value; see :ref:`efficiency`.
+    resample_by : str or array-like, optional
+        A column, or a label for each burst. The standard error and the interval then
+        come from a bootstrap over whole groups.
+    n_mc_samples : int, optional
+        The number of bootstrap replicates.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`, for the bootstrap.
+
+    Returns
+    -------
+    `SlopeFit`
+        The slope, its errors and its likelihood.
+
+    Examples
+    --------
+    >>> from astrofrbcount import fit_slope
+    >>> round(fit_slope([12, 15, 20], threshold=10).alpha_ml, 3)
+    -2.342
+    """
+    sample = prepare(
+        data,
+        threshold,
+        value=value,
+        s_cut=s_cut,
+        s_max=s_max,
+        noise=noise,
+        resolution=resolution,
+        cut_after_rounding=cut_after_rounding,
+        is_limit=is_limit,
+        efficiency=efficiency,
+    )
+    fit = fit_sample(sample)
+    warn_if_rounded(sample, fit.alpha_ml)
+    if resample_by is None:
+        return fit
+    groups, _ = group_codes(data, sample, resample_by, "resample_by")
+    return resampled(fit, groups, n_mc_samples, rng=rng, executor=executor, progress=progress)

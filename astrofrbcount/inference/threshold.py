@@ -1,0 +1,225 @@
+"""Search for the value at which a power law starts."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from astropy.table import Table
+
+from .. import _checks as check
+from .._columns import column_name, counted_column, unmask
+from .._display import Printable, describe, format_p
+from .._input import Selection, prepare
+from .._montecarlo import simulate, simulated_pvalue
+from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
+from ..exceptions import FitError, InputError
+from ..stats import exact, search
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ThresholdSelection(Printable):
+    """The result of `select_threshold`.
+
+    Attributes
+    ----------
+    threshold : float, `~astropy.units.Quantity` or None
+        Where the power law starts; None if the bursts' thresholds differ.
+    s_cut : float or None
+        The same as a multiple of the given thresholds; None if there were none.
+    n : int
+        The number of values from there up.
+    alpha_ml : float
+        Their maximum-likelihood slope.
+    alpha : float
+        The slope corrected for bias, as for a threshold that a burst set.
+    statistic : float
+        Their Kolmogorov-Smirnov distance from the fit.
+    pvalue : float or None
+        The share of replicates, each searched anew, that fit as badly.
+    stderr : float or None
+        The bootstrap standard error of the slope.
+    null_hypothesis : str
+        What a small p-value rejects.
+    """
+
+    threshold: Any
+    s_cut: float | None
+    n: int
+    alpha_ml: float
+    alpha: float
+    statistic: float
+    pvalue: float | None
+    stderr: float | None
+    null_hypothesis: str = "the counts are one power law above some threshold"
+    #: ln of the searched values, in order; a value is ``_scale`` times their exponential.
+    _ordered: Array = field(kw_only=True)
+    _scale: Any = field(kw_only=True)
+    _min_n: int = field(kw_only=True)
+    #: ln of the threshold, and the slope, in each resample.
+    _resampled: Array | None = field(kw_only=True)
+
+    @property
+    def method(self) -> str:
+        """How `confidence_interval` is found."""
+        if self._resampled is None:
+            return "conditional on the threshold, so too narrow; set n_mc_samples to include it"
+        return "bootstrap, repeating the search"
+
+    def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[float, float]:
+        """Return a central interval of the slope.
+
+        Without a bootstrap it is conditional on the threshold found: the 68% interval
+        then covers only about 59% of the time.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        low, high : float
+            The ends of the interval.
+        """
+        tails = check.tails(confidence_level)
+        if self._resampled is None:
+            low, high = exact.slope_quantile(tails, self.n - 1, -self.n / self.alpha_ml)
+        else:
+            low, high = np.quantile(self._resampled[:, 1], tails)
+        return float(low), float(high)
+
+    def threshold_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Any, Any]:
+        """Return the central range of the thresholds found in the bootstrap.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The share of resamples inside it.
+
+        Returns
+        -------
+        low, high : float or `~astropy.units.Quantity`
+            In the unit of ``threshold``, or as ``s_cut`` where that is None.
+        """
+        if self._resampled is None:
+            raise InputError("the threshold's uncertainty needs a bootstrap: set n_mc_samples")
+        low, high = np.exp(np.quantile(self._resampled[:, 0], check.tails(confidence_level)))
+        return float(low) * self._scale, float(high) * self._scale
+
+    def __str__(self) -> str:
+        low, high = self.confidence_interval()
+        rows = [(name, getattr(self, name)) for name in ("threshold", "s_cut")]
+        rows = [(name, f"{value:.6g}") for name, value in rows if value is not None]
+        rows += [
+            ("n", self.n),
+            ("alpha_ml", f"{self.alpha_ml:.4f}"),
+            ("68% interval", f"{low:.4f} to {high:.4f} ({self.method})"),
+            ("K-S distance", f"{self.statistic:.4f}"),
+        ]
+        if self.pvalue is not None:
+            rows += [("null hypothesis", self.null_hypothesis), ("p-value", format_p(self.pvalue))]
+        return describe("Start of the power law", rows)
+
+
+def _searchable(data: Any, threshold: Any, min_n: int, selection: Selection) -> tuple[Sample, bool]:
+    """Return the sample, and whether it has thresholds of its own."""
+    values = data
+    if isinstance(data, Table):
+        name = column_name(data, selection.get("value") or counted_column(data))
+        values = data[name]
+        if f"{name}_threshold" in data.colnames:
+            if name == "snr" or not np.all(unmask(data[f"{name}_threshold"])[1]):
+                return prepare(data, threshold, min_n=min_n, **selection), True
+    if threshold is not None:
+        return prepare(data, threshold, min_n=min_n, **selection), True
+    if selection.get("s_cut", 1) != 1:
+        raise InputError("s_cut raises a threshold, but none was given")
+    # Any positive value can be the threshold.
+    floor = np.finfo(float).tiny * (unmask(values)[2] or 1)
+    return prepare(data, floor, min_n=min_n, **selection), False
+
+
+def select_threshold(
+    data: Any,
+    threshold: Any = None,
+    *,
+    min_n: int = 10,
+    n_mc_samples: int = 0,
+    rng: Any = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **selection: Unpack[Selection],
+) -> ThresholdSelection:
+    """Find where the power law starts, by the method of Clauset et al. (2009).
+
+    The answer is the value whose tail has the smallest Kolmogorov-Smirnov distance
+    from its own fit; of equal ones, the lowest.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        The lowest threshold to consider, or one for each value. A burst table has its own.
+    min_n : int, optional
+        The fewest values in a tail.
+    n_mc_samples : int, optional
+        The number of replicates for the p-value, and of resamples for the errors. Each
+        repeats the whole search.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`.
+    **selection
+        ``value`` and ``s_cut``. Selection effects are refused.
+
+    Returns
+    -------
+    `ThresholdSelection`
+        The threshold, and the slope above it.
+    """
+    min_n = check.count(min_n, "min_n", MIN_BURSTS)
+    n_mc_samples = check.count(n_mc_samples, "n_mc_samples")
+    sample, has_thresholds = _searchable(data, threshold, min_n, selection)
+    sample.allow("the threshold search")
+    common = sample.common_threshold
+    values = np.sort(sample.values if common else sample.values / sample.thresholds)
+    ordered = np.log(values)
+    if not common:  # ratios that differ only by rounding are ties
+        tied = np.diff(ordered, prepend=-np.inf) <= sample.tolerance
+        ordered = np.maximum.accumulate(np.where(tied, -np.inf, ordered))
+    found = search.search(ordered[None], min_n)
+    start, alpha, distance = int(found.start[0]), float(found.alpha[0]), float(found.distance[0])
+    if start == sample.n:
+        raise FitError(f"no tail of {min_n} or more values has two different ones")
+
+    pvalue = stderr = resampled = None
+    if n_mc_samples:
+        driver: dict[str, Any] = {
+            "rng": check.generator(rng),
+            "executor": executor,
+            "progress": progress,
+        }
+        task = partial(search.draw_null, ordered, start, alpha, min_n)
+        null = simulate(task, n_mc_samples, sample.n, **driver)
+        pvalue = simulated_pvalue(null[~np.isnan(null)], distance)
+        task = partial(search.draw_resampled, ordered, min_n)
+        resampled = simulate(task, n_mc_samples, sample.n, **driver)
+        resampled = resampled[~np.isnan(resampled[:, 1])]
+        stderr = float(resampled[:, 1].std())
+    best, n = float(values[start]), sample.n - start
+    s_cut = max(best / (common or 1), 1.0) * selection.get("s_cut", 1) if has_thresholds else None
+    return ThresholdSelection(
+        sample.with_unit(best) if common else None,
+        s_cut,
+        n,
+        alpha,
+        alpha * (n - 2) / n,
+        distance,
+        pvalue,
+        stderr,
+        _ordered=ordered,
+        _scale=sample.with_unit(1.0) if common else selection.get("s_cut", 1),
+        _min_n=min_n,
+        _resampled=resampled,
+    )

@@ -1,0 +1,173 @@
+"""Test whether the slope changes with another property of the bursts."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+import numpy as np
+
+from .. import _checks as check
+from .._columns import as_covariate, per_row
+from .._display import Printable, counted, describe, format_p, printable
+from .._input import Selection, prepare
+from .._sample import Array, Sample
+from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
+from ..stats import exact
+from ..stats.trend import fit_trend
+from .slope import fit_sample
+
+#: With fewer bursts than this, the chi-squared p-value is unreliable.
+_FEW = 20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SlopeTrend(Printable):
+    """The result of `slope_trend`.
+
+    Attributes
+    ----------
+    alpha, alpha_stderr : float
+        The slope at the pivot (not bias-corrected), and its standard error.
+    index, index_stderr : float
+        The trend beta, and its standard error. A positive one steepens the slope as
+        the column grows.
+    statistic, pvalue : float
+        D against a constant slope, and its chi-squared p-value.
+    pivot : float or `~astropy.units.Quantity`
+        The pivot; an MJD for dates.
+    form : str
+        ``'power'`` or ``'exponential'``.
+    column : str
+        The column's name.
+    n, n_ignored : int
+        The number of bursts fitted, and left out.
+    """
+
+    alpha: float
+    alpha_stderr: float
+    index: float
+    index_stderr: float
+    statistic: float
+    pvalue: float
+    pivot: Any
+    form: str
+    column: str
+    n: int
+    n_ignored: int
+    _sample: Sample = field(kw_only=True)
+    _x: Array = field(kw_only=True)
+    #: The covariance of ln(-alpha) and the index.
+    _covariance: Array = field(kw_only=True)
+
+    @property
+    def null_hypothesis(self) -> str:
+        """What a small p-value rejects."""
+        return f"the slope does not depend on {printable(self.column)}"
+
+    def _band(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the slope at ``x``, and one standard error to either side."""
+        lever = _lever(x, float(getattr(self.pivot, "value", self.pivot)), self.form)
+        design = np.column_stack([np.ones(len(x)), lever])
+        error = np.sqrt(((design @ self._covariance) * design).sum(axis=1))
+        slope = self.alpha * np.exp(self.index * lever)
+        return slope, slope * np.exp(error), slope * np.exp(-error)
+
+    def __str__(self) -> str:
+        law = "(x/pivot)^index" if self.form == "power" else "exp(index (x - pivot))"
+        return describe(
+            f"Trend of the slope with {printable(self.column)}: alpha(x) = alpha {law}",
+            [
+                ("pivot", f"{self.pivot:.7g}"),
+                ("alpha", f"{self.alpha:.4f} +/- {self.alpha_stderr:.4f}"),
+                ("index", f"{self.index:.4g} +/- {self.index_stderr:.4g}"),
+                ("null hypothesis", self.null_hypothesis),
+                ("D", f"{self.statistic:.4f}"),
+                ("p-value", format_p(self.pvalue)),
+                ("n", f"{self.n} ({self.n_ignored} ignored)"),
+            ],
+        )
+
+
+def _lever(x: Array, pivot: float, form: str) -> Array:
+    return np.log(x / pivot) if form == "power" else x - pivot
+
+
+def slope_trend(
+    table: Any,
+    column: Any,
+    *,
+    pivot: Any = None,
+    form: str | None = None,
+    threshold: Any = None,
+    **selection: Unpack[Selection],
+) -> SlopeTrend:
+    """Test whether the slope changes with DM, width, date or another column, unbinned.
+
+    Parameters
+    ----------
+    table : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    column : str or array-like
+        The covariate x: a column's name, or a number or date for each burst. Bursts
+        without one are left out, with a warning.
+    pivot : float, `~astropy.units.Quantity` or date, optional
+        Where ``alpha`` is quoted; the median by default.
+    form : {'power', 'exponential'}, optional
+        ``alpha * (x / pivot)**index`` or ``alpha * exp(index * (x - pivot))``. The
+        default is the second for dates, and for columns that are not all positive.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    **selection
+        The :ref:`selection options <selection-options>`.
+
+    Returns
+    -------
+    `SlopeTrend`
+        The trend and its significance.
+    """
+    sample = prepare(table, threshold, **selection)
+    n_given = sample.n + sample.n_ignored
+    name = column if isinstance(column, str) else "x"
+    x, unit, is_date = as_covariate(per_row(table, column, "column"), f"the column {name!r}")
+    x = sample.pick(x)
+    known = np.isfinite(x)
+    if not known.all():
+        message = f"left out {counted(int((~known).sum()), 'burst')} with no {printable(name)}"
+        warnings.warn(message, DataWarning, stacklevel=2)
+        sample, x = sample.select(known), x[known]
+    fit = fit_sample(sample)
+    if np.ptp(x) == 0:
+        raise InputError(f"{name} is the same for every burst, so it shows no trend")
+    if fit.alpha_ml >= 0:
+        raise FitError("a trend needs a negative overall slope")
+    is_date |= any(word in name.lower() for word in ("jd", "date", "epoch", "toa"))
+    form = form or ("exponential" if is_date or x.min() <= 0 else "power")
+    if check.choice(form, "form", ("power", "exponential")) == "power" and x.min() <= 0:
+        raise InputError(f"form='power' needs a positive {name}; use form='exponential'")
+    if pivot is None:
+        centre = float(np.median(x))
+    elif isinstance(pivot, str) or hasattr(pivot, "mjd"):
+        centre = float(np.ravel(as_covariate(pivot, "pivot")[0])[0])
+    else:
+        centre = check.number(pivot, "pivot", above=0 if form == "power" else None, unit=unit)
+    if sample.n < _FEW:
+        message = f"the trend's p-value is only approximate with so few bursts ({sample.n})"
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    best, covariance, statistic = fit_trend(fit._likelihood, fit.alpha_ml, _lever(x, centre, form))
+    alpha, errors = -float(np.exp(best[0])), np.sqrt(np.diag(covariance))
+    return SlopeTrend(
+        alpha,
+        float(-alpha * errors[0]),
+        float(best[1]),
+        float(errors[1]),
+        statistic,
+        exact.wilks_pvalue(statistic),
+        centre if unit is None else centre * unit,
+        form,
+        name,
+        sample.n,
+        n_given - sample.n,
+        _sample=sample,
+        _x=x,
+        _covariance=covariance,
+    )
