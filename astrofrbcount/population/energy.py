@@ -1,0 +1,125 @@
+"""Between fluence and isotropic energy."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .. import _checks as check
+from ..exceptions import InputError
+
+
+def resolve_cosmology(cosmology: Any) -> Any:
+    """Return the given cosmology, or Planck18."""
+    import astropy.cosmology
+
+    if cosmology is None:
+        return astropy.cosmology.Planck18
+    if not isinstance(cosmology, astropy.cosmology.FLRW):
+        raise InputError(f"cosmology must come from astropy.cosmology, not {cosmology!r}")
+    return cosmology
+
+
+def _sphere(z: Any, distance: Any, cosmology: Any) -> tuple[u.Quantity, Any]:
+    """Return 4 pi D_L**2, and 1 + z."""
+    if z is None and distance is None:
+        raise InputError("give a redshift z, or a distance")
+    if distance is not None and cosmology is not None:
+        raise InputError("give a distance or a cosmology, not both")
+    if getattr(z, "unit", u.one).is_equivalent(u.m):
+        raise InputError("z must be a redshift; give a distance as distance=")
+    z = np.asarray(0.0 if z is None else z, float)
+    if not (np.isfinite(z) & ((z > 0) if distance is None else (z >= 0))).all():
+        raise InputError("the redshift z must be positive and finite")
+    if distance is None:
+        distance = resolve_cosmology(cosmology).luminosity_distance(z)
+    return 4 * np.pi * u.Quantity(check.quantity(distance, u.cm, "distance")) ** 2, 1 + z
+
+
+def spectral_energy(
+    fluence: Any,
+    z: Any = None,
+    spectral_index: float = 0.0,
+    *,
+    distance: Any = None,
+    cosmology: Any = None,
+) -> u.Quantity:
+    """Return the isotropic energy per unit frequency, 4π D_L² F / (1 + z)**(2 + s).
+
+    That is the energy emitted at the observing frequency. With ``spectral_index=0`` it
+    is also the energy at the frequency that was redshifted into the band.
+
+    Parameters
+    ----------
+    fluence : `~astropy.units.Quantity`
+        Fluences, or their thresholds.
+    z : float or array-like, optional
+        The redshift.
+    spectral_index : float, optional
+        s, where the fluence goes as frequency**s.
+    distance : `~astropy.units.Quantity`, optional
+        The luminosity distance, in place of the one that ``z`` implies.
+    cosmology : `~astropy.cosmology.FLRW`, optional
+        Planck18 by default.
+
+    Returns
+    -------
+    `~astropy.units.Quantity`
+        The energy in erg / Hz.
+    """
+    area, stretch = _sphere(z, distance, cosmology)
+    factor = area / stretch ** (2 + check.number(spectral_index, "spectral_index"))
+    return (check.quantity(fluence, check.JY_MS, "fluence", zero=True) * factor).to(u.erg / u.Hz)
+
+
+def band_energy(
+    fluence: Any, z: Any = None, *, bandwidth: Any, distance: Any = None, cosmology: Any = None
+) -> u.Quantity:
+    """Return the isotropic energy in a band, 4π D_L² F Δν / (1 + z).
+
+    Parameters
+    ----------
+    fluence : `~astropy.units.Quantity`
+        Fluences, or their thresholds.
+    z : float or array-like, optional
+        The redshift.
+    bandwidth : `~astropy.units.Quantity`
+        Δν. Some authors take each burst's own bandwidth, which gives each burst its own
+        energy threshold; others take the centre frequency.
+    distance : `~astropy.units.Quantity`, optional
+        The luminosity distance, in place of the one that ``z`` implies.
+    cosmology : `~astropy.cosmology.FLRW`, optional
+        Planck18 by default.
+
+    Returns
+    -------
+    `~astropy.units.Quantity`
+        The energy in erg.
+    """
+    per_hertz = spectral_energy(fluence, z, -1.0, distance=distance, cosmology=cosmology)
+    return (per_hertz * check.quantity(bandwidth, u.Hz, "bandwidth")).to(u.erg)
+
+
+def break_fluence(
+    e_max: Any, z: Any, spectral_index: float = 0.0, *, cosmology: Any = None
+) -> u.Quantity:
+    """Return the fluence of the most energetic burst at a redshift, where the counts break.
+
+    Parameters
+    ----------
+    e_max : `~astropy.units.Quantity`
+        The maximum spectral energy, in units such as erg / Hz.
+    z : float or array-like
+        The redshift at which the sources' evolution turns down.
+    spectral_index : float, optional
+        s, where the fluence goes as frequency**s.
+    cosmology : `~astropy.cosmology.FLRW`, optional
+        Planck18 by default.
+
+    Returns
+    -------
+    `~astropy.units.Quantity`
+        E_max (1 + z)**(2 + s) / (4π D_L²), in Jy ms.
+    """
+    one = spectral_energy(1 * check.JY_MS, z, spectral_index, cosmology=cosmology)
+    return check.quantity(e_max, one.unit, "e_max") / one * check.JY_MS

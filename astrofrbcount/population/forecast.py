@@ -1,0 +1,100 @@
+"""How many bursts a planned survey will find."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._display import Printable, describe
+from .._sample import ONE_SIGMA
+from ..modeling import CountsModel, PowerLawCounts
+from ..surveys import Beam
+from ..surveys.survey import require
+from .response import SKY, Response, resolve_survey, sky_law
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast(Printable):
+    """The result of `expected_bursts`.
+
+    Attributes
+    ----------
+    expected : float
+        The mean number of bursts.
+    """
+
+    expected: float
+
+    def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[int, int]:
+        """Return the central range of the number that will be found, if the model is right.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The least probability that the number falls in the range.
+
+        Returns
+        -------
+        low, high : int
+            The ends of the range, both included.
+        """
+        from scipy import stats
+
+        low, high = stats.poisson.ppf(check.tails(confidence_level), self.expected)
+        return int(low), int(high)
+
+    def __str__(self) -> str:
+        low, high = self.confidence_interval()
+        rows = [
+            ("expected bursts", f"{self.expected:.4g}"),
+            ("68% range", f"{low} to {high}"),
+            ("left out", "the model's own uncertainty, and losses to width, DM and interference"),
+        ]
+        return describe("Forecast", rows)
+
+
+def expected_bursts(
+    model: CountsModel,
+    survey: Any = None,
+    *,
+    exposure: Any = None,
+    beam: Beam | None = None,
+    fluence_threshold: Any = None,
+) -> Forecast:
+    """Return the number of bursts that a survey should find.
+
+    Parameters
+    ----------
+    model : `~astrofrbcount.modeling.CountsModel`
+        The sky's counts at the survey's frequency, such as `SkyRate.model`. Plain
+        numbers in it are Jy ms, and bursts per sky per day.
+    survey : str or `~astrofrbcount.Survey`, optional
+        The survey. It is not needed if the other three arguments are given.
+    exposure : `~astropy.units.Quantity`, optional
+        The time on sky, in place of the survey's.
+    beam : `~astrofrbcount.surveys.Beam`, optional
+        The beam, in place of the survey's.
+    fluence_threshold : `~astropy.units.Quantity`, optional
+        The on-axis threshold, in place of the survey's.
+
+    Returns
+    -------
+    `Forecast`
+        The expected number, with its Poisson range.
+    """
+    planned: Any = resolve_survey(
+        survey, exposure=exposure, beam=beam, fluence_threshold=fluence_threshold
+    )
+    require(planned, "a forecast", "beam", "fluence_threshold", "exposure")
+    law, log_norm = sky_law(model)
+    floor = planned.fluence_threshold.value
+    if isinstance(model, PowerLawCounts):
+        share = planned.beam.effective_solid_angle(model.alpha.value).value / SKY
+        log_seen = law.log_above(np.log(floor)) + np.log(share)
+    else:
+        # The bright end must fall quickly enough for the beam's faint parts to stay finite.
+        far = np.log(floor) + np.array([25.0, 26.0])
+        planned.beam.effective_solid_angle(max(float(np.diff(law.log_above(far))[0]), -50))
+        log_seen = Response(planned.beam, floor, step=0.002).observe(law).above[0]
+    return Forecast(float(np.exp(log_norm + log_seen) * planned.exposure.value))

@@ -1,0 +1,205 @@
+"""Simulate a survey, burst by burst."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table, vstack
+
+from .. import _checks as check
+from .._sample import NOISE_REACH, Array
+from ..exceptions import InputError
+from ..io.layouts.bursts import FORMAT_VERSION
+from ..modeling import CountsModel
+from ..surveys import Beam
+from ..surveys.survey import require
+from .response import DEPTH, SKY, resolve_survey, sky_law
+
+#: Smearing in ms, for a DM of 1 pc/cm3 across a channel of 1 MHz at 1 GHz.
+_SMEARING = 8.3e-3
+_BATCH = 100_000
+_MOST_TRIALS = 5 * 10**8
+#: The width in -ln B of the shells of the beam.
+_SHELL = 0.005
+
+
+class _Search:
+    """Draws the bursts that the best conditions would reveal, and keeps those that are found."""
+
+    def __init__(
+        self,
+        model: CountsModel,
+        survey: Any,
+        pools: dict[str, Array],
+        noise: float,
+        smearing: float,
+    ) -> None:
+        self.survey, self.pools, self.noise, self.smearing = survey, pools, noise, smearing
+        self.law, log_norm = sky_law(model)
+        faintest_snr = pools["snr_threshold"].min() - NOISE_REACH * noise
+        if faintest_snr <= 0:
+            raise InputError(f"every threshold must be above {NOISE_REACH:g} times the noise")
+        narrowest = self.observed_width(pools["width"].min(), pools["dm"].min())
+        self.faintest = np.log(faintest_snr / self.snr_per_fluence(narrowest))
+        if survey.beam is None:
+            self.depth, area = np.zeros(1), np.array([SKY])
+        else:
+            edges = np.arange(0, DEPTH, _SHELL)
+            self.depth, area = edges[1:] - _SHELL / 2, np.diff(survey.beam._within(edges))
+        rates = area / SKY * np.exp(log_norm + self.law.log_above(self.faintest + self.depth))
+        self.rate = float(rates.sum())
+        if not self.rate > 0:
+            raise InputError("the model has no bursts above this survey's threshold")
+        self.shares = rates / self.rate
+
+    def observed_width(self, width: Any, dm: Any) -> Any:
+        width = np.hypot(width, self.smearing * dm)
+        resolution = self.survey.sampling_time
+        return width if resolution is None else np.maximum(width, resolution.value)
+
+    def snr_per_fluence(self, width: Any) -> Any:
+        survey = self.survey
+        reference = 1.0 if survey.width is None else survey.width.value
+        return survey.snr_threshold / survey.fluence_threshold.value * np.sqrt(reference / width)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Table:
+        depth = rng.choice(self.depth, count, p=self.shares)
+        drawn = {name: rng.choice(pool, count) for name, pool in self.pools.items()}
+        fluence = np.exp(self.law.quantile(rng.random(count), self.faintest + depth, np.inf))
+        width = self.observed_width(drawn["width"], drawn["dm"])
+        gain = self.snr_per_fluence(width)
+        true_snr = fluence * np.exp(-depth) * gain
+        snr = true_snr + self.noise * rng.standard_normal(count).clip(-NOISE_REACH, NOISE_REACH)
+        table = Table(
+            {
+                "snr": snr,
+                "snr_threshold": drawn["snr_threshold"],
+                "dm": drawn["dm"] * check.DM_UNIT,
+                "width": width * u.ms,
+                "fluence": snr / gain * check.JY_MS,
+                "true_snr": true_snr,
+                "true_fluence": fluence * check.JY_MS,
+                "true_width": drawn["width"] * u.ms,
+                "beam_response": np.exp(-depth),
+            }
+        )
+        return table[snr >= drawn["snr_threshold"]]
+
+
+def simulate_survey(
+    model: CountsModel,
+    survey: Any = None,
+    *,
+    n: int | None = None,
+    exposure: Any = None,
+    beam: Beam | None = None,
+    fluence_threshold: Any = None,
+    snr_threshold: Any = None,
+    width: Any = None,
+    dm: Any = None,
+    channel_width: Any = None,
+    frequency: Any = None,
+    noise: float = 0.0,
+    rng: Any = None,
+) -> QTable:
+    """Draw the bursts that a survey would detect from a model of the sky's counts.
+
+    A burst's S/N is proportional to its fluence, to the beam's response where it
+    arrives, and to the inverse square root of its observed width. ``snr_threshold``,
+    ``width`` and ``dm`` are each one value, or an array from which every burst on the
+    sky draws one at random.
+
+    Parameters
+    ----------
+    model : `~astrofrbcount.modeling.CountsModel`
+        The sky's counts. Plain numbers in it are Jy ms, and bursts per sky per day.
+    survey : str or `~astrofrbcount.Survey`, optional
+        The survey, whose properties the following arguments replace. With none, the
+        threshold is S/N 10 for a burst of 1 Jy ms that is 1 ms wide, and there is no beam.
+    n : int, optional
+        The number of bursts to detect. By default it follows from the exposure.
+    exposure : `~astropy.units.Quantity`, optional
+        The time on sky.
+    beam : `~astrofrbcount.surveys.Beam`, optional
+        The beam.
+    fluence_threshold : `~astropy.units.Quantity`, optional
+        The on-axis fluence that reaches the survey's nominal S/N threshold.
+    snr_threshold : float or array-like, optional
+        The thresholds in force.
+    width : `~astropy.units.Quantity`, optional
+        Intrinsic widths; by default the width at which the fluence threshold holds.
+    dm : `~astropy.units.Quantity`, optional
+        Dispersion measures.
+    channel_width, frequency : `~astropy.units.Quantity`, optional
+        These set the smearing of a burst by its DM.
+    noise : float, optional
+        The Gaussian noise on the S/N: 1 for a real search.
+    rng : int or `numpy.random.Generator`, optional
+        The seed or generator.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A burst table. Its ``fluence`` is what a catalogue would list, uncorrected for the
+        beam; ``true_fluence``, ``true_snr``, ``true_width`` and ``beam_response`` hold the truth.
+    """
+    if n is not None and exposure is not None:
+        raise InputError("give n or exposure, not both")
+    setup: Any = resolve_survey(
+        survey,
+        exposure=exposure,
+        beam=beam,
+        fluence_threshold=fluence_threshold,
+        frequency=frequency,
+    )
+    thresholds = np.ravel(setup.snr_threshold or 10.0 if snr_threshold is None else snr_threshold)
+    thresholds = check.quantity(thresholds * u.one, u.one, "snr_threshold").value
+    if survey is None and fluence_threshold is None:
+        setup = resolve_survey(setup, fluence_threshold=1 * check.JY_MS)
+    setup = resolve_survey(setup, snr_threshold=setup.snr_threshold or np.median(thresholds))
+    require(setup, "a simulation", "fluence_threshold")
+    if n is None:
+        require(setup, "a simulation without n", "beam", "exposure")
+    if width is None:
+        width = 1 * u.ms if setup.width is None else setup.width
+    pools = {
+        "snr_threshold": thresholds,
+        "width": np.ravel(check.quantity(width, u.ms, "width").value),
+        "dm": np.zeros(1)
+        if dm is None
+        else np.ravel(check.quantity(dm, check.DM_UNIT, "dm", zero=True).value),
+    }
+    smearing = 0.0
+    if channel_width is not None:
+        require(setup, "DM smearing", "frequency")
+        channel = check.quantity(channel_width, u.MHz, "channel_width", one=True).value
+        smearing = _SMEARING * channel / setup.frequency.to_value(u.GHz) ** 3
+    search = _Search(model, setup, pools, check.number(noise, "noise", at_least=0), smearing)
+
+    rng = check.generator(rng)
+    wanted = np.inf if n is None else check.count(n, "n", 1)
+    trials = _MOST_TRIALS
+    if n is None:
+        trials = int(rng.poisson(min(search.rate * setup.exposure.value, 2.0 * _MOST_TRIALS)))
+    parts, found, tried = [search.draw(rng, 0)], 0, 0
+    while found < wanted and tried < trials <= _MOST_TRIALS:
+        count = int(min(_BATCH, trials - tried, 2 * wanted + 4 * tried))
+        parts.append(search.draw(rng, count))
+        found, tried = found + len(parts[-1]), tried + count
+    if trials > _MOST_TRIALS or (n is not None and found < n):
+        raise InputError(f"this would take more than {_MOST_TRIALS:.0e} trial bursts")
+    return _burst_table(vstack(parts)[:n], setup.name, dm is not None)
+
+
+def _burst_table(drawn: Table, survey: str, has_dm: bool) -> QTable:
+    if not has_dm:
+        del drawn["dm"]
+    n = len(drawn)
+    own = {
+        "name": np.strings.add(f"{survey}-sim-", np.arange(1, n + 1).astype(str)),
+        "survey": np.full(n, survey),
+    }
+    accounts = {"use": np.ones(n, bool), "reason": np.zeros(n, "U80")}
+    accounts |= {name: np.full(n, "argument") for name in ("snr_source", "threshold_source")}
+    accounts["format_version"] = np.full(n, FORMAT_VERSION, np.int16)
+    return QTable(own | dict(drawn.columns) | accounts, meta={"version": FORMAT_VERSION})
