@@ -1,0 +1,76 @@
+"""Source counts of fast radio bursts, from each burst's S/N over its search's threshold."""
+
+import importlib
+from types import ModuleType
+
+from . import exceptions, surveys
+from ._version import __version__
+from .inference.comparison import ModelComparison, compare_models
+from .inference.fading import find_burst_threshold
+from .inference.goodness import GoodnessOfFit, goodness_of_fit
+from .inference.groups import group_by_gaps
+from .inference.hypothesis import (
+    SlopeComparison,
+    SlopeTest,
+    VVMax,
+    compare_slopes,
+    slope_test,
+    vvmax,
+)
+from .inference.power import rejection_power
+from .inference.published import combine_pvalues, correct_slope, pvalue_to_sigma
+from .inference.scan import fit_above_limit, scan_threshold
+from .inference.slope import SlopeFit, fit_slope
+from .inference.threshold import ThresholdSelection, select_threshold
+from .inference.trend import SlopeTrend, slope_trend
+from .io import load_sample, read_catalog
+from .io import register_readers as _register_readers
+from .report.analysis import Analysis, analyze
+from .surveys import Survey, get_survey, list_surveys, register_survey
+
+__all__ = [
+    "Analysis",
+    "GoodnessOfFit",
+    "ModelComparison",
+    "SlopeComparison",
+    "SlopeFit",
+    "SlopeTest",
+    "SlopeTrend",
+    "Survey",
+    "ThresholdSelection",
+    "VVMax",
+    "__version__",
+    "analyze",
+    "combine_pvalues",
+    "compare_models",
+    "compare_slopes",
+    "correct_slope",
+    "exceptions",
+    "find_burst_threshold",
+    "fit_above_limit",
+    "fit_slope",
+    "get_survey",
+    "goodness_of_fit",
+    "group_by_gaps",
+    "list_surveys",
+    "load_sample",
+    "pvalue_to_sigma",
+    "read_catalog",
+    "register_survey",
+    "rejection_power",
+    "scan_threshold",
+    "select_threshold",
+    "slope_test",
+    "slope_trend",
+    "surveys",
+    "vvmax",
+]
+
+_register_readers()
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import the subpackages that are slow to load when they are first used."""
+    if name in ("modeling", "plotting", "population"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,28 @@
+"""Figures. Each function draws on ``ax``, or on a new figure, and returns the Axes.
+
+None shows the figure or changes matplotlib's settings. Series differ in marker and line
+style as well as colour, so that they stay apart in grey.
+"""
+
+from .counts import plot_counts, plot_model_comparison
+from .diagnostics import (
+    plot_likelihood,
+    plot_null_distribution,
+    plot_threshold_scan,
+    plot_threshold_search,
+    plot_trend,
+)
+from .sky import plot_break_fluence, plot_break_profile, plot_sky_rate
+
+__all__ = [
+    "plot_break_fluence",
+    "plot_break_profile",
+    "plot_counts",
+    "plot_likelihood",
+    "plot_model_comparison",
+    "plot_null_distribution",
+    "plot_sky_rate",
+    "plot_threshold_scan",
+    "plot_threshold_search",
+    "plot_trend",
+]

@@ -1,0 +1,193 @@
+"""Figures that show how far a fit can be trusted."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._display import format_p
+from .._sample import EUCLIDEAN
+from ..exceptions import FitError, TooFewBurstsError
+from ..inference.slope import fit_sample
+from ..inference.threshold import ThresholdSelection
+from ..inference.trend import SlopeTrend
+from ..stats import search
+from ._style import GUIDE, RATIO_LABEL, SLOPE_LABEL, axes, column_label, finish, series, with_unit
+
+
+def plot_null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw a test statistic's simulated distribution, and mark the observed value.
+
+    Parameters
+    ----------
+    result : `~astrofrbcount.GoodnessOfFit`, or a mapping of them by label
+        From `~astrofrbcount.goodness_of_fit`.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    ax = axes(ax)
+    for label, test, colour, line, marker in series(result):
+        null = test.null_distribution
+        heights, edges = np.histogram(
+            null, 40, (null.min(), np.quantile(null, 0.999)), density=True
+        )
+        ax.stairs(heights, edges, color=colour, linestyle=line, linewidth=1.3)
+        text = f"{label or 'observed'}: $p$ = {format_p(test.pvalue)}"
+        at, top = [test.statistic] * 2, [0, 1.05 * heights.max()]
+        ax.plot(at, top, color=colour, linestyle=line, marker=marker, markevery=[1], label=text)
+    ax.set_ylim(bottom=0)
+    return finish(ax, f"{test.test} statistic", "Probability density for a power law")
+
+
+def plot_threshold_scan(scan: Any, *, corrected: bool = True, ax: Axes | None = None) -> Axes:
+    """Draw the slope and its interval against the raised cut.
+
+    Parameters
+    ----------
+    scan : `~astropy.table.QTable`, or a mapping of them by label
+        From `~astrofrbcount.scan_threshold`.
+    corrected : bool, optional
+        Draw ``alpha``; if false, ``alpha_ml``, which steepens as the bursts run out.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    ax = axes(ax)
+    shown = [EUCLIDEAN]
+    for label, table, colour, line, marker in series(scan):
+        rows = np.unique(len(table) - np.geomspace(1, len(table), 400).round().astype(int))
+        table = table[np.argsort(table["s_cut"])][rows]
+        cut, slope = table["s_cut"], table["alpha" if corrected else "alpha_ml"]
+        size = 3.5 if len(table) < 60 else 0
+        ax.plot(
+            cut, slope, color=colour, linestyle=line, marker=marker, markersize=size, label=label
+        )
+        ax.fill_between(
+            cut, table["alpha_low"], table["alpha_high"], color=colour, alpha=0.15, lw=0
+        )
+        solid = table[table["n"] >= min(6, table["n"].max())]
+        shown += [solid["alpha_low"].min(), solid["alpha_high"].max()]
+    ax.axhline(EUCLIDEAN, label=r"$\alpha = -1.5$", **GUIDE)
+    ax.set_ylim(min(shown) - 0.3, max(shown) + 0.3)  # the last few bursts swing widely
+    return finish(ax, r"Cut $s_\mathrm{cut}$ = raised threshold / threshold", SLOPE_LABEL, log="x")
+
+
+def plot_likelihood(fit: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the log-likelihood of the slope, relative to its maximum.
+
+    Parameters
+    ----------
+    fit : `~astrofrbcount.SlopeFit`, or a mapping of them by label
+        From `~astrofrbcount.fit_slope`, or the ``fits`` of `~astrofrbcount.compare_slopes`.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    ax = axes(ax)
+    for label, item, colour, line, _ in series(fit):
+        low, high = item._quantile([5e-4, 1 - 5e-4], "profile")
+        slopes = np.linspace(low, high, 121)
+        heights = item.log_likelihood_function(slopes) - item.log_likelihood
+        ax.plot(slopes, heights, color=colour, linestyle=line, label=label)
+    ax.axhline(-0.5, label="68% limit", **GUIDE)
+    ax.set_ylim(-5, 0.4)
+    return finish(ax, SLOPE_LABEL, r"$\ln L - \ln L_\mathrm{max}$")
+
+
+def plot_threshold_search(result: ThresholdSelection, *, ax: Axes | None = None) -> Axes:
+    """Draw each candidate threshold's K-S distance, and mark the one chosen.
+
+    Parameters
+    ----------
+    result : `~astrofrbcount.ThresholdSelection`
+        From `~astrofrbcount.select_threshold`.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    ax = axes(ax)
+    ordered, unit = result._ordered, getattr(result._scale, "unit", None)
+    allowed, totals = search.candidates(ordered, result._min_n)
+    starts = np.flatnonzero(allowed)
+    wanted = np.linspace(ordered[starts[0]], ordered[starts[-1]], 300)
+    best = len(ordered) - result.n
+    starts = np.union1d(
+        starts[np.searchsorted(ordered[starts], wanted).clip(0, len(starts) - 1)], best
+    )
+    distances = [
+        search.tail_distance(ordered, k, (k - len(ordered)) / totals[k]) for k in starts.tolist()
+    ]
+    scale = float(getattr(result._scale, "value", result._scale))
+    curve, mark = series([None, None])
+    ax.plot(scale * np.exp(ordered[starts]), distances, color=curve.colour, label="candidates")
+    label = rf"chosen: $n$ = {result.n}, $\alpha_\mathrm{{ml}} = {result.alpha_ml:.2f}$"
+    chosen = scale * np.exp(ordered[best])
+    ax.plot(chosen, result.statistic, mark.marker, color=mark.colour, label=label)
+    if result.pvalue is not None:
+        low, high = (float(getattr(end, "value", end)) for end in result.threshold_interval())
+        ax.axvspan(low, high, color=mark.colour, alpha=0.15, lw=0, label="68% of resamples")
+    xlabel = RATIO_LABEL if result.threshold is None else with_unit("Threshold", unit)
+    return finish(ax, xlabel, "K-S distance of the tail from its fit", log="xy")
+
+
+def plot_trend(result: SlopeTrend, *, n_bins: int = 5, ax: Axes | None = None) -> Axes:
+    """Draw the fitted trend with its 68% band, and the slopes of bins for comparison.
+
+    Parameters
+    ----------
+    result : `~astrofrbcount.SlopeTrend`
+        From `~astrofrbcount.slope_trend`.
+    n_bins : int, optional
+        The most bins, of equal numbers of bursts. They play no part in the fit.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    ax = axes(ax)
+    x, is_power = result._x, result.form == "power"
+    curve, points = series([None, None])
+    grid = (np.geomspace if is_power else np.linspace)(x.min(), x.max(), 100)
+    best, low, high = result._band(grid)
+    label = f"trend, $p$ = {format_p(result.pvalue)}"
+    ax.plot(grid, best, color=curve.colour, label=label)
+    ax.fill_between(grid, low, high, color=curve.colour, alpha=0.15, lw=0)
+    name: str | None = "bins"
+    for rows in np.array_split(np.argsort(x), max(1, min(n_bins, len(x) // 8))):
+        try:
+            fit = fit_sample(result._sample.select(np.isin(np.arange(len(x)), rows)))
+        except (TooFewBurstsError, FitError):
+            continue
+        centre = np.median(x[rows])
+        spread = [[centre - x[rows].min()], [x[rows].max() - centre]]
+        style: dict[str, Any] = {
+            "fmt": points.marker,
+            "color": points.colour,
+            "elinewidth": 0.8,
+            "markersize": 4,
+        }
+        ax.errorbar(centre, fit.alpha, fit.stderr, spread, label=name, **style)
+        name = None
+    ax.ticklabel_format(axis="x", useOffset=False)
+    xlabel = column_label(result.column, getattr(result.pivot, "unit", None))
+    return finish(ax, xlabel, SLOPE_LABEL, log="x" if is_power else "")

@@ -1,0 +1,157 @@
+"""Figures of the sky's counts."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._checks import JY_MS
+from .._sample import ONE_SIGMA
+from ..exceptions import InputError
+from ._style import GUIDE, axes, finish, literal, series
+from .counts import models_by_label
+
+_FLUENCE = "Fluence (Jy ms)"
+
+
+def plot_break_fluence(
+    e_max: Any = (1e33, 1e34) * u.erg / u.Hz,
+    z: Any = None,
+    spectral_index: Any = (-1.5, 0.0),
+    *,
+    fluence_range: Any = None,
+    cosmology: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the fluence at which a maximum energy breaks the counts, against redshift.
+
+    Parameters
+    ----------
+    e_max : `~astropy.units.Quantity`, optional
+        One or more maximum energies, in units such as erg / Hz.
+    z : array-like, optional
+        The redshifts; 0.2 to 4 by default.
+    spectral_index : float or array-like, optional
+        One or more spectral indices.
+    fluence_range : `~astropy.units.Quantity`, optional
+        Two fluences between which to shade.
+    cosmology : `~astropy.cosmology.FLRW`, optional
+        Planck18 by default.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    from ..population import break_fluence
+
+    ax = axes(ax)
+    z = np.linspace(0.2, 4, 100) if z is None else np.asarray(z)
+    cases = [(energy, index) for energy in np.ravel(e_max) for index in np.ravel(spectral_index)]
+    for _, (energy, index), colour, line, _ in series(cases):
+        fluence = break_fluence(energy, z, index, cosmology=cosmology)
+        power = np.log10(energy.to_value(u.erg / u.Hz))
+        label = rf"$E_\mathrm{{max}} = 10^{{{power:.3g}}}$ erg Hz$^{{-1}}$, $s_\nu = {index:g}$"
+        ax.plot(z, fluence.value, color=colour, linestyle=line, label=label)
+    if fluence_range is not None:
+        ax.axhspan(*u.Quantity(fluence_range, JY_MS).value, color="0.5", alpha=0.2, lw=0)
+    return finish(ax, "Redshift $z$", "Break fluence (Jy ms)", log="y")
+
+
+def plot_sky_rate(
+    rates: Any, *, models: Any = None, published: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw all-sky rates against fluence, each at its effective threshold with its slope band.
+
+    A rate whose effective threshold diverges is drawn at its own fluence, and one with no
+    bursts as a 95% upper limit.
+
+    Parameters
+    ----------
+    rates : `~astrofrbcount.population.SkyRate`, or a list or mapping of them
+        From `~astrofrbcount.population.all_sky_rate`.
+    models : model, or a list or mapping of them, optional
+        Models of the sky's counts to draw too.
+    published : bool, optional
+        Add the rates of `~astrofrbcount.population.published_rates`.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    from ..population import published_rates
+    from ..population.response import sky_law
+
+    ax = axes(ax)
+    drawn = list(series(rates))
+    places = []
+    for label, rate, colour, line, marker in drawn:
+        at = rate.fluence if rate.effective_threshold is None else rate.effective_threshold
+        places.append(at.value)
+        label = rf"{label or literal(rate.survey)}, $\alpha = {rate.alpha:.2f}$"
+        if not rate.n:
+            limit = rate._quantile(0.95, 1, at)
+            ax.errorbar(at.value, limit, limit / 2, uplims=True, color=colour, label=label)
+            continue
+        span = at * np.geomspace(1 / 4, 4, 13)
+        low, high = np.array([rate._interval(ONE_SIGMA, fluence) for fluence in span]).T
+        best = rate.model(span).value
+        ax.plot(span.value, best, color=colour, linestyle=line, linewidth=1)
+        ax.fill_between(span.value, low, high, color=colour, alpha=0.15, lw=0)
+        errors = np.maximum([[best[6] - low[6]], [high[6] - best[6]]], 0)
+        ax.errorbar(at.value, best[6], errors, fmt=marker, color=colour, label=label)
+    if published:
+        for _, row, _, _, marker in series(list(published_rates())):
+            rate, low, high = (row[name].value for name in ("rate", "rate_low", "rate_high"))
+            style: dict[str, Any] = {
+                "fmt": marker,
+                "color": "0.35",
+                "mfc": "white",
+                "elinewidth": 0.8,
+            }
+            errors = np.array([[rate - low], [high - rate]])
+            ax.errorbar(row["fluence"].value, rate, errors, label=row["reference"], **style)
+    fluences = np.geomspace(min(places, default=1) / 6, max(places, default=100) * 6, 200)
+    padding = dict.fromkeys(range(len(drawn)))  # so that models get styles of their own
+    for label, model, colour, line, _ in list(series(padding | models_by_label(models)))[
+        len(drawn) :
+    ]:
+        law, log_norm = sky_law(model)
+        counts = np.exp(log_norm + law.log_above(np.log(fluences)))
+        ax.plot(fluences, counts, color=colour, linestyle=line, label=label)
+    return finish(ax, _FLUENCE, r"Rate above the fluence (sky$^{-1}$ day$^{-1}$)", log="xy")
+
+
+def plot_break_profile(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the likelihood of the sky's counts against the fluence of their break.
+
+    Parameters
+    ----------
+    result : `~astrofrbcount.population.SkyCountsFit`
+        From `~astrofrbcount.population.fit_sky_counts`, with a free break.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+    """
+    if result.profile is None:
+        raise InputError("this fit has no free break, and so no profile")
+    ax = axes(ax)
+    curve, level = series([None, None])
+    heights = result.profile["log_likelihood"] - result.log_likelihood
+    label = "broken law" if result.located else "broken law (break not located)"
+    ax.plot(result.profile["fluence"].value, heights, color=curve.colour, label=label)
+    ax.axhline(
+        -result.statistic / 2, color=level.colour, linestyle=level.line, label="one power law"
+    )
+    ax.axhline(-1.92, label="95% limit", **GUIDE)
+    return finish(ax, "Break fluence (Jy ms)", r"$\ln L - \ln L_\mathrm{max}$", log="x")

@@ -1,0 +1,1 @@
+"""`analyze`, the reproduction of the paper, and their text, JSON, LaTeX and HTML."""

@@ -1,0 +1,101 @@
+"""Bring the table that is analysed to the full form that a report saves."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from astropy.table import MaskedColumn, QTable, Table
+
+from .._columns import BELOW_THRESHOLD, as_flags, as_text, column_name, counted_column, unmask
+from .._input import prepare
+from .._sample import Array, Sample
+from ..exceptions import InputError
+from ..io.labels import UNKNOWN
+from ..io.layouts.bursts import FORMAT_VERSION
+from ..io.reasons import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE
+from ..surveys.names import parse_names
+
+
+def complete(table: Any, value: str | None) -> tuple[QTable, str]:
+    """Return a copy with every standard column, and the name of the counted one."""
+    if not isinstance(table, Table):
+        raise InputError("analyze needs a burst table; read a file with read_catalog first")
+    table = QTable(table)
+    value = column_name(table, value or counted_column(table))
+    n = len(table)
+    for name, default in (
+        ("name", ""),
+        ("survey", UNKNOWN),
+        ("reason", ""),
+        ("threshold_source", "file"),
+    ):
+        text = as_text(table[name]) if name in table.colnames else np.full(n, default)
+        table[name] = np.where(text == "", default, text) if name == "survey" else text
+    table["use"] = (
+        as_flags(table["use"], "the column 'use'") if "use" in table.colnames else np.ones(n, bool)
+    )
+    table["format_version"] = np.full(n, FORMAT_VERSION, np.int16)
+    if value != "snr" and "snr_threshold" in table.colnames:
+        # A saved table counts the column that has a threshold.
+        table.rename_column("snr_threshold", "snr_threshold_search")
+    return table, value
+
+
+def lacks_thresholds(table: QTable, value: str) -> bool:
+    """Return whether no burst has a threshold."""
+    name = f"{value}_threshold"
+    return name not in table.colnames or bool(np.all(unmask(table[name])[1]))
+
+
+def open_to_any_threshold(table: QTable, value: str) -> None:
+    """Remove an empty threshold column, and use the bursts that lacked nothing else."""
+    table.remove_columns([name for name in table.colnames if name == f"{value}_threshold"])
+    waiting = table["reason"] == NO_THRESHOLD
+    table["use"][waiting], table["reason"][waiting] = True, ""
+
+
+def set_threshold(table: QTable, value: str, threshold: Any) -> None:
+    """Write a threshold into the table, and leave out the bursts that are below it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the analysis itself will raise these again
+        sample = prepare(table, threshold, value=value, min_n=0, is_limit=False)
+    unit = sample.unit
+    numbers = np.broadcast_to(threshold if unit is None else threshold.to_value(unit), len(table))
+    table[f"{value}_threshold"] = MaskedColumn(numbers, dtype=float, unit=unit)
+    table["threshold_source"] = np.full(len(table), "argument")
+    table["use"], table["reason"] = account(table, value, sample, BELOW_THRESHOLD)
+
+
+def account(table: QTable, value: str, sample: Sample, otherwise: str) -> tuple[Array, Array]:
+    """Return which rows are in the sample, and the reason for each that is not."""
+    counted = np.zeros(len(table), bool)
+    counted[sample.pick(np.arange(len(table)))] = True
+    reasons = np.asarray(table["reason"])
+    dropped = np.asarray(table["use"]) & ~counted
+    silent = ~np.asarray(table["use"]) & (reasons == "")
+    if dropped.any() or silent.any():
+        why = np.full(len(table), otherwise, object)
+        for name, text in (
+            (f"{value}_threshold", NO_THRESHOLD),
+            (value, NO_SNR if value == "snr" else NO_VALUE),
+        ):
+            numbers, mask, _ = unmask(table[name])
+            why[np.isnan(numbers) | (False if mask is None else mask)] = text
+        reasons = np.where(dropped, why.astype(str), np.where(silent, BY_USER, reasons))
+    return counted, np.where(counted, "", reasons)
+
+
+def is_one_source(table: QTable, value: str, counted: Array) -> bool:
+    """Judge whether the bursts are all from one repeater."""
+    if "repeater" in table.colnames and (sources := as_text(table["repeater"])[counted]).size:
+        if (sources != "").any():
+            return bool((sources == sources[0]).all())
+    if value == "snr":
+        return False
+    if "dm" in table.colnames:
+        dm, mask, _ = unmask(table["dm"])
+        dm = dm[counted & (dm > 0) & (True if mask is None else ~mask)]
+        if len(dm):
+            return bool(np.ptp(np.quantile(dm, [0.1, 0.9])) < 0.15 * np.median(dm))
+    # A survey's bursts have names of their own; a repeater's are numbered.
+    return not parse_names(np.asarray(table["name"])[counted][:1000]).date.any()

@@ -1,0 +1,85 @@
+"""Fixtures that all the tests share."""
+
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import astrofrbcount as afc
+from astrofrbcount.cli import main
+from astrofrbcount.surveys import registry
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+#: Public catalogues, which are not part of the project.
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the folder of real catalogues is absent")
+    return DATA
+
+
+@pytest.fixture
+def bursts():
+    return afc.load_sample("james2019")
+
+
+@pytest.fixture
+def samples(bursts):
+    parts = {name: bursts[bursts["survey"] == name] for name in ("parkes", "askap")}
+    return parts | {"combined": bursts}
+
+
+@pytest.fixture
+def parkes(samples):
+    return samples["parkes"]
+
+
+@pytest.fixture(scope="session")
+def fast_file(data):
+    return data / "repeaters" / "frb20121102_fast_li2021_1652.tsv"
+
+
+@pytest.fixture(scope="session")
+def fast(fast_file):
+    return afc.read_catalog(fast_file, value="fluence", threshold=0.06)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a new file, and return its path."""
+
+    def write(content, name="bursts.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command line; return its status, output and error output."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
