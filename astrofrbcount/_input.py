@@ -78,7 +78,7 @@ def require_slope(sample: Sample, what: str = "") -> None:
     if sample.is_limit is not None and sample.is_limit.all():
         raise FitError(f"every value{what} is a lower limit, so the slope is undefined")
     if sample.resolution is None:
-        above = sample.log_s[:8].any() or sample.log_s.any()
+        above = sample.values[0] > 1.001 * sample.thresholds[0] or sample.log_s.any()
     else:
         above = (sample.values - sample.resolution / 2 > sample.floors * (1 + 1e-9)).any()
     if not above:

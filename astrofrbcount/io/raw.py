@@ -33,7 +33,7 @@ def parse_unit(text: str) -> Any:
     # astropy is slow to refuse a word, because it looks for a near match to suggest.
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)[eEx]|[⁰-⁻¹²³]", "", text))
     known = u.get_current_unit_registry().registry
-    if not words or len(text) > 30 or not all(word in known for word in words):
+    if not words or len(text) > 30 or "," in text or not all(word in known for word in words):
         return None
     for format in ("generic", "cds"):
         unit = u.Unit(text, format=format, parse_strict="silent")

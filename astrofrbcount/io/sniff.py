@@ -14,7 +14,7 @@ WORDS, WIDE = "words", "wide"
 _DELIMITERS = ("\t", ";", "|", ",", WORDS, WIDE)
 
 # A spreadsheet's error values also start with '#', but are cells.
-_COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|%|//)+""")
+_COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)+""")
 _RULE = re.compile(r"[\s,;|:+]*(?:[-=_]{3}|-\s)[-=_\s,;|:+]*")
 _TOKEN = {
     WORDS: re.compile(
@@ -95,7 +95,7 @@ def _shapes(lines: list[str], delimiter: str, is_heading: Callable[[str], bool])
         )
         numbers = sum(map(is_number, cells))
         n_data = sum(count > 0 for _, _, count in rows)
-        if n_data > 30:
+        if n_data > 30 or len(rows) > 80:
             break
         if any(cells) and numbers <= len(cells) // 4:
             known = sum(len(cell) < 80 and is_heading(cell) for cell in cells)
@@ -163,7 +163,12 @@ def _with_header(lines: list[str], delimiter: str, index: int, names: list[str])
         ruled = ruled and "---" in lines[following[1]]
         units = [c for c in cells if c.strip("()[]").lower() not in (*NULLS, "sigma", "σ")]
         if not any(map(is_number, cells)) and (
-            ruled or (all(map(parse_unit, units)) and any(map(_COMMON_UNITS.search, units)))
+            ruled
+            or (
+                all(map(parse_unit, units))
+                and (not units or any(map(_COMMON_UNITS.search, units)))
+                and len(cells) > 1
+            )
         ):
             shape.start = following[ruled] + 1
             shape.units = cells

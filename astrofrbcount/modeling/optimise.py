@@ -192,6 +192,11 @@ class Problem:
         model.parameters = list(values.values())
         model._cov_matrix = model._stds = None
         if covariance is not None and self.free:
-            model.cov_matrix = Covariance(covariance, self.free)
-            model.stds = StandardDeviations(covariance, self.free)
+            names = [n for n in model.param_names if not model.fixed[n] and n not in self.ties]
+            # astropy wants a row for an amplitude that was left alone, too.
+            covariance = np.pad(
+                covariance, (len(names) - len(self.free), 0), constant_values=np.nan
+            )
+            model.cov_matrix = Covariance(covariance, names)
+            model.stds = StandardDeviations(covariance, names)
         return model

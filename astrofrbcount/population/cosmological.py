@@ -12,7 +12,6 @@ from .. import _checks as check
 from ..exceptions import InputError
 from ..modeling import CountsModel
 from ..stats.laws import Law, TabulatedLaw
-from ..stats.numerics import gauss_legendre
 from .energy import resolve_cosmology, spectral_energy
 
 _DENSITY = u.Gpc**-3 / u.yr
@@ -125,14 +124,18 @@ class CosmologicalCounts(CountsModel):
         inside = np.log(nearer + np.cumsum(weight) - weight / 2)
         inside = np.concatenate([[inside[0] - 600], inside, [np.log(nearer + weight.sum())]])
 
-        # Average it over the energy function.
+        # Average it over the energy function, which is shared out between the grid's nodes.
+        fine, step = np.linspace(0, high - low, 20_001, retstep=True)
+        fine = fine[1:] - step / 2
+        mass = np.exp((shape["energy_index"] + 1) * fine)
+        node, share = np.divmod(fine / _STEP, 1)
+        nodes = np.concatenate([node, node + 1]).astype(int)
+        weights = (
+            np.bincount(nodes, np.concatenate([mass * (1 - share), mass * share])) / mass.sum()
+        )
         grid = np.arange(low - needed[-1] - 1, high - needed[1] + 1, _STEP)
-        nodes, weights = gauss_legendre(int(np.clip(24 * (high - low), 24, 400)))
-        weights = weights * np.exp((shape["energy_index"] + 1) * (high - low) * nodes)
-        counts = np.zeros(len(grid))
-        for node, share in zip(nodes, weights / weights.sum(), strict=True):
-            counts += share * np.exp(np.interp(low + (high - low) * node - grid, needed, inside))
-        above = np.log(counts)
+        reach = low - grid[0] + _STEP * np.arange(len(weights) - 1, -len(grid), -1)
+        above = np.log(np.convolve(np.exp(np.interp(reach, needed, inside)), weights, "valid"))
         return TabulatedLaw(
             grid, above, above + np.log(np.maximum(-np.gradient(above, _STEP), 1e-300))
         )

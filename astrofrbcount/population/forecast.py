@@ -11,7 +11,7 @@ from .._sample import ONE_SIGMA
 from ..modeling import CountsModel, PowerLawCounts
 from ..surveys import Beam
 from ..surveys.survey import require
-from .response import SKY, Response, resolve_survey, sky_law
+from .response import SKY, Observed, Response, resolve_survey, sky_law
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,5 +96,5 @@ def expected_bursts(
         # The bright end must fall quickly enough for the beam's faint parts to stay finite.
         far = np.log(floor) + np.array([25.0, 26.0])
         planned.beam.effective_solid_angle(max(float(np.diff(law.log_above(far))[0]), -50))
-        log_seen = Response(planned.beam, floor, step=0.002).observe(law).above[0]
+        log_seen = Observed(law, Response(planned.beam, floor)).log_above(0.0)
     return Forecast(float(np.exp(log_norm + log_seen) * planned.exposure.value))

@@ -1,24 +1,26 @@
 """See the sky's counts through a survey's beam."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from scipy.linalg import toeplitz
 
 from .. import _checks as check
 from .._sample import Array
 from ..exceptions import InputError
 from ..modeling import CountsModel
 from ..modeling.optimise import adopt_unit
-from ..stats.laws import Law, TabulatedLaw
+from ..stats.laws import Law
+from ..stats.numerics import log_weighted_sum
 from ..surveys import Beam, Survey, get_survey
 
 #: The whole sky, in square degrees.
 SKY = (4 * np.pi * u.sr).to_value(u.deg**2)
 #: A beam is followed down to a sensitivity of exp(-DEPTH).
 DEPTH = 30.0
+#: For more bursts than this, the density is interpolated.
+_KNOTS = 80
 
 
 def resolve_survey(survey: Any, **overrides: Any) -> Survey:
@@ -40,39 +42,47 @@ def sky_law(model: CountsModel) -> tuple[Law, float]:
     return law, float(np.log(amplitude.value * unit.to(u.day**-1)) + log_norm)
 
 
+def _depths(count: int) -> Array:
+    """Return edges in -ln B that are closest together on axis, where most bursts arrive."""
+    return DEPTH * np.sinh(np.linspace(0, 6, count + 1)) / np.sinh(6)
+
+
 class Response:
-    """The counts that a beam observes at s = 1, exp(step), exp(2 step), ...
+    """A beam and its on-axis threshold in Jy ms, prepared for integrals over the sky."""
 
-    The sky's counts are taken in cells of ln fluence. A cell is seen above s by the part
-    of the beam that is sensitive enough, so the observed counts are a matrix product.
-    """
+    def __init__(self, beam: Beam, fluence_threshold: float) -> None:
+        self.floor = np.log(fluence_threshold)
+        # The density needs the counts within shells of the beam, which stays right
+        # even for a law with a sharp edge.
+        self.edges = _depths(120)
+        self.shells = np.diff(beam._within(self.edges)) / np.diff(self.edges) / SKY
+        # The cumulative counts need two nodes a shell, matched to its mean and variance.
+        fine = _depths(500 * 8)
+        area = np.diff(beam._within(fine)).reshape(500, 8) / SKY
+        depth = ((fine[1:] + fine[:-1]) / 2).reshape(500, 8)
+        seen = area.sum(axis=1) > 0
+        area, depth = area[seen], depth[seen]
+        mean = np.average(depth, axis=1, weights=area)
+        spread = np.sqrt(np.average((depth - mean[:, None]) ** 2, axis=1, weights=area))
+        self.nodes = np.concatenate([mean - spread, mean + spread])
+        self.weights = np.tile(area.sum(axis=1) / 2, 2)
 
-    def __init__(
-        self, beam: Beam, fluence_threshold: float, log_s_max: float = 0.0, step: float = 0.02
-    ) -> None:
-        self.log_s = step * np.arange(int(log_s_max / step) + 3)
-        n_cells = len(self.log_s) + int(DEPTH / step)
-        self.edges = np.log(fluence_threshold) + step * np.arange(n_cells + 1)
-        depth = step * np.arange(n_cells + 1)
-        within = beam._within(depth[:-1, None] + step * (np.arange(8) + 0.5) / 8).mean(axis=1)
-        self.above = self._matrix(within / SKY)
-        self.density = self._matrix(np.diff(beam._within(depth)) / step / SKY)
 
-    def _matrix(self, row: Array) -> Array:
-        return toeplitz(np.append(row[0], np.zeros(len(self.log_s) - 1)), row)
+@dataclass(frozen=True)
+class Observed(Law):
+    """The law of s = value / threshold that a beam makes of the sky's law."""
 
-    def cells(self, law: Law) -> tuple[Array, Array]:
-        """Return the sky's counts in each cell over those above the first, and ln of those."""
-        with np.errstate(invalid="ignore"):
-            above = law.log_above(self.edges)
-            counts = np.exp(above - above[..., :1])
-        return np.maximum(counts[..., :-1] - counts[..., 1:], 0), above[..., 0]
+    sky: Law
+    response: Response
 
-    def observe(self, law: Law) -> TabulatedLaw:
-        """Return the observed law of s, averaged over the whole sky."""
-        cells, scale = self.cells(law)
-        above, density = (
-            np.log(np.maximum(matrix @ cells, 1e-300)) + scale
-            for matrix in (self.above, self.density)
-        )
-        return TabulatedLaw(self.log_s, above, density)
+    def log_above(self, u: Any) -> Array:
+        at = np.asarray(u)[..., None] + self.response.floor + self.response.nodes
+        return log_weighted_sum(self.sky.log_above(at), self.response.weights)
+
+    def log_density(self, u: Any) -> Array:
+        if len(u) > _KNOTS:
+            knots = u.max() * np.sinh(np.linspace(0, 2, _KNOTS)) / np.sinh(2)
+            return np.interp(u, knots, self.log_density(knots))
+        above = self.sky.log_above(u[:, None] + self.response.floor + self.response.edges)
+        within = -np.diff(np.exp(above - above[:, :1]))
+        return above[:, 0] + np.log(np.maximum(within @ self.response.shells, 1e-300))

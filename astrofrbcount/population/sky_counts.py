@@ -30,7 +30,7 @@ from ..stats.laws import Law
 from ..stats.likelihood import Likelihood
 from ..surveys import Survey, get_survey
 from ..surveys.survey import require
-from .response import Response
+from .response import Observed, Response
 from .sky_null import GridTest, Seen, alternatives
 
 #: A slope beyond this is an edge to the counts, not a break in them.
@@ -166,7 +166,7 @@ class _Objective:
 
     def __init__(self, samples: list[Sample], seen: list[Seen]) -> None:
         self.parts = [
-            (Likelihood(sample), Response(s.beam, s.floor, s.log_s.max()))
+            (Likelihood(sample), Response(s.beam, s.floor))
             for sample, s in zip(samples, seen, strict=True)
         ]
         exposed = [(s.beam, *s.exposure) for s in seen if s.exposure]
@@ -174,10 +174,12 @@ class _Objective:
         self.counts = np.array([n for _, _, n, _ in exposed])
 
     def __call__(self, law: Law) -> tuple[float, float]:
-        total = sum(likelihood(response.observe(law)) for likelihood, response in self.parts)
+        total = sum(likelihood(Observed(law, response)) for likelihood, response in self.parts)
         if not self.counters:
             return total, 0.0
-        yields = np.array([r.observe(law).above[0] + log_days for r, log_days in self.counters])
+        yields = np.array(
+            [Observed(law, r).log_above(0.0) + log_days for r, log_days in self.counters]
+        )
         overall = float(np.logaddexp.reduce(yields))
         return total + float(self.counts @ (yields - overall)), overall
 
@@ -199,7 +201,7 @@ def _profile(
     for peak in peaks[np.argsort(costs[peaks + 1])][:2]:
         if costs[peak + 1] < costs.min() + 1:
             bounds = grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]
-            minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 2e-3})
+            minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 3e-4})
     points = sorted(fits)
     table = QTable({"fluence": np.exp(points) * check.JY_MS})
     table["log_likelihood"] = [fits[point][0] for point in points]
@@ -294,7 +296,7 @@ def fit_sky_counts(
 
     pvalue = None
     slopes = {"alpha_1", "alpha_2"} if "x_break" in values else {"alpha", model._curvature}
-    testable = isinstance(model, BrokenPowerLawCounts | CutoffPowerLawCounts | LogNormalCounts)
+    testable = isinstance(model, (BrokenPowerLawCounts, CutoffPowerLawCounts, LogNormalCounts))
     if n_mc_samples and testable and slopes <= set(problem.free):
         for sample in samples:
             sample.allow("fit_sky_counts fits with n_mc_samples=0, but its p-value")

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from .._sample import Array
 from ..modeling import BrokenPowerLawCounts, CutoffPowerLawCounts
 from ..stats.laws import BrokenLaw, CutoffLaw, Law, LogNormalLaw, PowerLaw
 from ..surveys import Beam
-from .response import Response
+from .response import DEPTH, SKY
 
-_STEP = 0.1
-#: Values of s from exp(_REACH) up share the last cell.
-_REACH = 10.0
+#: The cells' width in ln s, and their number. The last has no upper end.
+_STEP, _CELLS = 0.1, 100
 
 
 @dataclass(frozen=True)
@@ -51,30 +51,39 @@ def alternatives(model: object, alpha: float, stderr: float, scales: Array) -> I
             yield LogNormalLaw(np.log(scales).mean(), 2 * slopes - alpha, sigma)
 
 
+class _View:
+    """A beam as a matrix, from the sky's cumulative counts to those observed at each cell."""
+
+    def __init__(self, beam: Beam, floor: float, lowest: float) -> None:
+        depth = _STEP * np.arange(_CELLS + int(DEPTH / _STEP))
+        self.at, self.scale = np.log(floor) + depth, lowest
+        # Share the beam's area between the nearest nodes, as linear interpolation would.
+        within = beam._within(depth[:, None] + _STEP * (np.arange(16) + 0.5) / 16).mean(axis=1)
+        row = np.diff(within, prepend=0.0) / SKY
+        self.matrix = toeplitz(np.append(row[0], np.zeros(_CELLS - 1)), row).T
+
+    def above(self, law: Law) -> Array:
+        # One common scale keeps the surveys comparable, and steep laws from overflowing.
+        above = law.log_above(self.at) - law.log_above(np.log(self.scale))
+        return np.exp(above) @ self.matrix
+
+
 class GridTest:
     """Draws power-law replicates of all the surveys, and returns D for each."""
 
     def __init__(
         self, surveys: Sequence[Seen], alpha: float, stderr: float, curved: Iterator[Law]
     ) -> None:
-        responses = [Response(seen.beam, seen.floor, _REACH, _STEP) for seen in surveys]
+        lowest = min(seen.floor for seen in surveys)
+        views = [_View(seen.beam, seen.floor, lowest) for seen in surveys]
         exposed = [(seen.beam, *seen.exposure) for seen in surveys if seen.exposure]
-        counters = [(Response(beam, floor, step=_STEP), days) for beam, days, _, floor in exposed]
+        counters = [(_View(beam, floor, lowest), days) for beam, days, _, floor in exposed]
 
         def log_shares(law: Law) -> Array:
             """Return ln of each cell's probability, one row a set of parameters."""
-            blocks = []
-            for response in responses:
-                above = response.cells(law)[0] @ response.above.T
-                blocks.append(-np.diff(above, append=0.0))
+            blocks = [-np.diff(view.above(law), append=0.0) for view in views]
             if counters:
-                parts = [(response.cells(law), response, days) for response, days in counters]
-                blocks.append(
-                    np.column_stack(
-                        [days * (cells @ r.above[0]) * np.exp(scale - parts[0][0][1])
-                         for (cells, scale), r, days in parts]
-                    )
-                )  # fmt: skip
+                blocks.append(np.hstack([days * view.above(law)[:, :1] for view, days in counters]))
             shares = [block / block.sum(axis=1, keepdims=True) for block in blocks]
             return np.log(np.maximum(np.nan_to_num(np.hstack(shares)), 1e-300))
 
@@ -82,10 +91,8 @@ class GridTest:
             straight = alpha * np.exp(np.linspace(-6, 6, 241) * stderr / alpha)
             self.null = log_shares(PowerLaw(straight[:, None]))
             self.curved = np.vstack([log_shares(law) for law in curved])
-        self.observed = [
-            np.bincount(np.searchsorted(r.log_s, seen.log_s, "right") - 1, minlength=len(r.log_s))
-            for r, seen in zip(responses, surveys, strict=True)
-        ]
+        cells = (np.minimum(seen.log_s / _STEP, _CELLS - 1).astype(int) for seen in surveys)
+        self.observed = [np.bincount(cell, minlength=_CELLS) for cell in cells]
         if exposed:
             self.observed.append(np.array([n for _, _, n, _ in exposed]))
 

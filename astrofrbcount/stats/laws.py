@@ -39,7 +39,7 @@ class Law(ABC):
         """Return the u below which lies ``share`` of the counts from ``low`` to ``high``."""
         start = self.log_above(low)
         target = start + np.log1p(-share * np.exp(self.log_between(low, high) - start))
-        first, reach = float(np.min(low)), 1.0
+        first, reach = float(np.min(low, initial=700)), 1.0
         while self.log_above(first + reach) > target.min(initial=np.inf) and reach < 600:
             reach *= 1.5
         grid = np.linspace(first, first + reach, 8193)

@@ -15,6 +15,8 @@ from .numerics import gauss_legendre, log_weighted_sum
 
 #: Values whose noise integrals are summed at once, few enough to stay in the cache.
 _BLOCK = 1024
+#: The same for plain logarithms.
+_LONG = 2**15
 
 
 def _noise_nodes(x: Array, sigma: float) -> tuple[Array, Array]:
@@ -132,6 +134,17 @@ class Likelihood:
     @cached_property
     def total(self) -> float:
         """T, the sum of ln s."""
+        values, thresholds = self.sample.values, self.sample.thresholds
+        if len(values) > _LONG:
+            # One logarithm serves a product of eight ratios.
+            end = len(values) - len(values) % _LONG
+            total = np.log(values[end:] / thresholds[end:]).sum()
+            with np.errstate(over="ignore"):
+                for i in range(0, end, _LONG):
+                    ratios = values[i : i + _LONG] / thresholds[i : i + _LONG]
+                    total += np.log(ratios.reshape(8, -1).prod(axis=0)).sum()
+            if total < np.inf:
+                return float(total)
         return float(self.sample.log_s.sum())
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 import warnings
 from functools import cache
 from importlib.metadata import entry_points
@@ -110,7 +111,7 @@ def register_survey(survey: Survey | str | os.PathLike[str], *, overwrite: bool 
 
 
 def _squash(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.lower())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower())
 
 
 def telescope_surveys(telescope: str) -> list[Survey]:

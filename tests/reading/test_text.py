@@ -49,6 +49,8 @@ SAME = {
     "repeated header": CLEAN.replace("C,", "name,snr,dm\nC,"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "units line": CLEAN.replace("dm\n", "dm\n,,pc/cm3\n"),
+    "no units": CLEAN.replace("dm\n", "dm\n,-,-\n"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "cell over two lines": 'name,snr,note\nA,12.3,"one\n# two"\nB,15,\nC,20.25,\n',
     "one number a line": "12.3\n15\n\n20.25",
     "one column": "Signal-to-noise\n12,3\n15\n20,25\n",

@@ -29,6 +29,13 @@ def test_fit(samples, name):
     assert fit.n == int(FITS[name].split()[0])
 
 
+@pytest.mark.parametrize("alpha", [-1.5, -0.02])  # the second overflows a product
+def test_a_large_sample_against_scipy(alpha):
+    values = power_law(0, 100_001, alpha)
+    expected = -stats.pareto.fit(values, floc=0, fscale=10)[0]
+    assert afc.fit_slope(values, 10).alpha_ml == pytest.approx(expected, rel=1e-12)
+
+
 def test_likelihood_is_that_of_s(parkes):
     s = np.asarray(parkes["snr"] / parkes["snr_threshold"])
     fit = afc.fit_slope(parkes)

@@ -1,11 +1,13 @@
 """FRBCAT (Petroff et al. 2016): its 2017 export, database dump, API and web export."""
 
+import re
+
 from ..raw import RawTable
 from .base import Layout
 
 
 def _recognise(raw: RawTable) -> bool:
-    if any(name.lower().startswith(("rmp_", "rop_")) for name in raw.columns):
+    if any(re.match("(?i)(rmp|rop)[ _]", name) for name in raw.columns):
         return True
     own = ("centrefrequnecy", "ne2001dmlimit", "voeventivorn", "mwdmlimit")
     return (

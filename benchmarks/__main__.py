@@ -1,0 +1,207 @@
+"""Time the package beside its peers, in one run and on one thread: ``make bench``.
+
+Only ratios are reported, because times do not carry over between machines. With
+``ARGS=--write`` the table replaces the one in the manual.
+"""
+
+import argparse
+import contextlib
+import csv
+import io
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import igraph
+import numpy as np
+import powerlaw
+from astropy.table import Table
+from scipy import stats
+
+import astrofrbcount as afc
+
+TABLE = Path(__file__).resolve().parents[1] / "docs" / "guide" / "speed.csv"
+
+
+def seconds(*calls, repeat=5):
+    """Return each call's shortest time; they take turns, so that all meet the same load."""
+    best = [np.inf] * len(calls)
+    for _ in range(repeat):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def peak_megabytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def power_law(n):
+    return 10 * np.random.default_rng(n).random(n) ** (-1 / 1.5)
+
+
+def with_body(n):
+    """Half a power law, and half a flat body below it."""
+    return np.append(np.random.default_rng(0).uniform(1, 10, n // 2), power_law(n - n // 2))
+
+
+def faster(work, peer, ours, theirs, goal=None):
+    ratio = theirs / ours
+    met = "" if goal is None else "yes" if ratio >= goal else "no"
+    return (
+        work,
+        peer,
+        f"{float(f'{ratio:.2g}'):g}× as fast",
+        "" if goal is None else f"at least {goal}×",
+        met,
+    )
+
+
+def slower(work, peer, ours, theirs, goal):
+    ratio = ours / theirs
+    return work, peer, f"{ratio:.1f}× as long", f"at most {goal}×", "yes" if ratio <= goal else "no"
+
+
+def fits():
+    values = power_law(10**6)
+    times = seconds(
+        lambda: afc.fit_slope(values, 10),
+        lambda: stats.pareto.fit(values, floc=0, fscale=10),
+        repeat=30,
+    )
+    yield faster("fit_slope, 1,000,000 values", "scipy.stats.pareto.fit", *times, 1)
+    small, large = power_law(1000), power_law(100_000)
+    times = seconds(
+        lambda: afc.fit_slope(large, 10, noise=1), lambda: afc.fit_slope(small, 10, noise=1)
+    )
+    yield slower("fit_slope with noise, 100,000 values", "itself at 1,000", *times, 120)
+
+
+def goodness():
+    for n, goal in ((24, 15), (500, 3)):
+        values = power_law(n)
+        known = {"known_params": {"loc": 0}, "statistic": "ks", "n_mc_samples": 10_000}
+        times = seconds(
+            lambda v=values: afc.goodness_of_fit(v, 10, n_mc_samples=10_000),
+            lambda v=values, k=known: stats.goodness_of_fit(stats.expon, np.log(v / 10), **k),
+        )
+        work = f"goodness_of_fit, K-S, n = {n}, 10,000 replicates"
+        yield faster(work, "scipy.stats.goodness_of_fit", *times, goal)
+
+
+def searches():
+    def theirs(values, replicates):
+        # igraph runs 0.25 / p_precision**2 bootstrap searches after its own.
+        precision = 0.5 / np.sqrt(replicates + 0.01)
+        return lambda: igraph.power_law_fit(values, method="continuous", p_precision=precision)
+
+    for shape, make in (("a power law", power_law), ("a body and a tail", with_body)):
+        values, million = make(100_000), make(10**6)
+        ours, larger = seconds(*(lambda v=v: afc.select_threshold(v) for v in (values, million)))
+        five = seconds(theirs(values.tolist(), 4), repeat=1)[0]
+        yield faster(
+            f"select_threshold, 100,000 values, {shape}", "one igraph search", ours, five / 5, 25
+        )
+        work = f"select_threshold, 1,000,000 values, {shape}"
+        yield slower(work, "itself at 100,000", larger, ours, 20)
+    peak = peak_megabytes(lambda: afc.select_threshold(million))
+    yield work, "", f"{peak:.0f} MB", "under 500 MB", "yes" if peak < 500 else "no"
+
+    values = with_body(10_000)
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        peer = seconds(lambda: powerlaw.Fit(values).power_law.alpha, repeat=1)[0]
+    ours = seconds(lambda: afc.select_threshold(values))[0]
+    yield faster("select_threshold, 10,000 values", "powerlaw.Fit", ours, peer)
+
+    for shape, make in (("a power law", power_law), ("a body and a tail", with_body)):
+        values = make(500)
+        times = seconds(
+            lambda v=values: afc.select_threshold(v, n_mc_samples=10_000, progress=False),
+            theirs(values.tolist(), 10_000),
+            repeat=2,
+        )
+        yield faster(f"select_threshold, n = 500, 10,000 replicates, {shape}", "igraph", *times, 1)
+
+
+def models():
+    values = power_law(1000)
+    ours = seconds(
+        lambda: afc.compare_models(values, 10, n_mc_samples=999, progress=False), repeat=2
+    )
+    met = "yes" if ours[0] < 20 else "no"
+    yield "compare_models, n = 1000, 999 replicates", "", f"{ours[0]:.1f} s", "seconds", met
+
+
+def start_up():
+    commands = (["-m", "astrofrbcount", "analyze"], ["-c", "import astropy.table"])
+    calls = [
+        lambda c=c: subprocess.run([sys.executable, *c], check=True, capture_output=True)
+        for c in commands
+    ]
+    yield slower(
+        "astrofrbcount analyze, start to finish", "import astropy.table", *seconds(*calls), 2.5
+    )
+
+
+def reading():
+    n = 10**6
+    rng = np.random.default_rng(0)
+    numbers = {"snr": power_law(n).round(3), "dm": rng.lognormal(6, 0.6, n).round(2)}
+    days = np.strings.replace(
+        (np.datetime64("2020-01-01") + np.arange(n) // 500).astype(str), "-", ""
+    )
+    letters = np.array(list("ABCDEFGHIJKLMNOPQRSTUVWXYZ"))
+    suffixes = letters[np.arange(n) % 500 // 26] + letters[np.arange(n) % 500 % 26]
+    for kind, columns in (
+        ("numbers only", numbers),
+        ("labels", {"name": "b" + np.arange(n).astype(str)} | numbers),
+        ("TNS names", {"name": "FRB " + days + suffixes, "telescope": ["Parkes"] * n} | numbers),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "bursts.csv"
+            Table(columns).write(path)
+            times = seconds(
+                lambda p=path: afc.read_catalog(p, threshold=10),
+                lambda p=path: Table.read(p),
+                repeat=3,
+            )
+            yield slower(f"read_catalog, 1,000,000 rows, {kind}", "astropy's Table.read", *times, 3)
+            peak = peak_megabytes(lambda p=path: afc.read_catalog(p, threshold=10))
+            yield (
+                f"the same, {path.stat().st_size / 1e6:.0f} MB of CSV",
+                "",
+                f"{peak:.0f} MB",
+                "",
+                "",
+            )
+
+
+def main():
+    groups = {f.__name__: f for f in (fits, goodness, searches, models, start_up, reading)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=groups, help="run one group")
+    parser.add_argument("--write", action="store_true", help="update the manual's table")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    rows = [("Work", "Against", "Result", "Goal", "Met")]
+    for name in [args.only] if args.only and not args.write else groups:
+        for row in groups[name]():
+            print("{:<66}{:<30}{:<17}{:<15}{}".format(*row), flush=True)
+            rows.append(row)
+    if args.write:
+        with TABLE.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""The figures."""
+
+import astropy.units as u
+import matplotlib
+import numpy as np
+import pytest
+from helpers import JY_MS, power_law
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import astrofrbcount as afc
+from astrofrbcount import modeling, plotting, population
+
+VALUES = power_law(0, 200)
+BURSTS = afc.load_sample()
+BOUNDED = modeling.BrokenPowerLawCounts(bounds={"x_break": (5, 40)}, fixed={"alpha_1": True})
+
+ARGUMENTS = {
+    "plot_break_fluence": lambda: (),
+    "plot_break_profile": lambda: (population.fit_sky_counts(BURSTS, BOUNDED),),
+    "plot_counts": lambda: (BURSTS,),
+    "plot_likelihood": lambda: (afc.compare_slopes(BURSTS, noise=1).fits,),
+    "plot_model_comparison": lambda: (
+        afc.compare_models(VALUES * JY_MS, 10 * JY_MS, n_mc_samples=0),
+    ),
+    "plot_null_distribution": lambda: (afc.goodness_of_fit(BURSTS, rng=0),),
+    "plot_sky_rate": lambda: ([population.all_sky_rate(name) for name in ("parkes", "askap")],),
+    "plot_threshold_scan": lambda: (afc.scan_threshold(BURSTS, s_cut=[1, 2, 99]),),
+    "plot_threshold_search": lambda: (
+        afc.select_threshold(VALUES * JY_MS, n_mc_samples=20, rng=0),
+    ),
+    "plot_trend": lambda: (afc.slope_trend(VALUES, np.arange(1.0, 201), threshold=10),),
+}
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_every_figure(name, ax):
+    arguments, settings = ARGUMENTS[name](), dict(matplotlib.rcParams)
+    assert getattr(plotting, name)(*arguments, ax=ax) is ax
+    assert not pyplot.get_fignums()
+    ax.figure.draw_without_rendering()
+    assert ax.get_xlabel() and ax.get_ylabel() and ax.lines
+    pyplot.close(getattr(plotting, name)(*arguments).figure)
+    assert dict(matplotlib.rcParams) == settings
+
+
+def line(ax, label):
+    return next(item for item in ax.lines if label in item.get_label()).get_xydata()
+
+
+def test_the_curves_pass_through_the_count_at_the_threshold(ax):
+    values = [5, 7, 10, 12, 15, 40] * JY_MS
+    model = modeling.CountsFitter()(
+        modeling.PowerLawCounts(), values, threshold=10 * JY_MS, exposure=1 * u.day
+    )
+    plotting.plot_counts(values, 10 * JY_MS, models=model, exposure=1 * u.day, ax=ax)
+    assert line(ax, "$n$ = 4") == pytest.approx(
+        np.array([[10, 4], [12, 3], [15, 2], [40, 1]]) / [1, 24]
+    )
+    for label in ("alpha", "PowerLawCounts"):
+        assert line(ax, label)[0] == pytest.approx([10, 4 / 24])
+    assert "Jy" in ax.get_xlabel() and "h$^{-1}$" in ax.get_ylabel()
+
+
+def test_scaled_to_euclidean(ax):
+    plotting.plot_counts(10 * (np.arange(1, 51) / 50) ** (-1 / 1.5), 10, euclidean=True, ax=ax)
+    assert line(ax, "$n$")[:, 1] == pytest.approx(50)
+
+
+def test_the_fit_is_drawn_with_its_selection_effects(ax):
+    plotting.plot_counts(VALUES, 10, s_max=3, ax=ax)
+    fit = afc.fit_slope(VALUES, 10, s_max=3)
+    x, drawn = line(ax, "alpha").T
+    assert drawn == pytest.approx(
+        fit.n * ((x / 10) ** fit.alpha - 3**fit.alpha) / (1 - 3**fit.alpha)
+    )
+
+
+def test_series_differ_without_colour(ax):
+    plotting.plot_counts(BURSTS, by="survey", ax=ax)
+    labelled = [item for item in ax.lines if not item.get_label().startswith("_")]
+    assert (
+        len({(item.get_marker(), item.get_linestyle()) for item in labelled}) == len(labelled) == 4
+    )
+
+
+def test_rates_stand_at_their_effective_thresholds(ax):
+    rate, model = population.all_sky_rate("askap"), population.CosmologicalCounts()
+    none = population.all_sky_rate("askap", n=0, exposure=9 * u.day)
+    plotting.plot_sky_rate([rate, none], models={"cosmos": model}, published=True, ax=ax)
+    point = ax.containers[0].lines[0].get_xydata()[0]
+    assert point == pytest.approx(
+        [rate.effective_threshold.value, rate.model(rate.effective_threshold).value]
+    )
+    x, drawn = line(ax, "cosmos").T
+    assert drawn == pytest.approx(model(x * JY_MS).value)
+    assert len(ax.containers) == 2 + len(population.published_rates())

@@ -1,0 +1,154 @@
+"""Which cases are run, and how their outcomes are judged."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import cases
+
+SLOPES = (-0.5, -1.5, -3.0)
+EFFECTS = (
+    "noise",
+    "s_max",
+    "is_limit",
+    "resolution",
+    "cut_after_rounding",
+    "efficiency",
+    "all effects",
+)
+NOMINAL = {"bias": 0.0, **cases.LEVELS, **cases.ALARMS}
+MEASURES = ("bias", "bias_ml", *cases.LEVELS, *cases.ALARMS, "warned")
+HEADING = (
+    *("Method", "Effect", "n", "Bias", "Bias of alpha_ml", "68% covers", "95% covers"),
+    *("False at 5%", "False at 1%", "Warned", "Verdict"),
+)
+
+#: An exact method may be off by this many Monte-Carlo errors.
+SIGMAS = 4.5
+#: An approximate one may be off by this much, and by two such errors more.
+POINTS = 0.02
+
+
+@dataclass(frozen=True)
+class Case:
+    """One kind of trial, at one size, repeated for each slope."""
+
+    trial: Callable
+    effect: str
+    n: int
+    repeats: int
+
+
+@dataclass
+class Result:
+    """One method's outcomes in one case: for each measure, a list for each slope."""
+
+    case: Case
+    method: str
+    outcomes: dict
+    verdict: str = ""
+
+    def mean(self, measure, slope=None):
+        """Return a measure's mean and its Monte-Carlo error, for one slope or all."""
+        lists = self.outcomes[measure]
+        values = np.concatenate(list(lists.values())) if slope is None else np.array(lists[slope])
+        rate = NOMINAL.get(measure) if not measure.startswith("bias") else None
+        spread = values.std() if rate is None else np.sqrt(rate * (1 - rate))
+        return values.mean(), spread / np.sqrt(len(values))
+
+
+def plan(scale=1.0):
+    """Return the cases. Cheap trials are repeated more often."""
+    sizes, few = (5, 24, 100, 1000), (5, 24, 1000)
+    table = [
+        (cases.slopes, ["plain"], sizes, 4000),
+        (cases.slopes, EFFECTS, (5, 12, 24, 100, 1000), 800),
+        (cases.comparisons, ["plain"], sizes, 2000),
+        (cases.comparisons, EFFECTS, few, 200),
+        (cases.goodness, ["plain"], sizes, 2000),
+        (cases.goodness, EFFECTS, few, 100),
+        (cases.trends, ["plain"], sizes, 2000),
+        (cases.trends, ["all effects"], (24, 100), 200),
+        (cases.models, ["plain"], (24, 1000), 100),
+        (cases.searches, ["plain"], (100, 1000), 500),
+        (cases.sessions, ["plain"], (5, 12, 24, 100), 1500),
+        (cases.rates, ["plain"], sizes, 400),
+    ]
+    return [
+        Case(trial, effect, n, max(1, int(repeats * scale)))
+        for trial, effects, ns, repeats in table
+        for effect in effects
+        for n in ns
+    ]
+
+
+def _simulate(case, seed):
+    outcomes = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    name = f"{case.trial.__name__} {case.effect} {case.n}"
+    rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
+    for slope in SLOPES:
+        for _ in range(case.repeats):
+            trial = cases.Trial()
+            case.trial(trial, rng, case.n, slope, case.effect)
+            for method, measure, value in trial.outcomes:
+                outcomes[method][measure][slope].append(value)
+    return [
+        Result(case, method, {measure: dict(lists) for measure, lists in measures.items()})
+        for method, measures in outcomes.items()
+    ]
+
+
+def _is_exact(result):
+    approximate = ("slope_trend", "select_threshold", "resample_by", "all_sky_rate", "cutoff")
+    return result.case.effect == "plain" and not any(word in result.method for word in approximate)
+
+
+def _is_off(result, measure, slope):
+    mean, error = result.mean(measure, slope)
+    excess = mean - NOMINAL[measure]
+    if _is_exact(result) or (measure == "bias" and result.method == "all_sky_rate"):
+        return abs(excess) > SIGMAS * error
+    if measure == "bias":  # claimed only for the correction with noise
+        return result.case.effect == "noise" and abs(excess) > POINTS + 2 * error
+    if "all_sky_rate" in result.method:  # a Poisson interval may cover too often
+        excess = min(excess, 0)
+    return abs(excess) > POINTS + 2 * error
+
+
+def _judge(result):
+    """Return 'ok', 'warns' or 'FAULT', from each slope and from all together."""
+    if "paper's" in result.method:
+        return "reported"
+    verdict = "ok"
+    for slope in (*SLOPES, None):
+        measures = [m for m in NOMINAL if slope is None or slope in result.outcomes.get(m, ())]
+        if any(_is_off(result, m, slope) for m in measures if m in result.outcomes):
+            if result.mean("warned", slope)[0] < 0.5:
+                return "FAULT"
+            verdict = "warns"
+    return verdict
+
+
+def run(case):
+    """Return each method's judged result. A fault must show again with a fresh seed."""
+    results, second = _simulate(case, 1), None
+    for i, result in enumerate(results):
+        result.verdict = _judge(result)
+        if result.verdict == "FAULT":
+            second = second or _simulate(case, 2)
+            result.verdict = _judge(second[i])
+    return results
+
+
+def table_rows(results):
+    """Yield each result as text: percentages over all slopes, with their errors."""
+    for result in results:
+        cells = []
+        for measure in MEASURES:
+            mean, error = result.mean(measure) if measure in result.outcomes else (None, None)
+            text = "" if mean is None else f"{100 * mean:.1f} ± {100 * error:.1f}"
+            cells.append(f"{100 * mean:.0f}" if measure == "warned" else text)
+        yield (result.method, result.case.effect, str(result.case.n), *cells, result.verdict)
