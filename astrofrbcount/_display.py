@@ -1,6 +1,7 @@
 """Turn numbers, results and untrusted text into something fit to print."""
 
 import html
+import textwrap
 from collections.abc import Iterable, Sequence
 
 
@@ -39,7 +40,8 @@ def format_p(pvalue: float) -> str:
 def describe(title: str, rows: Sequence[tuple[str, object]]) -> str:
     """Lay out a result as a title and aligned ``label: value`` rows."""
     width = max(len(label) for label, _ in rows) + 1
-    lines = [f"  {label + ':':<{width}} {value}" for label, value in rows]
+    wrapper = textwrap.TextWrapper(100, subsequent_indent=" " * (width + 3), break_on_hyphens=False)
+    lines = [wrapper.fill(f"  {label + ':':<{width}} {value}") for label, value in rows]
     return "\n".join([title, *lines])
 
 

@@ -112,6 +112,8 @@ class _Source:
         self.data = data
         self.column: str | None = None
         self.used: Array | None = None
+        #: Whether every value is known to be at or above its threshold.
+        self.all_above = False
         values = data
         if isinstance(data, Table):
             values, threshold = self._open_table(data, threshold, value)
@@ -174,7 +176,9 @@ class _Source:
         if not thresholds.ndim and unknown is None:
             check.number(thresholds, "the threshold", above=0)
             if masked is None and self.used is None and len(values):
-                if values.min() >= 0 and values.max() < np.inf:
+                lowest = values.min()
+                if lowest >= 0 and values.max() < np.inf:
+                    self.all_above = bool(lowest >= thresholds)
                     return None
         known = np.ones(len(values), bool)
         for mask in (masked, unknown):
@@ -253,7 +257,9 @@ def _apply_selection(source: _Source, options: dict[str, Any]) -> Sample:
 
     floors = source.thresholds
     if step is None or after:
-        keep = values >= source.thresholds * (1 - tolerance)
+        keep = (
+            np.ones(len(values), bool) if source.all_above else values >= floors * (1 - tolerance)
+        )
         if step is not None:
             floors = lowest_kept_edge(source.thresholds, step, tolerance)
     else:

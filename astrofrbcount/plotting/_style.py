@@ -53,6 +53,9 @@ def with_unit(label: str, unit: Any) -> str:
 
 def column_label(name: str | None, unit: Any) -> str:
     known = {None: "Value", "snr": "S/N", "dm": "DM", "fluence": "Fluence", "width": "Width"}
+    if name is None and unit is not None:
+        kinds = {"Jy ms": "Fluence", "Jy": "Flux density", "erg": "Energy", "erg / Hz": "Energy"}
+        known[None] = next((kinds[kind] for kind in kinds if unit.is_equivalent(kind)), "Value")
     return with_unit(known.get(name) or literal(name), unit)
 
 

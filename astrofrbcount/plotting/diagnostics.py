@@ -53,6 +53,7 @@ def plot_threshold_scan(scan: Any, *, corrected: bool = True, ax: Axes | None = 
         From `~astrofrbcount.scan_threshold`.
     corrected : bool, optional
         Draw ``alpha``; if false, ``alpha_ml``, which steepens as the bursts run out.
+        The band is the same interval in both cases.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw.
 

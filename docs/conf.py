@@ -1,0 +1,55 @@
+"""Sphinx settings."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from docutils import nodes
+from docutils.parsers.rst import Directive
+
+from astrofrbcount import __version__
+
+project = "astrofrbcount"
+copyright = "2026, the astrofrbcount developers"
+release = __version__
+
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "numpydoc",
+    "sphinx_automodapi.automodapi",
+    "sphinx_automodapi.smart_resolver",
+]
+exclude_patterns = ["_build", "examples"]
+default_role = "py:obj"
+
+automodapi_inheritance_diagram = False
+automodapi_toctreedirnm = "reference/api"
+numpydoc_show_class_members = False
+autodoc_typehints = "none"
+
+plot_working_directory = str(Path(__file__).parent / "examples")
+plot_include_source = True
+plot_formats = [("png", 110)]
+plot_html_show_formats = False
+plot_html_show_source_link = False
+plot_pre_code = "import astropy.units as u, numpy as np, astrofrbcount as afc"
+
+html_theme = "pydata_sphinx_theme"
+html_title = "astrofrbcount"
+html_show_sourcelink = False
+
+
+class CommandHelp(Directive):
+    """Show a command's own help, so that the reference cannot fall behind it."""
+
+    required_arguments = 1
+
+    def run(self):
+        command = [sys.executable, "-m", "astrofrbcount", self.arguments[0], "--help"]
+        text = subprocess.check_output(command, text=True, env=os.environ | {"COLUMNS": "88"})
+        return [nodes.literal_block(text, text, language="text")]
+
+
+def setup(app):
+    app.add_directive("command-help", CommandHelp)
