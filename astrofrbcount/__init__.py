@@ -12,10 +12,8 @@ from .inference.groups import group_by_gaps
 from .inference.hypothesis import (
     SlopeComparison,
     SlopeTest,
-    VVMax,
     compare_slopes,
     slope_test,
-    vvmax,
 )
 from .inference.power import rejection_power
 from .inference.published import combine_pvalues, correct_slope, pvalue_to_sigma
@@ -23,6 +21,7 @@ from .inference.scan import fit_above_limit, scan_threshold
 from .inference.slope import SlopeFit, fit_slope
 from .inference.threshold import ThresholdSelection, select_threshold
 from .inference.trend import SlopeTrend, slope_trend
+from .inference.volume import VVMax, vvmax
 from .io import load_sample, read_catalog
 from .io import register_readers as _register_readers
 from .report.analysis import Analysis, analyze

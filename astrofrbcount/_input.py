@@ -101,8 +101,7 @@ def _numbers(data: Any, what: str) -> tuple[Array, Array | None, Any, float]:
     if isinstance(unit, u.FunctionUnitBase):
         raise InputError(f"{what} must be in a linear unit, not {unit}")
     eps = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
-    # Always a copy, so that a result cannot change when the caller's array does.
-    return array.astype(float), mask, unit, max(TOLERANCE, 2 * eps)
+    return array.astype(float, copy=False), mask, unit, max(TOLERANCE, 2 * eps)
 
 
 class _Source:

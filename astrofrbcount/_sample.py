@@ -38,7 +38,8 @@ class Efficiency:
 class Sample:
     """Bursts that passed their cuts, with the selection effects that shaped them.
 
-    Every array has one entry a burst, in the values' unit.
+    Every array has one entry a burst, in the values' unit. They may be the caller's own, so
+    a result that reads them later keeps a `copy`.
     """
 
     values: Array
@@ -115,6 +116,9 @@ class Sample:
         if "is_limit" in arrays and not arrays["is_limit"].any():
             arrays["is_limit"] = None
         return replace(self, **arrays)
+
+    def copy(self) -> "Sample":
+        return self.select(np.ones(self.n, bool))
 
     def raised(self, factor: Any) -> "Sample":
         """Multiply the thresholds by ``factor`` and drop the bursts that fall below."""

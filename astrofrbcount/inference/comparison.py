@@ -151,4 +151,4 @@ def compare_models(
             "at_power_law": straight,
         }
     )
-    return ModelComparison(table, models, sample.n, _sample=sample)
+    return ModelComparison(table, models, sample.n, _sample=sample.copy())

@@ -195,7 +195,8 @@ def warn_if_rounded(sample: Sample, alpha: float) -> None:
 def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
     """Fit a checked sample. A burst that itself set the threshold carries no information."""
     require_slope(sample)
-    likelihood = Likelihood(sample)
+    # A plain fit needs only n and T from here on.
+    likelihood = Likelihood(sample.copy() if sample.effects else sample)
     profile = maximise(likelihood)
     n = sample.n - set_by_burst
     alpha, stderr, shape = profile.alpha, profile.stderr, None

@@ -167,7 +167,7 @@ def slope_trend(
         name,
         sample.n,
         n_given - sample.n,
-        _sample=sample,
+        _sample=sample.copy(),
         _x=x,
         _covariance=covariance,
     )

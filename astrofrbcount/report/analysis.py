@@ -1,10 +1,7 @@
 """`analyze`: the standard questions, asked of a burst table."""
 
 import os
-import warnings
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -16,22 +13,18 @@ from .._columns import as_covariate, per_row
 from .._display import Printable
 from .._input import Selection, prepare
 from .._sample import Array, Sample
-from ..exceptions import FitError, FRBCountWarning, InputError, TooFewBurstsError
-from ..inference.comparison import compare_models
-from ..inference.goodness import goodness_of_fit
+from ..exceptions import InputError
 from ..inference.groups import group_by_gaps, group_codes
-from ..inference.hypothesis import SlopeComparison, compare_fits, slope_test
-from ..inference.slope import fit_sample, resampled
+from ..inference.slope import fit_sample
 from ..inference.threshold import select_threshold
 from ..inference.trend import slope_trend
 from ..io.catalog import pattern_warnings
 from ..io.provenance import plain, recall
 from ..surveys.registry import known_surveys
 from . import bursts, export, summary
-from .results import Findings, Part
+from .questions import Asker, noting
+from .results import Findings
 
-#: The second cut is about this factor above the threshold, as in James et al. (2019).
-_HIGHER = 1.6
 #: A numeric column with more different values than this is split, not enumerated.
 _MOST_GROUPS = 12
 
@@ -83,80 +76,6 @@ class Analysis(Printable):
         from .writer import write_report  # matplotlib is slow to import
 
         return write_report(self._findings, Path(directory), overwrite)
-
-
-@contextmanager
-def _noting(notes: list[str], label: str = "") -> Iterator[None]:
-    """Turn the package's warnings into notes; let all others through."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    for item in caught:
-        if issubclass(item.category, FRBCountWarning):
-            notes.append(f"{label}: {item.message}" if label else str(item.message))
-        else:
-            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
-
-
-class _Asker:
-    """Asks each part of the sample the same questions."""
-
-    def __init__(
-        self,
-        driver: dict[str, Any],
-        replicates: int | None,
-        sessions: Array | None,
-        one_source: bool,
-    ) -> None:
-        self.driver, self.replicates = driver, replicates
-        self.sessions, self.one_source = sessions, one_source
-        self.notes: list[str] = []
-
-    def count(self, sample: Sample, most: int) -> int:
-        """Return the number of replicates: fewer by default where each costs more."""
-        cost = sample.n * (8 if sample.effects else 1)
-        return self.replicates or int(np.clip(2e7 // cost, 199, most))
-
-    def part(self, sample: Sample, label: str) -> Part:
-        part = Part(sample)
-        try:
-            part.fit = self._fit(sample, label)
-        except (TooFewBurstsError, FitError) as error:
-            part.problem = "too few bursts" if isinstance(error, TooFewBurstsError) else str(error)
-            return part
-        with _noting(self.notes, label):
-            try:
-                count = self.count(sample, 9999)
-                part.goodness = goodness_of_fit(sample, n_mc_samples=count, **self.driver)
-            except InputError as error:
-                self.notes.append(f"{label}: no test of the power law, because {error}")
-        # The higher cut repeats the warnings above, if it has any.
-        with _noting([]):
-            part.euclidean = None if self.one_source else slope_test(sample)
-            typical = float(np.quantile(sample.thresholds, 0.5, method="higher"))
-            is_snr = sample.column == "snr" and typical > 3
-            part.s_cut = float(np.ceil(_HIGHER * typical - 1e-9) / typical if is_snr else _HIGHER)
-            with suppress(InputError):
-                part.higher = self._fit(sample.raised(part.s_cut), None)
-        return part
-
-    def _fit(self, sample: Sample, label: str | None) -> Any:
-        fit = fit_sample(sample)
-        if self.sessions is None:
-            return fit
-        with _noting([] if label is None else self.notes, label or ""):
-            groups = sample.pick(self.sessions)
-            if len(np.unique(groups)) < 2 and label is not None:
-                self.notes.append(f"{label}: one group only, so its error is not resampled")
-                return fit
-            return resampled(fit, groups, self.replicates or 9999, **self.driver)
-
-    def compare(self, parts: dict[str, Part]) -> SlopeComparison | None:
-        fits = {label: part.fit for label, part in parts.items() if part.fit is not None}
-        if len(fits) < 2:
-            return None
-        with _noting(self.notes, "comparison"):
-            return compare_fits(fits, self.replicates or 99_999, **self.driver)
 
 
 def _split(table: QTable, sample: Sample, by: Any, edges: Any = None) -> dict[str, Sample]:
@@ -273,7 +192,7 @@ def analyze(
     selection["value"] = value
     notes = recall(table.meta, "notes")
     search = None
-    with _noting(notes):
+    with noting(notes):
         if bursts.lacks_thresholds(table, value) and (threshold is not None or find_threshold):
             bursts.open_to_any_threshold(table, value)
         if threshold is not None:
@@ -297,10 +216,10 @@ def analyze(
         notes += pattern_warnings(table, counted)
 
     one_source = bursts.is_one_source(table, value, counted)
-    asker = _Asker(
+    asker = Asker(
         driver, replicates, _sessions(table, sample, resample_by, resample_gap), one_source
     )
-    samples = _split(table, sample, "survey")
+    samples = dict(sorted(_split(table, sample, "survey").items(), key=lambda item: -item[1].n))
     surveys = {
         name: asker.part(own, name if len(samples) > 1 else "all bursts")
         for name, own in samples.items()
@@ -321,27 +240,15 @@ def analyze(
         }
         found.comparison = asker.compare(found.groups)
 
-    with _noting(asker.notes):
+    with noting(asker.notes):
         if models or (models is None and value != "snr"):
-            found.models = _compare_models(asker, sample, required=bool(models))
+            found.models = asker.models(sample, required=bool(models))
         if trend is not None:
             found.trend = slope_trend(table, trend, **selection)
         if exposure is not None:
             found.rate = _rate(table, sample, exposure, by, edges)
     found.notes = list(dict.fromkeys(notes + asker.notes))
     return Analysis(found)
-
-
-def _compare_models(asker: _Asker, sample: Sample, required: bool) -> Any:
-    count = 0 if sample.effects else asker.replicates or int(np.clip(2e6 // sample.n, 99, 999))
-    try:
-        with _noting([]):  # the test of the power law has given the same warnings
-            return compare_models(sample, n_mc_samples=count, **asker.driver)
-    except InputError as error:
-        if required:
-            raise
-        asker.notes.append(f"curved models were not compared: {error}")
-        return None
 
 
 def _rate(table: QTable, sample: Sample, exposure: Any, by: Any, edges: Any) -> Any:

@@ -49,7 +49,7 @@ def as_latex(found: Findings) -> str:
             cells[2] = (
                 _pvalue(part.euclidean.pvalue) if part.euclidean else f"${alpha - 1:.{digits}f}$"
             )
-        rows.append(" & ".join([escape(label), str(part.sample.n), *cells]) + r" \\[2pt]")
+        rows.append(" & ".join([escape(label), str(part.sample.n), *cells]) + r" \\")
     caption = (
         r"Slopes of the cumulative counts, $N(>F) \propto F^{\alpha}$, with central 68\% "
         r"intervals. A small $p_{\mathrm{KS}}$ rejects a single power law."
@@ -57,7 +57,7 @@ def as_latex(found: Findings) -> str:
     if found.disagree:
         caption += " The surveys' slopes differ, so the combined slope describes none of them."
     lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", r"\label{tab:slopes}"]
-    lines += [r"\begin{tabular}{lrccc}", r"\hline"]
+    lines += [r"\renewcommand{\arraystretch}{1.35}", r"\begin{tabular}{lrccc}", r"\hline"]
     lines += [rf"Sample & $n$ & $\alpha$ & $p_{{\mathrm{{KS}}}}$ & {last} \\", r"\hline", *rows]
     return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
