@@ -125,6 +125,10 @@ def _surveys(args: Namespace) -> str:
 def _rate(args: Namespace) -> str:
     from .population import all_sky_rate  # slow to import
 
+    if args.name and args.survey:
+        raise InputError("name the survey once, with or without --survey")
+    if not args.catalog and (args.threshold or args.min_snr or args.column or args.format):
+        raise InputError("the options for reading need --catalog; they affect only the slope")
     name = _survey_name(args.name or args.survey)
     four = {"--n": args.n, "--exposure": args.exposure, "--fwhm": args.fwhm}
     four["--fluence-limit"] = args.fluence_limit

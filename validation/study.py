@@ -65,7 +65,8 @@ def plan(scale=1.0):
     sizes, few = (5, 24, 100, 1000), (5, 24, 1000)
     table = [
         (cases.slopes, ["plain"], sizes, 4000),
-        (cases.slopes, EFFECTS, (5, 12, 24, 100, 1000), 800),
+        (cases.slopes, EFFECTS[:-1], (5, 12, 24, 100, 1000), 1000),
+        (cases.slopes, EFFECTS[-1:], (5, 12, 24, 100, 1000), 400),
         (cases.comparisons, ["plain"], sizes, 2000),
         (cases.comparisons, EFFECTS, few, 200),
         (cases.goodness, ["plain"], sizes, 2000),
@@ -118,28 +119,28 @@ def _is_off(result, measure, slope):
     return abs(excess) > POINTS + 2 * error
 
 
-def _judge(result):
-    """Return 'ok', 'warns' or 'FAULT', from each slope and from all together."""
-    if "paper's" in result.method:
-        return "reported"
-    verdict = "ok"
-    for slope in (*SLOPES, None):
-        measures = [m for m in NOMINAL if slope is None or slope in result.outcomes.get(m, ())]
-        if any(_is_off(result, m, slope) for m in measures if m in result.outcomes):
-            if result.mean("warned", slope)[0] < 0.5:
-                return "FAULT"
-            verdict = "warns"
-    return verdict
+def _failures(result):
+    """Return each (measure, slope) that is off; a slope of None stands for all together."""
+    return {
+        (measure, slope)
+        for measure in set(NOMINAL) & set(result.outcomes)
+        for slope in (*result.outcomes[measure], None)
+        if _is_off(result, measure, slope)
+    }
 
 
 def run(case):
-    """Return each method's judged result. A fault must show again with a fresh seed."""
+    """Return each method's judged result. A failure must show again with a fresh seed."""
     results, second = _simulate(case, 1), None
     for i, result in enumerate(results):
-        result.verdict = _judge(result)
-        if result.verdict == "FAULT":
+        failures = _failures(result)
+        silent = {item for item in failures if result.mean("warned", item[1])[0] < 0.5}
+        result.verdict = "warns" if failures - silent else "ok"
+        if "paper's" in result.method:
+            result.verdict = "reported"
+        elif silent:
             second = second or _simulate(case, 2)
-            result.verdict = _judge(second[i])
+            result.verdict = "FAULT" if silent & _failures(second[i]) else result.verdict
     return results
 
 

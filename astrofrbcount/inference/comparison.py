@@ -16,7 +16,6 @@ from .._montecarlo import simulate, simulated_pvalue
 from .._sample import Sample
 from ..exceptions import ReliabilityWarning, TooFewBurstsError
 from ..stats import curved
-from .slope import warn_if_rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,7 +103,6 @@ def compare_models(
     require_slope(sample)
     if n_mc_samples:
         sample.allow("compare_models gives AIC and BIC with n_mc_samples=0, but its p-values")
-    warn_if_rounded(sample, -1 / sample.log_s.mean())
     if sample.common_threshold is None:
         sample = sample.in_s()
     x_0 = sample.with_unit(sample.common_threshold)

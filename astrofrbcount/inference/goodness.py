@@ -111,7 +111,7 @@ def goodness_of_fit(
     if name == "ad" and sample.resolution is None:
         sample = _without_ends(sample)
     fit = fit_sample(sample)
-    warn_if_rounded(sample, fit.alpha_ml)
+    warn_if_rounded(sample)
     level = _saturation_level(sample, saturation)
     task: Task
     tolerance = 1e-10

@@ -104,7 +104,7 @@ def slope_test(
     sample = prepare(data, threshold, **selection)
     alpha = check.slope(alpha) if sample.ceilings is None else check.number(alpha, "alpha")
     fit = fit_sample(sample)
-    warn_if_rounded(sample, fit.alpha_ml)
+    warn_if_rounded(sample)
     statistic = max(2 * (fit.log_likelihood - fit._likelihood.of_slope(alpha)), 0.0)
     wilks = exact.wilks_pvalue(statistic)
     null = f"the slope is {alpha:g}" + (" (Euclidean)" if alpha == EUCLIDEAN else "")
@@ -167,6 +167,7 @@ def compare_slopes(
             f"by has {len(labels)} different values for {sample.n} bursts; split it into "
             "ranges with edges="
         )
+    warn_if_rounded(sample)
     fits, skipped = {}, []
     for code, label in enumerate(labels):
         group = sample.select(codes == code)

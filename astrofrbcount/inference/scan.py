@@ -12,7 +12,7 @@ from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..stats import exact
 from ..stats.numerics import tail_totals
-from .slope import SlopeFit, fit_sample
+from .slope import SlopeFit, fit_sample, warn_if_rounded
 
 #: Under selection effects each row is a numerical fit, so the default scan has this many.
 _MOST_FITS = 40
@@ -55,6 +55,7 @@ def scan_threshold(
     """
     sample = prepare(data, threshold, **selection)
     require_slope(sample)
+    warn_if_rounded(sample)
     tails = check.tails(confidence_level)
     if s_cut is None:
         cuts = _own_cuts(sample)

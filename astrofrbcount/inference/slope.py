@@ -187,8 +187,8 @@ def warn_if_few(sample: Sample, what: str) -> None:
         warnings.warn(message, ReliabilityWarning, stacklevel=3)
 
 
-def warn_if_rounded(sample: Sample, alpha: float) -> None:
-    if message := undeclared_rounding(sample, alpha):
+def warn_if_rounded(sample: Sample) -> None:
+    if message := undeclared_rounding(sample):
         warnings.warn(message, DataWarning, stacklevel=3)
 
 
@@ -332,7 +332,7 @@ def fit_slope(
         efficiency=efficiency,
     )
     fit = fit_sample(sample)
-    warn_if_rounded(sample, fit.alpha_ml)
+    warn_if_rounded(sample)
     if resample_by is None:
         return fit
     groups, _ = group_codes(data, sample, resample_by, "resample_by")

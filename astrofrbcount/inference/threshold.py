@@ -1,5 +1,6 @@
 """Search for the value at which a power law starts."""
 
+import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,8 +15,9 @@ from .._display import Printable, describe, format_p
 from .._input import Selection, prepare
 from .._montecarlo import simulate, simulated_pvalue
 from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
-from ..exceptions import FitError, InputError
+from ..exceptions import FitError, InputError, ReliabilityWarning
 from ..stats import exact, search
+from .slope import warn_if_rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,8 +72,8 @@ class ThresholdSelection(Printable):
     def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[float, float]:
         """Return a central interval of the slope.
 
-        Without a bootstrap it is conditional on the threshold found: the 68% interval
-        then covers only about 59% of the time.
+        Without a bootstrap it is conditional on the threshold found: it then covers too
+        seldom, and warns.
 
         Parameters
         ----------
@@ -83,7 +85,12 @@ class ThresholdSelection(Printable):
         low, high : float
             The ends of the interval.
         """
-        tails = check.tails(confidence_level)
+        if self._resampled is None:
+            warnings.warn(f"this interval is {self.method}", ReliabilityWarning, stacklevel=2)
+        return self._interval(confidence_level)
+
+    def _interval(self, level: float = ONE_SIGMA) -> tuple[float, float]:
+        tails = check.tails(level)
         if self._resampled is None:
             low, high = exact.slope_quantile(tails, self.n - 1, -self.n / self.alpha_ml)
         else:
@@ -109,7 +116,7 @@ class ThresholdSelection(Printable):
         return float(low) * self._scale, float(high) * self._scale
 
     def __str__(self) -> str:
-        low, high = self.confidence_interval()
+        low, high = self._interval()
         rows = [(name, getattr(self, name)) for name in ("threshold", "s_cut")]
         rows = [(name, f"{value:.6g}") for name, value in rows if value is not None]
         rows += [
@@ -134,8 +141,11 @@ def _searchable(data: Any, threshold: Any, min_n: int, selection: Selection) -> 
                 return prepare(data, threshold, min_n=min_n, **selection), True
     if threshold is not None:
         return prepare(data, threshold, min_n=min_n, **selection), True
-    if selection.get("s_cut", 1) != 1:
+    if (selection.get("s_cut") or 1) != 1:
         raise InputError("s_cut raises a threshold, but none was given")
+    for name in ("noise", "s_max", "resolution", "efficiency"):
+        if selection.get(name) is not None:
+            raise InputError(f"the threshold search cannot allow for {name}")
     # Any positive value can be the threshold.
     floor = np.finfo(float).tiny * (unmask(values)[2] or 1)
     return prepare(data, floor, min_n=min_n, **selection), False
@@ -182,6 +192,8 @@ def select_threshold(
     n_mc_samples = check.count(n_mc_samples, "n_mc_samples")
     sample, has_thresholds = _searchable(data, threshold, min_n, selection)
     sample.allow("the threshold search")
+    if has_thresholds:
+        warn_if_rounded(sample)
     common = sample.common_threshold
     values = np.sort(sample.values if common else sample.values / sample.thresholds)
     ordered = np.log(values)
@@ -208,7 +220,9 @@ def select_threshold(
         resampled = resampled[~np.isnan(resampled[:, 1])]
         stderr = float(resampled[:, 1].std())
     best, n = float(values[start]), sample.n - start
-    s_cut = max(best / (common or 1), 1.0) * selection.get("s_cut", 1) if has_thresholds else None
+    s_cut = (
+        max(best / (common or 1), 1.0) * (selection.get("s_cut") or 1) if has_thresholds else None
+    )
     return ThresholdSelection(
         sample.with_unit(best) if common else None,
         s_cut,
@@ -219,7 +233,7 @@ def select_threshold(
         pvalue,
         stderr,
         _ordered=ordered,
-        _scale=sample.with_unit(1.0) if common else selection.get("s_cut", 1),
+        _scale=sample.with_unit(1.0) if common else (selection.get("s_cut") or 1),
         _min_n=min_n,
         _resampled=resampled,
     )

@@ -14,7 +14,7 @@ from .._sample import Array, Sample
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats import exact
 from ..stats.trend import fit_trend
-from .slope import fit_sample
+from .slope import fit_sample, warn_if_rounded
 
 #: With fewer bursts than this, the chi-squared p-value is unreliable.
 _FEW = 20
@@ -136,6 +136,7 @@ def slope_trend(
         warnings.warn(message, DataWarning, stacklevel=2)
         sample, x = sample.select(known), x[known]
     fit = fit_sample(sample)
+    warn_if_rounded(sample)
     if np.ptp(x) == 0:
         raise InputError(f"{name} is the same for every burst, so it shows no trend")
     if fit.alpha_ml >= 0:

@@ -76,6 +76,6 @@ def vvmax(data: Any, threshold: Any = None, **selection: Unpack[Selection]) -> V
     require_slope(sample)
     mean = float(np.exp(EUCLIDEAN * sample.log_s).mean())
     alpha = EUCLIDEAN * mean / -np.expm1(EUCLIDEAN * sample.log_s).mean()
-    warn_if_rounded(sample, alpha)
+    warn_if_rounded(sample)
     pvalue = exact.uniform_mean_pvalue(mean, sample.n)
     return VVMax(mean, (12 * sample.n) ** -0.5, pvalue, float(alpha), sample.n, sample.n_ignored)

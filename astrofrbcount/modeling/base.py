@@ -8,6 +8,7 @@ import numpy as np
 from astropy.modeling import Fittable1DModel
 
 from .. import _checks as check
+from .._columns import unmask
 from ..exceptions import InputError
 from ..stats.laws import Law
 
@@ -24,6 +25,18 @@ class CountsModel(Fittable1DModel):
     _positive: ClassVar[tuple[str, ...]] = ()
     #: The parameter that makes the model a power law by being infinite, if one does.
     _curvature: ClassVar[str] = ""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # astropy drops the unit of a bound without converting it.
+        for name, bounds in (kwargs.get("bounds") or {}).items():
+            parameter = getattr(self, name)
+            parameter.bounds = tuple(
+                check.number(end, f"a bound of {name}", unit=parameter.unit)
+                if isinstance(end, u.Quantity) and np.isfinite(end)
+                else getattr(end, "value", end)
+                for end in bounds
+            )
 
     def _law(self, **shape: Any) -> Law:
         """Return the shape, from plain numbers for every parameter but the amplitude."""
@@ -70,7 +83,9 @@ class CountsModel(Fittable1DModel):
             values[name] = np.inf if unbounded else u.Quantity(values[name]).to_value(wanted)
         with np.errstate(divide="ignore", invalid="ignore"):
             law, log_norm = self._curve(values)
-            return parameters[0] * np.exp(law.log_above(np.log(np.asarray(x, float))) + log_norm)
+            x = np.asarray(x, float)
+            log_counts = np.where(x == np.inf, -np.inf, law.log_above(np.log(x)))
+            return parameters[0] * np.exp(log_counts + log_norm)
 
     @property
     def input_units(self) -> dict[str, Any] | None:
@@ -124,8 +139,7 @@ class CountsModel(Fittable1DModel):
         `~numpy.ndarray` or `~astropy.units.Quantity`
             The values, in the threshold's unit.
         """
-        n, unit = check.count(n, "n"), getattr(threshold, "unit", None)
-        floor = np.asarray(threshold, float)
+        n, (floor, _, unit) = check.count(n, "n"), unmask(threshold)
         if floor.shape not in ((), (n,)) or not (np.isfinite(floor) & (floor > 0)).all():
             raise InputError(f"give one positive threshold, or {n} of them")
         ratio = np.inf if s_max is None else check.number(s_max, "s_max", above=1)

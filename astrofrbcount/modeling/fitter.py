@@ -1,7 +1,7 @@
 """Fit a counts model to unbinned values."""
 
 import warnings
-from functools import cache
+from copy import copy
 from typing import Any, ClassVar, Unpack
 
 import astropy.units as u
@@ -9,15 +9,15 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._input import Selection, prepare, require_slope
-from .._sample import Array, Sample
-from ..exceptions import FitError, InputError, ReliabilityWarning, TooFewBurstsError
-from ..stats import curved
+from .._sample import Array
+from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
+from ..stats.diagnostics import undeclared_rounding
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
-from ..stats.profile import maximise
 from .base import CountsModel
-from .models import BrokenPowerLawCounts, CutoffPowerLawCounts, LogNormalCounts, PowerLawCounts
+from .models import LogNormalCounts, PowerLawCounts
 from .optimise import Problem, Values, adopt_unit, set_parameter
+from .solve import solve
 
 
 class CountsFitter:
@@ -98,22 +98,27 @@ class CountsFitter:
             return likelihood(law), float(log_yield) + log_exposure
 
         problem = Problem(model, unit, objective, sample.n, maxiter)
-        height, best = _solve(problem, likelihood)
+        local = _near_the_data(problem, 1.0 if in_s else float(np.median(sample.thresholds)))
+        height, best = solve(local, likelihood)
         if height == -np.inf:
             raise FitError("the model cannot have made these values, or its counts are infinite")
-        covariance = problem.covariance(best)
-        fitted = problem.fitted(best, covariance)
+        covariance, at_bound = local.covariance(best), local.at_edge(best)
+        log_likelihood = likelihood(local.fitted(best)._in_unit(unit)[0])
+        if local is not problem:
+            best, covariance = _move_reference(problem, best, covariance)
+        if message := undeclared_rounding(sample):
+            warnings.warn(message, DataWarning, stacklevel=2)
         self.fit_info = {
-            "log_likelihood": likelihood(fitted._in_unit(unit)[0]),
+            "log_likelihood": log_likelihood,
             "n": sample.n,
             "n_ignored": sample.n_ignored,
             "param_cov": covariance,
-            "at_bound": problem.at_edge(best),
+            "at_bound": at_bound,
         }
-        if np.isnan(np.diag(covariance)).sum() > len(self.fit_info["at_bound"]):
+        if np.isnan(np.diag(covariance)).sum() > len(at_bound):
             message = "the likelihood is too flat or uneven at its maximum to give errors"
             warnings.warn(message, ReliabilityWarning, stacklevel=2)
-        return fitted
+        return problem.fitted(best, covariance)
 
 
 def _set_amplitude_unit(model: CountsModel, exposure: Any) -> float:
@@ -130,92 +135,58 @@ def _set_amplitude_unit(model: CountsModel, exposure: Any) -> float:
     return float(np.log((exposure * unit).to_value(u.one)))
 
 
-def _solve(problem: Problem, likelihood: Likelihood) -> tuple[float, Values]:
-    """Use the direct solution where it applies, and the optimiser from there otherwise."""
-    model, sample = problem.model, likelihood.sample
-    start = problem.initial()
-    shape = [name for name in model.param_names[1:] if name != "x_0"]
-    unconstrained = {problem.amplitude, *shape} == set(problem.free) and not problem.ties
-    is_broken = isinstance(model, BrokenPowerLawCounts) and "x_break" in problem.free
-    breaks = _breaks(problem, sample) if is_broken else np.empty(0)
+def _near_the_data(problem: Problem, threshold: float) -> Problem:
+    """Return the problem with x_0 at the threshold, if no constraint depends on where it is.
 
-    direct, exact = _direct(problem, likelihood, breaks)
-    start |= {name: value for name, value in direct.items() if name in problem.free}
-    height, solved = problem.evaluate(start)
-    if exact and unconstrained and problem.inside(solved):
-        if problem.amplitude not in problem.at_edge(solved):
-            return height, solved
-    if problem.amplitude in problem.free and not problem.solve_amplitude:
-        start[problem.amplitude] = float(sample.n)
-    if model._curvature in problem.free and start[model._curvature] == np.inf:
-        scale = sample.values.max() / problem.factors[model._curvature]
-        start[model._curvature] = 10 * scale if model._curvature in model._scales else 5.0
-    if not is_broken:
-        return problem.maximise(start)
-    flat = -sample.n / likelihood.total
-    start |= {name: flat for name in ("alpha_1", "alpha_2") if name in problem.free}
-    return _profile_break(problem, start, breaks)
+    Far from the data, as 1 erg is from 1e39, the parameters are too correlated to fit.
+    """
+    model = problem.model
+    moving = ["amplitude", "alpha"] if isinstance(model, LogNormalCounts) else ["amplitude"]
+    if "x_0" not in model.param_names or "x_0" in problem.free or problem.ties:
+        return problem
+    for name in moving:
+        low, high = problem.bounds[name]
+        if (
+            name not in problem.free
+            or low > (0 if name == "amplitude" else -np.inf)
+            or high < np.inf
+        ):
+            return problem
+    local = copy(problem)
+    local.model = model.copy()
+    local.model.x_0.value = threshold / problem.factors["x_0"]
+    return local
 
 
-def _breaks(problem: Problem, sample: Sample) -> Array:
-    """Return the data values, in the parameter's unit, at which the break may lie."""
-    ordered = np.sort(sample.values) / problem.factors["x_break"]
-    low, high = problem.bounds["x_break"]
-    breaks = np.unique(
-        ordered[curved.break_candidates(ordered) & (ordered >= low) & (ordered <= high)]
-    )
-    if not len(breaks):
-        raise TooFewBurstsError(
-            f"a break needs a value, within its bounds, that has {curved.BREAK_MARGIN} others "
-            "strictly on each side"
+def _move_reference(problem: Problem, values: Values, covariance: Array) -> tuple[Values, Array]:
+    """Express a fit from `_near_the_data` at the model's own x_0."""
+    model, x_0 = problem.model, float(problem.model.x_0.value)
+
+    def moved(values: Values) -> Values:
+        """Return the parameters at x_0, with the amplitude as its ln."""
+        law, log_norm = model._curve({n: v * problem.factors[n] for n, v in values.items()})
+        growth = law.log_above(np.log(x_0 * problem.factors["x_0"])) + log_norm
+        result = values | {"x_0": x_0, "amplitude": float(np.log(values["amplitude"]) + growth)}
+        if "sigma" in values:
+            result["alpha"] -= np.log(x_0 / values["x_0"]) / values["sigma"] ** 2
+        return result
+
+    result = moved(values)
+    if abs(result["amplitude"]) > 300:
+        raise FitError(
+            f"the counts at x_0 = {x_0:g} are too far from the data to be represented; "
+            "give the model an x_0 near the threshold"
         )
-    return breaks
-
-
-def _direct(problem: Problem, likelihood: Likelihood, breaks: Array) -> tuple[Values, bool]:
-    """Return the fit with no constraints, and whether it allows for the sample's effects."""
-    model, sample = problem.model, likelihood.sample
-    if isinstance(model, PowerLawCounts):
-        slope = maximise(likelihood).alpha
-        if slope >= 0 and "alpha" in problem.free and problem.bounds["alpha"][1] >= 0:
-            raise FitError(f"the best slope is {slope:.3g}, for which N(>x) is infinite")
-        return {"alpha": min(slope, -1e-3)}, slope < 0
-    exact = not sample.effects and sample.common_threshold is not None
-    floor = sample.common_threshold or float(np.median(sample.thresholds))
-    log_s = np.sort(sample.log_s)
-    mean, n = log_s.mean(keepdims=True), sample.n
-    if isinstance(model, BrokenPowerLawCounts):
-        if not (exact and len(breaks)):
-            return dict.fromkeys(("alpha_1", "alpha_2"), float(-1 / mean[0])), False
-        ordered = np.sort(sample.values) / problem.factors["x_break"]
-        _, where, faint, bright = curved.fit_broken(log_s[None], np.isin(ordered, breaks)[None])
-        x_break = ordered[np.searchsorted(log_s, where[0])]
-        return {"x_break": x_break, "alpha_1": faint[0], "alpha_2": bright[0]}, True
-    if np.ptp(log_s) == 0:
-        raise FitError("all the values are equal, so a curved model has no best fit")
-    if isinstance(model, CutoffPowerLawCounts):
-        _, alpha, rate = curved.fit_cutoff(mean, np.exp(log_s).mean(keepdims=True), n)
-        cutoff = floor / rate[0] / problem.factors["x_cutoff"] if rate[0] else np.inf
-        return {"alpha": alpha[0], "x_cutoff": cutoff}, exact
-    if isinstance(model, LogNormalCounts):
-        _, alpha, sigma = curved.fit_lognormal(mean, log_s.var(keepdims=True), n)
-        offset = np.log(model.x_0.value * problem.factors["x_0"] / floor)
-        return {"alpha": alpha[0] - offset / sigma[0] ** 2, "sigma": sigma[0]}, exact
-    return {}, False
-
-
-def _profile_break(problem: Problem, start: Values, breaks: Array) -> tuple[float, Values]:
-    """Try breaks across the whole range, then ever more closely around the best three."""
-
-    @cache
-    def fit_at(index: int) -> tuple[float, Values]:
-        return problem.maximise(start | {"x_break": breaks[index]}, held="x_break")
-
-    stride = max(1, len(breaks) // 30)
-    tried = {*range(0, len(breaks), stride), len(breaks) - 1}
-    while stride > 1:
-        stride = (stride + 1) // 2
-        for index in sorted(tried, key=lambda i: -fit_at(i)[0])[:3]:
-            tried |= {max(index - stride, 0), min(index + stride, len(breaks) - 1)}
-    best = max(map(fit_at, sorted(tried)), key=lambda fit: fit[0])
-    return problem.maximise(best[1], held="x_break")
+    known = np.flatnonzero(np.diag(covariance) > 0)
+    names = [problem.free[i] for i in known]
+    jacobian = np.zeros((len(names), len(names)))
+    for j, (name, step) in enumerate(
+        zip(names, 1e-5 * np.diag(covariance)[known] ** 0.5, strict=True)
+    ):
+        upper, lower = (moved(values | {name: values[name] + shift}) for shift in (step, -step))
+        jacobian[:, j] = [(upper[other] - lower[other]) / (2 * step) for other in names]
+    result["amplitude"] = float(np.exp(result["amplitude"]))
+    jacobian[:1] *= result["amplitude"]
+    block = np.ix_(known, known)
+    covariance[block] = jacobian @ covariance[block] @ jacobian.T
+    return result, covariance

@@ -1,6 +1,7 @@
 """Maximise a likelihood over a model's free parameters, within its constraints."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ Values = dict[str, float]
 Objective = Callable[[Law], tuple[float, float]]
 
 #: How far a parameter is followed, in its ln or arcsinh, before it counts as run away.
-_REACH = {True: 200.0, False: 9.0}
+_REACH = {True: 700.0, False: 9.0}
 
 
 def set_parameter(model: CountsModel, name: str, value: float, unit: Any) -> None:
@@ -58,13 +59,17 @@ class Problem:
         self.free = [n for n in model.param_names if not model.fixed[n] and n not in self.ties]
         if n is None and self.amplitude in self.free:
             self.free.remove(self.amplitude)
-        if {self.amplitude, "x_0"} <= set(self.free):
+        sets_median = "sigma" in model.param_names and "alpha" not in self.free
+        if {self.amplitude, "x_0"} <= set(self.free) and not sets_median:
             raise InputError("amplitude and x_0 cannot both be free: they measure the same thing")
         self.logged = {self.amplitude, *model._scales, *model._positive}
         self.bounds = {
             name: (-np.inf if low is None else low, np.inf if high is None else high)
             for name, (low, high) in model.bounds.items()
         }
+        for name, (low, high) in self.bounds.items():
+            if low > high:
+                raise InputError(f"the bounds of {name} are reversed: {low:g} is above {high:g}")
         # The best amplitude has a closed form, unless another parameter may depend on it.
         self.solve_amplitude = self.amplitude in self.free and not self.ties
 
@@ -142,8 +147,10 @@ class Problem:
         best = self.evaluate(values)
         curvature = self.model._curvature
         if curvature in names and self.bounds[curvature][1] == np.inf:
-            straight = self.maximise(best[1] | {curvature: np.inf}, held=curvature)
-            return straight if straight[0] > best[0] - 1e-4 else best
+            falling = {"alpha": min(values["alpha"], -0.3)} if "alpha" in names else {}
+            with suppress(FitError):  # the constraints may admit no power law
+                straight = self.maximise(best[1] | falling | {curvature: np.inf}, held=curvature)
+                return straight if straight[0] > best[0] - 1e-4 else best
         return best
 
     def at_edge(self, values: Values) -> list[str]:

@@ -1,6 +1,7 @@
 """The cumulative counts, with fits and models."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Unpack
 
 import astropy.units as u
@@ -9,11 +10,12 @@ from matplotlib.axes import Axes
 
 from .. import _checks as check
 from .._input import Selection, prepare
-from .._sample import EUCLIDEAN, MIN_BURSTS, Array, Sample
+from .._sample import EUCLIDEAN, Array, Sample
+from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.comparison import ModelComparison
 from ..inference.groups import group_codes
 from ..inference.slope import SlopeFit, fit_sample
-from ..stats.laws import PowerLaw
+from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Detected
 from ._style import RATIO_LABEL, Series, axes, column_label, finish, series
 
@@ -42,16 +44,29 @@ def _draw_data(ax: Axes, x: Array, start: float, scale: Any, style: Series) -> N
     )
 
 
-def _expected(sample: Sample, alpha: float, s: Array) -> Array:
-    """Return how many of the sample's bursts a power law puts at or above each s."""
-    if not sample.effects:
-        return sample.n * s**alpha
+def _expected(sample: Sample, law: Law, s: Array) -> Array:
+    """Return how many of the sample's bursts a law puts at or above each s."""
     some = sample.select(np.arange(sample.n) % max(1, sample.n // 50) == 0)
     half = (sample.resolution or 0) / 2
     low = np.clip(np.outer(s, some.thresholds) - half, some.floors, some.tops)
-    above = Detected(some, low.ravel(), np.tile(some.tops, len(s)))(PowerLaw(alpha))
-    whole = Detected(some, some.floors, some.tops)(PowerLaw(alpha))
+    above = Detected(some, low.ravel(), np.tile(some.tops, len(s)))(law)
+    whole = Detected(some, some.floors, some.tops)(law)
     return sample.n * np.exp(above.reshape(low.shape) - whole).mean(axis=1)
+
+
+def _model_counts(model: Any, sample: Sample, at: Array, floor: float | None, hours: Any) -> Array:
+    """Return a model's numbers of bursts at the figure's x, which is s if there is no floor."""
+    if sample.effects or (model.input_units and not floor):
+        # What is observed is then not the model itself; show its shape as the sample would.
+        law, _ = model._in_unit(sample.unit)
+        of_s = not (floor or model.input_units or isinstance(law, PowerLaw))
+        return _expected(sample.in_s() if of_s else sample, law, at / (floor or 1))
+    counts = model(sample.with_unit(at) if model.input_units else at)
+    if getattr(counts, "unit", u.one) == u.one:
+        return counts
+    if hours is None:
+        raise InputError("the model is a rate, so the figure needs the exposure too")
+    return counts.to_value(1 / u.hour) * hours
 
 
 def draw_counts(
@@ -86,16 +101,15 @@ def draw_counts(
             s = np.geomspace(1, x.max() / (floor or 1), 60)
             at = s * (floor or 1)
             best, low, high = (
-                _expected(sample, alpha, s) * scale(at) for alpha in (fit.alpha, *fit._interval())
+                _expected(sample, PowerLaw(alpha), s) * scale(at)
+                for alpha in (fit.alpha, *fit._interval())
             )
             label = rf"$\alpha = {fit.alpha:.2f} \pm {fit.stderr:.2f}$"
             ax.plot(at, best, color=style.colour, linestyle=style.line, label=label)
             ax.fill_between(at, low, high, color=style.colour, alpha=0.15, linewidth=0)
     at = np.geomspace(1, reach * 1.05, 200) * (floor or 1)
     for style in list(series({"": None} | models_by_label(models)))[1:]:
-        counts = style.item(first.with_unit(at) if floor and style.item.input_units else at)
-        if isinstance(counts, u.Quantity) and counts.unit != u.one:
-            counts = counts.to_value(1 / u.hour) * hours
+        counts = _model_counts(style.item, first, at, floor, None if exposure is None else hours)
         ax.plot(at, counts * scale(at), color=style.colour, linestyle=style.line, label=style.label)
 
     ylabel = "Cumulative number of bursts" if exposure is None else "Cumulative rate"
@@ -111,7 +125,11 @@ def models_by_label(models: Any) -> dict[Any, Any]:
     if models is None or isinstance(models, Mapping):
         return dict(models or {})
     models = models if isinstance(models, list | tuple) else [models]
-    return {model.name or type(model).__name__: model for model in models}
+    names = [model.name or type(model).__name__ for model in models]
+    return {
+        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}": model
+        for i, (name, model) in enumerate(zip(names, models, strict=True))
+    }
 
 
 def plot_counts(
@@ -141,7 +159,8 @@ def plot_counts(
     fit : bool or `~astrofrbcount.SlopeFit`, optional
         Whether to draw a fit; or the fit to draw, such as one with ``resample_by``.
     models : model, or a list or mapping of them, optional
-        Fitted counts models to draw too.
+        Fitted counts models to draw too. Under selection effects they are drawn as they
+        would be observed, scaled to the number of bursts.
     euclidean : bool, optional
         Multiply by s**1.5, so that Euclidean counts are level.
     exposure : `~astropy.units.Quantity`, optional
@@ -161,10 +180,12 @@ def plot_counts(
     if by is not None:
         codes, labels = group_codes(data, sample, by, "by")
         samples = {label: sample.select(codes == i) for i, label in enumerate(labels)}
-    if isinstance(fit, SlopeFit):
-        fits: dict[Any, SlopeFit] = {None: fit}
-    else:
-        fits = {key: fit_sample(s) for key, s in samples.items() if fit and s.n >= MIN_BURSTS}
+        if not samples or isinstance(fit, SlopeFit):
+            raise InputError("by needs labels, and draws each group's own fit, not a given one")
+    fits: dict[Any, SlopeFit] = {}
+    for key, own in samples.items() if fit else ():
+        with suppress(TooFewBurstsError, FitError):  # its bursts are drawn all the same
+            fits[key] = fit if isinstance(fit, SlopeFit) else fit_sample(own)
     return draw_counts(ax, samples, fits, models=models, euclidean=euclidean, exposure=exposure)
 
 

@@ -1,5 +1,6 @@
 """How many bursts a planned survey will find."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._display import Printable, describe
 from .._sample import ONE_SIGMA
+from ..exceptions import ReliabilityWarning
 from ..modeling import CountsModel, PowerLawCounts
 from ..surveys import Beam
 from ..surveys.survey import require
@@ -41,7 +43,12 @@ class Forecast(Printable):
         """
         from scipy import stats
 
-        low, high = stats.poisson.ppf(check.tails(confidence_level), self.expected)
+        law = (
+            stats.poisson(self.expected)
+            if self.expected < 1e9
+            else stats.norm(self.expected, self.expected**0.5)
+        )
+        low, high = law.ppf(check.tails(confidence_level))
         return int(low), int(high)
 
     def __str__(self) -> str:
@@ -93,8 +100,15 @@ def expected_bursts(
         share = planned.beam.effective_solid_angle(model.alpha.value).value / SKY
         log_seen = law.log_above(np.log(floor)) + np.log(share)
     else:
-        # The bright end must fall quickly enough for the beam's faint parts to stay finite.
-        far = np.log(floor) + np.array([25.0, 26.0])
-        planned.beam.effective_solid_angle(max(float(np.diff(law.log_above(far))[0]), -50))
-        log_seen = Observed(law, Response(planned.beam, floor)).log_above(0.0)
+        response = Response(planned.beam, floor)
+        log_seen = Observed(law, response).log_above(0.0)
+        # The beam's faint parts see only the bright end, and may see too much of it.
+        far = max(float(np.diff(law.log_above(np.log(floor) + np.array([25.0, 26.0])))[0]), -50)
+        whole = planned.beam.effective_solid_angle(far).value / SKY
+        followed = response.weights @ np.exp(far * response.nodes)
+        if far > -1 and followed < 0.99 * whole:
+            message = f"counts as flat as {far:.2g} reach beyond the part of the beam that is "
+            warnings.warn(
+                f"{message}followed, so this forecast is too low", ReliabilityWarning, stacklevel=2
+            )
     return Forecast(float(np.exp(log_norm + log_seen) * planned.exposure.value))

@@ -36,6 +36,7 @@ def sky_law(model: CountsModel) -> tuple[Law, float]:
     if not np.isfinite(log_norm):
         raise InputError("the model's counts are infinite: its slope must end up negative")
     amplitude = getattr(model, model.param_names[0])
+    check.number(amplitude.value, "the model's amplitude", above=0)
     unit = model._output_unit(amplitude.unit or u.day**-1)
     if not unit.is_equivalent(u.day**-1):
         raise InputError(f"the model's amplitude must be a rate over the whole sky, not in {unit}")

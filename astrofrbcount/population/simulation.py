@@ -1,5 +1,6 @@
 """Simulate a survey, burst by burst."""
 
+import warnings
 from typing import Any
 
 import astropy.units as u
@@ -8,7 +9,7 @@ from astropy.table import QTable, Table, vstack
 
 from .. import _checks as check
 from .._sample import NOISE_REACH, Array
-from ..exceptions import InputError
+from ..exceptions import InputError, ReliabilityWarning
 from ..io.layouts.bursts import FORMAT_VERSION
 from ..modeling import CountsModel
 from ..surveys import Beam
@@ -170,7 +171,10 @@ def simulate_survey(
         else np.ravel(check.quantity(dm, check.DM_UNIT, "dm", zero=True).value),
     }
     smearing = 0.0
-    if channel_width is not None:
+    if (dm is None) != (channel_width is None):
+        message = "bursts are smeared only if both dm and channel_width are given"
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    elif channel_width is not None:
         require(setup, "DM smearing", "frequency")
         channel = check.quantity(channel_width, u.MHz, "channel_width", one=True).value
         smearing = _SMEARING * channel / setup.frequency.to_value(u.GHz) ** 3

@@ -12,7 +12,7 @@ from scipy import special
 from scipy.optimize import minimize_scalar
 
 from .. import _checks as check
-from .._display import Printable, describe, format_p
+from .._display import Printable, describe, format_p, listing
 from .._input import prepare, require_slope
 from .._montecarlo import simulate, simulated_pvalue
 from .._sample import ONE_SIGMA, Array, Sample
@@ -141,11 +141,15 @@ def _split(table: Table, surveys: Any, use_exposure: bool) -> tuple[list[Sample]
     whole = prepare(table, None, value="snr")
     require_slope(whole)
     if not isinstance(surveys, Mapping):
-        listed = [surveys] if isinstance(surveys, Survey) else surveys or ()
+        listed = [surveys] if isinstance(surveys, Survey | str) else surveys or ()
         surveys = {get_survey(survey).name: survey for survey in listed}
     codes, labels = group_codes(table, whole, "survey", "survey")
     if (codes < 0).any():
         raise InputError("every burst needs a survey")
+    if unused := [name for name in surveys if name not in labels]:
+        raise InputError(
+            f"surveys has {listing(unused)}, but the bursts are from {listing(labels)}"
+        )
     samples, seen = [], []
     for code, label in enumerate(labels):
         survey: Any = get_survey(surveys.get(label, label))

@@ -252,10 +252,14 @@ def all_sky_rate(
         nodes = np.unique(np.quantile(slopes[finite], special.ndtr(np.linspace(-4, 4, 201))))
         log_area = np.log([setup.beam.effective_solid_angle(node).value for node in nodes])
         share = np.exp(np.interp(slopes, nodes, log_area)) / SKY
-        rate = (level.value / threshold) ** slopes / (share * setup.exposure.value)
-        return np.where(finite, rate, rate * 1e-30)
+        log_rate = slopes * np.log(level.value / threshold) - np.log(share * setup.exposure.value)
+        if np.abs(log_rate).max() > 300:
+            raise InputError(f"{level:g} is too far from the threshold for so steep a slope")
+        return np.exp(np.where(finite, log_rate, log_rate - 70))
 
     solid_angle = setup.beam.effective_solid_angle(slope)
+    if solid_angle.value > SKY * (1 + 1e-9):
+        raise InputError(f"the beam's effective solid angle, {solid_angle:.3g}, exceeds the sky")
     effective = None
     try:
         effective = setup.beam.effective_threshold(slope, threshold * check.JY_MS)

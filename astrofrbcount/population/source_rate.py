@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from .. import _checks as check
+from .._columns import unmask
 from .._display import Printable, describe, listing, printable
 from .._input import prepare
 from .._sample import ONE_SIGMA, Array, Sample
@@ -106,14 +107,14 @@ def burst_rate(
         The rate overall and for each group.
     """
     sample = prepare(data, threshold, min_n=0, value=value)
-    if threshold is not None and not np.ndim(threshold):
-        floor = check.number(threshold, "threshold", unit=sample.unit)
-    elif sample.n:
-        floor = float(sample.thresholds.max())
-    else:
-        floor = check.number(
-            above, "with no burst to take a threshold from, above", unit=sample.unit
-        )
+    if by is None and edges is not None:
+        raise InputError("edges needs by, the column to split")
+    # A burst that fell below its threshold still shows how high the thresholds went.
+    given, mask, unit = unmask(
+        data[f"{sample.column}_threshold"] if threshold is None else threshold
+    )
+    floor = float(np.nanmax(given if mask is None else given[~mask], initial=0))
+    floor = floor if unit is None else unit.to(sample.unit, floor)
     if above is not None and isinstance(above, u.Quantity) != (sample.unit is not None):
         raise InputError(f"above must have the values' unit, {sample.unit or 'which is none'}")
     level = floor if above is None else check.number(above, "above", unit=sample.unit)

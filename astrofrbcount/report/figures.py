@@ -15,6 +15,7 @@ from ..exceptions import InputError
 from ..inference.scan import scan_threshold
 from ..plotting._style import FIGURE_SIZE
 from ..plotting.counts import draw_counts
+from .questions import noting
 from .results import Findings
 
 #: Every figure that a report can have.
@@ -68,7 +69,7 @@ def report_figures(found: Findings) -> dict[str, Picture]:
     tests = {label: part.goodness for label, part in parts.items() if part.goodness}
     scans = {}
     for label, part in parts.items():
-        with suppress(InputError):
+        with suppress(InputError), noting([]):  # the summary has any warning already
             scans[label] = scan_threshold(part.sample)
     hours = found.rate.exposure if found.rate is not None and len(parts) == 1 else None
     groups = largest(found.groups)

@@ -22,7 +22,7 @@ def rounding_step(values: Array) -> float | None:
     return step if on_grid(some, step).mean() >= 0.9 else None
 
 
-def undeclared_rounding(sample: Sample, alpha: float) -> str | None:
+def undeclared_rounding(sample: Sample) -> str | None:
     """Describe a rounding that is coarse enough to matter but was not declared."""
     if sample.resolution is not None or sample.n < 20:
         return None
@@ -31,7 +31,7 @@ def undeclared_rounding(sample: Sample, alpha: float) -> str | None:
         return None
     typical = np.median(sample.thresholds[:: max(1, sample.n // 100)])
     # The share of bursts within half a step of the threshold, against its sampling error.
-    if abs(alpha) * step / (2 * typical) * np.sqrt(sample.n) < 0.25:
+    if step / (2 * typical * sample.log_s.mean()) * np.sqrt(sample.n) < 0.25:
         return None
     return (
         f"ties suggest that the values are rounded to a step of {step:g}, which biases the "

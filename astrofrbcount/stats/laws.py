@@ -119,7 +119,8 @@ class LogNormalLaw(Law):
     def log_above(self, u: Any) -> Array:
         pure = np.isinf(self.sigma)
         sigma = np.where(pure, 1.0, self.sigma)
-        z = (u - self.u_0) / sigma - self.alpha * sigma
+        u = np.where(pure, u, np.maximum(u, self.u_0 + sigma * (self.alpha * sigma - 40)))
+        z = (u - self.u_0) / sigma - self.alpha * sigma  # nothing lies 40 sigma below the median
         curved = np.log(sigma) + log_mills_ratio(z)
         return self.log_density(u) + np.where(pure, log_exp_integral(self.alpha, np.inf), curved)
 

@@ -178,7 +178,7 @@ class Likelihood:
     def __call__(self, law: Law) -> float:
         if isinstance(law, PowerLaw) and not self.sample.effects:
             alpha = float(law.alpha)
-            if alpha >= 0:
+            if not -np.inf < alpha < 0:
                 return -np.inf
             return float(self.sample.n * np.log(-alpha) + (alpha - 1) * self.total)
         return float(self.terms(law).sum())

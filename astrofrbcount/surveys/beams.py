@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .. import _checks as check
+from .._columns import unmask
 from .._sample import Array
 from ..exceptions import InputError
 
@@ -200,6 +201,8 @@ class TabulatedBeam(_BinnedBeam):
 
     def __post_init__(self) -> None:
         area = check.quantity(self.solid_angle, u.deg**2, "solid_angle", zero=True)
+        if unmask(area)[1] is not None or unmask(self.b)[1] is not None:
+            raise InputError("a beam cannot have masked entries; remove those bins")
         b, area = np.array(self.b, float, ndmin=1), u.Quantity(area, ndmin=1)
         if b.ndim > 1 or area.ndim > 1 or len(b) - len(area) not in (0, 1):
             raise InputError(

@@ -150,5 +150,5 @@ def require(survey: Survey, purpose: str, *names: str) -> None:
     if missing:
         raise SurveyError(
             f"{purpose} needs {', '.join(missing)}, which survey {survey.name!r} lacks; "
-            "give them as arguments or in the survey's YAML file"
+            "a survey's YAML file can give them"
         )

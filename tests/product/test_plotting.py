@@ -81,6 +81,15 @@ def test_the_fit_is_drawn_with_its_selection_effects(ax):
     )
 
 
+def test_every_model_is_drawn_rightly_or_refused(ax):
+    models = [modeling.PowerLawCounts(200, 10, alpha) for alpha in (-1, -2)]
+    plotting.plot_counts(VALUES, 10, models=models, s_max=2, ax=ax)
+    for label in ("Counts 1", "Counts 2"):
+        assert line(ax, label)[0] == pytest.approx([10, (VALUES <= 20).sum()])
+    with pytest.raises(ValueError, match="needs the exposure"):
+        plotting.plot_counts(VALUES, 10, models=modeling.PowerLawCounts(1 / u.day), ax=ax)
+
+
 def test_series_differ_without_colour(ax):
     plotting.plot_counts(BURSTS, by="survey", ax=ax)
     labelled = [item for item in ax.lines if not item.get_label().startswith("_")]

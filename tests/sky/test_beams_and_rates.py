@@ -239,3 +239,18 @@ def test_rates_an_hour():
         population.burst_rate(values, 1 * JY_MS, exposure=1 * u.hour, above=0.5 * JY_MS)
     with quiet(), pytest.raises(InputError, match="no exposure for b"):
         population.burst_rate(values, 1 * JY_MS, exposure={"a": 1 * u.hour}, by=days)
+
+
+def test_a_threshold_counts_even_if_its_burst_fell_below_it():
+    with pytest.raises(InputError, match="threshold of 20"):
+        population.burst_rate([15, 16, 11], [20, 10, 10], exposure=2 * u.hour, above=10)
+
+
+def test_results_out_of_reach_say_so():
+    with pytest.raises(InputError, match="too far from the threshold"):
+        population.all_sky_rate("askap", alpha=-400, fluence=1 * JY_MS)
+    with pytest.raises(InputError, match="exceeds the sky"):
+        population.all_sky_rate("askap", beam=GaussianBeam(400 * u.deg))
+    flat = BrokenPowerLawCounts(30, 26, -0.7, -0.7)
+    with pytest.warns(ReliabilityWarning, match="too low"):
+        population.expected_bursts(flat, "askap", beam=AiryBeam(1 * u.deg))

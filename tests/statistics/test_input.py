@@ -178,7 +178,7 @@ def test_results_print_and_name_their_null_hypothesis(bursts):
 
 def test_undeclared_rounding_is_noticed():
     rounded = np.round(power_law(1, 100))
-    for statistic in (afc.fit_slope, afc.goodness_of_fit):
+    for statistic in (*STATISTICS, afc.select_threshold, afc.compare_models):
         with pytest.warns(DataWarning, match="resolution=1"):
             statistic(rounded, 10)
     assert afc.fit_slope(np.round(power_law(1, 100), 1), 10).n == 100  # too fine to matter

@@ -156,6 +156,49 @@ def test_constraints():
     assert held.alpha.value == pytest.approx(-best.x, abs=1e-3)
 
 
+@pytest.mark.parametrize("scale", [1e-3, 1e39])
+@pytest.mark.parametrize("options", [{}, {"s_max": 100}])
+@pytest.mark.parametrize("kind", [PowerLawCounts, CutoffPowerLawCounts, LogNormalCounts])
+def test_the_fit_does_not_depend_on_the_scale(kind, options, scale):
+    values, fitter = LogNormalCounts(1, 2.7, 0, 0.7).sample(200, 1, rng=0), CountsFitter()
+    near = fitter(kind(x_0=1), values, threshold=1, **options)
+    height = fitter.fit_info["log_likelihood"]
+    x_0 = 1 if scale > 1 or kind is not CutoffPowerLawCounts else 0.01
+    far = fitter(kind(x_0=x_0), values * scale * u.erg, threshold=scale * u.erg, **options)
+    assert (far.x_0.value, fitter.fit_info["log_likelihood"]) == (x_0, pytest.approx(height))
+    assert far(3 * scale * u.erg) == pytest.approx(near(3), rel=1e-3)
+    shared = "sigma" if kind is LogNormalCounts else "alpha"
+    assert far.stds[shared] == pytest.approx(near.stds[shared], rel=0.01)
+
+
+def test_the_error_of_an_amplitude_far_from_the_data():
+    values = power_law(0, 200, -2.5, 1e39)
+    fitted = CountsFitter()(PowerLawCounts(), values, threshold=1e39)
+    expected = np.sqrt((1 + (fitted.alpha.value * np.log(1e39)) ** 2) / 200)
+    assert fitted.stds["amplitude"] / fitted.amplitude.value == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(FitError, match="x_0 near the threshold"):
+        CountsFitter()(PowerLawCounts(), power_law(0, 200, -9, 1e39), threshold=1e39)
+
+
+def test_a_log_normal_by_its_median():
+    values = LogNormalCounts(1, 2.7, 0, 0.7).sample(200, 1, rng=0)
+    usual = CountsFitter()(LogNormalCounts(), values, threshold=1)
+    fitted = CountsFitter()(
+        LogNormalCounts(fixed={"alpha": True, "x_0": False}), values, threshold=1
+    )
+    assert fitted.x_0.value == pytest.approx(usual.median, rel=1e-3)
+    assert LogNormalCounts()([0, np.inf]) == pytest.approx([2, 0])
+
+
+def test_bounds_keep_their_unit():
+    model = CutoffPowerLawCounts(
+        x_cutoff=2 * JY_MS, bounds={"x_cutoff": (1000 * u.mJy * u.ms, None)}
+    )
+    assert model.x_cutoff.bounds == (1, None)
+    with pytest.raises(InputError, match="reversed"):
+        CountsFitter()(PowerLawCounts(bounds={"alpha": (-1, -2)}), [11, 12, 20], threshold=10)
+
+
 def test_failure_is_an_error():
     values = power_law(0, 50)
     with pytest.raises(FitError, match="did not converge"):

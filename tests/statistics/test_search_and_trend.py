@@ -79,6 +79,10 @@ def test_search_in_units_and_tables(bursts):
     plain, in_unit = afc.select_threshold(values), afc.select_threshold(values * JY_MS)
     assert in_unit.threshold == plain.threshold * JY_MS
     assert plain.s_cut is None and "conditional" in str(plain)
+    with pytest.warns(ReliabilityWarning, match="conditional"):
+        plain.confidence_interval()
+    with pytest.raises(InputError, match="cannot allow for noise"):
+        afc.select_threshold(values, noise=1)
     assert afc.select_threshold(values, 30).threshold >= 30
     found = afc.select_threshold(bursts)
     fit = afc.fit_slope(bursts, s_cut=found.s_cut)
