@@ -4,6 +4,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from astropy.io.votable import tree
 from hypothesis import HealthCheck, settings
 
 import astrofrbcount as afc
@@ -11,6 +12,9 @@ from astrofrbcount.cli import main
 from astrofrbcount.surveys import registry
 
 matplotlib.use("Agg")
+# astropy 8.0's compiled VOTable writer overruns its buffer by a byte when a row is exactly
+# 256 or 512 bytes long, which can crash the test run. Its Python writer gives the same file.
+tree._has_c_tabledata_writer = False
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -13,14 +13,15 @@ from ..exceptions import CatalogError
 from ..surveys.names import fingerprints
 from .extract import MEASURES, Rows
 from .layouts.bursts import FORMAT_VERSION
-from .merge import Identity, look_alikes, same_bursts
+from .lookalikes import look_alikes
+from .merge import Identity, same_bursts
 from .reasons import NO_THRESHOLD, UNSERVED, repeater_reasons
 
-_BOOLEANS = ("is_limit", "settled", "bare")
+_BOOLEANS = ("is_limit", "settled", "bare", "refitted", "saved")
 _TEXTS = ("repeater",)
 _FIELDS = (
     *("name", "date", "survey", "value", "threshold", "reason", "snr_source", "threshold_source"),
-    *("snr_catalog", "snr", *MEASURES, "arrival_mjd", "day", "part", "rank", *_BOOLEANS, *_TEXTS),
+    *("snr_catalog", "snr", *MEASURES, "arrival_mjd", "day", "part", *_BOOLEANS, *_TEXTS),
 )
 #: In a table up to this long, the text columns have room for a user's own words.
 _ROOMY = 50_000
@@ -40,7 +41,9 @@ def assemble(files: list[Rows], repeaters: str, alerts: list[str]) -> QTable:
     fields = {
         name: _joined(files, name) for name in _FIELDS if any(name in f.fields for f in files)
     }
-    others = _stacked([rows.others for rows in files], [len(rows.raw) for rows in files])
+    lengths = [len(rows.raw) for rows in files]
+    fields["file"] = np.repeat(np.arange(len(files)), lengths)
+    others = _stacked([rows.others for rows in files], lengths)
 
     keep = _merge(fields, first.value, alerts)
     if keep is not None:
@@ -86,7 +89,10 @@ def _stacked(tables: list[Table], lengths: list[int]) -> Table:
 def _identity(fields: dict[str, Array]) -> Identity:
     unknown = np.broadcast_to(np.nan, len(fields["name"]))
     return Identity(
-        **{name: fields[name] for name in ("name", "date", "bare", "survey", "value")},
+        **{
+            name: fields[name]
+            for name in ("name", "date", "bare", "survey", "value", "file", "refitted")
+        },
         dm=fields.get("dm", unknown),
         time=fields.get("arrival_mjd", unknown),
         repeater=fields.get("repeater", np.broadcast_to("", len(unknown))),
@@ -95,23 +101,29 @@ def _identity(fields: dict[str, Array]) -> Identity:
 
 def _merge(fields: dict[str, Array], value: str, alerts: list[str]) -> Array | None:
     """Return the row that stands for each burst, or None if no two rows are one burst."""
-    groups, doubts = same_bursts(_identity(fields))
-    alerts += doubts
-    if not groups:
+    matches = same_bursts(_identity(fields))
+    alerts += matches.doubts
+    if matches.of_repeaters:
+        named = np.isin(np.arange(len(fields["name"])), matches.of_repeaters)
+        sources = fields.get("repeater", np.array(""))
+        fields["repeater"] = np.where(named & (sources == ""), fields["name"], sources)
+    if not matches.groups:
         return None
     values, reasons = fields["value"], fields["reason"]
     thresholds, assumed = fields["threshold"], fields["threshold_source"] == "survey"
     part = np.nan_to_num(fields.get("part", np.zeros(len(values))))
     chosen = np.arange(len(values))
     disagreements = []
-    for group in groups:
-        # Prefer a row that can be used, from a survey's own file; then the last sub-burst.
+    for group in matches.groups:
+        # Prefer a usable row: a user's saved one, else one from a survey's own file, and of
+        # those the last sub-burst.
         best = min(
             group,
             key=lambda row: (
                 not values[row] > 0,
                 reasons[row] in (UNSERVED, NO_THRESHOLD),
-                fields["rank"][row],
+                not fields["saved"][row],
+                fields["refitted"][row],
                 -part[row],
             ),
         )

@@ -102,7 +102,8 @@ def read_catalog(
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise CatalogError("no catalogue was given")
-    files, inputs, notes = [], [], []
+    files, notes = [], []
+    inputs: list[dict[str, Any]] = []
     alerts: list[str] = []
     for item in sources:
         tables, checksum = _open(item, options)
@@ -115,6 +116,8 @@ def read_catalog(
             alerts += [f"{label}: {alert}" for alert in own_alerts]
             notes += [f"{label}: {note}" for note in rows.notes]
             notes += recall(raw.meta, "notes") if rows.saved else []
+        if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
+            alerts.append(f"{label} is given twice; rows that have no name count twice")
         inputs.append({"file": raw.label, "sha256": checksum, "format": rows.layout.name})
     check_threshold_keys(options, [key for f in files for key in distinct(f.fields["survey"])[0]])
 
@@ -157,11 +160,6 @@ def _judge_rows(rows: Rows, options: Options, alerts: list[str]) -> None:
     """Give a file's rows their survey, name, threshold and reason."""
     fields, names = rows.fields, rows.names
     n = len(names.text)
-    if n > 3 and names.text[0] and (names.text == names.text[0]).all() and _one_source(rows):
-        rows.notes.append(f"every row is named {names.text[0]}, so they are that source's bursts")
-        fields["repeater"] = names.text
-        names = Names(np.zeros(n, "U1"), np.zeros(n, np.int32), np.zeros(n, bool))
-        fields["day"] = fields.get("arrival_mjd", fields["day"])
     surveys = fields["survey"] = label_surveys(rows, options, alerts)
     found = find_records(names.text, surveys)
     if found:
@@ -175,14 +173,8 @@ def _judge_rows(rows: Rows, options: Options, alerts: list[str]) -> None:
     settle(rows, surveys, found, options, alerts)
     fields["reason"] = judge(rows, surveys, found, options)
     fields |= {"name": names.text, "date": names.date, "bare": names.bare}
-    fields["rank"] = np.broadcast_to(1.0 if rows.layout.refitted else 0.0, n)
+    fields |= {"refitted": np.full(n, rows.layout.refitted), "saved": np.full(n, rows.saved)}
     fields["settled"] = fields["use"] if rows.saved else np.zeros(n, bool)
-
-
-def _one_source(rows: Rows) -> bool:
-    """Tell a repeater's bursts under its name from many measurements of one burst."""
-    values = rows.fields["value"]
-    return rows.layout.name == "table" and len(np.unique(values[:1000])) > 3
 
 
 def pattern_warnings(table: Table, use: Array) -> list[str]:

@@ -17,8 +17,9 @@ NULLS = frozenset(
     + ["n/a", "#n/a", "na", "n.a.", "nan", "none", "null"]
 )
 
-_NUMBER = r"[+-]?(?:\d[\d.,' ]*\d|\d|[.,]\d+)\.?(?:[eEdD][+-]?\d+)?"
-_ERROR = r"[\d.,]+(?:[eE][+-]?\d+)?"
+_NUMBER = r"[+-]?(?:\d[\d.,' ]*\d|\d|[.,]\d+)\.?(?P<exponent>[eEdD][+-]?\d+)?"
+# In 1.2±0.1e38 the exponent may be meant for both, so an error has one only if its value does.
+_ERROR = r"[\d.,]+(?(exponent)(?:[eE][+-]?\d+)?)"
 _CELL = re.compile(
     rf"""(?P<limit>>=?|<=?|≥|≤|&gt;|&lt;)?\s*(?P<number>{_NUMBER})\s*
     (?: (?:±|\+/-|\+-|&plusmn;?|\\pm)\s*{_ERROR}       # a symmetric error
@@ -75,24 +76,16 @@ def _marks(cells: Any) -> set[str]:
 
 
 def _file_marks(raw: RawTable) -> set[str]:
+    """Return the decimal marks that a text file's columns show."""
     if "decimal marks" not in raw.meta:
         marks: set[str] = set()
-        for name, column in raw.columns.items():
-            array = np.asarray(column[:500]) if isinstance(column, np.ndarray) else np.empty(0)
+        for name, column in raw.columns.items() if not raw.typed else ():
             # Names such as 180128.2 say nothing about the decimal mark.
-            if array.dtype.kind in "US" and not re.search("name|frb|tns", raw.keys[name]):
-                marks |= _marks(as_text(column[:500]).tolist())
+            if column.dtype.kind == "U" and not re.search("name|frb|tns", raw.keys[name]):
+                cells = [cell for cell in column[:500].tolist() if cell.lower() not in NULLS]
+                marks |= _marks(cells) if all(map(is_number, cells[:20])) else set()
         raw.meta["decimal marks"] = marks
     return raw.meta["decimal marks"]
-
-
-def _plain_floats(text: Array) -> Array | None:
-    """Convert in one step if every cell is empty or a number as Python writes it."""
-    try:
-        values = np.array([float(cell) if cell else np.nan for cell in text.tolist()])
-    except ValueError:
-        return None
-    return None if (np.strings.find(text, "_") >= 0).any() else values
 
 
 def read_numbers(raw: RawTable, name: str) -> Numbers:
@@ -108,11 +101,7 @@ def read_numbers(raw: RawTable, name: str) -> Numbers:
         if mask is not None:
             result.values[mask] = np.nan
     else:
-        text = as_text(raw.columns[name])
-        values = _plain_floats(text)
-        if values is None or raw.decimal == "," or (not raw.typed and "," in _file_marks(raw)):
-            values = _read_cells(raw, name, text.tolist(), result)
-        result.values = values
+        _read_cells(raw, name, as_text(raw.columns[name]), result)
     flag = raw.columns.get(f"l_{name}")  # VizieR keeps limits in a column of their own
     if flag is not None:
         result.at_least |= np.isin(as_text(flag), [">", ">="])
@@ -120,37 +109,48 @@ def read_numbers(raw: RawTable, name: str) -> Numbers:
     return result
 
 
-def _read_cells(raw: RawTable, name: str, cells: list[str], result: Numbers) -> Array:
-    values = np.full(len(cells), np.nan)
-    marks = {raw.decimal} if raw.decimal else _marks(cells[:5000]) or _file_marks(raw)
-    if not raw.decimal and marks == {","} and any(re.fullmatch(r"\d+\.\d{3}", c) for c in cells):
-        marks = set() if not _marks(cells) else marks
+def _decimal_mark(raw: RawTable, text: Array) -> str | None:
+    """Return the mark by which to read 1,234 and 1.234, or None if nothing settles it."""
+    marks = {raw.decimal} if raw.decimal else _marks(text[:2000].tolist())
+    if not marks and not (np.strings.find(text, ",") >= 0).any():
+        # Points are decimal, unless the rest of the file uses commas for that.
+        return None if "," in _file_marks(raw) else "."
+    marks = marks or _file_marks(raw)
+    return next(iter(marks)) if len(marks) == 1 else None
+
+
+def _read_cells(raw: RawTable, name: str, text: Array, result: Numbers) -> None:
+    mark = _decimal_mark(raw, text)
+    # Most cells are plain numbers in the column's own style, which need no pattern.
+    plain = np.strings.find(text, "_") < 0
+    if mark != ".":
+        plain &= np.strings.find(text, ".") < 0
+    cells = np.strings.replace(text, ",", ".").tolist() if mark == "," else text.tolist()
+    values, irregular = [], np.flatnonzero(~plain).tolist()
     for row, cell in enumerate(cells):
+        try:
+            values.append(float(cell))
+        except ValueError:
+            values.append(np.nan)
+            if cell:
+                irregular.append(row)
+    result.values = np.array(values)
+    for row in sorted(irregular):
+        cell = str(text[row])
+        result.values[row] = np.nan
         if cell.lower() in NULLS:
             continue
         match = _match(cell)
         readings = _readings(match["number"]) if match else {}
         if match is None or not readings:
-            infinite = cell.lower().lstrip("+-") in ("inf", "infinity")
-            raise raw.cell_error(name, row, cell, "is infinite" if infinite else "is not a number")
-        if len(set(readings.values())) > 1:
-            # 1,234 or 1.234: the rest of the column, or of the file, must settle it.
-            mark = next(iter(marks)) if len(marks) == 1 else None
-            if mark is None and "," not in match["number"] and "," not in _file_marks(raw):
-                mark = "."
-            if mark is None:
-                raise raw.cell_error(
-                    name,
-                    row,
-                    cell,
-                    "is ambiguous; name the decimal mark with decimal='.' or ',' (--decimal)",
-                )
-            readings = {mark: readings[mark]}
-        values[row] = next(iter(readings.values()))
+            raise raw.cell_error(name, row, cell, "is not a number")
+        if len(set(readings.values())) > 1 and mark is None:
+            problem = "is ambiguous; name the decimal mark with decimal='.' or ',' (--decimal)"
+            raise raw.cell_error(name, row, cell, problem)
+        result.values[row] = readings.get(mark or "", next(iter(readings.values())))
         if match["limit"]:
             lower = match["limit"][0] in ">≥" or match["limit"] == "&gt;"
             (result.at_least if lower else result.at_most)[row] = True
-    return values
 
 
 def read_text(raw: RawTable, name: str) -> Array:
@@ -158,10 +158,12 @@ def read_text(raw: RawTable, name: str) -> Array:
     text = as_text(raw.columns[name])
     if text.ndim != 1:
         raise raw.error(f"column {name!r} must have one entry a row")
-    short = np.flatnonzero(np.strings.str_len(text) <= 5)
-    words = [w for w in set(text[short].tolist()) if w and (w.lower() in NULLS or w == "-9999")]
+    short = np.flatnonzero(np.strings.str_len(text) <= 4)
+    words = [word for word in set(text[short].tolist()) if word.lower() in (*NULLS, "tbd", "tba")]
     if words:
         text[short[np.isin(text[short], words)]] = ""
+    if text.dtype.itemsize >= 20:
+        text[(text == "-9999") | (text == "-9999.0")] = ""
     return text
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from astropy.table import Table
 
 from .._checks import DM_UNIT, JY_MS
-from .._columns import as_covariate, parse_flags
+from .._columns import as_covariate, as_text, parse_flags
 from .._sample import Array
 from ..surveys.names import Names, date_to_mjd, parse_names
+from ..surveys.registry import known_surveys
 from .cells import Numbers, carried_column, read_numbers, read_text
 from .layouts import LAYOUTS
 from .layouts.base import Layout
@@ -23,7 +24,13 @@ MEASURES = {"dm": DM_UNIT, "width": u.ms, "fluence": JY_MS}
 #: The columns in which a burst table keeps its own accounts.
 ACCOUNTS = ("reason", "snr_source", "threshold_source", "snr_catalog", "format_version")
 _STANDARD = ("name", "survey", "snr", "snr_threshold", "use", "repeater", "arrival_mjd")
-_SUMMARY_ROWS = ("total", "totals", "sum", "mean", "average", "median")
+_REPEATS = dict.fromkeys(("repeater", "repeating", "repeats", "rep", "r"), "yes") | dict.fromkeys(
+    ("oneoff", "nonrepeater", "nonrepeating", "nonrep", "nr", "single", "unknown"), "no"
+)
+_SUMMARY_ROWS = (
+    *("total", "totals", "grand total", "sum", "count"),
+    *("mean", "average", "median", "min", "max", "minimum", "maximum"),
+)
 
 
 @dataclass
@@ -96,9 +103,9 @@ class _Extractor:
         for role, keys in (
             (
                 "snr_threshold",
-                (f"{key}threshold", f"{key}thresh", f"{squash(self.value)}threshold"),
+                (squash(f"{self.column}_threshold"), f"{key}threshold", f"{key}thresh"),
             ),
-            ("snr_is_limit", (f"{key}islimit",)),
+            ("snr_is_limit", (squash(f"{self.column}_is_limit"), f"{key}islimit")),
         ):
             generic = role in roles and "snr" not in roles and "sn" not in raw.keys[roles[role]]
             if role not in options.columns and not generic:
@@ -193,10 +200,36 @@ class _Extractor:
             return np.where(plausible, mjd, np.nan)
         return None
 
+    def _telescopes(self) -> tuple[Array, Array]:
+        """Return each row's telescope, and where that is a registry key from a survey column.
+
+        A key needs no sorting out by date.
+        """
+        telescopes = read_text(self.raw, self.roles["survey"])
+        column = self.raw.find("survey")
+        if column is None:
+            return telescopes, np.zeros(len(telescopes), bool)
+        stated = read_text(self.raw, column)
+        is_key = np.isin(stated, list(known_surveys()))
+        return np.where(is_key, stated, telescopes), is_key
+
+    def _use(self) -> Array:
+        """Read the column 'use'. Where only the rejected rows are marked, the rest are used."""
+        flags, blank = (
+            self._flags(self.roles["use"]),
+            as_text(self.raw.columns[self.roles["use"]]) == "",
+        )
+        return flags if flags.any() else blank
+
     def _repeaters(self, names: Names) -> Array:
         """Return each burst's source, empty for a one-off."""
         name = self.roles["repeater"]
-        flags, bad = parse_flags(read_text(self.raw, name))
+        text = read_text(self.raw, name)
+        words, inverse = np.unique(text, return_inverse=True)
+        answers = [_REPEATS.get(squash(word), word) for word in words.tolist()]
+        flags, bad = (array[inverse] for array in parse_flags(np.array(answers)))
+        if bad.any() and (flags & (text != "1")).any():
+            self._refuse(name, bad, "is neither yes nor no, as the column's other cells are")
         if not bad.any():  # yes or no: the source is unknown, so each stands for its own
             if flags.sum() > 1:
                 self.notes.append(
@@ -205,7 +238,7 @@ class _Extractor:
                 )
             own = np.strings.add("row ", (np.arange(len(flags)) + 1).astype(str))
             return np.where(flags, np.where(names.text == "", own, names.text), "")
-        return np.where(bad | flags, parse_names(read_text(self.raw, name)).text, "")
+        return np.where(bad | flags, parse_names(text).text, "")
 
     def rows(self, survey: str | None) -> Rows:
         raw, roles = self.raw, self.roles
@@ -220,15 +253,13 @@ class _Extractor:
             )
             self._refuse(roles["name"], last, "looks like a summary row, not a burst; remove it")
         if "survey" in roles:
-            fields["telescope"] = read_text(raw, roles["survey"])
-            # A column of registry keys needs no sorting out by date.
-            fields["is_key"] = self.saved or raw.keys[roles["survey"]] == "survey"
+            fields["telescope"], fields["is_key"] = self._telescopes()
         if "time" in roles and (mjd := self._time()) is not None:
             fields["arrival_mjd"] = mjd
         if "repeater" in roles:
             fields["repeater"] = self._repeaters(names)
         if "use" in roles:
-            fields["use"] = self._flags(roles["use"])
+            fields["use"] = self._use()
         for name in ACCOUNTS[:-1] if self.saved else ():
             if (column := raw.find(squash(name))) is not None:
                 is_text = name != "snr_catalog"

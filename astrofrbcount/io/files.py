@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import os
+import re
 import warnings
 import zlib
 from collections.abc import Callable
@@ -132,6 +133,10 @@ def _parse(
         return [_read_ecsv(text, label, is_heading)]
     if "Byte-by-byte Description" in text[:100_000] and not start.startswith("#"):
         return _with_astropy("machine-readable table", lambda: _read_mrt(text), label)
+    if re.match(r"(?:\\.*\n)*(?:\|.*\| *\n){2,4} +[^|\s][^|]*$", start):
+        return _with_astropy(
+            "IPAC table", lambda: [Table.read(text.split("\n"), format="ascii.ipac")], label
+        )
     return [read_delimited(text, label, is_heading, decimal)]
 
 

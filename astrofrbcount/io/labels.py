@@ -51,9 +51,9 @@ def label_surveys(rows: Rows, options: Options, alerts: list[str]) -> Array:
         named = find_survey(telescope)
         index[mine] = len(keys)
         keys.append(named.name if named else " ".join(telescope.lower().split()))
-        if named and not (rows.fields["is_key"] and telescope == named.name):
+        if named:
             others = [s for s in telescope_surveys(telescope) if s.automatic and s is not named]
-            outside = mine[~_in_period(named, day[mine])]
+            outside = mine[~_in_period(named, day[mine]) & ~rows.fields["is_key"][mine]]
             for survey in others:
                 index[outside[_in_period(survey, day[outside])]] = len(keys)
                 keys.append(survey.name)

@@ -1,24 +1,19 @@
-"""Find the rows that are one burst, and those that only look as if they were."""
+"""Find the rows that are one burst."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from .._sample import Array
-from ..surveys.names import fingerprints
+from ..surveys.names import date_to_mjd, fingerprints
 from ..surveys.registry import telescope_of
 from .labels import UNKNOWN
 
 #: Two measurements of one burst's DM agree this well, relatively.
-_SAME_DM = 0.05
+SAME_DM = 0.05
 #: And of its arrival time, in days. This allows for dispersion and the light-travel time.
-_SAME_TIME = 20 / 1440
-#: Rows look alike if their DM and S/N agree this well.
-_ALIKE_DM, _ALIKE_SNR = 0.005, 0.005
-#: In a larger table, chance agreements would swamp the real ones.
-_MOST_FOR_LOOK_ALIKES = 20_000
+SAME_TIME = 20 / 1440
 
 
 @dataclass(frozen=True)
@@ -33,99 +28,107 @@ class Identity:
     dm: Array
     time: Array
     repeater: Array
+    #: Which file the row is from, and whether that lists measurements rather than bursts.
+    file: Array
+    refitted: Array
 
     def may_be_same(self, a: int, b: int) -> bool:
-        """Judge two rows of one date, when a name lacks the suffix that would settle it."""
+        """Judge two rows whose names do not settle it: labels, or dates with no suffix."""
         dm_gap = abs(self.dm[a] / self.dm[b] - 1) if self.dm[b] > 0 else np.nan
-        telescopes = {telescope_of(str(self.survey[row])) for row in (a, b)} - {UNKNOWN}
-        if len(telescopes) > 1:
-            return bool(dm_gap <= _SAME_DM)
-        return self.name[a] == self.name[b] or not dm_gap > _SAME_DM
+        time_gap = abs(self.time[a] - self.time[b])
+        if dm_gap > SAME_DM or (not self.date[a] and time_gap > SAME_TIME):
+            return False
+        if len({telescope_of(str(self.survey[row])) for row in (a, b)} - {UNKNOWN}) < 2:
+            return True
+        # Catalogues spell telescopes differently. And FRBCAT files a repeater's later
+        # bursts, from any telescope, as measurements of its first.
+        later = np.abs(self.time[[a, b]] - date_to_mjd(self.date[[a, b]])).max() > 2
+        filed = later and self.refitted[a] and self.file[a] == self.file[b]
+        return bool(filed or (dm_gap <= SAME_DM and time_gap <= SAME_TIME))
 
 
-def same_bursts(rows: Identity) -> tuple[list[list[int]], list[str]]:
-    """Return the groups of two or more rows that are one burst, and any doubts."""
+@dataclass
+class Matches:
+    """What the names say about the rows."""
+
+    #: The rows of each burst that has two or more.
+    groups: list[list[int]]
+    #: The rows that are named after their repeating source.
+    of_repeaters: list[int]
+    doubts: list[str]
+
+
+def same_bursts(rows: Identity) -> Matches:
+    """Find the rows that are one burst."""
     prints = fingerprints(rows.name)
     ordered = np.sort(prints)
     shared = np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]) & (rows.name != "")
     if rows.bare.any() and not rows.bare[rows.date > 0].all():
         shared |= np.isin(rows.date, rows.date[rows.bare])
+    by_name: dict[str, list[int]] = defaultdict(list)
+    for row, name in zip(np.flatnonzero(shared).tolist(), rows.name[shared].tolist(), strict=True):
+        by_name[name].append(row)
 
-    by_name: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    found, sizes = Matches([], [], []), np.bincount(rows.file)
+    with_suffix: dict[int, list[list[int]]] = defaultdict(list)
     bare = []
-    for row in np.flatnonzero(shared).tolist():
-        name = str(rows.name[row])
-        if rows.bare[row]:
-            bare.append(row)
-        elif rows.date[row] or not name.replace(".", "").isdigit():
-            by_name[name,].append(row)
-        else:  # a running number means nothing outside its own list
-            by_name[name, str(rows.value[row]), str(rows.time[row])].append(row)
-    groups = [part for group in by_name.values() for part in _split_by_time(rows, group)]
-
-    by_date: dict[int, list[list[int]]] = defaultdict(list)
-    for group in groups:
-        by_date[rows.date[group[0]]].append(group)
-    doubts = []
-    for row in bare:
-        fitting = [group for group in by_date[rows.date[row]] if rows.may_be_same(group[0], row)]
-        own = [group for group in fitting if rows.bare[group[0]]]
-        if len(own or fitting) == 1:
-            (own or fitting)[0].append(row)
+    for name, group in by_name.items():
+        first = group[0]
+        if _names_many(rows, group, sizes):
+            found.groups += _identical(rows, group)
+            whole = len(group) >= sizes[rows.file[first]]
+            if whole or (rows.date[first] and np.ptp(rows.time[group]) > 2):
+                found.of_repeaters += group
+        elif rows.bare[first]:
+            bare += _compatible(rows, group)
+        elif rows.date[first]:
+            with_suffix[rows.date[first]].append(group)
+            found.groups.append(group)
+        elif name.replace(".", "").isdigit():  # a running number means nothing outside its list
+            found.groups += _identical(rows, group, timed=False)
+        else:
+            found.groups += _compatible(rows, group)
+    for group in bare:
+        first = group[0]
+        fitting = [g for g in with_suffix[rows.date[first]] if rows.may_be_same(g[0], first)]
+        if len(fitting) == 1:
+            fitting[0] += group
             continue
+        found.groups.append(group)
         if fitting:
-            others = " or ".join(str(rows.name[group[0]]) for group in fitting)
-            doubts.append(f"{rows.name[row]} could be {others}; it is counted as another burst")
-        groups.append([row])
-        by_date[rows.date[row]].append(groups[-1])
-    return [sorted(group) for group in groups if len(group) > 1], doubts
+            others = " or ".join(str(rows.name[other[0]]) for other in fitting)
+            found.doubts.append(f"{rows.name[first]} could be {others}; it counts as another burst")
+    found.groups = [sorted(group) for group in found.groups if len(group) > 1]
+    return found
 
 
-def _split_by_time(rows: Identity, group: list[int]) -> list[list[int]]:
-    """Labels such as B1 start again with each observation; arrival times tell them apart."""
-    times = rows.time[group]
-    if rows.date[group[0]] or np.isnan(times).any() or np.ptp(times) <= _SAME_TIME:
-        return [group]
-    order = np.argsort(times, kind="stable")
-    breaks = np.flatnonzero(np.diff(times[order]) > _SAME_TIME) + 1
-    return [part.tolist() for part in np.split(np.array(group)[order], breaks)]
+def _names_many(rows: Identity, group: list[int], sizes: Array) -> bool:
+    """Return whether one file gives this name to several bursts, as a source's or a day's."""
+    for file in np.unique(rows.file[group]) if len(group) > 1 else ():
+        own = np.array(group)[rows.file[group] == file]
+        times, most = rows.time[own][~np.isnan(rows.time[own])], 2 * len(own) > sizes[file]
+        if len(times) and np.ptp(times) > SAME_TIME and (most or not rows.refitted[own[0]]):
+            return True
+        if most and not rows.refitted[own[0]] and len(np.unique(rows.value[own])) > 3:
+            return True
+    return False
 
 
-def look_alikes(rows: Identity) -> list[tuple[int, int]]:
-    """Return pairs of rows whose DM and S/N nearly agree, unless chance explains it."""
-    known = np.flatnonzero((rows.dm > 0) & (rows.value > 0))
-    if not 2 <= len(known) <= _MOST_FOR_LOOK_ALIKES:
-        return []
-    known = known[np.argsort(rows.dm[known])]
-    log_dm, log_snr = np.log(rows.dm[known]), np.log(rows.value[known])
-    if len(known) > 4 and np.ptp(np.quantile(log_dm, [0.25, 0.75])) < _SAME_DM:
-        return []  # one source
-    reach = np.searchsorted(log_dm, log_dm + _ALIKE_DM, side="right")
-    if (reach - np.arange(len(known))).sum() > 50 * len(known):
-        return []
-    first = np.repeat(np.arange(len(known)), reach - np.arange(len(known)) - 1)
-    second = np.concatenate([np.arange(i + 1, end) for i, end in enumerate(reach)])
-    a, b = known[first], known[second]
-    dated = (rows.date[a] > 0) & (rows.date[b] > 0)
-    possible = ~(dated & (rows.date[a] != rows.date[b]))
-    possible &= ~(np.abs(rows.time[a] - rows.time[b]) > _SAME_TIME)
-    possible &= (rows.repeater[a] == "") | (rows.repeater[a] != rows.repeater[b])
-    alike = possible & (np.abs(log_snr[first] - log_snr[second]) <= _ALIKE_SNR)
+def _identical(rows: Identity, group: list[int], timed: bool = True) -> list[list[int]]:
+    """Group the rows that repeat each other; with ``timed``, only those with a time of day."""
+    parts = defaultdict(list)
+    for row, value, time in zip(group, rows.value[group], rows.time[group], strict=True):
+        if time % 1 > 0 or not timed:
+            parts[str(value), str(time)].append(row)
+    return list(parts.values())
 
-    # Among rows with no date, some pairs agree by chance. The share of all other pairs
-    # with the same S/N says how many.
-    ordered = np.sort(log_snr)
-    close = (
-        np.searchsorted(ordered, ordered + _ALIKE_SNR, "right") - np.arange(len(known)) - 1
-    ).sum()
-    share = (close - alike.sum()) / (len(known) * (len(known) - 1) / 2)
-    undated = ~dated & np.isnan(rows.time[a] - rows.time[b])
-    seen = (alike & undated).sum()
-    if seen and special.gammainc(seen, share * (possible & undated).sum()) > 0.03:
-        alike &= ~undated
-    if len(known) > 100:  # in a busy catalogue, a shared day alone is no evidence
-        same_day = (possible & ~undated).sum()
-        seen = (alike & ~undated).sum()
-        if seen and special.gammainc(seen, share * same_day) > 0.03:
-            alike &= undated
-    return sorted((min(i, j), max(i, j)) for i, j in zip(a[alike], b[alike], strict=True))
+
+def _compatible(rows: Identity, group: list[int]) -> list[list[int]]:
+    parts: list[list[int]] = []
+    for row in group:
+        home = next((part for part in parts if rows.may_be_same(part[0], row)), None)
+        if home is None:
+            parts.append([row])
+        else:
+            home.append(row)
+    return parts

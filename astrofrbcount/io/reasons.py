@@ -7,7 +7,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._columns import BELOW_THRESHOLD, parse_flags, unmask
+from .._columns import BELOW_THRESHOLD, as_text, parse_flags, unmask
+from .._display import listing
 from .._sample import TOLERANCE, Array
 from ..surveys.registry import known_surveys
 from ..surveys.survey import Cut, Record, Survey
@@ -120,7 +121,11 @@ def _column(rows: Rows, name: str) -> tuple[Array, Any] | None:
     if column is None:
         return None
     flags, bad = parse_flags(raw.columns[column])
-    if unmask(raw.columns[column])[0].dtype.kind in "US" and flags.any() and not bad.any():
+    if (
+        unmask(raw.columns[column])[0].dtype.kind in "US"
+        and not bad.any()
+        and all(as_text(raw.columns[column]) != "")
+    ):
         return flags.astype(float), None
     return read_numbers(raw, column).values, raw.unit(column)
 
@@ -138,6 +143,12 @@ def _failures(rows: Rows, survey: Survey, after_threshold: bool) -> Iterator[tup
         if all(needed[name] is not None for name in (cut.column, cut.times) if name is not None)
     ]
     if any(cut not in served and not cut.optional for cut in survey.cuts):
+        if not after_threshold:
+            wanted = (
+                name for cut in survey.cuts if not cut.optional for name in (cut.column, cut.times)
+            )
+            missing = dict.fromkeys(name for name in wanted if name and needed[name] is None)
+            rows.notes.append(f"the cuts of {survey.name} need the columns {listing(missing)}")
         yield True, UNSERVED
         return
     for cut in served:
@@ -152,8 +163,12 @@ def _failures(rows: Rows, survey: Survey, after_threshold: bool) -> Iterator[tup
         if (factor := needed.get(cut.times or "")) is not None:
             bound = bound * factor[0] * (factor[1] or 1)
         if isinstance(bound, u.Quantity):
-            if unit is not None and not unit.is_equivalent(bound.unit):
-                raise rows.raw.error(f"{text!r} needs {bound.unit}, but {cut.column} is in {unit}")
+            if not (unit or (u.one if cut.column == "snr" else bound.unit)).is_equivalent(
+                bound.unit
+            ):
+                raise rows.raw.error(
+                    f"{text!r} needs {bound.unit}, but {cut.column} is in {unit or 'no unit'}"
+                )
             bound = bound.to_value(unit or bound.unit)
         unknown = np.isnan(values) | np.isnan(bound)
         yield ~_RULES[cut.rule](values, bound) & ~unknown, text

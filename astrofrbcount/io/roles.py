@@ -24,8 +24,8 @@ _HEADINGS = {
 _SNR_WORD = re.compile(r"SNR|(?<![A-Za-z])(?:SN|sn(?![a-z])|(?i:snr|s[/_]n|signal.to.noise))")
 #: Names that hold a threshold, a note or an error of the S/N, and not the S/N itself.
 _NOT_A_VALUE = re.compile(
-    r"^[elnfru]_|err|unc|sigma|thr|_th\b|cut|lim|min|max|flag|note|source|frmt|ref(?!it)",
-    re.IGNORECASE,
+    r"^[elnfru]_|(?<![a-z])(?:err\w*|unc\w*|sigma|thr\w*|th|cut\w*|lim|limit|min|flag|notes?"
+    r"|source|frmt|ref|log\w*|ln)(?![a-z])"
 )
 
 
@@ -54,6 +54,13 @@ def pick(raw: RawTable, choice: Any, what: str) -> str:
     return matches[0]
 
 
+def _words(name: str) -> str:
+    """Return a name in lower case, with the words of SNRerr or logSNR set apart."""
+    return (
+        re.sub(r"(?i)(snr)", r"_\1_", re.sub("(?<=[a-z])(?=[A-Z])", "_", name)).lower().strip("_")
+    )
+
+
 def snr_candidates(raw: RawTable) -> list[str]:
     """Return every column that could be the S/N."""
     return [
@@ -62,7 +69,7 @@ def snr_candidates(raw: RawTable) -> list[str]:
         if key in USUAL_NAMES["snr"]
         or (
             key not in USUAL_NAMES["snr_threshold"]
-            and not _NOT_A_VALUE.search(name)
+            and not _NOT_A_VALUE.search(_words(name))
             and (_SNR_WORD.search(name) or raw.ucds.get(name, "").lower().startswith(UCDS["snr"]))
         )
     ]
@@ -106,7 +113,8 @@ def _no_snr(raw: RawTable) -> str:
     if not raw.named:
         return (
             f"no header names the S/N among its {len(raw.columns)} columns; give its number, "
-            "counting from 1, as in columns={'snr': 2} (--column snr=2)"
+            "counting from 1, as in columns={'snr': 2} (--column snr=2). If its commas are "
+            "decimal marks, say so with decimal=',' (--decimal)"
         )
     return (
         f"there is no S/N column among {listing(raw.columns, 70)}. Name it with "

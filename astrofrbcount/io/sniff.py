@@ -19,12 +19,13 @@ _RULE = re.compile(r"[\s,;|:+]*(?:[-=_]{3}|-\s)[-=_\s,;|:+]*")
 _TOKEN = {
     WORDS: re.compile(
         r""""(?:[^"]|"")*"
-        | (?:(?i:FRB)[ ](?=\d{6})|[<>≥≤]=?[ ])?\S+
+        | (?:(?i:FRB)[ ](?=\d{6})|\w?Jy[ ](?=m?s\b)|[<>≥≤]=?[ ])?\S+
           (?:[ ]*(?:±|\+/-|\+-)[ ]*\S+ | [ ][(\[][^()\[\]]*[)\]])?""",
         re.VERBOSE,
     ),
     WIDE: re.compile(r"\S+(?:[ ]\S+)*"),
 }
+_PROSE = {"of", "and", "the", "for", "from", "with", "in", "are", "is"}
 _COMMON_UNITS = re.compile(r"Jy|pc|\bms\b|Hz|deg|erg")
 
 
@@ -67,7 +68,7 @@ class Shape:
     score: tuple[float, ...] = ()
 
 
-def sniff(lines: list[str], is_heading: Callable[[str], bool]) -> Shape:
+def sniff(lines: list[str], is_heading: Callable[[str], bool], decimal: str | None) -> Shape:
     """Return the best reading of a file's first lines."""
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))  # Excel's hint
     text = "\n".join(lines)
@@ -76,6 +77,7 @@ def sniff(lines: list[str], is_heading: Callable[[str], bool]) -> Shape:
         shape
         for delimiter in ([declared[1]] if declared else delimiters)
         for shape in _shapes(lines, delimiter, is_heading)
+        if shape.names or delimiter != decimal
     ]
     if not shapes:
         raise ValueError("the file has no rows of data")
@@ -97,7 +99,8 @@ def _shapes(lines: list[str], delimiter: str, is_heading: Callable[[str], bool])
         n_data = sum(count > 0 for _, _, count in rows)
         if n_data > 30 or len(rows) > 80:
             break
-        if any(cells) and numbers <= len(cells) // 4:
+        is_prose = delimiter == WORDS and not _PROSE.isdisjoint(cells)
+        if any(cells) and numbers <= len(cells) // 4 and not is_prose:
             known = sum(len(cell) < 80 and is_heading(cell) for cell in cells)
             # A header has known names, or else stands just above the first numbers.
             if (known and n_data < 8) or not (numbers or n_data or _starts_number(cells)):
@@ -121,8 +124,8 @@ def _shapes(lines: list[str], delimiter: str, is_heading: Callable[[str], bool])
     for i, cells, known, commented in headers:
         shape = _with_header(lines, delimiter, i, cells)
         if known or _could_name_columns(shape, rows, commented):
-            # Among equals take the first with known names, else the last; and no comment.
-            yield rate(shape, known, 1e4 * (not commented) + (5e3 - i if known else i))
+            # Among equals take no comment, and the last unless it repeats known names.
+            yield rate(shape, known, i if commented else 1e4 + (5e3 - i if known else i))
     numeric = [row for row in rows if row[2] or _starts_number(row[1])]
     if numeric:
         width = Counter(len(cells) for _, cells, _ in numeric).most_common(1)[0][0]
@@ -135,7 +138,8 @@ def _blank(match: re.Match[str]) -> str:
 
 
 def _starts_number(cells: list[str]) -> bool:
-    return len(cells) == 1 and (cells[0][:1].isdigit() or cells[0].lower() in NULLS)
+    """Return whether a row with no sound number looks like data all the same."""
+    return any(cell[:1].isdigit() or cell.lower() in ("n/a", "na", "--", "nan") for cell in cells)
 
 
 def _could_name_columns(
@@ -162,18 +166,24 @@ def _with_header(lines: list[str], delimiter: str, index: int, names: list[str])
         ruled = len(following) > 1 and _RULE.fullmatch(lines[following[1]]) is not None
         ruled = ruled and "---" in lines[following[1]]
         units = [c for c in cells if c.strip("()[]").lower() not in (*NULLS, "sigma", "σ")]
+        has_units = any(map(_COMMON_UNITS.search, units)) if units else len(cells) > 1
         if not any(map(is_number, cells)) and (
-            ruled
-            or (
-                all(map(parse_unit, units))
-                and (not units or any(map(_COMMON_UNITS.search, units)))
-                and len(cells) > 1
-            )
+            ruled or (has_units and all(map(parse_unit, units)))
         ):
-            shape.start = following[ruled] + 1
             shape.units = cells
             if delimiter in _TOKEN and len(cells) != len(names):
                 shape.units = align(lines[following[0]], shape) or []
+            if shape.units or not units:  # otherwise it is refused as a row
+                shape.start = following[ruled] + 1
+    # R and pandas write a running index that has no heading.
+    data = [split_line(lines[i], delimiter) for i in following[:3]]
+    index_of = [row[0] for row in data if len(row) == len(names) + 1]
+    if (
+        delimiter == WORDS
+        and len(data) > 1
+        and index_of in (list("012")[: len(data)], list("123")[: len(data)])
+    ):
+        shape.names, shape.width = ["", *names], len(names) + 1
     return shape
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from astropy.io import ascii
 
 from .._sample import Array
-from .cells import is_number
+from .cells import NULLS, is_number
 from .raw import RawTable, parse_unit
 from .sniff import WIDE, WORDS, Shape, align, is_comment, sniff, spans, split_line, split_rows
 
@@ -29,7 +29,7 @@ def read_delimited(
     """Read a text table. No row is dropped, padded or shifted without a word."""
     head = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     try:
-        shape = sniff(head, is_heading)
+        shape = sniff(head, is_heading, decimal)
     except csv.Error as error:
         raise ValueError(f"the file is not a table: {error}") from None
     names = _unique_names(shape)
@@ -42,8 +42,8 @@ def read_delimited(
 
     body = text[sum(len(line) + 1 for line in head[: shape.start]) :]
     columns = None
-    if len(body) > _LARGE and decimal != ",":
-        columns = _read_quickly(body, head[shape.start :], shape, names, raw)
+    if len(body) > _LARGE:
+        columns = _read_quickly(body, shape, names, raw)
     if columns is None:
         columns = _read_rows(body, shape, raw)
     for i, (name, column) in enumerate(zip(names, columns, strict=True)):
@@ -76,20 +76,31 @@ def _check_preamble(head: list[str], shape: Shape, raw: RawTable) -> None:
             raw.remarks.append(f"line {number}, {line[:40]!r}, was taken for a title")
 
 
-def _read_quickly(
-    body: str, first_lines: list[str], shape: Shape, names: list[str], raw: RawTable
-) -> list[Any] | None:
+def _read_quickly(body: str, shape: Shape, names: list[str], raw: RawTable) -> list[Any] | None:
     """Read a large, regular table with astropy's tokeniser; None if it is not regular."""
-    if not body.isascii() or "#" in body or shape.delimiter == WIDE:
+    if not body.isascii() or shape.delimiter == WIDE:
         return None
     delimiter = " " if shape.delimiter == WORDS else shape.delimiter
-    if delimiter != "," and "," in body:
-        return None
     body = body.rstrip("\n")
+    lines = shape.start + np.arange(1, body.count("\n") + 2)
+    if "#" in body or "\n\n" in body or body.startswith("\n"):
+        rows = body.split("\n")
+        skipped = [
+            i for i, row in enumerate(rows) if not row or (row[0] == "#" and is_comment(row))
+        ]
+        if len(skipped) > len(rows) / 2:
+            return None
+        for i in skipped:
+            _check_comment(rows[i], int(lines[i]), shape, raw)
+            rows[i] = ""
+        body, lines = "\n".join(filter(None, rows)), np.delete(lines, skipped)
+
     # A first row with a letter in it keeps a column as text, so that 010125 is not 10125.
-    cells = split_line(first_lines[0], shape.delimiter)
+    cells = split_line(body[:100_000].partition("\n")[0], shape.delimiter)
+    has_commas = raw.decimal == "," or (delimiter != "," and "," in body)
     numeric = [
-        (not cell or is_number(cell)) and not re.search("name|frb|tns|burst|^id$", name.lower())
+        (cell.lower() in NULLS or is_number(cell))
+        and not (has_commas or re.search("name|frb|tns|burst|^id$", name.lower()))
         for cell, name in zip(cells, names, strict=False)
     ]
     if len(numeric) != shape.width:
@@ -100,19 +111,22 @@ def _read_quickly(
             f"{guard}\n{body}\n",
             format="no_header",
             delimiter=delimiter,
+            comment=None,
+            fill_values=[(null, "0") for null in ("", "N/A", "NA", "--", "-", "NULL", "null")],
             guess=False,
             fast_reader="force",
         )
     except (ValueError, ascii.ParameterError):
         return None
-    if len(table) != body.count("\n") + 2:
-        return None
     columns = [column.data[1:] for column in table.itercols()]
-    if not any(column.dtype.kind in "if" for column in columns):
-        return None  # perhaps a repeated header
-    if np.logical_and.reduce([np.ma.getmaskarray(column) for column in columns]).any():
+    if len(table) != len(lines) + 1:
         return None
-    raw.lines = shape.start + np.arange(1, len(table))
+    if columns[-1].dtype.kind == "U" and np.isin(columns[-1], [names[-1], "----"]).any():
+        return None  # the header again, or a rule
+    filled = ~np.logical_and.reduce([np.ma.getmaskarray(column) for column in columns])
+    if not filled.all():
+        columns, lines = [column[filled] for column in columns], lines[filled]
+    raw.lines = lines
     return [np.ma.filled(column, "") if column.dtype.kind == "U" else column for column in columns]
 
 
@@ -133,35 +147,62 @@ def _read_rows(body: str, shape: Shape, raw: RawTable) -> list[Array]:
             # The csv module takes spaces after a closing quote for damage.
             yield (re.sub(r'" +(?=[,;|\t]|$)', '"', line) if '" ' in line else line) + "\n"
 
-    aligned = True
-    realigned = None
+    alignment = _Alignment(shape)
     try:
         for cells in split_rows(data_lines(), shape.delimiter, strict=True):
             between_rows = True
             cells = [cell.strip() for cell in cells]
             if not any(cells) or _is_decoration(cells, shape):
                 continue
-            if shape.delimiter in (WORDS, WIDE) and shape.names is not None:
-                if len(cells) < shape.width and (placed := align(line, shape)):
-                    cells, realigned = placed, realigned or number
-                elif aligned and len(rows) < 200:
-                    aligned = align(line, shape) is not None
+            cells = alignment.place(cells, line, number)
             if len(cells) != shape.width:
                 cells = _fit_width(cells, shape, number, line)
             rows.append(cells)
             numbers.append(number)
     except csv.Error as error:
         raise ValueError(f"line {number} is cut off or has a stray quote ({error})") from None
-    cut_short = realigned is not None and realigned == numbers[-1] and not body.endswith("\n")
-    if realigned and (cut_short or not aligned or len(spans(shape.header_line, WORDS)) < 2):
-        raise ValueError(f"line {realigned} has too few cells: is the file cut off?")
+    alignment.check(None if body.endswith("\n") else number)
     raw.lines = np.array(numbers)
     columns = list(zip(*rows, strict=True)) or [()] * shape.width
-    if sum(max(map(len, column), default=0) for column in columns) * len(rows) > max(
-        _MAX_PADDING, 20 * len(body)
-    ):
+    padded = sum(max(map(len, column), default=0) for column in columns) * len(rows)
+    if padded > max(_MAX_PADDING, 20 * len(body)):
         raise ValueError("a cell is far longer than the others: is a quote left open?")
     return [np.array(column, dtype=str) for column in columns]
+
+
+class _Alignment:
+    """Places the cells of a white-space table by position where one is blank."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        headed = shape.delimiter in (WORDS, WIDE) and shape.names is not None
+        self.headings = spans(shape.header_line, shape.delimiter) if headed else []
+        self.aligned = self.unaligned = 0
+        self.placed: list[int] = []
+        self.doubtful: list[int] = []
+
+    def place(self, cells: list[str], line: str, number: int) -> list[str]:
+        if len(self.headings) != self.shape.width:
+            return cells
+        if len(cells) < self.shape.width:
+            self.placed.append(number)
+            return align(line, self.shape) or cells
+        if "  " in line and any(not line[max(a - 1, 0) : b + 1].strip() for a, b in self.headings):
+            self.doubtful.append(number)
+        elif self.aligned + self.unaligned < 200:
+            fits = align(line, self.shape) is not None
+            self.aligned, self.unaligned = self.aligned + fits, self.unaligned + (not fits)
+        return cells
+
+    def check(self, unfinished_line: int | None) -> None:
+        """Trust positions only if the table is aligned, and then allow no row to defy them."""
+        if self.placed and (self.unaligned or self.doubtful or unfinished_line in self.placed):
+            raise ValueError(f"line {self.placed[-1]} has too few cells: is the file cut off?")
+        if self.doubtful and not self.unaligned and self.aligned > len(self.doubtful):
+            raise ValueError(
+                f"line {self.doubtful[0]} is blank under a heading, and has a cell too many "
+                "elsewhere; put text that has spaces in quotes"
+            )
 
 
 def _is_decoration(cells: list[str], shape: Shape) -> bool:
@@ -185,6 +226,8 @@ def _fit_width(cells: list[str], shape: Shape, number: int, line: str) -> list[s
 
 def _check_comment(line: str, number: int, shape: Shape, raw: RawTable) -> None:
     cells = split_line(line.lstrip(" #%/"), shape.delimiter)
+    if shape.names and cells != shape.names and sorted(cells) == sorted(shape.names):
+        raise ValueError(f"line {number} is a second header, with the columns in another order")
     if len(cells) == shape.width and 2 * sum(map(is_number, cells)) >= max(1, shape.width - 2):
         raw.remarks.append(f"line {number}, {line[:40]!r}, was taken for a comment")
 

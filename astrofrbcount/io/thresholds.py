@@ -94,6 +94,12 @@ def _in_table_unit(threshold: Any, rows: Rows) -> float:
 def _apply_records(rows: Rows, records: dict[int, Record], alerts: list[str]) -> None:
     fields = rows.fields
     values, thresholds = fields["value"], fields["threshold"]
+    unlisted = sum(np.isnan(values[row]) and bool(record.snr) for row, record in records.items())
+    if unlisted and not (rows.saved or rows.layout.refitted):
+        alerts.append(
+            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here; for an "
+            "export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) uses it"
+        )
     for row, record in records.items():
         if record.exclude or rows.saved:
             continue

@@ -66,6 +66,7 @@ def parse_names(text: Array) -> Names:
         return Names(text, date, bare)
 
     suffix = np.strings.lstrip(np.strings.lstrip(body, "0123456789"), " ")
+    suffix = np.strings.rstrip(suffix, " *†‡§")  # footnote marks
     suffix[suffix == ".0"] = ""  # a name that was stored as a floating-point number
     tail = _codes(suffix)[:, : max(1, np.strings.str_len(suffix[dated]).max())]
     spelled = np.empty((len(rows), 11 + tail.shape[1]), np.uint32)

@@ -134,6 +134,8 @@ class Survey(Printable):
         for name, unit in UNITS.items():
             if getattr(self, name) is not None:
                 freeze(self, **{name: check.quantity(getattr(self, name), unit, name, one=True)})
+        if self.start and self.end and self.start >= self.end:
+            raise InputError("start must be before end")
         if self.beam is not None and not isinstance(self.beam, Beam):
             raise InputError(f"beam must be a Beam, such as GaussianBeam, not {self.beam!r}")
 

@@ -62,6 +62,12 @@ def _flag(value: Any) -> bool:
     return bool(as_flags([_text(value)], "it")[0])
 
 
+def _bound(value: Any) -> Any:
+    bound = float(_flag(value)) if _text(value).lower() in ("true", "false") else _quantity(value)
+    check.number(getattr(bound, "value", bound), "it")
+    return bound
+
+
 def _date(value: Any) -> datetime.date:
     return datetime.date.fromisoformat(_text(value))
 
@@ -117,7 +123,7 @@ def _beam(value: Any) -> Beam:
 def _cut(value: Any) -> Cut:
     rules = ("equals", "at_least", "below")
     keys = {"reason": _reason, "names": _each(_text), "column": _text, "times": _text}
-    keys |= {"optional": _flag, "after_threshold": _flag} | dict.fromkeys(rules, _quantity)
+    keys |= {"optional": _flag, "after_threshold": _flag} | dict.fromkeys(rules, _bound)
     fields = _mapping(value, keys, "reason")
     given = [rule for rule in rules if rule in fields]
     if "names" in fields and not given and "column" not in fields:

@@ -30,7 +30,7 @@ def table(*rows, names="name snr"):
 @pytest.mark.parametrize(
     ("spellings", "name"),
     [
-        (["FRB110220", "110220", "FRB 20110220A", "frb_20110220a"], "FRB20110220A"),
+        (["FRB110220", "110220", "FRB 20110220A", "frb_20110220a", "FRB110220*"], "FRB20110220A"),
         (["010125", "10125", "FRB010125"], "FRB20010125A"),
         (["110627", "FRB110626"], "FRB20110626A"),
         (["FRB 20300101C", "300101"], "FRB20300101C"),
@@ -60,11 +60,51 @@ def test_askaps_two_bursts_of_one_day():
         ([("300101", 12, 100.0), ("FRB20300101A", 13, 900.0)], "name snr dm", 2),
         ([("B1", 12, 59000.1), ("B1", 15, 59003.1), ("B2", 13, 59003.2)], "name snr mjd", 3),
         ([("1", 12), ("2", 13), ("1", 14), ("2", 13)], "burst snr", 3),
+        (
+            [("190102", 14, "ASKAP", 363.6), ("FRB20190102B", 14, "GBT", 367.0)],
+            "name snr telescope dm",
+            2,
+        ),
+        ([("190711", 14, 560.0), ("190711", 15, 1760.0)], "name snr dm", 2),
+        ([("cand1", 12, "Parkes"), ("cand1", 22, "FAST")], "name snr telescope", 2),
+        ([("TBD", 14), ("TBD", 14)], "name snr", 2),
+        ([("20210401", 12.0 + i, 59305.1 + i / 10) for i in range(3)], "name snr mjd", 3),
         ([("FRB20121102A", 12.0 + i) for i in range(6)], "name snr", 6),
     ],
 )
 def test_two_bursts_never_merge(rows, names, expected):
     assert read(table(*rows, names=names), threshold=10)["use"].sum() == expected
+
+
+def test_bursts_under_their_sources_names():
+    rows = [
+        (name, 12.0 + i, 59000.5 + 3 * i) for name in ("FRB20121102A", "180916B") for i in range(3)
+    ]
+    both = table(*rows, names="name snr mjd")
+    assert [used(read(both, threshold=10, repeaters=p)) for p in ("first", "all")] == [
+        [12, 12],
+        [12, 13, 14] * 2,
+    ]
+    assert used(read([both[:3], both[:3]], threshold=10)) == [12, 13, 14]
+
+
+def test_a_users_edits_win_in_a_merge(write):
+    edited = read(write(CHIME))["name", "survey", "snr", "snr_threshold", "use"]
+    edited["use"][0] = False
+    assert used(read(edited)) == used(read([write(CHIME), edited])) == [24]
+
+
+def test_a_survey_column_beside_the_telescope():
+    rows = [("A", "ASKAP", "askap-craco", 12), ("B", "Parkes", "HTRU", 12)]
+    assert read(table(*rows, names="name telescope survey snr"))["survey"].tolist() == [
+        "askap-craco",
+        "parkes",
+    ]
+
+
+def test_a_heading_with_a_unit_round_trips(write, tmp_path):
+    read(write("Flux (mJy)\n100\n300\n"), value="Flux", threshold=200).write(tmp_path / "saved.csv")
+    assert used(read(tmp_path / "saved.csv"), "Flux (mJy)") == [300]
 
 
 def test_a_disagreement_is_reported():

@@ -125,6 +125,11 @@ def test_chime_bursts_in_other_catalogues(data):
         check(read(sources), CHIME[0][1])
 
 
+def test_two_telescopes_bursts_of_one_day_stay_apart(data):
+    merged = read([data / "frbcat/frbcat_2020-12-21.csv", data / CAT1])
+    check(merged, f"askap-ics 6 -1.3723, {CHIME[0][1]}")
+
+
 def test_records(data):
     path = data / "frbcat/frbcat_2020-12-21.csv"
     rows = {row["name"]: row for row in read(path)}

@@ -106,6 +106,8 @@ def test_a_survey_from_yaml(write):
         ("n_bursts: 4", "n_bursts: 4\nn_bursts: 5", "appears twice"),
         ("name: MySurvey", "", "'name' is missing"),
         ("tabulated", "square", "gaussian, airy, power_law, tabulated"),
+        ("end: 2040", "end: 1990", "start must be before end"),
+        ('"0.01 s"', "nan", "finite"),
         ("below:", "under:", "unknown key 'under'"),
         ("format_version: 1", "format_version: 2", "newer release"),
         ("[My Dish]", "[My Dish", "flow sequence"),

@@ -55,6 +55,11 @@ SAME = {
     "one number a line": "12.3\n15\n\n20.25",
     "one column": "Signal-to-noise\n12,3\n15\n20,25\n",
     "one number a line, with a comment": "# values\n1.23e1\n15\n20.25\n",
+    "prose above a commented header": "# SNR and DM\n# dm w snr\n300 1 12.3\n400 2 15\n500 3 20.25\n",
+    "index from R": '"name" "snr"\n"1" "A" 12.3\n"2" "B" 15\n"3" "C" 20.25\n',
+    "errors with exponents": "snr\n1.23e1 ± 4e-1\n15\n20.25\n",
+    "only the rejected are marked": "snr,use\n12.3,\n99,no\n15,\n20.25,\n",
+    "words for one-offs": "snr,repeater\n12.3,one-off\n15,one-off\n20.25,repeater\n",
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -87,6 +92,16 @@ def test_the_same_table(write, form):
         ("12.3\nabc\n20\n", "row 2.*'abc'"),
         ("12.3\n13 14\n20\n", "line 2"),
         ("A 12.3 100\nB 15 200\n", "no header.*--column snr=2"),
+        ("# SNR of bursts\n300 1 12\n400 2 14\n", "no header"),
+        ("snr\n12\n1.4±0.2e2\n", "not a number"),
+        ("snr,repeater\n12,yes\n13,maybe\n", "'maybe' is neither yes nor no"),
+        ("SNR_prelim,SNR_refit\n12,13\n", "could each be"),
+        ("log10(SNR)\n1.2\n", "no S/N column"),
+        ("# name snr dm\nA 12 300\n# name dm snr\nC 500 20\n", "line 3 is a second header"),
+        (
+            "name  snr   dm   note\nA     12.0  300  x\nB           400  2 peaks\nC     20.0  500  y\n",
+            "line 3 is blank under",
+        ),
         ("name,flux\nA,1\n", "no S/N column among name, flux"),
         ("name,SNR,snr_refit\nA,12,13\n", "'SNR' and 'snr_refit'"),
         ("snr,snr\n12,13\n", "could each be"),
@@ -122,6 +137,8 @@ def test_the_decimal_mark(write):
         ("name;snr\nA;1,234\nB;15.5\n", None, [1234, 15.5]),
         ("name;snr\nA;1.234,5\nB;1.500\n", None, [1234.5, 1500]),
         ("name;snr\nA;1.234\nB;15\n", None, [1.234, 15]),
+        ("12,5\n14,2\n", ",", [12.5, 14.2]),
+        ('snr,beams\n12.345,"1,2"\n15,all\n', None, [12.345, 15]),
         ("name;snr;dm\nA;12,345;300,5\nB;15;2\n", None, [12.345, 15]),
     ]:
         assert used(read(write(content), threshold=1, decimal=decimal)) == expected
@@ -157,6 +174,17 @@ def test_columns_by_number(write):
         read(write(CLEAN), columns={"snr": 0})
 
 
+def test_the_first_row_of_a_file_with_no_header_is_kept(write):
+    assert len(read(write("A,N/A\nB,14\nC,20\n"), columns={"snr": 2})) == 3
+    with pytest.raises(CatalogError, match="row 1.*is not a number"):
+        read(write("A,12*\nB,14\nC,20\n"), columns={"snr": 2})
+
+
+@pytest.mark.parametrize("content", ["fluence\nmJy ms\n120\n", "name fluence\n-  mJy ms\nA 120\n"])
+def test_a_line_of_units(write, content):
+    assert read(write(content), value="fluence")["fluence"][0] == 0.12 * JY_MS
+
+
 def test_other_columns_come_along(write):
     content = "snr,snr_err,Beam,code,Reason,Freq (MHz)\n12,1.5,3,007,why,1400\n15,,4,010,not,600\n"
     table = read(write(content), threshold=10)
@@ -183,6 +211,7 @@ def test_a_bare_threshold_is_in_the_files_unit(write):
         "ascii.fixed_width_two_line",
         "ascii.commented_header",
         "ascii.tab",
+        "ascii.ipac",
         "fits",
         "votable",
     ],
@@ -233,10 +262,13 @@ def test_size_limits(write, monkeypatch):
         ("B,", '"B, b",'),
         (",200", ","),
         ("A,", "010125,"),
+        ("B,15,200", ",,"),
+        ("B,", "# a comment\nB,"),
+        (CLEAN, SEMI),
     ],
 )
 def test_the_fast_reader_equals_the_plain_one(write, monkeypatch, change):
-    path = write(CLEAN.replace(*change) if change[0] else CLEAN)
+    path = write(CLEAN.replace(*change))
     plain = read(path, threshold=10)
     monkeypatch.setattr(text, "_LARGE", 0)
     assert read(path, threshold=10).pformat() == plain.pformat()

@@ -11,7 +11,9 @@ FORMAT_VERSION = 1
 
 
 def _recognise(raw: RawTable) -> bool:
-    return raw.has("use", "formatversion") or raw.has("use", "reason", "snrthreshold")
+    return raw.has("use", "formatversion") or (
+        raw.has("use", "snrthreshold") and (raw.has("reason") or "survey" in raw.columns)
+    )
 
 
 def _check_version(raw: RawTable) -> tuple[RawTable, None]:

@@ -43,6 +43,8 @@ def _complete(raw: RawTable) -> tuple[RawTable, str]:
         columns["dm_galactic"] = np.ma.masked_invalid(dm - np.minimum(ne2001, ymw16))
         units["dm_galactic"] = DM_UNIT
     remarks = list(raw.remarks)
+    if not raw.find("repeatername", "rpname"):
+        remarks.append("it has no column of repeaters, so each of a repeater's bursts counts")
     if raw.has("sidelobeflag") or raw.has("catalog1flag"):
         remarks.append(
             "the standard cuts for this later catalogue are those of Catalog 1, plus its "

@@ -6,7 +6,8 @@ from .base import Layout
 
 def _recognise(raw: RawTable) -> bool:
     own = ("tnsid", "repeaterofobjid", "repeaterofprimaryburst", "discinternalname")
-    return any(map(raw.has, own)) or raw.has("frb", "utc", "mjd", "telescope", "l", "b")
+    trimmed = ({"frb", "utc", "mjd", "telescope"}, {"name", "telescope", "discovery_date"})
+    return any(map(raw.has, own)) or any(names <= set(raw.columns) for names in trimmed)
 
 
 LAYOUT = Layout(
