@@ -246,7 +246,7 @@ class _Extractor:
         unit, file_unit = self._counted(fields)
         self._measures(fields)
         names = parse_names(read_text(raw, roles["name"]) if "name" in roles else _blank(raw))
-        if "name" in roles:
+        if "name" in roles and self.layout.name != "zdm":  # whose bursts have nicknames
             last = np.zeros(len(raw), bool)
             last[-5:] = np.isin(
                 np.strings.rstrip(np.strings.lower(names.text[-5:]), ":"), _SUMMARY_ROWS

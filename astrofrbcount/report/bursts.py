@@ -38,6 +38,13 @@ def complete(table: Any, value: str | None) -> tuple[QTable, str]:
     if value != "snr" and "snr_threshold" in table.colnames:
         # A saved table counts the column that has a threshold.
         table.rename_column("snr_threshold", "snr_threshold_search")
+        # What the S/N ruled out stays out, whatever the new column's threshold.
+        for old, new in (
+            (BELOW_THRESHOLD, "low S/N"),
+            (NO_SNR, "S/N unknown"),
+            (NO_THRESHOLD, "S/N threshold unknown"),
+        ):
+            table["reason"] = np.where(table["reason"] == old, new, table["reason"])
     return table, value
 
 

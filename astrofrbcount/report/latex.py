@@ -7,6 +7,7 @@ from .._data import catalog_path
 from .._display import format_p, printable
 from ..io.provenance import recall
 from ..surveys.registry import known_surveys
+from . import summary
 from .results import Findings
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*`"}
@@ -41,7 +42,7 @@ def as_latex(found: Findings) -> str:
         cells = ["--"] * 3
         if part.fit is not None:
             alpha, (low, high) = part.fit.alpha, part.fit._interval()
-            digits = 2 if high - low > 0.1 else 3
+            digits = summary.digits(part.fit)
             cells[0] = (
                 f"${alpha:.{digits}f}^{{{high - alpha:+.{digits}f}}}_{{{low - alpha:+.{digits}f}}}$"
             )

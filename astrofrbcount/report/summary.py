@@ -7,11 +7,17 @@ from collections import Counter
 import numpy as np
 
 from .._display import columns, counted, format_p, listing, printable
+from ..inference.slope import SlopeFit
 from ..io.labels import distinct
 from ..io.provenance import recall
 from .results import SIGNIFICANCE, Findings, Part
 
 _WIDTH = 100
+
+
+def digits(fit: SlopeFit) -> int:
+    """Return how many decimals it takes to show a fit's error."""
+    return 2 if fit.stderr >= 0.05 else 3 if fit.stderr >= 0.005 else 4
 
 
 def quantity_name(found: Findings) -> str:
@@ -43,7 +49,8 @@ def _higher_cut(found: Findings, part: Part) -> str:
         )
     if part.higher is None:
         return f"too few above {cut}"
-    return f"{part.higher.alpha:.4f} +/- {part.higher.stderr:.2f} (n={part.higher.n} from {cut})"
+    error = f"{part.higher.stderr:.{digits(part.higher)}f}"
+    return f"{part.higher.alpha:.4f} +/- {error} (n={part.higher.n} from {cut})"
 
 
 def slope_rows(found: Findings) -> list[list[str]]:
@@ -58,7 +65,10 @@ def slope_rows(found: Findings) -> list[list[str]]:
             )
             continue
         low, high = part.fit._interval()
-        row += [f"{part.fit.alpha:.4f}", f"{low:.2f} to {high:.2f}"]
+        row += [
+            f"{part.fit.alpha:.4f}",
+            f"{low:.{digits(part.fit)}f} to {high:.{digits(part.fit)}f}",
+        ]
         row.append(format_p(part.goodness.pvalue) if part.goodness else "-")
         row.append(
             format_p(part.euclidean.pvalue) if part.euclidean else f"{part.fit.alpha - 1:.4f}"
@@ -70,9 +80,10 @@ def slope_rows(found: Findings) -> list[list[str]]:
 def _verdict(found: Findings, label: str, part: Part) -> str:
     if part.fit is None:
         return f"{label}: no slope from {counted(part.sample.n, 'burst')} ({part.problem})."
-    text = f"{label}: alpha = {part.fit.alpha:.2f} +/- {part.fit.stderr:.2f}"
+    places = digits(part.fit)
+    text = f"{label}: alpha = {part.fit.alpha:.{places}f} +/- {part.fit.stderr:.{places}f}"
     if found.value != "snr" or found.one_source:
-        text += f" (differential index {part.fit.alpha - 1:.2f})"
+        text += f" (differential index {part.fit.alpha - 1:.{places}f})"
     if part is found.combined and found.disagree:
         return f"{text}, but the surveys disagree, so this average describes none of them."
     if part.rejected:

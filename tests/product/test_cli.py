@@ -168,11 +168,15 @@ def test_one_repeater(run, results, fast_file):
 
 def test_analyze_counts_another_column_of_a_table(bursts, tmp_path):
     bursts["fluence"] = power_law(0, 46, threshold=1) * JY_MS
-    found = afc.analyze(bursts, 1.2 * JY_MS, value="fluence", models=False)
-    fit = afc.fit_slope(bursts["fluence"], 1.2 * JY_MS)
+    table = afc.read_catalog(bursts, min_snr=11)
+    before = table.pformat()
+    found = afc.analyze(table, 1.2 * JY_MS, value="fluence", models=False)
+    fit = afc.fit_slope(bursts["fluence"][bursts["snr"] >= 11], 1.2 * JY_MS)
     assert found.to_table()["alpha"][-1] == fit.alpha
-    assert len(found.to_dict()["left_out"]) == fit.n_ignored
-    assert bursts["use"].all()
+    assert len(found.to_dict()["left_out"]) == 46 - fit.n
+    assert table.pformat() == before
+    saved = afc.read_catalog(found.write(tmp_path).parent / "bursts.ecsv")
+    assert afc.fit_slope(saved).alpha == fit.alpha
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 
 def _recognise(raw: RawTable) -> bool:
     return raw.has("use", "formatversion") or (
-        raw.has("use", "snrthreshold") and (raw.has("reason") or "survey" in raw.columns)
+        raw.has("use", "snr", "snrthreshold") and (raw.has("reason") or "survey" in raw.columns)
     )
 
 
