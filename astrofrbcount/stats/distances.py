@@ -69,4 +69,6 @@ def plain_distance(name: str, ordered_log_s: Array) -> Array:
 
 def draw_plain(name: str, n: int, rng: np.random.Generator, count: int) -> Array:
     """Draw `plain_distance` under the null hypothesis, where it depends on n alone."""
-    return plain_distance(name, sorted_exponentials(rng, count, n))
+    drawn = sorted_exponentials(rng, count, n)
+    # numpy reduces many short rows far faster if they lie side by side in memory.
+    return plain_distance(name, np.asfortranarray(drawn) if n < 100 else drawn)

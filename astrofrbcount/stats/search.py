@@ -13,7 +13,9 @@ from .._sample import Array
 from .numerics import sorted_exponentials, tail_totals
 
 #: Where in its tail each candidate is first probed.
-_PROBES = (0.35,)
+_PROBE = 0.35
+#: Values handled at once, few enough to stay in the cache.
+_BLOCK = 8192
 #: Allowance for rounding, so that a candidate equal to the best is never dismissed.
 _SLACK = 1e-13
 
@@ -60,37 +62,54 @@ def search(ordered: Array, min_n: int) -> Found:
     alpha = -size / totals.ravel()[at]
     del allowed, totals
     bound = 1 / size
-    for share in _PROBES:
-        rank = (size * share).astype(np.intp)
-        np.maximum(bound, _gaps(flat[at + rank] - flat[at], rank, size, alpha), out=bound)
+    _raise_bounds(bound, flat, at, at + (size * _PROBE).astype(np.intp), size, alpha)
 
     found = Found(np.full(count, n), np.full(count, np.nan), np.full(count, np.inf))
     worst = np.zeros(count, np.intp)
     while len(at):
         chosen = _lowest_in_each_row(bound, row)
         rows, starts, slopes = row[chosen], n - size[chosen], alpha[chosen]
-        first = starts.min()
-        rank = np.arange(first, n) - starts[:, None]
-        rise = np.maximum(ordered[rows, first:] - flat[at[chosen], None], 0)
-        gaps = _gaps(rise, rank, size[chosen, None], slopes[:, None])
-        gaps[rank < 0] = 0
-        peak = gaps.argmax(axis=1)
-        distance = gaps[np.arange(len(rows)), peak]
+        distance, peak = _largest_gaps(ordered, rows, starts, slopes)
         best = found.distance[rows]
         wins = (distance < best) | ((distance == best) & (starts < found.start[rows]))
         for kept, new in ((found.start, starts), (found.alpha, slopes), (found.distance, distance)):
             kept[rows[wins]] = new[wins]
 
         bound[chosen] = np.inf
-        worst[rows] = rows * n + first + peak
+        worst[rows] = rows * n + peak
         for probe in (True, False):
             alive = np.flatnonzero(bound <= found.distance[row] + _SLACK)
             at, row, size, alpha, bound = (a[alive] for a in (at, row, size, alpha, bound))
             if probe:  # neighbouring tails tend to be worst at the same value
-                point = np.maximum(worst[row], at)
-                np.maximum(bound, _gaps(flat[point] - flat[at], point - at, size, alpha), out=bound)
+                _raise_bounds(bound, flat, at, np.maximum(worst[row], at), size, alpha)
     found.distance[found.start == n] = np.nan
     return found
+
+
+def _largest_gaps(ordered: Array, rows: Array, starts: Array, alpha: Array) -> tuple[Array, Array]:
+    """Return the distance of one tail in each of these rows, and where it is reached."""
+    n, each = ordered.shape[1], np.arange(len(rows))
+    distance, peak = np.zeros(len(rows)), starts.copy()
+    floor, size = ordered[rows, starts][:, None], (n - starts)[:, None]
+    for first in range(starts.min(), n, _BLOCK):
+        rank = np.arange(first, min(first + _BLOCK, n)) - starts[:, None]
+        rise = np.maximum(ordered[rows, first : first + _BLOCK] - floor, 0)
+        gaps = _gaps(rise, rank, size, alpha[:, None])
+        gaps[rank < 0] = 0
+        where = gaps.argmax(axis=1)
+        larger = gaps[each, where] > distance
+        distance[larger], peak[larger] = gaps[each, where][larger], first + where[larger]
+    return distance, peak
+
+
+def _raise_bounds(
+    bound: Array, flat: Array, at: Array, point: Array, size: Array, alpha: Array
+) -> None:
+    """Raise each candidate's bound to its gap at ``point``."""
+    for first in range(0, len(at), _BLOCK):
+        part = slice(first, first + _BLOCK)
+        rise, rank = flat[point[part]] - flat[at[part]], point[part] - at[part]
+        np.maximum(bound[part], _gaps(rise, rank, size[part], alpha[part]), out=bound[part])
 
 
 def _lowest_in_each_row(bound: Array, row: Array) -> Array:

@@ -39,7 +39,9 @@ def check(values, min_n=10):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("decimals", [12, 1, 0])
-def test_search_equals_brute_force(seed, decimals):
+def test_search_equals_brute_force(seed, decimals, monkeypatch):
+    if seed % 2:  # as for a sample that spans many blocks
+        monkeypatch.setattr(search, "_BLOCK", 37)
     rng = np.random.default_rng(seed)
     check(np.append(rng.uniform(1, 10, 100), power_law(rng, 50 * (seed + 1))).round(decimals))
 
