@@ -38,6 +38,9 @@ plot_pre_code = "import astropy.units as u, numpy as np, astrofrbcount as afc"
 html_theme = "pydata_sphinx_theme"
 html_title = "astrofrbcount"
 html_show_sourcelink = False
+html_theme_options = {"secondary_sidebar_items": []}  # the summaries need the width
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 
 
 class CommandHelp(Directive):
