@@ -1,5 +1,7 @@
 """Give each row of a file its survey, and what the registry records about its burst."""
 
+from unicodedata import normalize
+
 import numpy as np
 
 from .._columns import as_mjd
@@ -50,7 +52,7 @@ def label_surveys(rows: Rows, options: Options, alerts: list[str]) -> Array:
         mine = np.flatnonzero(which == i)
         named = find_survey(telescope)
         index[mine] = len(keys)
-        keys.append(named.name if named else " ".join(telescope.lower().split()))
+        keys.append(named.name if named else " ".join(normalize("NFKC", telescope).lower().split()))
         if named:
             others = [s for s in telescope_surveys(telescope) if s.automatic and s is not named]
             outside = mine[~_in_period(named, day[mine]) & ~rows.fields["is_key"][mine]]

@@ -94,6 +94,11 @@ def test_a_users_edits_win_in_a_merge(write):
     assert used(read(edited)) == used(read([write(CHIME), edited])) == [24]
 
 
+def test_one_telescope_under_two_encodings_of_its_accent():
+    rows = table(("A", 12, "Nan\u00e7ay"), ("B", 13, "Nanc\u0327ay"), names="name snr telescope")
+    assert set(read(rows)["survey"]) == {"nan\u00e7ay"}
+
+
 def test_a_survey_column_beside_the_telescope():
     rows = [("A", "ASKAP", "askap-craco", 12), ("B", "Parkes", "HTRU", 12)]
     assert read(table(*rows, names="name telescope survey snr"))["survey"].tolist() == [
