@@ -80,7 +80,7 @@ def require_slope(sample: Sample, what: str = "") -> None:
     if sample.resolution is None:
         above = sample.values[0] > 1.001 * sample.thresholds[0] or sample.log_s.any()
     else:
-        above = (sample.values - sample.resolution / 2 > sample.floors * (1 + 1e-9)).any()
+        above = sample.beyond_first_bin.any()
     if not above:
         raise FitError(f"all {sample.n} values{what} are at the threshold: the slope is undefined")
 
@@ -303,8 +303,7 @@ def _apply_selection(source: _Source, options: dict[str, Any]) -> Sample:
     if is_limit is not None or not keep.all():
         sample = sample.select(keep)
     if step is not None:
-        measured = sample.values if sample.is_limit is None else sample.values[~sample.is_limit]
-        if not on_grid(measured, step).all():
+        if not on_grid(sample.measured, step).all():
             message = f"resolution is {step:g}, but some values are not multiples of it"
             warnings.warn(message, DataWarning, stacklevel=4)
     return sample

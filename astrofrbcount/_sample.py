@@ -98,6 +98,16 @@ class Sample:
         low, high = self.thresholds.min(), self.thresholds.max()
         return float(low) if high <= low * (1 + self.tolerance) else None
 
+    @property
+    def measured(self) -> Array:
+        """The values that are not lower limits."""
+        return self.values if self.is_limit is None else self.values[~self.is_limit]
+
+    @property
+    def beyond_first_bin(self) -> Array:
+        """Which rounded values lie above the bin that holds their threshold."""
+        return self.values - (self.resolution or 0) / 2 > self.floors * (1 + 1e-9)
+
     def with_unit(self, value: Any) -> Any:
         """Attach the values' unit, if they have one."""
         return value if self.unit is None else value * self.unit

@@ -41,10 +41,11 @@ def _survey_name(text: str | None) -> str | None:
 def _read(args: Namespace, files: list[str], survey: str | None, **options: Any) -> Any:
     thresholds = {key or OTHER_SURVEYS: value for key, value in args.threshold or ()}
     changed = thresholds or args.min_snr is not None or survey or any(options.values())
-    if not files and not changed:
-        return load_sample()
+    sample = None if files else load_sample()
+    if sample is not None and not changed:
+        return sample
     table = read_catalog(
-        files or load_sample(),
+        files or sample,
         survey=survey,
         threshold=thresholds or None,
         columns=dict(args.column or ()),
@@ -53,8 +54,8 @@ def _read(args: Namespace, files: list[str], survey: str | None, **options: Any)
         records=args.records,
         **options,
     )
-    if not files:
-        table.meta["inputs"] = load_sample().meta["inputs"]
+    if sample is not None:
+        table.meta["inputs"] = sample.meta["inputs"]
     return table
 
 

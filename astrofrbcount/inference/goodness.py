@@ -146,8 +146,7 @@ def _without_ends(sample: Sample) -> Sample:
 
 
 def _require_grid(sample: Sample, step: float) -> None:
-    measured = sample.values if sample.is_limit is None else sample.values[~sample.is_limit]
-    if not on_grid(measured, step).all():
+    if not on_grid(sample.measured, step).all():
         raise InputError(
             f"the goodness of fit of rounded values needs them all to be multiples of {step:g}"
         )
@@ -161,10 +160,10 @@ def _saturation_level(sample: Sample, saturation: Any) -> float | None:
         if saturation is not None and sample.values.max() >= level:
             raise InputError("values reach the saturation level, but none is marked as a limit")
         return None if saturation is None or not sample.effects else level
-    limits, measured = sample.values[sample.is_limit], sample.values[~sample.is_limit]
+    limits = sample.values[sample.is_limit]
     level = float(limits.min()) if saturation is None else level
     highest = level * (1 + sample.tolerance) + (sample.resolution or 0) / 2
-    if not np.allclose(limits, level, rtol=1e-6) or measured.max() > highest:
+    if not np.allclose(limits, level, rtol=1e-6) or sample.measured.max() > highest:
         raise InputError(
             "the goodness of fit with limits needs one saturation level: every limit equal to "
             "it and no measured value above it. Record every value from the lowest limit up "

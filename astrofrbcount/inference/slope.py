@@ -181,7 +181,7 @@ def warn_if_few(sample: Sample, what: str) -> None:
     """Say so where a large-sample approximation rests on too few bursts."""
     informative = np.ones(sample.n, bool) if sample.is_limit is None else ~sample.is_limit
     if sample.resolution is not None:
-        informative &= sample.values - sample.resolution / 2 > sample.floors * (1 + 1e-9)
+        informative &= sample.beyond_first_bin
     if informative.sum() < FEW_BURSTS:
         message = f"{what} is only approximate with so few bursts ({informative.sum()} informative)"
         warnings.warn(message, ReliabilityWarning, stacklevel=3)

@@ -104,7 +104,6 @@ def as_dict(found: Findings) -> dict[str, Any]:
     table, rows = found.bursts, np.flatnonzero(~found.counted)
     unit = found.combined.sample.unit
     read = recall(table.meta, "options")
-    assumed = found.counted & (np.asarray(table["threshold_source"]) == "survey")
     data = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -121,7 +120,7 @@ def as_dict(found: Findings) -> dict[str, Any]:
         "surveys_disagree": found.agreement and found.disagree,
         **_extras(found),
         "conclusions": summary.answers(found),
-        "n_thresholds_assumed": int(assumed.sum()),
+        "n_thresholds_assumed": int(found.assumed.sum()),
         "n_values_replaced": summary.replaced(found),
         "notes": found.notes,
     }

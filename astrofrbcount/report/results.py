@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from astropy.table import Table
 
 from .._sample import Sample
@@ -77,6 +78,11 @@ class Findings:
         for label, part in self.groups.items():
             parts[f"{self.by}: {label}" if label in parts else label] = part
         return parts
+
+    @property
+    def assumed(self) -> Any:
+        """Which counted bursts have their survey's default as their threshold."""
+        return self.counted & (np.asarray(self.bursts["threshold_source"]) == "survey")
 
     @property
     def disagree(self) -> bool:

@@ -191,7 +191,7 @@ def left_out(found: Findings) -> list[str]:
 def assumptions(found: Findings) -> list[str]:
     """Return what was assumed, replaced or noticed."""
     table, lines = found.bursts, []
-    assumed = found.counted & (np.asarray(table["threshold_source"]) == "survey")
+    assumed = found.assumed
     if assumed.any() and found.value == "snr":
         surveys = np.asarray(table["survey"])
         defaults = (
