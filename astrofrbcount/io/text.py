@@ -123,9 +123,8 @@ def _read_quickly(body: str, shape: Shape, names: list[str], raw: RawTable) -> l
         return None
     if columns[-1].dtype.kind == "U" and np.isin(columns[-1], [names[-1], "----"]).any():
         return None  # the header again, or a rule
-    filled = ~np.logical_and.reduce([np.ma.getmaskarray(column) for column in columns])
-    if not filled.all():
-        columns, lines = [column[filled] for column in columns], lines[filled]
+    if np.logical_and.reduce([np.ma.getmaskarray(column) for column in columns]).any():
+        return None  # an empty row is skipped and a row of nulls kept; here they look alike
     raw.lines = lines
     return [np.ma.filled(column, "") if column.dtype.kind == "U" else column for column in columns]
 

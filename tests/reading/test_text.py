@@ -263,6 +263,7 @@ def test_size_limits(write, monkeypatch):
         (",200", ","),
         ("A,", "010125,"),
         ("B,15,200", ",,"),
+        ("B,15,200", "N/A,N/A,N/A"),
         ("B,", "# a comment\nB,"),
         (CLEAN, SEMI),
     ],
