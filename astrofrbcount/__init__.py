@@ -1,5 +1,7 @@
 """Source counts of fast radio bursts, from each burst's S/N over its search's threshold."""
 
+from . import _startup  # noqa: F401, I001  (first, to answer Ctrl-C during the other imports)
+
 import importlib
 from types import ModuleType
 

@@ -60,7 +60,33 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="the threshold of all bursts, or of one survey's; a number in the column's unit, "
         "or with its own",
     )
-    add("--min-snr", type=float, metavar="X", help="raise every lower S/N threshold to X")
+    add(
+        "--min-snr",
+        action="append",
+        type=_keyed(float),
+        metavar="[SURVEY=]X",
+        help="raise every lower S/N threshold, or one survey's, to X",
+    )
+    add(
+        "--where",
+        action="append",
+        metavar="CONDITION",
+        help="keep only the rows that meet this, as in 'dm > 100'; it can be repeated",
+    )
+    add(
+        "--exclude",
+        action="extend",
+        type=lambda text: text.split(","),
+        metavar="NAME[,NAME...]",
+        help="leave these bursts out",
+    )
+    add(
+        "--merge-within",
+        type=_amount(u.s),
+        metavar="TIME",
+        help="join rows this close in time into one burst, unless their names differ (seconds)",
+    )
+    add("--sheet", help="the sheet or table to read, by name or by number from 1")
     add(
         "--column",
         action="append",
@@ -74,7 +100,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="MARK",
         help="the decimal mark, '.' or ',', where the file does not show it",
     )
-    add("--format", help="the layout, if it is not recognised: frbcat, chime, tns, zdm or table")
+    add("--format", help="the layout, if it is not recognised, such as chime or table")
     add(
         "--repeaters",
         choices=["first", "all", "none"],
@@ -101,7 +127,7 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="*",
         metavar="FILE",
-        help="catalogues; by default the sample of James et al. (2019)",
+        help="catalogues, or - for standard input; by default the sample of James et al. (2019)",
     )
     add(
         "--survey",

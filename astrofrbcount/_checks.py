@@ -10,6 +10,8 @@ from .exceptions import InputError
 
 JY_MS = u.Jy * u.ms
 DM_UNIT = u.pc / u.cm**3
+#: Their results alone take 8 GB.
+MAX_REPLICATES = 10**9
 
 
 def number(
@@ -51,6 +53,16 @@ def count(value: Any, name: str, at_least: int = 0) -> int:
     if result != int(result):
         raise InputError(f"{name} must be a whole number, not {result:g}")
     return int(result)
+
+
+def replicates(value: Any, at_least: int = 0) -> int:
+    """Return a number of replicates whose results can be held in memory."""
+    result = count(value, "n_mc_samples (--replicates)", at_least)
+    if result > MAX_REPLICATES:
+        raise InputError(
+            f"n_mc_samples (--replicates) is {result:,}, above the limit of {MAX_REPLICATES:,}"
+        )
+    return result
 
 
 def slope(value: Any, name: str = "alpha") -> float:

@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import SupportsIndex
 
 
 class Printable:
@@ -27,7 +28,7 @@ def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> st
     return text if len(items) <= most else f"{text} and {len(items) - most} more"
 
 
-def counted(n: int, noun: str) -> str:
+def counted(n: SupportsIndex, noun: str) -> str:
     """Return ``1 burst`` or ``2 bursts``."""
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 

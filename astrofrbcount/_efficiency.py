@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from ._columns import as_flags, unmask
+from ._columns import as_flags, as_table, unmask
 from ._display import listing
 from ._sample import Array, Efficiency
 from .exceptions import InputError
@@ -27,7 +27,7 @@ def tabulate(
     low = float(floors.min())
     if callable(efficiency):
         curve = _from_function(efficiency, unit)
-    elif isinstance(efficiency, Table | dict):
+    elif isinstance(efficiency := as_table(efficiency), Table | dict):
         curve = _from_table(Table(efficiency), low, unit, column)
     else:
         raise InputError(

@@ -13,9 +13,11 @@ from . import _checks as check
 from ._columns import (
     BELOW_THRESHOLD,
     as_flags,
+    as_table,
     as_text,
     column_name,
     counted_column,
+    logarithm_in,
     per_row,
     unmask,
 )
@@ -108,7 +110,7 @@ class _Source:
     """The values and thresholds of a table or an array, before any cut."""
 
     def __init__(self, data: Any, threshold: Any, value: str | None) -> None:
-        self.data = data
+        self.data = data = as_table(data)
         self.column: str | None = None
         self.used: Array | None = None
         #: Whether every value is known to be at or above its threshold.
@@ -139,6 +141,13 @@ class _Source:
 
     def _open_table(self, table: Table, threshold: Any, value: str | None) -> tuple[Any, Any]:
         name = self.column = column_name(table, value or counted_column(table))
+        if logarithm_in(name):
+            warnings.warn(
+                f"the column {name!r} seems to hold logarithms, but is counted as it stands; "
+                f"read_catalog(table, value={name!r}) counts what they are the logarithms of",
+                DataWarning,
+                stacklevel=5,
+            )
         if "use" in table.colnames:
             self.used = as_flags(table["use"], "the column 'use'")
         own = table[f"{name}_threshold"] if f"{name}_threshold" in table.colnames else None

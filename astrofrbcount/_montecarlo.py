@@ -1,12 +1,11 @@
 """The one Monte-Carlo driver: chunks, seeds, workers and progress."""
 
-import io
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -45,6 +44,7 @@ def simulate(
         raise InputError(
             "executor must be a concurrent.futures.Executor; for dask, pass client.get_executor()"
         )
+    check.replicates(n_replicates)
     per_chunk = max(1, chunk_elements // size)
     entropy = check.generator(rng).integers(2**63, size=2).tolist()
     starts = range(0, n_replicates, per_chunk)
@@ -53,15 +53,11 @@ def simulate(
         for i, at in enumerate(starts)
     )
     results = []
-    bar = None
     began = time.monotonic()
-    with ExitStack() as stack:
-        for result in stack.enter_context(closing(_run(jobs, executor))):
+    with closing(_run(jobs, executor)) as chunks, closing(_ProgressBar(len(starts))) as bar:
+        for result in chunks:
             results.append(result)
-            late = progress is None and time.monotonic() - began > _PATIENCE
-            if bar is None and (progress or late):
-                bar = stack.enter_context(_progress_bar(len(starts)))
-            if bar is not None:
+            if progress or (progress is None and time.monotonic() - began > _PATIENCE):
                 bar.update(len(results))
     return np.concatenate(results)
 
@@ -94,21 +90,22 @@ def _run(jobs: Iterable[Any], executor: Executor | None) -> Generator[Array, Non
             future.cancel()
 
 
-class _NotebookStream(io.TextIOBase):
-    """A notebook's output, passed off as a terminal: astropy draws its bar only on those."""
+class _ProgressBar:
+    """A bar on a terminal or in a notebook. astropy's works only in the main thread."""
 
-    def isatty(self) -> bool:
-        return True
+    def __init__(self, total: int) -> None:
+        self.total, self.shown = total, ""
+        in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self.stream = sys.stdout if in_notebook else sys.stderr if on_terminal else None
 
-    def write(self, text: str) -> int:
-        return sys.stdout.write(text)
+    def update(self, done: int) -> None:
+        percent = 100 * done // self.total
+        text = f"|{'=' * (percent * 2 // 5):<40}| {percent:3d}%"
+        if self.stream is not None and text != self.shown:
+            print(f"\r{text}", end="", file=self.stream, flush=True)
+            self.shown = text
 
-    def flush(self) -> None:
-        sys.stdout.flush()
-
-
-def _progress_bar(total: int) -> Any:
-    from astropy.utils.console import ProgressBar
-
-    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
-    return ProgressBar(total, file=_NotebookStream() if in_notebook else sys.stderr)
+    def close(self) -> None:
+        if self.shown:
+            print(file=self.stream, flush=True)

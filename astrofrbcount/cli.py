@@ -1,5 +1,6 @@
 """The ``astrofrbcount`` command."""
 
+import io
 import os
 import signal
 import sys
@@ -7,11 +8,12 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
 from . import _checks as check
+from . import _startup
 from ._arguments import build_parser
 from ._display import printable
 from .exceptions import CatalogWarning, DataWarning, InputError
@@ -29,6 +31,7 @@ _ANALYSIS_OPTIONS = (
     *("s_cut", "s_max", "resolution", "cut_after_rounding", "by", "edges", "trend", "models"),
     *("find_threshold", "resample_by", "resample_gap"),
 )
+_ROW_OPTIONS = ("where", "exclude", "merge_within", "sheet")
 
 
 def _survey_name(text: str | None) -> str | None:
@@ -40,7 +43,12 @@ def _survey_name(text: str | None) -> str | None:
 
 def _read(args: Namespace, files: list[str], survey: str | None, **options: Any) -> Any:
     thresholds = {key or OTHER_SURVEYS: value for key, value in args.threshold or ()}
-    changed = thresholds or args.min_snr is not None or survey or any(options.values())
+    floors = {key or OTHER_SURVEYS: value for key, value in args.min_snr or ()}
+    options["min_snr"] = (
+        floors[OTHER_SURVEYS] if list(floors) == [OTHER_SURVEYS] else floors or None
+    )
+    options |= {name: getattr(args, name) for name in _ROW_OPTIONS}
+    changed = thresholds or survey or any(value not in (None, {}) for value in options.values())
     sample = None if files else load_sample()
     if sample is not None and not changed:
         return sample
@@ -49,7 +57,7 @@ def _read(args: Namespace, files: list[str], survey: str | None, **options: Any)
         survey=survey,
         threshold=thresholds or None,
         columns=dict(args.column or ()),
-        **{name: getattr(args, name) for name in ("format", "min_snr", "decimal", "repeaters")},
+        **{name: getattr(args, name) for name in ("format", "decimal", "repeaters")},
         survey_cuts=args.survey_cuts,
         records=args.records,
         **options,
@@ -128,7 +136,8 @@ def _rate(args: Namespace) -> str:
 
     if args.name and args.survey:
         raise InputError("name the survey once, with or without --survey")
-    if not args.catalog and (args.threshold or args.min_snr or args.column or args.format):
+    reading = ("threshold", "min_snr", "column", "format", *_ROW_OPTIONS)
+    if not args.catalog and any(getattr(args, name) is not None for name in reading):
         raise InputError("the options for reading need --catalog; they affect only the slope")
     name = _survey_name(args.name or args.survey)
     four = {"--n": args.n, "--exposure": args.exposure, "--fwhm": args.fwhm}
@@ -159,23 +168,56 @@ def _rate(args: Namespace) -> str:
     return as_json(listings.rate_dict(rate)) if args.json else str(rate)
 
 
+def _print(text: str) -> None:
+    """Write to standard output, and turn a failure into an error of the command."""
+    if sys.stdout is None:
+        raise InputError("cannot write to standard output: it is closed")
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+    except (OSError, ValueError) as error:
+        # Python would try to write the rest again as it exits.
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # a reader such as head has had enough
+            cause = getattr(error, "strerror", None) or "it is closed"
+            raise InputError(f"cannot write to standard output: {cause}") from None
+
+
+def _complain(message: str) -> None:
+    with suppress(OSError):
+        if sys.stderr is not None:
+            print(printable(message), file=sys.stderr)
+
+
+def _parse(argv: Sequence[str] | None) -> Namespace:
+    """Parse the arguments. argparse would ignore a failure to print its help."""
+    text = io.StringIO()
+    try:
+        with redirect_stdout(text):
+            return build_parser().parse_args(argv)
+    finally:
+        _print(text.getvalue())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return its exit status, which is 2 for bad input."""
     commands = {"analyze": _analyze, "reproduce": _reproduce, "surveys": _surveys, "rate": _rate}
     try:
+        _startup.finish()
         with warnings.catch_warnings(record=True) as caught:
-            args = build_parser().parse_args(argv)
+            args = _parse(argv)
             text = commands[args.command](args)
         for message in dict.fromkeys(str(item.message) for item in caught):
-            print(f"astrofrbcount: warning: {printable(message)}", file=sys.stderr)
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+            _complain(f"astrofrbcount: warning: {message}")
+        _print(text + "\n")
     except InputError as error:
-        print(f"astrofrbcount: error: {printable(error)}", file=sys.stderr)
+        _complain(f"astrofrbcount: error: {error}")
+        return 2
+    except MemoryError:
+        _complain("astrofrbcount: error: there is too little memory for this")
         return 2
     except KeyboardInterrupt:
-        print("astrofrbcount: interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:  # as when piped into head
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _complain(_startup.INTERRUPTED)
+        return _startup.INTERRUPTED_STATUS
     return 0

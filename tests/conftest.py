@@ -1,10 +1,9 @@
 """Fixtures that all the tests share."""
 
-from pathlib import Path
-
 import matplotlib
 import pytest
 from astropy.io.votable import tree
+from helpers import DATA
 from hypothesis import HealthCheck, settings
 
 import astrofrbcount as afc
@@ -23,9 +22,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-#: Public catalogues, which are not part of the project.
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")

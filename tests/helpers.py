@@ -1,7 +1,9 @@
 """Small tools for the tests."""
 
+import json
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -10,6 +12,8 @@ import pytest
 import astrofrbcount as afc
 from astrofrbcount.exceptions import FRBCountWarning
 
+#: Public catalogues, which are not part of the project.
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 JY_MS = u.Jy * u.ms
 #: Evenly spaced quantiles: a sample with no randomness.
 Q = (np.arange(1000) + 0.5) / 1000
@@ -39,3 +43,8 @@ def read(source, **options):
 
 def used(table, column="snr"):
     return np.asarray(table[column])[table["use"]].tolist()
+
+
+def notes(table):
+    """Return all that the reader said about a burst table."""
+    return " ".join(map(json.loads, table.meta["notes"]))

@@ -98,7 +98,7 @@ def compare_models(
     """
     from .. import modeling  # astropy.modeling is slow to import
 
-    n_mc_samples = check.count(n_mc_samples, "n_mc_samples")
+    n_mc_samples = check.replicates(n_mc_samples)
     sample = prepare(data, threshold, **selection)
     require_slope(sample)
     if n_mc_samples:

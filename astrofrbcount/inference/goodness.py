@@ -104,7 +104,7 @@ def goodness_of_fit(
         The distance and its p-value.
     """
     name = check.choice(statistic, "statistic", distances.DISTANCES)
-    n_mc_samples = check.count(n_mc_samples, "n_mc_samples", 1)
+    n_mc_samples = check.replicates(n_mc_samples, 1)
     sample = prepare(data, threshold, **selection)
     require_slope(sample)
     n_given = sample.n + sample.n_ignored

@@ -209,7 +209,7 @@ def compare_fits(fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Any) ->
     elif len(fits) == 2:
         method, pvalue = "exact", exact.two_group_pvalue(n, totals)
     else:
-        n_mc_samples = check.count(n_mc_samples, "n_mc_samples", 1)
+        n_mc_samples = check.replicates(n_mc_samples, 1)
         null = simulate(partial(exact.draw_comparison, n), n_mc_samples, len(n), **driver)
         method, pvalue = "simulated", simulated_pvalue(null, statistic)
     return SlopeComparison(statistic, pvalue, wilks, method, "all groups have one slope", fits)

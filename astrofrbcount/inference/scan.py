@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from .. import _checks as check
-from .._columns import counted_column
+from .._columns import as_table, counted_column
 from .._input import Effects, prepare, require_slope
 from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
 from ..exceptions import FitError, InputError, TooFewBurstsError
@@ -149,6 +149,7 @@ def fit_above_limit(
     `SlopeFit`
         The fit.
     """
+    data = as_table(data)
     names = getattr(data, "colnames", ())
     if names and (value or counted_column(data)) == "snr":
         sample = prepare(data, None, value=value)

@@ -247,7 +247,7 @@ def resampled(fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Any) ->
             ReliabilityWarning,
             stacklevel=3,
         )
-    n_mc_samples = check.count(n_mc_samples, "n_mc_samples", 20)
+    n_mc_samples = check.replicates(n_mc_samples, 20)
     task = GroupBootstrap(fit._likelihood, fit._profile, groups)
     slopes = simulate(task, n_mc_samples, max(count, 121), **driver)
     if not np.isfinite(slopes).all():

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from .. import _checks as check
-from .._columns import column_name, counted_column, unmask
+from .._columns import as_table, column_name, counted_column, unmask
 from .._display import Printable, describe, format_p
 from .._input import Selection, prepare
 from .._montecarlo import simulate, simulated_pvalue
@@ -132,7 +132,7 @@ class ThresholdSelection(Printable):
 
 def _searchable(data: Any, threshold: Any, min_n: int, selection: Selection) -> tuple[Sample, bool]:
     """Return the sample, and whether it has thresholds of its own."""
-    values = data
+    values = data = as_table(data)
     if isinstance(data, Table):
         name = column_name(data, selection.get("value") or counted_column(data))
         values = data[name]
@@ -189,7 +189,7 @@ def select_threshold(
         The threshold, and the slope above it.
     """
     min_n = check.count(min_n, "min_n", MIN_BURSTS)
-    n_mc_samples = check.count(n_mc_samples, "n_mc_samples")
+    n_mc_samples = check.replicates(n_mc_samples)
     sample, has_thresholds = _searchable(data, threshold, min_n, selection)
     sample.allow("the threshold search")
     if has_thresholds:

@@ -1,236 +1,119 @@
-"""`read_catalog`: from files to one burst table."""
+"""One table of bursts, with the meaning of its columns worked out."""
 
-import os
-import warnings
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from astropy.io import registry
-from astropy.table import QTable, Table
 
-from .. import _checks as check
-from .._columns import as_flags
-from .._data import catalog_path
-from .._display import printable
-from .._sample import Array
-from ..exceptions import CatalogError, CatalogWarning, DataWarning
-from ..stats.diagnostics import suspicious_patterns
-from ..surveys.names import Names
-from ..surveys.registry import get_survey
-from ..surveys.yamlfile import read_records
-from . import roles
-from .assemble import assemble
-from .extract import Rows, extract
-from .files import open_tables
-from .labels import UNKNOWN, distinct, find_records, label_surveys
-from .layouts.bursts import FORMAT_VERSION
+from .counted import Counted, describe_counted
+from .headings import normalize_name
+from .layouts import LAYOUTS
+from .layouts.base import Layout
+from .layouts.plain import USUAL_NAMES
+from .notes import Notes
 from .options import Options
-from .provenance import recall, remember
-from .raw import RawTable, squash
-from .reasons import judge
-from .thresholds import check_threshold_keys, settle
+from .raw import RawTable
+from .roles import assign_roles, pick, refuse_side_by_side, twins
+from .schema import MEASURES
 
 
-def read_catalog(
-    source: Any,
-    *,
-    format: str | None = None,
-    survey: str | None = None,
-    threshold: Any = None,
-    min_snr: float | None = None,
-    columns: Mapping[str, str | int] | None = None,
-    value: str | int | None = None,
-    units: Mapping[str, Any] | None = None,
-    decimal: str | None = None,
-    repeaters: str = "first",
-    survey_cuts: bool = True,
-    records: bool = True,
-) -> QTable:
-    """Read catalogues into a burst table.
+@dataclass(frozen=True)
+class Catalog:
+    """A raw table and what it means. See `Interpretation` for the last four fields."""
 
-    Parameters
-    ----------
-    source : path, `~astropy.table.Table`, or a list of them
-        The catalogues. A burst that appears twice counts once.
-    format : {'frbcat', 'chime', 'tns', 'zdm', 'bursts', 'table'}, optional
-        The layout. By default it is recognised from the content; the kind of file
-        (text, FITS, VOTable, gzip) always is.
-    survey : str, optional
-        The survey of bursts whose file names no telescope, or only one. It labels
-        bursts and never filters them.
-    threshold : float, `~astropy.units.Quantity` or mapping, optional
-        The threshold of every burst, or one for each survey (``"*"`` stands for the
-        rest). It replaces a known threshold, with a warning. A plain number is in
-        the unit of the file's column.
-    min_snr : float, optional
-        Raise every lower S/N threshold to this.
-    columns : mapping, optional
-        The column for a role, by name or by number from 1, as in ``{"snr": "SNdet"}``.
-        The roles are ``name``, ``survey``, ``snr``, ``snr_threshold``, ``snr_is_limit``,
-        ``dm``, ``width``, ``fluence``, ``repeater``, ``time`` and ``use``.
-    value : str, optional
-        A column to count in place of the S/N, which the file then need not have.
-    units : mapping, optional
-        Units that supply or override the file's, as in ``{"E": "erg"}``.
-    decimal : {'.', ','}, optional
-        The decimal mark, needed only where the file does not show it.
-    repeaters : {'first', 'all', 'none'}, optional
-        Which of a repeater's bursts count. ``'first'`` is each source's earliest
-        usable burst in each survey; a file of one source keeps all its bursts.
-    survey_cuts : bool, optional
-        Whether to apply each survey's standard cuts.
-    records : bool, optional
-        Whether to use the registry's published values for single bursts.
+    raw: RawTable
+    layout: Layout
+    #: The column that plays each role. The S/N's threshold and limits are the counted column's.
+    roles: dict[str, str]
+    counted: Counted
+    survey: str | None
+    citation: str | None
+    waived_cuts: tuple[str, ...]
+    clock: str
 
-    Returns
-    -------
-    `~astropy.table.QTable`
-        One row a burst. Where ``use`` is false, ``reason`` says why.
-        See :ref:`burst-table`.
-
-    Raises
-    ------
-    ~astrofrbcount.exceptions.CatalogError
-        If a file cannot be read, or could be read in more than one way.
-    """
-    options = Options(
-        format, survey, threshold, min_snr, columns, value, units, decimal, repeaters,
-        survey_cuts, records,
-    )  # fmt: skip
-    sources = list(source) if isinstance(source, list | tuple) else [source]
-    if not sources:
-        raise CatalogError("no catalogue was given")
-    files, notes = [], []
-    inputs: list[dict[str, Any]] = []
-    alerts: list[str] = []
-    for item in sources:
-        tables, checksum = _open(item, options)
-        for raw in tables:
-            rows = extract(raw, options)
-            own_alerts = list(rows.raw.remarks)
-            _judge_rows(rows, options, own_alerts)
-            files.append(rows)
-            label = os.path.basename(raw.label)
-            alerts += [f"{label}: {alert}" for alert in own_alerts]
-            notes += [f"{label}: {note}" for note in rows.notes]
-            notes += recall(raw.meta, "notes") if rows.saved else []
-        if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
-            alerts.append(f"{label} is given twice; rows that have no name count twice")
-        inputs.append({"file": raw.label, "sha256": checksum, "format": rows.layout.name})
-    check_threshold_keys(options, [key for f in files for key in distinct(f.fields["survey"])[0]])
-
-    table = assemble(files, options.repeaters, alerts)
-    table.meta["version"] = FORMAT_VERSION
-    remember(table, "inputs", inputs)
-    remember(table, "options", [vars(options)])
-    remember(table, "notes", list(dict.fromkeys(notes + alerts)))
-    for alert in dict.fromkeys(alerts):
-        warnings.warn(printable(alert), CatalogWarning, stacklevel=2)
-    for message in pattern_warnings(table, np.asarray(table["use"])):
-        warnings.warn(printable(message), DataWarning, stacklevel=2)
-    return table
+    @property
+    def notes(self) -> Notes:
+        return self.raw.notes
 
 
-def _open(source: Any, options: Options) -> tuple[list[RawTable], str | None]:
-    """Return the tables of one source that list bursts, and its checksum."""
-    if isinstance(source, Table):
-        return [RawTable.from_table(source, "the table")], None
-    named = {squash(str(name)) for name in (*options.columns.values(), options.value or "")}
-    named = {name for name in named if name and not name.isdigit()}
-
-    def is_heading(cell: str) -> bool:
-        return roles.is_heading(cell) or squash(cell) in named
-
-    tables, checksum = open_tables(source, is_heading, options.decimal)
-    if len(tables) > 1:
-        wanted = options.value or options.columns.get("snr")
-        tables = [
-            raw
-            for raw in tables
-            if len(raw) and (raw.has(squash(str(wanted))) if wanted else roles.snr_candidates(raw))
-        ] or tables[:1]
-        if len(tables) > 1:
-            tables[0].remarks.append(f"{len(tables)} of its tables list bursts; all are read")
-    return tables, checksum
+def recognise(raw: RawTable, options: Options) -> Layout:
+    if options.format is not None:
+        return LAYOUTS[options.format]
+    return next(layout for layout in LAYOUTS.values() if layout.recognise(raw))
 
 
-def _judge_rows(rows: Rows, options: Options, alerts: list[str]) -> None:
-    """Give a file's rows their survey, name, threshold and reason."""
-    fields, names = rows.fields, rows.names
-    n = len(names.text)
-    surveys = fields["survey"] = label_surveys(rows, options, alerts)
-    found = find_records(names.text, surveys)
-    if found:
-        longest = max((record.names[0] for record in found.values()), key=len)
-        text = names.text.astype(np.result_type(names.text, np.str_(longest)))
-        for row, record in found.items():
-            text[row], names.bare[row] = record.names[0], False
-        names = Names(text, names.date, names.bare)
-    rows.names = names
-    found = found if options.records else {}
-    settle(rows, surveys, found, options, alerts)
-    fields["reason"] = judge(rows, surveys, found, options)
-    fields |= {"name": names.text, "date": names.date, "bare": names.bare}
-    fields |= {"refitted": np.full(n, rows.layout.refitted), "saved": np.full(n, rows.saved)}
-    fields["settled"] = fields["use"] if rows.saved else np.zeros(n, bool)
+def interpret(raw: RawTable, options: Options) -> Catalog:
+    """Recognise a table's layout, and find the columns that have a role."""
+    if not len(raw):
+        raise raw.error("the table is empty: it has no rows")
+    layout = recognise(raw, options)
+    # A layout's own conversions must see the units that the user gives.
+    given = {name: unit for name, unit in options.units.items() if name in raw.columns}
+    raw = replace(raw, decimal=options.decimal or raw.decimal, units=raw.units | given)
+    found = layout.interpret(raw)
+    wanted = options.value
+    if wanted is None and layout.saved and not raw.has("snrthreshold"):
+        wanted = next((name for name in raw.columns if f"{name}_threshold" in raw.columns), None)
+    raw = _with_constant_threshold(found.raw, wanted)
+    roles = assign_roles(raw, layout, options.columns, wanted is None)
+    if wanted is None:
+        name, column, choice = "snr", roles["snr"], options.columns.get("snr")
+    else:
+        (name, column), choice = _counted_column(raw, roles, wanted), wanted
+        roles = _with_own_threshold(raw, roles, column, options)
+    if not str(choice).isdecimal():
+        refuse_side_by_side(raw, column, "could each be the one to count")
+    elif len(twins(raw, column)) > 1:
+        raw.notes.warn(
+            f"another column is also headed {twins(raw, column)[0]!r}; it is not counted"
+        )
+    for key, unit in options.units.items():
+        raw.units[column if key == name else roles.get(key) or pick(raw, key, "units")] = unit
+    counted = describe_counted(raw, layout, name, column)
+    citation, clock = found.citation or layout.citation, found.clock or f"{id(raw)}"
+    return Catalog(raw, layout, roles, counted, found.survey, citation, found.waived_cuts, clock)
 
 
-def pattern_warnings(table: Table, use: Array) -> list[str]:
-    """Describe what looks wrong in the S/N of each survey of a burst table."""
-    if "snr_threshold" not in table.colnames:
-        return []
-    limits = (
-        as_flags(table["snr_is_limit"], "snr_is_limit")
-        if "snr_is_limit" in table.colnames
-        else ~use
-    )
-    values, thresholds = np.asarray(table["snr"]), np.asarray(table["snr_threshold"])
-    keys, which = distinct(np.asarray(table["survey"]))
-    messages = []
-    for i, key in enumerate(keys):
-        mine = use & (which == i)
-        found = suspicious_patterns(values[mine], thresholds[mine], limits[mine].any())
-        messages += [message if key == UNKNOWN else f"{key}: {message}" for message in found]
-    return messages
+def _threshold_keys(column: str) -> tuple[str, ...]:
+    key = normalize_name(column)
+    return normalize_name(f"{column}_threshold"), f"{key}threshold", f"{key}thresh"
 
 
-def load_sample(name: str = "james2019") -> QTable:
-    """Return a published sample as a burst table.
-
-    Parameters
-    ----------
-    name : {'james2019'}, optional
-        The 24 Parkes and 22 ASKAP bursts of James et al. (2019).
-
-    Returns
-    -------
-    `~astropy.table.QTable`
-        The burst table.
-    """
-    check.choice(name, "the sample's name", ["james2019"])
-    rows = [
-        (record.names[0], key, record.snr, record.snr_threshold or get_survey(key).snr_threshold)
-        for key in ("parkes", "askap")
-        for record in read_records(catalog_path(f"{name}_{key}.ecsv"))
-    ]
-    table = read_catalog(Table(rows=rows, names=("name", "survey", "snr", "snr_threshold")))
-    table["snr_source"][:] = table["threshold_source"][:] = "record"
-    remember(table, "inputs", [{"file": None, "sha256": None, "format": name}])
-    return table
+def _with_constant_threshold(raw: RawTable, wanted: str | int | None) -> RawTable:
+    """Make a column of a threshold that the file states once, unless it has one already."""
+    keys = USUAL_NAMES["snr_threshold"] if wanted is None else _threshold_keys(str(wanted))
+    for name, (text, unit) in {} if raw.find(*keys) else raw.constants.items():
+        is_generic = normalize_name(name) == "threshold"
+        if (unit is None) == (wanted is None) if is_generic else normalize_name(name) in keys:
+            name = name if wanted is None else f"{wanted}_threshold"
+            units = raw.units if unit is None else raw.units | {name: unit}
+            return replace(raw, columns=raw.columns | {name: np.full(len(raw), text)}, units=units)
+    return raw
 
 
-def _read_layout(layout: str, source: Any, **options: Any) -> QTable:
-    return read_catalog(source, format=layout, **options)
+def _counted_column(raw: RawTable, roles: dict[str, str], wanted: str | int) -> tuple[str, str]:
+    """Return the name in the burst table, and the column, of what the user asks to count."""
+    text = str(wanted)
+    if text.lower() in MEASURES and text.lower() in roles:
+        column = roles[text.lower()]
+    elif not raw.named and len(raw.columns) == 1 and not text.isdecimal():
+        column = next(iter(raw.columns))
+        return text, column
+    else:
+        column = pick(raw, wanted, "value")
+    return next((name for name in MEASURES if roles.get(name) == column), column), column
 
 
-def register_readers() -> None:
-    """Make ``Table.read(path, format=...)`` know the catalogues.
-
-    They get no identifier, because that would make every ordinary VOTable ambiguous.
-    """
-    for layout in ("frbcat", "chime", "tns", "zdm"):
-        reader = partial(_read_layout, layout)
-        reader.__doc__ = read_catalog.__doc__
-        registry.register_reader(layout, Table, reader, force=True)
+def _with_own_threshold(
+    raw: RawTable, roles: dict[str, str], column: str, options: Options
+) -> dict[str, str]:
+    """The S/N's threshold and limits say nothing about another quantity: find that one's own."""
+    roles = dict(roles)
+    limit_keys = (normalize_name(f"{column}_is_limit"), f"{raw.keys[column]}islimit")
+    for role, keys in (("snr_threshold", _threshold_keys(column)), ("snr_is_limit", limit_keys)):
+        if role in options.columns:
+            continue
+        if found := raw.find(*keys):
+            roles[role] = found
+        elif role in roles and ("snr" in roles or "sn" in raw.keys[roles[role]]):
+            del roles[role]
+    return roles

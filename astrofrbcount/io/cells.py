@@ -1,199 +1,155 @@
-"""Read numbers as people write them."""
+"""The grammar of one cell: numbers as people and papers write them."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from astropy.table import MaskedColumn
 
-from .._columns import as_text, unmask
 from .._sample import Array
-from .raw import RawTable
+from ..surveys.names import code_points, distinct
+from .headings import plain_exponents
 
+_DOTS = ("dots", "ldots", "cdots", "nodata")
 #: Ways to write "no value", in lower case.
 NULLS = frozenset(
-    ["", "-", "--", "---", "–", "—", "?", ".", "...", "…", "\\n", "\\nodata", "<na>"]
-    + ["n/a", "#n/a", "na", "n.a.", "nan", "none", "null"]
+    ["", "-", "--", "---", "----", "–", "—", "−", "?", ".", "...", "…", "⋯", "\\n", "<na>"]
+    + ["n/a", "#n/a", "na", "n.a.", "nan", "nat", "none", "null", "sdotsdotsdot", "$-$"]
+    + [form.format(dots) for dots in _DOTS for form in ("{}", "\\{}", "$\\{}$")]
 )
+#: No number is written with more characters than this.
+LONGEST_NUMBER = 200
 
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "$": "", "{": "", "}": ""}
+)
+_SYMBOLS = [
+    (re.compile(pattern), symbol)
+    for pattern, symbol in (
+        (r"\\(?:tablenotemark|footnotemark|tnote)\S*|\^?\\(?:d?dag(?:ger)?|ast|star)", "*"),
+        (r"\\[,;!: ]", " "),
+        (r"\+/-|\+-|\+or-|&plusmn;?|\\pm", "±"),
+        (r"[>≥≳⩾](?:or)?[=~]?|&gt;|\\(?:geq?|gtrsim|gt)(?![a-z])", ">"),
+        (r"[<≤≲⩽](?!/?s[pu]|/?br)(?:or)?[=~]?|&lt;|\\(?:leq?|lesssim|lt)(?![a-z])", "<"),
+        (r"[∼≈≃]|\\(?:simeq|sim|approx)", "~"),
+        (r"(?:[x*·]|\\times|\\cdot)(?=\s*10(?:\^|\*\*))", "×"),
+    )
+]
 _NUMBER = r"[+-]?(?:\d[\d.,' ]*\d|\d|[.,]\d+)\.?(?P<exponent>[eEdD][+-]?\d+)?"
 # In 1.2±0.1e38 the exponent may be meant for both, so an error has one only if its value does.
 _ERROR = r"[\d.,]+(?(exponent)(?:[eE][+-]?\d+)?)"
 _CELL = re.compile(
-    rf"""(?P<limit>>=?|<=?|≥|≤|&gt;|&lt;)?\s*(?P<number>{_NUMBER})\s*
-    (?: (?:±|\+/-|\+-|&plusmn;?|\\pm)\s*{_ERROR}       # a symmetric error
-      | \({_ERROR}\)                                    # 12.3(4)
-      | \^?\{{?\+{_ERROR}\}}?\s*[/_]?\s*\{{?-{_ERROR}\}}?  # +0.4 -0.3
-      | <span\b.*</span>                                # FRBCAT's markup for the same
-    )?""",
+    rf"""(?P<limit>[<>])?\s*(?P<about>~)?\s*(?P<bracket>\()?(?P<number>{_NUMBER})\s*
+    (?P<error> (?P<symmetric>±)\s*{_ERROR}
+      | \({_ERROR}\)                                        # 12.3(4)
+      | [\^_]?\(?[+-]{_ERROR}\s*[/_^,]\s*[+-]{_ERROR}\)?    # +0.4/-0.3, in either order
+      | \^?\+{_ERROR}\s*-{_ERROR}
+      | <span\b.*</span>                                    # FRBCAT's markup for the same
+    )?(?(bracket)\))
+    (?: \s*(?:×\s*10(?:\^|\*\*)|(?<=\))[eE])\(?(?P<power>[+-]?\d{{1,3}})\)? )?
+    (?P<footnote> \s*\^?[*†‡§]+ | \s*\^[a-z](?:,\s*[a-z])* | \s*\([a-g]\) | [a-g:] )?""",
     re.VERBOSE,
 )
+_POWER_OF_TEN = re.compile(r"^([<>]?\s*~?\s*)(?=10(?:\^|\*\*)[+-]?\d+$)")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, other in ((".", ","), (",", "."))
 }
 _PLAIN = {mark: re.compile(rf"[+-]?\d*[{mark}]?\d*(?:[eEdD][+-]?\d+)?") for mark in ".,"}
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "$": ""}
-)
 
 
-@dataclass
-class Numbers:
-    """A column's values, NaN where there is none, and where they are only bounds."""
+class Cell(NamedTuple):
+    """A cell that holds a number."""
 
-    values: Array
-    at_least: Array
-    at_most: Array
+    #: Its value under each decimal mark that it can have.
+    readings: dict[str, float]
+    #: ``">"`` for a lower limit, ``"<"`` for an upper one.
+    limit: str | None
+    #: Whether it has a footnote mark, or is said to be approximate.
+    annotated: bool
+    #: Whether it is the number and nothing else.
+    bare: bool
 
 
-def _match(cell: str) -> re.Match[str] | None:
-    if len(cell) > 200:
+def parse_cell(text: str) -> Cell | None:
+    """Return the number in a cell, or None if it holds none."""
+    if len(text) > LONGEST_NUMBER or not any(map(str.isdigit, text)):
         return None
-    return _CELL.fullmatch(cell.translate(_TYPOGRAPHY).strip().removeprefix("'"))
-
-
-def _readings(number: str) -> dict[str, float]:
-    """Return the number's value under each decimal mark that it can have."""
-    return {
-        mark: float(re.sub(f"[{other}' ]", "", number).lower().replace(mark, ".").replace("d", "e"))
+    text = text.translate(_TYPOGRAPHY).strip().removeprefix("'")
+    match = _CELL.fullmatch(text)
+    if match is None:
+        text = plain_exponents(text)
+        for pattern, symbol in _SYMBOLS:
+            text = pattern.sub(symbol, text)
+        match = _CELL.fullmatch(_POWER_OF_TEN.sub(r"\g<1>1×", text.strip()))
+    if match is None or (match["bracket"] and not match["power"]):
+        return None
+    if match["power"] and (match["exponent"] or (match["symmetric"] and not match["bracket"])):
+        return None  # in 1.2 ± 0.1 × 10^38, the power may belong to the error alone
+    number, power = match["number"], f"e{match['power']}" if match["power"] else ""
+    readings = {
+        mark: float(
+            re.sub(f"[{other}' ]", "", number).lower().replace(mark, ".").replace("d", "e") + power
+        )
         for mark, other in ((".", ","), (",", "."))
         if _PLAIN[mark].fullmatch(number) or _GROUPED[mark].fullmatch(number)
     }
+    annotated = bool(match["about"] or match["footnote"])
+    bare = not (annotated or match["limit"] or match["error"])
+    return Cell(readings, match["limit"], annotated, bare) if readings else None
 
 
-def is_number(cell: str) -> bool:
+def is_number(text: str) -> bool:
     """Return whether a cell holds a number, perhaps with an error or as a limit."""
-    match = _match(cell)
-    return match is not None and bool(_readings(match["number"]))
+    return parse_cell(text) is not None
 
 
-def _marks(cells: Any) -> set[str]:
+def is_null(text: str) -> bool:
+    return len(text) < 20 and text.lower() in NULLS
+
+
+def fixed_width(text: Array, most: int = LONGEST_NUMBER + 1) -> Array:
+    """Return strings as an array of fixed width, cut to ``most`` characters."""
+    if text.dtype.kind == "O":
+        return np.array([cell[:most] for cell in text.tolist()], dtype=str)
+    return text.astype(f"U{most}") if text.dtype.itemsize > 4 * most else text
+
+
+def patterns(text: Array) -> list[str]:
+    """Return the different forms that cells have, with every digit but 0 written as 1.
+
+    A million numbers have few forms, and the form decides how a cell can be read.
+    """
+    if text.dtype.kind == "O" or len(text) < 100:
+        return list(set(text.tolist()))
+    codes = code_points(text)
+    ones = np.where((codes > ord("1")) & (codes <= ord("9")), np.uint32(ord("1")), codes)
+    return distinct(ones.view(f"U{codes.shape[1]}").ravel())[0]
+
+
+def has_comma(text: Array) -> bool:
+    if text.dtype.kind == "O":
+        return any("," in cell for cell in text.tolist())
+    return bool((code_points(text) == ord(",")).any())
+
+
+def marks_shown(cells: Iterable[Cell | None]) -> set[str]:
     """Return the decimal marks of those cells that can be read in only one way."""
-    readings = (_readings(match["number"]) for match in map(_match, cells) if match)
-    return {next(iter(reading)) for reading in readings if len(reading) == 1}
+    return {next(iter(cell.readings)) for cell in cells if cell and len(cell.readings) == 1}
 
 
-def _file_marks(raw: RawTable) -> set[str]:
-    """Return the decimal marks that a text file's columns show."""
-    if "decimal marks" not in raw.meta:
-        marks: set[str] = set()
-        for name, column in raw.columns.items() if not raw.typed else ():
-            # Names such as 180128.2 say nothing about the decimal mark.
-            if column.dtype.kind == "U" and not re.search("name|frb|tns", raw.keys[name]):
-                cells = [cell for cell in column[:500].tolist() if cell.lower() not in NULLS]
-                marks |= _marks(cells) if all(map(is_number, cells[:20])) else set()
-        raw.meta["decimal marks"] = marks
-    return raw.meta["decimal marks"]
-
-
-def read_numbers(raw: RawTable, name: str) -> Numbers:
-    """Read a column of numbers. A cell that is neither a number nor a null is an error."""
-    array, mask, _ = unmask(raw.columns[name])
-    result = Numbers(np.empty(0), np.zeros(len(raw), bool), np.zeros(len(raw), bool))
-    if array.ndim != 1:
-        raise raw.error(f"column {name!r} must have one number a row")
-    if array.dtype.kind in "biuf":
-        # Single precision goes through text, so that 9.3 stays 9.3.
-        single = array.dtype.kind == "f" and array.dtype.itemsize < 8
-        result.values = (array.astype(str) if single else array).astype(float)
-        if mask is not None:
-            result.values[mask] = np.nan
-    else:
-        _read_cells(raw, name, as_text(raw.columns[name]), result)
-    flag = raw.columns.get(f"l_{name}")  # VizieR keeps limits in a column of their own
-    if flag is not None:
-        result.at_least |= np.isin(as_text(flag), [">", ">="])
-        result.at_most |= np.isin(as_text(flag), ["<", "<="])
-    return result
-
-
-def _decimal_mark(raw: RawTable, text: Array) -> str | None:
-    """Return the mark by which to read 1,234 and 1.234, or None if nothing settles it."""
-    marks = {raw.decimal} if raw.decimal else _marks(text[:2000].tolist())
-    if not marks and not (np.strings.find(text, ",") >= 0).any():
-        # Points are decimal, unless the rest of the file uses commas for that.
-        return None if "," in _file_marks(raw) else "."
-    marks = marks or _file_marks(raw)
-    return next(iter(marks)) if len(marks) == 1 else None
-
-
-def _read_cells(raw: RawTable, name: str, text: Array, result: Numbers) -> None:
-    mark = _decimal_mark(raw, text)
-    # Most cells are plain numbers in the column's own style, which need no pattern.
-    plain = np.strings.find(text, "_") < 0
-    if mark != ".":
-        plain &= np.strings.find(text, ".") < 0
-    cells = np.strings.replace(text, ",", ".").tolist() if mark == "," else text.tolist()
-    values, irregular = [], np.flatnonzero(~plain).tolist()
-    for row, cell in enumerate(cells):
-        try:
-            values.append(float(cell))
-        except ValueError:
-            values.append(np.nan)
-            if cell:
-                irregular.append(row)
-    result.values = np.array(values)
-    for row in sorted(irregular):
-        cell = str(text[row])
-        result.values[row] = np.nan
-        if cell.lower() in NULLS:
-            continue
-        match = _match(cell)
-        readings = _readings(match["number"]) if match else {}
-        if match is None or not readings:
-            raise raw.cell_error(name, row, cell, "is not a number")
-        if len(set(readings.values())) > 1 and mark is None:
-            problem = "is ambiguous; name the decimal mark with decimal='.' or ',' (--decimal)"
-            raise raw.cell_error(name, row, cell, problem)
-        result.values[row] = readings.get(mark or "", next(iter(readings.values())))
-        if match["limit"]:
-            lower = match["limit"][0] in ">≥" or match["limit"] == "&gt;"
-            (result.at_least if lower else result.at_most)[row] = True
-
-
-def read_text(raw: RawTable, name: str) -> Array:
-    """Read a column of names or labels; nulls become empty."""
-    text = as_text(raw.columns[name])
-    if text.ndim != 1:
-        raise raw.error(f"column {name!r} must have one entry a row")
-    short = np.flatnonzero(np.strings.str_len(text) <= 4)
-    words = [word for word in set(text[short].tolist()) if word.lower() in (*NULLS, "tbd", "tba")]
-    if words:
-        text[short[np.isin(text[short], words)]] = ""
-    if text.dtype.itemsize >= 20:
-        text[(text == "-9999") | (text == "-9999.0")] = ""
-    return text
-
-
-def carried_column(raw: RawTable, name: str) -> Any:
-    """Return a column that has no role: as numbers if that loses nothing, else as it is."""
-    column = raw.columns[name]
-    kind = getattr(getattr(column, "dtype", None), "kind", "")
-    if kind == "O" or (kind == "U" and not raw.typed):
-        column = text = as_text(column)
-        filled = [cell for cell in text[:200].tolist() if cell.lower() not in NULLS]
-        if all(is_number(cell) and not re.match(r"0\d+$", cell) for cell in filled):
-            column = _lossless_numbers(raw, name, text)
-    unit = raw.unit(name)
-    if unit is None or getattr(column, "dtype", np.dtype("U")).kind not in "iuf":
-        return column
-    array, mask, _ = unmask(column)
-    return array * unit if mask is None else MaskedColumn(array, mask=mask, unit=unit)
-
-
-def _lossless_numbers(raw: RawTable, name: str, text: Array) -> Any:
-    words = set(text.tolist())
-    if not all(re.fullmatch(_NUMBER, word) or word.lower() in NULLS for word in words):
-        return text
-    try:
-        values = read_numbers(raw, name).values
-    except ValueError:
-        return text
-    missing = np.isnan(values)
-    if all(re.fullmatch(r"[+-]?\d+", word) or word.lower() in NULLS for word in words):
-        if (np.abs(values[~missing]) > 2**53).any():
-            return text
-        values = values if missing.all() else np.where(missing, 0, values).astype(np.int64)
-    return MaskedColumn(values, mask=missing) if missing.any() else values
+def decimal_marks(columns: Iterable[Array]) -> set[str]:
+    """Return the decimal marks that the columns of numbers show."""
+    columns = list(columns)
+    if not any(map(has_comma, columns)):
+        return {"."}
+    marks: set[str] = set()
+    for column in columns:
+        found = []
+        for pattern in patterns(column):
+            found.append(parse_cell(pattern))
+            if found[-1] is None and not is_null(pattern):
+                break
+        else:
+            marks |= marks_shown(found)
+    return marks

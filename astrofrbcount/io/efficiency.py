@@ -1,18 +1,19 @@
 """Read a file of injected and recovered bursts."""
 
-import os
-
 from astropy.table import Table
 
-from .cells import carried_column
-from .files import open_tables
-from .raw import squash
+from .columns import carried_column
+from .formats import open_tables
+from .formats.source import Source
+from .headings import normalize_name
 
 _HEADINGS = ("snr", "value", "injected", "recovered", "ninjected", "nrecovered", "efficiency")
 
 
-def read_efficiency(path: str | os.PathLike[str]) -> Table:
+def read_efficiency(source: Source) -> Table:
     """Return the file's table, in any form that a catalogue may have, for ``efficiency=``."""
-    raw = open_tables(path, lambda name: squash(name) in _HEADINGS, None)[0][0]
+    raw = open_tables(source, lambda name: normalize_name(name) in _HEADINGS).tables[0]
+    if raw.problem is not None:
+        raise raw.error(raw.problem)
     names = {name: "snr" if key == "sn" else name for name, key in raw.keys.items()}
     return Table({names[name]: carried_column(raw, name) for name in raw.columns})

@@ -1,293 +1,207 @@
-"""Bring one file's table to the standard columns, one row for each of its rows."""
+"""Read the columns that have a role, one row for each of the file's."""
 
-from dataclasses import dataclass
-from typing import Any
+import re
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
-from astropy.table import Table
 
-from .._checks import DM_UNIT, JY_MS
-from .._columns import as_covariate, as_text, parse_flags
+from .._columns import as_text, parse_flags
+from .._display import counted, listing
 from .._sample import Array
-from ..surveys.names import Names, date_to_mjd, parse_names
-from ..surveys.registry import known_surveys
-from .cells import Numbers, carried_column, read_numbers, read_text
-from .layouts import LAYOUTS
-from .layouts.base import Layout
-from .options import Options
-from .raw import RawTable, squash
-from .roles import assign_roles, pick
+from ..surveys.names import Names, distinct, parse_names
+from .catalog import Catalog
+from .columns import read_dates, read_numbers, read_text
+from .counted import Fault, Scale, read_counted, read_measured
+from .headings import is_unknown, normalize_name
+from .rows import Rows
+from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
 
-#: The measurements that have a standard name, and their units.
-MEASURES = {"dm": DM_UNIT, "width": u.ms, "fluence": JY_MS}
-#: The columns in which a burst table keeps its own accounts.
-ACCOUNTS = ("reason", "snr_source", "threshold_source", "snr_catalog", "format_version")
-_STANDARD = ("name", "survey", "snr", "snr_threshold", "use", "repeater", "arrival_mjd")
 _REPEATS = dict.fromkeys(("repeater", "repeating", "repeats", "rep", "r"), "yes") | dict.fromkeys(
     ("oneoff", "nonrepeater", "nonrepeating", "nonrep", "nr", "single", "unknown"), "no"
 )
-_SUMMARY_ROWS = (
-    *("total", "totals", "grand total", "sum", "count"),
-    *("mean", "average", "median", "min", "max", "minimum", "maximum"),
-)
+#: Arrival times lie between these MJDs.
+_MJD_RANGE = (40_000, 100_000)
 
 
-@dataclass
-class Rows:
-    """A file's rows. Numbers are floats with NaN for "no value", in the standard units."""
-
-    raw: RawTable
-    layout: Layout
-    #: By standard name; the counted column is "value", with "threshold" and "is_limit".
-    fields: dict[str, Any]
-    names: Names
-    #: The file's other columns.
-    others: Table
-    #: The counted column's name in the burst table, its unit there, and in the file.
-    value: str
-    unit: Any
-    file_unit: Any
-    #: The survey that the whole file is of, if its layout says.
-    survey: str | None
-    notes: list[str]
-
-    @property
-    def saved(self) -> bool:
-        """Whether this is a burst table that was saved."""
-        return self.layout.name == "bursts"
-
-
-def extract(raw: RawTable, options: Options) -> Rows:
-    """Recognise the layout, and read the columns that have a role."""
-    recognised = (layout for layout in LAYOUTS.values() if layout.recognise(raw))
-    layout = LAYOUTS[options.format] if options.format else next(recognised)
-    if not raw.columns or not len(raw):
-        raise raw.error("the table is empty: it has no rows")
-    raw.decimal = options.decimal
-    raw, survey = layout.complete(raw)
-    return _Extractor(raw, layout, options).rows(survey)
+def extract(catalog: Catalog, number: int) -> tuple[Rows, list[Fault]]:
+    """Return the rows of the catalogue with this number, and the faults of the counted cells."""
+    raw, roles, layout = catalog.raw, catalog.roles, catalog.layout
+    rows, faults = read_counted(raw, layout, roles, catalog.counted)
+    found = {
+        role: _measure(catalog, role)
+        for role in ("snr", *MEASURES)
+        if role in roles and roles[role] != catalog.counted.column and role != catalog.counted.name
+    }
+    for role in ("survey", "observation", "component"):
+        found[role] = read_text(raw, roles[role]) if role in roles else None
+    found |= {"arrival_mjd": _arrival_mjd(catalog), "elapsed": _elapsed(catalog)}
+    rows = replace(
+        rows,
+        **{name: values for name, values in found.items() if values is not None},
+        file=np.array(number),
+        row=np.arange(len(raw)),
+        refitted=np.array(layout.refitted),
+        saved=np.array(layout.saved),
+    )
+    if "name" in roles:
+        rows = _named(rows, parse_names(read_text(raw, roles["name"])))
+    rows = _with_sources(rows, catalog)
+    if "use" in roles:
+        rows = replace(rows, use=_use(catalog))
+    return _with_accounts(rows, catalog) if layout.saved else rows, faults
 
 
-class _Extractor:
-    def __init__(self, raw: RawTable, layout: Layout, options: Options) -> None:
-        self.raw, self.layout = raw, layout
-        self.saved = layout.name == "bursts"
-        self.notes: list[str] = []
-        wanted = options.value
-        if wanted is None and self.saved and not raw.has("snrthreshold"):
-            wanted = next(
-                (name for name in raw.columns if f"{name}_threshold" in raw.columns), None
-            )
-        self.roles = assign_roles(raw, layout, options.columns, wanted is None)
-        self.value, self.column = "snr", self.roles.get("snr", "")
-        if wanted is not None:
-            self._choose_value(wanted, options)
-        for name, unit in options.units.items():
-            column = self.column if name == self.value else self.roles.get(name)
-            raw.units[column or pick(raw, name, "units")] = unit
+def _named(rows: Rows, names: Names) -> Rows:
+    return replace(rows, name=names.text, date=names.date, bare=names.bare)
 
-    def _choose_value(self, wanted: Any, options: Options) -> None:
-        raw, roles = self.raw, self.roles
-        if str(wanted).lower() in MEASURES and str(wanted).lower() in roles:
-            self.column = roles[str(wanted).lower()]
-        elif not raw.named and len(raw.columns) == 1 and not str(wanted).isdigit():
-            self.column = next(iter(raw.columns))
-        else:
-            self.column = pick(raw, wanted, "value")
-        self.value = next((m for m in MEASURES if roles.get(m) == self.column), self.column)
-        if isinstance(wanted, str) and not wanted.isdigit() and self.value not in MEASURES:
-            self.value = wanted if squash(wanted) != raw.keys[self.column] else self.value
-        # The S/N's threshold and limits say nothing about another quantity.
-        key = raw.keys[self.column]
-        for role, keys in (
-            (
-                "snr_threshold",
-                (squash(f"{self.column}_threshold"), f"{key}threshold", f"{key}thresh"),
-            ),
-            ("snr_is_limit", (squash(f"{self.column}_is_limit"), f"{key}islimit")),
-        ):
-            generic = role in roles and "snr" not in roles and "sn" not in raw.keys[roles[role]]
-            if role not in options.columns and not generic:
-                roles.pop(role, None)
-            if role not in options.columns and (found := raw.find(*keys)):
-                roles[role] = found
 
-    def _numbers(self, name: str) -> Numbers:
-        numbers = read_numbers(self.raw, name)
-        if self.layout.nulls:
-            numbers.values[np.isin(numbers.values, self.layout.nulls)] = np.nan
-        return numbers
-
-    def _refuse(self, name: str, bad: Array, problem: str) -> None:
-        if bad.any():
-            row = int(np.argmax(bad))
-            cell = self.raw.columns[name][row]
-            raise self.raw.cell_error(name, row, getattr(cell, "value", cell), problem)
-
-    def _flags(self, name: str) -> Array:
-        flags, bad = parse_flags(self.raw.columns[name])
-        self._refuse(name, bad, "is neither true nor false")
-        return flags
-
-    def _counted(self, fields: dict[str, Any]) -> tuple[Any, Any]:
-        """Read the counted column and its threshold; return the table's and the file's unit."""
-        raw, name = self.raw, self.column
-        numbers = self._numbers(name)
-        self._refuse(name, np.isinf(numbers.values), "is infinite")
-        self._refuse(name, numbers.values < 0, "is negative; leave a missing value empty")
-        self._refuse(name, numbers.at_most, "is an upper limit, which cannot be counted")
-        unit = file_unit = raw.unit(name) or self.layout.units.get(self.value)
-        if isinstance(unit, u.UnrecognizedUnit) or unit == u.one:
-            unit = file_unit = None
-        if self.value == "snr" and unit is not None:
-            raise raw.error(
-                f"the S/N column {name!r} has the unit {unit}, but an S/N has none; to count "
-                "another quantity, name it with value= (--value)"
-            )
-        if self.value in MEASURES and (unit is None or unit.is_equivalent(MEASURES[self.value])):
-            unit = MEASURES[self.value]
-            if file_unit is None and self.layout.name == "table":
-                self.notes.append(f"column {name!r} has no unit; it was taken to be {unit}")
-            file_unit = file_unit or unit
-        fields["value"] = (file_unit or u.one).to(unit or u.one, numbers.values)
-        if "snr_is_limit" in self.roles:
-            fields["is_limit"] = numbers.at_least | self._flags(self.roles["snr_is_limit"])
-        elif numbers.at_least.any():
-            fields["is_limit"] = numbers.at_least
-
-        fields["threshold"] = np.full(len(raw), np.nan)
-        if (name := self.roles.get("snr_threshold", "")) != "":
-            thresholds = self._numbers(name).values
-            self._refuse(name, np.isinf(thresholds) | (thresholds <= 0), "is not a threshold")
-            own = None if isinstance(raw.unit(name), u.UnrecognizedUnit) else raw.unit(name)
-            if own is not None and not own.is_equivalent(unit or u.one):
-                raise raw.error(
-                    f"the units do not match: the threshold column {name!r} is in {own}, and "
-                    f"column {self.column!r} " + (f"in {file_unit}" if unit else "has no unit")
-                )
-            fields["threshold"] = (own or file_unit or u.one).to(unit or u.one, thresholds)
-        return unit, file_unit
-
-    def _measures(self, fields: dict[str, Any]) -> None:
-        for role, standard in MEASURES.items():
-            if role in self.roles and role != self.value:
-                name = self.roles[role]
-                unit = self.raw.unit(name) or self.layout.units.get(role, standard)
-                if unit.is_equivalent(standard):
-                    fields[role] = unit.to(standard, self._numbers(name).values)
-                else:
-                    self.notes.append(f"column {name!r} is in {unit}, so it is not the {role}")
-                    del self.roles[role]
-        if self.value != "snr" and "snr" in self.roles:
-            fields["snr"] = self._numbers(self.roles["snr"]).values
-        if "part" in self.roles:
-            fields["part"] = self._numbers(self.roles["part"]).values
-
-    def _time(self) -> Array | None:
-        """Return arrival times as MJD, if the time column is unmistakably dates."""
-        name = self.roles["time"]
-        try:
-            mjd, unit, is_date = as_covariate(self.raw.columns[name], name)
-        except ValueError:
-            try:
-                mjd, unit, is_date = self._numbers(name).values, self.raw.unit(name), False
-            except ValueError:
-                return None
-        plausible = (mjd > 40_000) & (mjd < 100_000)
-        is_mjd = unit in (None, u.day) and plausible.any()
-        if is_date or (is_mjd and ("mjd" in self.raw.keys[name] or plausible[mjd == mjd].all())):
-            return np.where(plausible, mjd, np.nan)
-        return None
-
-    def _telescopes(self) -> tuple[Array, Array]:
-        """Return each row's telescope, and where that is a registry key from a survey column.
-
-        A key needs no sorting out by date.
-        """
-        telescopes = read_text(self.raw, self.roles["survey"])
-        column = self.raw.find("survey")
-        if column is None:
-            return telescopes, np.zeros(len(telescopes), bool)
-        stated = read_text(self.raw, column)
-        is_key = np.isin(stated, list(known_surveys()))
-        return np.where(is_key, stated, telescopes), is_key
-
-    def _use(self) -> Array:
-        """Read the column 'use'. Where only the rejected rows are marked, the rest are used."""
-        flags, blank = (
-            self._flags(self.roles["use"]),
-            as_text(self.raw.columns[self.roles["use"]]) == "",
+def _measure(catalog: Catalog, role: str) -> Array | None:
+    """Read a measurement that is not counted. Nothing in it stops the reading."""
+    raw, name, standard = catalog.raw, catalog.roles[role], MEASURES.get(role, u.one)
+    scale = Scale.of(raw, name)
+    unit = scale.unit or catalog.layout.units.get(role, standard)
+    if is_unknown(unit) and role == "snr":
+        unit = standard
+    if not unit.is_equivalent(standard):
+        problem = "a unit that is not understood" if is_unknown(unit) else "another kind of unit"
+        raw.notes.note(
+            f"column {name!r} is in {unit}, {problem}, so it is not the {role}; units= (--unit) "
+            "can set its unit"
         )
-        return flags if flags.any() else blank
+        return None
+    numbers = read_measured(raw, catalog.layout, name, scale)
+    values = unit.to(standard, scale.linear(numbers.values))
+    if (odd := numbers.unreadable | numbers.ambiguous | np.isinf(values)).any():
+        values = np.where(odd, np.nan, values)
+        others = f", as for {counted(odd.sum() - 1, 'more cell')}" if odd.sum() > 1 else ""
+        raw.notes.warn(
+            f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one clear number, so its "
+            f"{role} is unknown{others}"
+        )
+    if n := np.count_nonzero(numbers.lower_limit | numbers.upper_limit):
+        raw.notes.note(f"column {name!r} has {counted(n, 'limit')}, kept at face value")
+    if scale.base is not None:
+        raw.notes.note(f"column {name!r} is taken to hold logarithms of the {role}")
+    return values
 
-    def _repeaters(self, names: Names) -> Array:
-        """Return each burst's source, empty for a one-off."""
-        name = self.roles["repeater"]
-        text = read_text(self.raw, name)
-        words, inverse = np.unique(text, return_inverse=True)
-        answers = [_REPEATS.get(squash(word), word) for word in words.tolist()]
-        flags, bad = (array[inverse] for array in parse_flags(np.array(answers)))
-        if bad.any() and (flags & (text != "1")).any():
-            self._refuse(name, bad, "is neither yes nor no, as the column's other cells are")
-        if not bad.any():  # yes or no: the source is unknown, so each stands for its own
-            if flags.sum() > 1:
-                self.notes.append(
-                    f"column {name!r} marks repeaters but does not name their sources, so each "
-                    "marked row counts as a source of its own"
-                )
-            own = np.strings.add("row ", (np.arange(len(flags)) + 1).astype(str))
-            return np.where(flags, np.where(names.text == "", own, names.text), "")
-        return np.where(bad | flags, parse_names(text).text, "")
 
-    def rows(self, survey: str | None) -> Rows:
-        raw, roles = self.raw, self.roles
-        fields: dict[str, Any] = {}
-        unit, file_unit = self._counted(fields)
-        self._measures(fields)
-        names = parse_names(read_text(raw, roles["name"]) if "name" in roles else _blank(raw))
-        if "name" in roles and self.layout.name != "zdm":  # whose bursts have nicknames
-            last = np.zeros(len(raw), bool)
-            last[-5:] = np.isin(
-                np.strings.rstrip(np.strings.lower(names.text[-5:]), ":"), _SUMMARY_ROWS
+def _arrival_mjd(catalog: Catalog) -> Array | None:
+    """Return arrival times as MJD, if the time column is unmistakably dates."""
+    raw, name = catalog.raw, catalog.roles.get("time")
+    if name is None:
+        return None
+    mjd = read_dates(raw, name)
+    if mjd is None:
+        if not (raw.unit(name) in (None, u.day) or is_unknown(raw.unit(name))):
+            return None
+        mjd = read_numbers(raw, name).values
+        named = "mjd" in normalize_name(f"{name} {raw.unit(name)}")
+        if not named and ((mjd > 0) & ~_is_mjd(mjd)).any():
+            return None
+    known = _is_mjd(mjd)
+    if not known.any():
+        return None
+    if not known.all() and not catalog.layout.nulls:
+        odd = ~known & (read_text(raw, name) != "") & (as_text(raw.columns[name]) != "nan")
+        if odd.any():
+            raw.notes.note(
+                f"{raw.describe_cell(name, int(np.argmax(odd)))} is not an arrival time; "
+                f"{counted(int(odd.sum()), 'row')} in all have none for that reason"
             )
-            self._refuse(roles["name"], last, "looks like a summary row, not a burst; remove it")
-        if "survey" in roles:
-            fields["telescope"], fields["is_key"] = self._telescopes()
-        if "time" in roles and (mjd := self._time()) is not None:
-            fields["arrival_mjd"] = mjd
-        if "repeater" in roles:
-            fields["repeater"] = self._repeaters(names)
-        if "use" in roles:
-            fields["use"] = self._use()
-        for name in ACCOUNTS[:-1] if self.saved else ():
-            if (column := raw.find(squash(name))) is not None:
-                is_text = name != "snr_catalog"
-                fields[name] = read_text(raw, column) if is_text else self._numbers(column).values
-        fields["day"] = date_to_mjd(names.date) if names.date.any() else np.full(len(raw), np.nan)
-        if "arrival_mjd" in fields:
-            fields["day"] = np.where(np.isnan(fields["day"]), fields["arrival_mjd"], fields["day"])
-        return Rows(
-            raw, self.layout, fields, names, self._others(), self.value, unit, file_unit, survey,
-            self.notes,
-        )  # fmt: skip
-
-    def _others(self) -> Table:
-        """Return the file's columns, but for those that a standard column replaces."""
-        own = [self.value, f"{self.value}_threshold", f"{self.value}_is_limit"]
-        reserved = {name.lower() for name in (*_STANDARD, *MEASURES, *ACCOUNTS, *own)}
-        read = {self.column, *self.roles.values(), *(ACCOUNTS if self.saved else ())}
-        columns = {}
-        for name in self.raw.columns:
-            kept = name
-            if name.lower() in reserved:
-                if name in read:
-                    continue
-                while kept.lower() in reserved or (kept != name and kept in self.raw.columns):
-                    kept += "_file"
-            columns[kept] = carried_column(self.raw, name)
-        return Table(columns, copy=self.raw.typed)
+    return np.where(known, mjd, np.nan)
 
 
-def _blank(raw: RawTable) -> Array:
-    return np.zeros(len(raw), "U1")
+def _is_mjd(days: Array) -> Array:
+    return (days > _MJD_RANGE[0]) & (days < _MJD_RANGE[1])
+
+
+def _elapsed(catalog: Catalog) -> Array | None:
+    """Return the seconds since the start of the observation, if a column has them."""
+    raw = catalog.raw
+    timed = [name for name, key in raw.keys.items() if key in ("time", "toa", "arrivaltime")]
+    for name in [catalog.roles.get("time"), *timed]:
+        unit = None if name is None else raw.unit(name)
+        if name is not None and unit is not None and unit != u.day and unit.is_equivalent(u.s):
+            return unit.to(u.s, read_numbers(raw, name).values)
+    return None
+
+
+def _use(catalog: Catalog) -> Array:
+    """Read the column 'use'. Where only the rejected rows are marked, the rest are used."""
+    raw, name = catalog.raw, catalog.roles["use"]
+    flags, bad = parse_flags(raw.columns[name])
+    raw.refuse(name, bad, "is neither true nor false")
+    return flags if flags.any() else as_text(raw.columns[name]) == ""
+
+
+def _with_sources(rows: Rows, catalog: Catalog) -> Rows:
+    """Give each burst of a repeater the name of its source."""
+    raw, roles = catalog.raw, catalog.roles
+    flags = None
+    if "repeater" in roles:
+        text = read_text(raw, roles["repeater"])
+        words, which = distinct(text)
+        answers = np.array([_REPEATS.get(normalize_name(word), word) for word in words])
+        flags, is_name = (array[which] for array in parse_flags(answers))
+        if is_name.any():
+            if (flags & (text != "1") & (np.strings.upper(text) != "R")).any():
+                raw.refuse(roles["repeater"], is_name, "is neither yes nor no, as its column is")
+            return replace(rows, repeater=np.where(is_name | flags, parse_names(text).text, ""))
+    sources = _source_names(catalog, flags)
+    if sources is not None:
+        if flags is None:
+            flags = _listed_again(sources.text) & (sources.text != rows.name)
+        if not rows.has("name"):  # a one-off is named as its source is
+            one_off = ~flags & (sources.date > 0)
+            names = np.where(one_off, sources.text, "")
+            rows = _named(rows, Names(names, sources.date * one_off, sources.bare & one_off))
+    if flags is None:
+        return rows
+    named = np.where(flags, "" if sources is None else sources.text, "")
+    if (unnamed := flags & (named == "")).any():  # each of these stands for a source of its own
+        own = np.where(rows.name == "", "row " + (rows.row + 1).astype(str), rows.name)
+        named = np.where(unnamed, own, named)
+        if unnamed.sum() > 1:
+            raw.notes.note(
+                f"column {roles.get('repeater')!r} marks repeaters but does not name their "
+                "sources, so each marked row counts as a source of its own"
+            )
+    return replace(rows, repeater=named)
+
+
+def _listed_again(sources: Array) -> Array:
+    which = distinct(sources)[1]
+    return (np.bincount(which)[which] > 1) & (sources != "")
+
+
+def _source_names(catalog: Catalog, flags: Array | None) -> Names | None:
+    """Return the column "Source", if it names sources of bursts and not papers or pipelines."""
+    raw, name = catalog.raw, catalog.roles.get("source")
+    if name is None:
+        return None
+    sources = parse_names(read_text(raw, name))
+    words = [word for word in distinct(sources.text)[0] if word]
+    like_frbs = sum(re.match(r"(?i)FRB|R\d+$", word) is not None for word in words)
+    if 2 * like_frbs > len(words):
+        return sources
+    repeated = _listed_again(sources.text) & (True if flags is None else flags)
+    if repeated.any() and raw.keys[name] != "src":
+        raw.notes.note(
+            f"column {name!r} ({listing(words, 3)}) does not seem to name FRBs; if it names "
+            f"repeaters, say so with columns={{'repeater': {name!r}}} (--column)"
+        )
+    return None
+
+
+def _with_accounts(rows: Rows, catalog: Catalog) -> Rows:
+    """Read the columns in which a saved burst table keeps its own accounts."""
+    raw = catalog.raw
+    accounts = {
+        field: read_numbers(raw, name).values if field == "snr_catalog" else read_text(raw, name)
+        for field in ("reason", "snr_source", "threshold_source", "snr_catalog")
+        if (name := raw.find(normalize_name(field))) is not None
+    }
+    rows = replace(rows, **accounts)
+    limits = np.isin(rows.reason, [LIMIT_BELOW_THRESHOLD, UPPER_LIMIT]) & ~rows.use
+    return replace(rows, upper_limit=rows.upper_limit | limits)

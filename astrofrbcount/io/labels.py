@@ -1,5 +1,6 @@
-"""Give each row of a file its survey, and what the registry records about its burst."""
+"""Give each row its survey, and the name under which the registry knows its burst."""
 
+from dataclasses import replace
 from unicodedata import normalize
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._columns import as_mjd
 from .._display import counted, listing
 from .._sample import Array
-from ..surveys.names import fingerprints
+from ..surveys.names import date_to_mjd, distinct, fingerprints
 from ..surveys.registry import (
     find_survey,
     get_survey,
@@ -16,100 +17,124 @@ from ..surveys.registry import (
     telescope_surveys,
 )
 from ..surveys.survey import Record, Survey
-from .extract import Rows
+from .catalog import Catalog
+from .columns import read_text
 from .options import Options
-
-UNKNOWN = "unknown"
-
-
-def distinct(text: Array) -> tuple[list[str], Array]:
-    """Return the different strings, and which of them each entry is."""
-    if (text == text[0]).all():
-        return [str(text[0])], np.zeros(len(text), np.intp)
-    _, first, inverse = np.unique(fingerprints(text), return_index=True, return_inverse=True)
-    return text[first].tolist(), inverse
+from .rows import Rows, with_text
+from .schema import UNKNOWN
 
 
-def _in_period(survey: Survey, day: Array) -> Array:
-    """Return which days fall in the survey's period; an unknown day is in every period."""
-    inside = np.ones(len(day), bool)
+def days_of(rows: Rows) -> Array:
+    """Return each burst's day as MJD: from its name, else from its time, else NaN."""
+    if not rows.date.any():
+        return rows.arrival_mjd
+    return np.where(rows.date > 0, date_to_mjd(rows.date), rows.arrival_mjd)
+
+
+def _in_period(survey: Survey, rows: Rows) -> Array:
+    """Return which rows fall in the survey's period; an unknown day is in every period."""
+    inside = np.ones(len(rows), bool)
     if survey.start is not None:
-        inside &= ~(day < as_mjd(str(survey.start))[0])
+        inside &= ~(days_of(rows) < as_mjd(str(survey.start))[0])
     if survey.end is not None:
-        inside &= ~(day >= as_mjd(str(survey.end))[0])
+        inside &= ~(days_of(rows) >= as_mjd(str(survey.end))[0])
     return inside
 
 
-def label_surveys(rows: Rows, options: Options, alerts: list[str]) -> Array:
-    """Return each row's survey: a key of the registry, else its telescope in lower case."""
-    day = rows.fields["day"]
-    keys = [rows.survey or UNKNOWN]
-    index = np.zeros(len(day), np.intp)
-    telescopes, which = distinct(rows.fields.get("telescope", np.zeros(len(day), "U1")))
+def _telescopes(rows: Rows, catalog: Catalog) -> tuple[Array, Array]:
+    """Return each row's telescope, and where a column "survey" gives a key of the registry.
+
+    A key needs no sorting out by date.
+    """
+    column = catalog.raw.find("survey")
+    if column is None or not rows.has("survey"):
+        return rows.survey, np.zeros(len(rows), bool)
+    stated = read_text(catalog.raw, column)
+    is_key = np.isin(stated, list(known_surveys()))
+    return np.where(is_key, stated, rows.survey), is_key
+
+
+def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
+    """Label each row with a key of the registry, else with its telescope in lower case."""
+    keys = [catalog.survey or UNKNOWN]
+    index = np.zeros(len(rows), np.intp)
+    stated, is_key = _telescopes(rows, catalog)
+    telescopes, which = distinct(stated)
     for i, telescope in enumerate(telescopes):
         if not telescope:
             continue
-        mine = np.flatnonzero(which == i)
+        mine = which == i
         named = find_survey(telescope)
         index[mine] = len(keys)
         keys.append(named.name if named else " ".join(normalize("NFKC", telescope).lower().split()))
         if named:
             others = [s for s in telescope_surveys(telescope) if s.automatic and s is not named]
-            outside = mine[~_in_period(named, day[mine]) & ~rows.fields["is_key"][mine]]
+            outside = mine & ~_in_period(named, rows) & ~is_key
             for survey in others:
-                index[outside[_in_period(survey, day[outside])]] = len(keys)
+                index[outside & _in_period(survey, rows)] = len(keys)
                 keys.append(survey.name)
     if options.survey is not None:
-        present = [keys[i] for i in np.flatnonzero(np.bincount(index))]
-        relabel = _apply_argument(rows, present, options, alerts)
+        name = str(getattr(options.survey, "name", options.survey))
+        if not (
+            find_survey(name) or options.threshold is not None or catalog.counted.name != "snr"
+        ):
+            if np.isnan(rows.threshold).all():
+                get_survey(name)  # nothing else gives a threshold, so it has to be a known one
+        relabel = _relabelling(name, [keys[i] for i in np.flatnonzero(np.bincount(index))], catalog)
         keys = [relabel.get(key, key) for key in keys]
-    labels = np.array(keys)[index]
-    asked = options.survey and find_survey(str(getattr(options.survey, "name", options.survey)))
-    if asked and (outside_period := (labels == asked.name) & ~_in_period(asked, day)).any():
-        alerts.append(
-            f"{counted(int(outside_period.sum()), 'burst')} labelled {asked.name} date from "
-            "outside that survey's period"
-        )
-    return labels
+        if asked := find_survey(name):
+            is_asked = (np.array(keys) == asked.name)[index]
+            if n := np.count_nonzero(is_asked & ~_in_period(asked, rows)):
+                catalog.notes.warn(
+                    f"{counted(n, 'burst')} labelled {asked.name} date from outside that "
+                    "survey's period"
+                )
+    one_survey = index.min() == index.max()
+    return replace(rows, survey=np.array(keys[index[0]]) if one_survey else np.array(keys)[index])
 
 
-def _apply_argument(
-    rows: Rows, present: list[str], options: Options, alerts: list[str]
-) -> dict[str, str]:
+def _relabelling(name: str, present: list[str], catalog: Catalog) -> dict[str, str]:
     """Return which labels the ``survey`` argument replaces.
 
     It never moves one telescope's bursts of a mixed catalogue to another's survey.
     """
-    name = str(getattr(options.survey, "name", options.survey))
     survey = find_survey(name)
-    own_thresholds = rows.value != "snr" or not np.isnan(rows.fields["threshold"]).all()
-    if survey is None and options.threshold is None and not own_thresholds:
-        get_survey(name)  # nothing else gives a threshold, so it has to be a known one
     key = survey.name if survey else name.strip().lower()
     named = [label for label in present if label != UNKNOWN]
     same = [label for label in named if telescope_of(label) == telescope_of(key)]
-    replaced = same if survey is None or not survey.automatic or rows.survey else []
+    replaced = same if survey is None or not survey.automatic or catalog.survey else []
     if len({telescope_of(label) for label in named}) == 1 and not same:
         replaced = named
         if any(label in known_surveys() for label in named):
-            alerts.append(f"survey={name!r} relabels bursts that the file gives to {named[0]}")
+            catalog.notes.warn(f"survey={name!r} relabels bursts that the file gives to {named[0]}")
     elif kept := [label for label in named if label != key and label not in replaced]:
-        alerts.append(
+        catalog.notes.warn(
             f"survey={name!r} labels bursts and does not filter them: those of "
             f"{listing(sorted(set(kept)))} are kept, under their own names"
         )
     return dict.fromkeys([UNKNOWN, *replaced], key)
 
 
-def find_records(names: Array, surveys: Array) -> dict[int, Record]:
+def find_records(rows: Rows) -> dict[int, Record]:
     """Return the record of each row that has one in its own survey."""
     found: dict[int, Record] = {}
-    for key in distinct(surveys)[0]:
+    for key in distinct(rows.survey)[0] if rows.has("name") else ():
         survey = known_surveys().get(key)
         if survey is None or not survey.records:
             continue
         by_name = {name: record for record in survey.records for name in record.names}
-        listed = fingerprints(np.array(list(by_name), dtype=names.dtype))
-        rows = np.flatnonzero(np.isin(fingerprints(names), listed) & (surveys == key))
-        found |= {row: by_name[names[row]] for row in rows.tolist() if names[row] in by_name}
+        listed = np.isin(fingerprints(rows.name), fingerprints(np.array(list(by_name))))
+        for row in np.flatnonzero(listed).tolist():
+            if rows.survey[row] == key and rows.name[row] in by_name:
+                found[row] = by_name[rows.name[row]]
     return found
+
+
+def with_recorded_names(rows: Rows, records: dict[int, Record]) -> Rows:
+    """Spell each recorded burst's name as its record does."""
+    if not records:
+        return rows
+    bare = rows.bare.copy()
+    bare[list(records)] = False
+    names = [record.names[0] for record in records.values()]
+    return replace(rows, name=with_text(rows.name, list(records), names), bare=bare)

@@ -3,7 +3,13 @@
 import numpy as np
 from scipy import special
 
-from .merge import SAME_DM, SAME_TIME, Identity
+from .._display import listing
+from .catalog import Catalog
+from .filters import row_label
+from .merge import SAME_DM, SAME_TIME
+from .notes import Notes
+from .rows import Rows
+from .schema import BY_NAME
 
 #: Rows look alike if their DM and S/N agree this well.
 _ALIKE_DM, _ALIKE_SNR = 0.005, 0.005
@@ -11,9 +17,25 @@ _ALIKE_DM, _ALIKE_SNR = 0.005, 0.005
 _MOST_FOR_LOOK_ALIKES = 20_000
 
 
-def look_alikes(rows: Identity) -> list[tuple[int, int]]:
+def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> None:
+    def label(i: int) -> str:
+        return str(rows.name[i]) or row_label(
+            rows.row[i], catalogs[rows.file[i]], len(catalogs) > 1
+        )
+
+    if pairs := _look_alikes(rows):
+        notes.warn(
+            "these rows have nearly the same DM and S/N, and may be duplicates, of which exclude= "
+            "(--exclude) leaves one out. One burst under two names is counted twice: "
+            + listing((f"{label(a)} and {label(b)}" for a, b in pairs), 30, "; ")
+        )
+
+
+def _look_alikes(rows: Rows) -> list[tuple[int, int]]:
     """Return pairs of rows whose DM and S/N nearly agree, unless chance explains it."""
-    known = np.flatnonzero((rows.dm > 0) & (rows.value > 0))
+    known = np.flatnonzero(
+        (rows.dm > 0) & (rows.value > 0) & ~rows.filtered & (rows.reason != BY_NAME)
+    )
     if not 2 <= len(known) <= _MOST_FOR_LOOK_ALIKES:
         return []
     known = known[np.argsort(rows.dm[known])]
@@ -28,7 +50,8 @@ def look_alikes(rows: Identity) -> list[tuple[int, int]]:
     a, b = known[first], known[second]
     dated = (rows.date[a] > 0) & (rows.date[b] > 0)
     possible = ~(dated & (rows.date[a] != rows.date[b]))
-    possible &= ~(np.abs(rows.time[a] - rows.time[b]) > SAME_TIME)
+    possible &= ~(np.abs(rows.arrival_mjd[a] - rows.arrival_mjd[b]) > SAME_TIME)
+    possible &= ~(np.abs(rows.elapsed[a] - rows.elapsed[b]) > 1)
     possible &= (rows.repeater[a] == "") | (rows.repeater[a] != rows.repeater[b])
     alike = possible & (np.abs(log_snr[first] - log_snr[second]) <= _ALIKE_SNR)
 
@@ -39,7 +62,7 @@ def look_alikes(rows: Identity) -> list[tuple[int, int]]:
         np.searchsorted(ordered, ordered + _ALIKE_SNR, "right") - np.arange(len(known)) - 1
     ).sum()
     share = (close - alike.sum()) / (len(known) * (len(known) - 1) / 2)
-    undated = ~dated & np.isnan(rows.time[a] - rows.time[b])
+    undated = ~dated & np.isnan(rows.arrival_mjd[a] - rows.arrival_mjd[b])
     seen = (alike & undated).sum()
     if seen and special.gammainc(seen, share * (possible & undated).sum()) > 0.03:
         alike &= ~undated

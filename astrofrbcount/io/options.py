@@ -1,6 +1,6 @@
 """The checked options of `read_catalog`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,68 +8,91 @@ import astropy.units as u
 
 from .. import _checks as check
 from ..exceptions import InputError
+from ..surveys.survey import Survey
+from .conditions import Condition
+from .headings import Unit, normalize_name, parse_unit
 from .layouts import LAYOUTS
-from .layouts.plain import USUAL_NAMES
-from .raw import parse_unit, squash
-from .roles import ROLE_ALIASES
+from .roles import ROLE_ALIASES, ROLES
 
-#: The key of a mapping of thresholds that stands for every other survey.
+#: The key of a mapping by survey that stands for every other survey.
 OTHER_SURVEYS = "*"
 
 
 @dataclass
 class Options:
-    """See `read_catalog` for the meaning of each."""
+    """See `read_catalog` for the meaning of each. A burst table remembers them."""
 
     format: str | None
-    survey: Any
+    survey: str | Survey | None
     threshold: Any
-    min_snr: float | None
+    min_snr: Any
     columns: Any
-    value: Any
+    value: str | int | None
     units: Any
     decimal: str | None
     repeaters: str
     survey_cuts: bool
     records: bool
+    where: Any
+    exclude: Any
+    merge_within: u.Quantity | None
+    sheet: str | int | None
 
     def __post_init__(self) -> None:
         check.choice(self.repeaters, "repeaters", ("first", "all", "none"))
         if self.format is not None:
-            self.format = "tns" if self.format == "frbstats" else self.format
-            check.choice(self.format, "format", LAYOUTS)
+            aliased = (name for name, layout in LAYOUTS.items() if self.format in layout.aliases)
+            self.format = check.choice(next(aliased, self.format), "format", LAYOUTS)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
-        if self.min_snr is not None:
-            self.min_snr = check.number(self.min_snr, "min_snr", above=0)
+        for threshold in by_survey(self.threshold).values():
+            check.number(getattr(threshold, "value", threshold), "the threshold")
+        for floor in by_survey(self.min_snr).values():
+            check.number(floor, "min_snr", above=0)
         self.columns = {
-            check.choice(ROLE_ALIASES.get(role, role), "a key of columns", USUAL_NAMES): column
-            for role, column in self._mapping("columns", "{'snr': 'SNdet'}").items()
+            check.choice(ROLE_ALIASES.get(role, role), "a key of columns", ROLES): column
+            for role, column in _mapping(self.columns, "columns", "{'snr': 'SNdet'}").items()
         }
-        self.units = {
-            column: _unit(unit) for column, unit in self._mapping("units", "{'E': 'erg'}").items()
-        }
-        if self.value is not None and squash(str(self.value)) in ("snr", "sn"):
+        units = _mapping(self.units, "units", "{'E': 'erg'}")
+        self.units = {column: _unit(unit) for column, unit in units.items()}
+        if self.value is not None and normalize_name(str(self.value)) in ("snr", "sn"):
             self.value = None
-        for threshold in self.thresholds.values():
-            check.number(getattr(threshold, "value", threshold), "the threshold", above=0)
-
-    def _mapping(self, name: str, example: str) -> Mapping[Any, Any]:
-        mapping = getattr(self, name) or {}
-        if not isinstance(mapping, Mapping):
-            raise InputError(f"{name} must be a mapping such as {example}, not {mapping!r}")
-        return mapping
+        self.where = _strings(self.where, "where", "'dm > 100'")
+        self.exclude = _strings(self.exclude, "exclude", "'FRB20121102A'")
+        if self.merge_within is not None:
+            self.merge_within = check.quantity(self.merge_within, u.s, "merge_within", one=True)
 
     @property
-    def thresholds(self) -> Mapping[str, Any]:
-        """The threshold argument as a mapping by survey."""
-        if isinstance(self.threshold, Mapping):
-            return self.threshold
-        return {} if self.threshold is None else {OTHER_SURVEYS: self.threshold}
+    def conditions(self) -> list[Condition]:
+        return [Condition.parse(text) for text in self.where]
 
 
-def _unit(unit: Any) -> Any:
-    parsed = unit if isinstance(unit, u.UnitBase) else parse_unit(str(unit))
+def by_survey(option: Any) -> Mapping[str, Any]:
+    """Return an option that is one value, or one for each survey, as a mapping."""
+    if isinstance(option, Mapping):
+        return option
+    return {} if option is None else {OTHER_SURVEYS: option}
+
+
+def _mapping(option: object, name: str, example: str) -> Mapping[Any, Any]:
+    if option is not None and not isinstance(option, Mapping):
+        raise InputError(f"{name} must be a mapping such as {example}, not {option!r}")
+    return option or {}
+
+
+def _strings(option: object, name: str, example: str) -> list[str]:
+    if option is None:
+        return []
+    items = (
+        list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
+    )
+    if isinstance(option, Mapping) or not all(type(x) is int or isinstance(x, str) for x in items):
+        raise InputError(f"{name} must be text such as {example}, or a list of such")
+    return [str(item).strip() for item in items]
+
+
+def _unit(unit: object) -> Unit:
+    parsed = unit if isinstance(unit, Unit) else parse_unit(str(unit))
     if parsed is None:
         raise InputError(f"{unit!r} is not a unit that astropy knows")
     return parsed

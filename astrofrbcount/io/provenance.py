@@ -10,6 +10,7 @@ from typing import Any
 
 from astropy.table import Table
 
+from .._columns import as_table
 from ..surveys.survey import Survey
 
 
@@ -23,7 +24,7 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, Survey):
         return value.name
-    if isinstance(value, Table):
+    if isinstance(value := as_table(value), Table):
         return {name: value[name].tolist() for name in value.colnames}
     if hasattr(value, "tolist") and getattr(value, "unit", None) is None:
         return value.tolist()

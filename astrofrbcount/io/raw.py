@@ -1,6 +1,5 @@
 """A table as a file holds it, before its columns are given a meaning."""
 
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,65 +12,51 @@ from .._columns import unmask
 from .._display import printable
 from .._sample import Array
 from ..exceptions import CatalogError
-
-_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
-_UNIT_SPELLINGS = {"pc/cc": "pc/cm3", "jyms": "Jy ms", "mjyms": "mJy ms", "msec": "ms"}
-
-
-def squash(name: str) -> str:
-    """Reduce a column's name to lower-case letters and digits, without a bracketed unit."""
-    match = _BRACKETED.fullmatch(name.strip())
-    if match and (parse_unit(match[2]) is not None or match[2].lower() in ("", "-", "σ", "sigma")):
-        name = match[1]
-    return re.sub(r"[\W_]+", "", name.lower())
-
-
-def parse_unit(text: str) -> Any:
-    """Return the unit that people mean by ``text``, or None if it is not one."""
-    text = re.sub(r"[()\[\]${}]", "", text).strip().replace("·", " ").replace("−", "-")
-    text = _UNIT_SPELLINGS.get(text.lower(), text)
-    # astropy is slow to refuse a word, because it looks for a near match to suggest.
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)[eEx]|[⁰-⁻¹²³]", "", text))
-    known = u.get_current_unit_registry().registry
-    if not words or len(text) > 30 or "," in text or not all(word in known for word in words):
-        return None
-    for format in ("generic", "cds"):
-        unit = u.Unit(text, format=format, parse_strict="silent")
-        if not isinstance(unit, u.UnrecognizedUnit):
-            return unit
-    return None
+from .cells import decimal_marks
+from .headings import Unit, is_unknown, normalize_name, split_heading, stated_unit
+from .notes import Notes
 
 
 @dataclass
 class RawTable:
     """Columns by their names in the file, with enough context for an error message."""
 
+    #: The file's path, or what stands for it in messages.
     label: str
-    #: Arrays or table columns. Those from delimited text are still strings.
+    #: Arrays or table columns. Those from text are still strings.
     columns: dict[str, Any]
-    units: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, Unit] = field(default_factory=dict)
     ucds: dict[str, str] = field(default_factory=dict)
+    #: The number that the file declares to mean "no value" in a column.
+    nulls: dict[str, float] = field(default_factory=dict)
+    #: Values that hold for every row, such as a VOTable's PARAMs.
+    constants: dict[str, Any] = field(default_factory=dict)
     meta: dict[str, Any] = field(default_factory=dict)
+    #: The name of the sheet or table, in a file that can hold several.
+    title: str = ""
     #: Each row's line in a text file.
     lines: Array | None = None
     #: Whether the file gives its columns' types, and their names.
     typed: bool = True
     named: bool = True
-    #: The decimal mark, if the user has named it.
+    #: The decimal mark, if the user or the file's format fixes it.
     decimal: str | None = None
-    #: Things that the user should be told about this file.
-    remarks: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+    #: Why it could not be read, in a file whose other tables may still serve.
+    problem: str | None = None
 
     @classmethod
-    def from_table(cls, table: Table, label: str) -> "RawTable":
+    def from_table(cls, table: Table, label: str, *, cds: bool = False) -> "RawTable":
         raw = cls(label, dict(table.columns), meta=dict(table.meta))
         for name, column in table.columns.items():
             unit = unmask(column)[2] if isinstance(column, Column | u.Quantity) else None
-            if isinstance(unit, u.UnrecognizedUnit):
-                unit = parse_unit(unit.name) or unit
+            if is_unknown(unit):
+                unit = stated_unit(str(unit), cds=cds)
             if unit is not None:
                 raw.units[name] = unit
             raw.ucds[name] = str((column.info.meta or {}).get("ucd") or "")
+            if isinstance(column, Column) and column.shape[1:] == (1,):
+                raw.columns[name] = column[:, 0]
         return raw
 
     def __len__(self) -> int:
@@ -79,26 +64,58 @@ class RawTable:
 
     @cached_property
     def keys(self) -> dict[str, str]:
-        """Each column's squashed name."""
-        return {name: squash(name) for name in self.columns}
+        """Each column's normalised name."""
+        return {name: normalize_name(name) for name in self.columns}
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks that a text file's columns of numbers show."""
+        if self.typed:
+            return set()
+        # Names such as 180128.2 say nothing about the decimal mark.
+        named = ("name", "frb", "tns")
+        return decimal_marks(
+            column
+            for name, column in self.columns.items()
+            if getattr(column, "dtype", np.dtype(float)).kind in "UO"
+            and not any(word in self.keys[name] for word in named)
+        )
 
     def has(self, *keys: str) -> bool:
-        """Return whether there is a column for every one of these squashed names."""
+        """Return whether there is a column for every one of these normalised names."""
         return set(keys) <= set(self.keys.values())
 
     def find(self, *keys: str) -> str | None:
-        """Return the column of the first of these squashed names that there is."""
+        """Return the column of the first of these normalised names that there is."""
         return next((name for key in keys for name in self.keys if self.keys[name] == key), None)
 
-    def unit(self, name: str) -> Any:
-        """Return a column's unit, from the file's metadata or from its heading."""
-        match = _BRACKETED.fullmatch(name.strip())
-        return self.units.get(name) or (parse_unit(match[2]) if match else None)
+    def unit(self, name: str) -> Unit | None:
+        """Return a column's unit, from the file's metadata or else from its heading."""
+        bracketed = split_heading(name)[1]
+        return self.units.get(name) or (None if bracketed is None else stated_unit(bracketed))
 
     def error(self, problem: str) -> CatalogError:
         return CatalogError(f"{printable(self.label)}: {problem}")
 
-    def cell_error(self, name: str, row: int, cell: object, problem: str) -> CatalogError:
+    def describe_cell(self, name: str, row: int) -> str:
+        """Say where a cell is, and what it holds."""
         line = "" if self.lines is None else f" (line {self.lines[row]})"
-        text = str(cell.item() if isinstance(cell, np.generic) else cell)
-        return self.error(f"row {row + 1}{line}, column {name!r}: {text[:60]!r} {problem}")
+        cell = unmask(self.columns[name])[0][row]
+        text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+        return f"row {row + 1}{line}, column {name!r}: {text[:60]!r}"
+
+    def refuse(self, name: str, bad: Array, problem: str) -> None:
+        """Raise an error about the first of a column's ``bad`` cells, if there is one."""
+        if bad.any():
+            raise self.error(f"{self.describe_cell(name, int(np.argmax(bad)))} {problem}")
+
+
+def unique_names(headings: list[str]) -> list[str]:
+    """Return a name for each column: its heading, or its number if it has none."""
+    names: dict[str, None] = {}
+    for number, heading in enumerate(headings, 1):
+        name = " ".join(heading.split()) or f"col{number}"
+        while name in names:
+            name += "_"  # the same once normalised, so that a role finds both
+        names[name] = None
+    return list(names)

@@ -1,69 +1,122 @@
-"""Settle each row's value and threshold, and keep account of where they came from."""
+"""Give each row its threshold, and keep account of where that and its S/N came from."""
 
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
+from .. import _checks as check
 from .._display import counted, listing
 from .._sample import Array
 from ..exceptions import InputError
+from ..surveys.names import distinct
 from ..surveys.registry import find_survey, known_surveys
 from ..surveys.survey import Record
-from .extract import Rows
-from .labels import distinct
-from .options import OTHER_SURVEYS, Options
+from .catalog import Catalog
+from .options import OTHER_SURVEYS, Options, by_survey
+from .rows import Rows
 
 #: A file's S/N that differs from the record's by this factor gets a warning.
 _DISCREPANT = 1.25
 
 
-def settle(
-    rows: Rows, surveys: Array, records: dict[int, Record], options: Options, alerts: list[str]
-) -> None:
-    """Fill in ``threshold``, ``snr_catalog`` and the two ``_source`` fields of ``rows``."""
-    fields = rows.fields
-    values, thresholds = fields["value"], fields["threshold"]
-    for name, known in (("snr_source", values), ("threshold_source", thresholds)):
-        stated = fields.get(name, np.zeros(len(values), "U1"))
-        fields[name] = np.where(stated == "", "file", stated).astype("U8")
-        fields[name][np.isnan(known)] = ""
-    source = fields["threshold_source"]
-    fields.setdefault("snr_catalog", np.full(len(values), np.nan))
-    keys, which = distinct(surveys)
-    if rows.value == "snr":
-        _apply_records(rows, records, alerts)
-        known_defaults = (getattr(known_surveys().get(key), "snr_threshold", None) for key in keys)
-        defaults = np.array([default or np.nan for default in known_defaults])[which]
-        if rows.saved:  # a default that has been edited is no longer the survey's
-            source[(source == "survey") & (thresholds != defaults) & ~np.isnan(defaults)] = "file"
-        assumed = np.isnan(thresholds) & ~np.isnan(defaults)
-        thresholds[assumed], source[assumed] = defaults[assumed], "survey"
+def _origin(stated: Array, values: Array) -> Array:
+    """Return where each value came from: the file, unless a saved table says otherwise."""
+    origin = np.full(len(values), "file", "U8")
+    origin[stated != ""] = stated[stated != ""]
+    origin[np.isnan(values)] = ""
+    return origin
 
-    given = {_key(key): value for key, value in options.thresholds.items()}
+
+def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> Rows:
+    """Take a missing threshold from a burst's record, and in some catalogues its S/N too."""
+    value, threshold, snr_catalog = (
+        rows.value.copy(),
+        rows.threshold.copy(),
+        rows.snr_catalog.copy(),
+    )
+    value_origin = _origin(rows.snr_source, value)
+    threshold_origin = _origin(rows.threshold_source, threshold)
+    layout, replaced = catalog.layout, np.zeros(len(rows), bool)
+    records = {} if layout.saved or catalog.counted.name != "snr" else records
+    unlisted = sum(np.isnan(value[row]) and bool(record.snr) for row, record in records.items())
+    if unlisted and not layout.refitted:
+        catalog.notes.warn(
+            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here; for an "
+            "export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) uses it"
+        )
+    for row, record in records.items():
+        if record.exclude:
+            continue
+        if record.snr_threshold is not None and np.isnan(threshold[row]):
+            threshold[row], threshold_origin[row] = record.snr_threshold, "record"
+        if record.snr is None:
+            continue
+        if layout.refitted:
+            if value[row] != record.snr:
+                snr_catalog[row] = value[row]
+            value[row], value_origin[row], replaced[row] = record.snr, "record", True
+        elif value[row] > record.snr * _DISCREPANT or value[row] < record.snr / _DISCREPANT:
+            catalog.notes.warn(
+                f"{record.names[0]} has S/N {value[row]:g} here, but the record of its detection "
+                f"says {record.snr:g}; the file's value is used, so check that it is not a refit"
+            )
+    return replace(
+        rows,
+        value=value,
+        threshold=threshold,
+        lower_limit=rows.lower_limit & ~replaced if rows.has("lower_limit") else rows.lower_limit,
+        upper_limit=rows.upper_limit & ~replaced,
+        snr_catalog=snr_catalog,
+        snr_source=value_origin,
+        threshold_source=threshold_origin,
+    )
+
+
+def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
+    """Apply each survey's default, then ``threshold``, then ``min_snr``."""
+    threshold, origin = rows.threshold.copy(), rows.threshold_source.copy()
+    counts_snr = catalog.counted.name == "snr"
+    if options.min_snr is not None and not counts_snr:
+        raise InputError(
+            f"min_snr applies to the S/N, not to {catalog.counted.name!r}; use threshold"
+        )
+    keys, which = distinct(rows.survey)
     for i, key in enumerate(keys):
-        if (threshold := given.get(key, given.get(OTHER_SURVEYS))) is not None:
-            mine = which == i
-            new = _in_table_unit(threshold, rows)
-            replaced = mine & (np.abs(thresholds - new) > 1e-9 * new)
-            if replaced.any():
-                old = listing(f"{value:g}" for value in np.unique(thresholds[replaced]))
-                alerts.append(
+        mine = which == i
+        default = getattr(known_surveys().get(key), "snr_threshold", None) if counts_snr else None
+        if default is not None:
+            if catalog.layout.saved:  # a default that has been edited is no longer the survey's
+                origin[mine & (origin == "survey") & (threshold != default)] = "file"
+            assumed = mine & np.isnan(threshold)
+            threshold[assumed], origin[assumed] = default, "survey"
+        if (given := _for_survey(options.threshold, key)) is not None:
+            new = _in_table_unit(given, catalog)
+            if (replaced := mine & (np.abs(threshold - new) > 1e-9 * new)).any():
+                old = listing(f"{value:g}" for value in np.unique(threshold[replaced]))
+                catalog.notes.warn(
                     f"the threshold given, {new:g}, replaces the known one ({old}) of "
                     f"{counted(int(replaced.sum()), 'burst')} of {key}; min_snr (--min-snr) "
                     "only ever raises a threshold"
                 )
-            thresholds[mine], source[mine] = new, "argument"
-    if options.min_snr is not None:
-        if rows.value != "snr":
-            raise InputError(f"min_snr applies to the S/N, not to {rows.value!r}; use threshold")
-        raised = thresholds < options.min_snr
-        thresholds[raised], source[raised] = options.min_snr, "argument"
+            threshold[mine], origin[mine] = new, "argument"
+    rows = replace(rows, threshold=threshold, threshold_source=origin)
+    if options.min_snr is None:
+        return rows
+    floors = np.array([float(_for_survey(options.min_snr, key) or 0) for key in keys])[which]
+    raised = threshold < floors
+    return replace(
+        rows,
+        search_threshold=threshold,
+        threshold=np.where(raised, floors, threshold),
+        threshold_source=np.where(raised, "argument", origin),
+    )
 
 
-def check_threshold_keys(options: Options, present: list[str]) -> None:
+def check_survey_keys(options: Options, present: list[str]) -> None:
     """Refuse a threshold for a survey that is neither known nor in the data."""
-    for name in options.thresholds:
+    for name in (*by_survey(options.threshold), *by_survey(options.min_snr)):
         if _key(name) not in (OTHER_SURVEYS, *present, *known_surveys()):
             raise InputError(
                 f"a threshold is given for the unknown survey {name!r}; the bursts are from "
@@ -76,45 +129,29 @@ def _key(name: str) -> str:
     return survey.name if survey else str(name).strip().lower()
 
 
-def _in_table_unit(threshold: Any, rows: Rows) -> float:
+def _for_survey(option: Any, key: str) -> Any:
+    given = {_key(name): value for name, value in by_survey(option).items()}
+    return given.get(key, given.get(OTHER_SURVEYS))
+
+
+def _in_table_unit(threshold: Any, catalog: Catalog) -> float:
+    quantity = catalog.counted
+    if isinstance(threshold, u.Quantity) and threshold.unit == u.dex:
+        threshold = threshold.value if quantity.scale.base == 10 else 10**threshold.value
     if not isinstance(threshold, u.Quantity) or threshold.unit == u.one:
-        return float(
-            threshold if rows.unit is None else rows.file_unit.to(rows.unit, float(threshold))
-        )
-    if rows.unit is None or not threshold.unit.is_equivalent(rows.unit):
-        has = f"is in {rows.file_unit}" if rows.unit else "has no unit"
-        hint = "" if rows.value == "snr" else "; set its unit with units= (--unit)"
-        raise rows.raw.error(
-            f"the units do not match: the threshold is in {threshold.unit}, and "
-            f"{rows.value!r} {has}{hint}"
-        )
-    return float(threshold.to_value(rows.unit))
-
-
-def _apply_records(rows: Rows, records: dict[int, Record], alerts: list[str]) -> None:
-    fields = rows.fields
-    values, thresholds = fields["value"], fields["threshold"]
-    unlisted = sum(np.isnan(values[row]) and bool(record.snr) for row, record in records.items())
-    if unlisted and not (rows.saved or rows.layout.refitted):
-        alerts.append(
-            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here; for an "
-            "export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) uses it"
-        )
-    for row, record in records.items():
-        if record.exclude or rows.saved:
-            continue
-        if record.snr_threshold is not None and np.isnan(thresholds[row]):
-            thresholds[row], fields["threshold_source"][row] = record.snr_threshold, "record"
-        if record.snr is None:
-            continue
-        if rows.layout.refitted:
-            if values[row] != record.snr:
-                fields["snr_catalog"][row] = values[row]
-            values[row], fields["snr_source"][row] = record.snr, "record"
-            if "is_limit" in fields:
-                fields["is_limit"][row] = False
-        elif values[row] > record.snr * _DISCREPANT or values[row] < record.snr / _DISCREPANT:
-            alerts.append(
-                f"{record.names[0]} has S/N {values[row]:g} here, but the record of its detection "
-                f"says {record.snr:g}; the file's value is used, so check that it is not a refit"
+        converted = quantity.convert(float(threshold))
+        if np.isinf(converted):
+            raise catalog.raw.error(
+                f"column {quantity.column!r} holds logarithms, so a plain number as a threshold "
+                f"must be one too, not {threshold:g}"
             )
+        return check.number(converted, "the threshold", above=0)
+    threshold = getattr(threshold, "physical", threshold)
+    if quantity.unit is None or not threshold.unit.is_equivalent(quantity.unit):
+        has = f"is in {quantity.file_unit}" if quantity.unit else "has no unit that is understood"
+        hint = "" if quantity.name == "snr" else "; set its unit with units= (--unit)"
+        raise catalog.raw.error(
+            f"the units do not match: the threshold is in {threshold.unit}, and "
+            f"{quantity.name!r} {has}{hint}"
+        )
+    return check.number(threshold, "the threshold", above=0, unit=quantity.unit)

@@ -10,7 +10,7 @@ from astropy.table import QTable, Table, vstack
 from .. import _checks as check
 from .._sample import NOISE_REACH, Array
 from ..exceptions import InputError, ReliabilityWarning
-from ..io.layouts.bursts import FORMAT_VERSION
+from ..io.schema import burst_table
 from ..modeling import CountsModel
 from ..surveys import Beam
 from ..surveys.survey import require
@@ -198,12 +198,7 @@ def simulate_survey(
 def _burst_table(drawn: Table, survey: str, has_dm: bool) -> QTable:
     if not has_dm:
         del drawn["dm"]
-    n = len(drawn)
-    own = {
-        "name": np.strings.add(f"{survey}-sim-", np.arange(1, n + 1).astype(str)),
-        "survey": np.full(n, survey),
-    }
-    accounts = {"use": np.ones(n, bool), "reason": np.zeros(n, "U80")}
-    accounts |= {name: np.full(n, "argument") for name in ("snr_source", "threshold_source")}
-    accounts["format_version"] = np.full(n, FORMAT_VERSION, np.int16)
-    return QTable(own | dict(drawn.columns) | accounts, meta={"version": FORMAT_VERSION})
+    drawn["name"] = np.strings.add(f"{survey}-sim-", np.arange(1, len(drawn) + 1).astype(str))
+    drawn["survey"] = survey
+    drawn["snr_source"] = drawn["threshold_source"] = "argument"
+    return burst_table(dict(drawn.columns), "snr")

@@ -12,6 +12,7 @@ from scipy import special
 from scipy.optimize import minimize_scalar
 
 from .. import _checks as check
+from .._columns import as_table
 from .._display import Printable, describe, format_p, listing
 from .._input import prepare, require_slope
 from .._montecarlo import simulate, simulated_pvalue
@@ -136,7 +137,7 @@ def _interval(profile: QTable, level: float) -> tuple[float, float]:
 
 def _split(table: Table, surveys: Any, use_exposure: bool) -> tuple[list[Sample], list[Seen]]:
     """Return each survey's bursts, in s, and how it sees the sky."""
-    if not isinstance(table, Table):
+    if not isinstance(table := as_table(table), Table):
         raise InputError("fit_sky_counts needs a burst table, with a column 'survey'")
     whole = prepare(table, None, value="snr")
     require_slope(whole)
@@ -251,7 +252,7 @@ def fit_sky_counts(
     `SkyCountsFit`
         The fit, the profile of a free break, and the p-value against one power law.
     """
-    n_mc_samples = check.count(n_mc_samples, "n_mc_samples")
+    n_mc_samples = check.replicates(n_mc_samples)
     samples, seen = _split(table, surveys, use_exposure)
     objective = _Objective(samples, seen)
     n = sum(sample.n for sample in samples)

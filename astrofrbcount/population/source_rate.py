@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from .. import _checks as check
-from .._columns import unmask
+from .._columns import as_table, unmask
 from .._display import Printable, describe, listing, printable
 from .._input import prepare
 from .._sample import ONE_SIGMA, Array, Sample
@@ -106,6 +106,7 @@ def burst_rate(
     `BurstRate`
         The rate overall and for each group.
     """
+    data = as_table(data)
     sample = prepare(data, threshold, min_n=0, value=value)
     if by is None and edges is not None:
         raise InputError("edges needs by, the column to split")

@@ -18,7 +18,7 @@ from ..inference.groups import group_by_gaps, group_codes
 from ..inference.slope import fit_sample
 from ..inference.threshold import select_threshold
 from ..inference.trend import slope_trend
-from ..io.catalog import pattern_warnings
+from ..io.diagnostics import pattern_warnings
 from ..io.provenance import plain, recall
 from ..surveys.registry import known_surveys
 from . import bursts, export, summary
@@ -182,7 +182,7 @@ def analyze(
         "find_threshold": find_threshold or None, "n_mc_samples": n_mc_samples, **selection,
     }  # fmt: skip
     options = plain({name: value for name, value in given.items() if value is not None})
-    replicates = None if n_mc_samples is None else check.count(n_mc_samples, "n_mc_samples", 20)
+    replicates = None if n_mc_samples is None else check.replicates(n_mc_samples, 20)
     # A report must be repeatable, so a generator or None is reduced to a seed.
     seed = int(rng if isinstance(rng, int | np.integer) else check.generator(rng).integers(2**31))
     driver: dict[str, Any] = {"rng": seed, "executor": executor, "progress": progress}

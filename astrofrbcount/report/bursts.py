@@ -6,35 +6,21 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn, QTable, Table
 
-from .._columns import BELOW_THRESHOLD, as_flags, as_text, column_name, counted_column, unmask
+from .._columns import BELOW_THRESHOLD, as_table, as_text, column_name, counted_column, unmask
 from .._input import prepare
 from .._sample import Array, Sample
 from ..exceptions import InputError
-from ..io.labels import UNKNOWN
-from ..io.layouts.bursts import FORMAT_VERSION
-from ..io.reasons import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE
+from ..io.schema import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE, add_required_columns
 from ..surveys.names import parse_names
 
 
 def complete(table: Any, value: str | None) -> tuple[QTable, str]:
     """Return a copy with every standard column, and the name of the counted one."""
-    if not isinstance(table, Table):
+    if not isinstance(table := as_table(table), Table):
         raise InputError("analyze needs a burst table; read a file with read_catalog first")
     table = QTable(table)
     value = column_name(table, value or counted_column(table))
-    n = len(table)
-    for name, default in (
-        ("name", ""),
-        ("survey", UNKNOWN),
-        ("reason", ""),
-        ("threshold_source", "file"),
-    ):
-        text = as_text(table[name]) if name in table.colnames else np.full(n, default)
-        table[name] = np.where(text == "", default, text) if name == "survey" else text
-    table["use"] = (
-        as_flags(table["use"], "the column 'use'") if "use" in table.colnames else np.ones(n, bool)
-    )
-    table["format_version"] = np.full(n, FORMAT_VERSION, np.int16)
+    add_required_columns(table)
     if value != "snr" and "snr_threshold" in table.colnames:
         # A saved table counts the column that has a threshold.
         table.rename_column("snr_threshold", "snr_threshold_search")

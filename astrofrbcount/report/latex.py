@@ -5,6 +5,7 @@ import unicodedata
 
 from .._data import catalog_path
 from .._display import format_p, printable
+from ..io.layouts import LAYOUTS
 from ..io.provenance import recall
 from ..surveys.registry import known_surveys
 from . import summary
@@ -66,12 +67,12 @@ def as_latex(found: Findings) -> str:
 def as_bibtex(found: Findings) -> str:
     """Return the entries for the methods and catalogues that this analysis used."""
     text = catalog_path("references.bib").read_text(encoding="utf-8")
+    text += "".join(layout.citations for layout in LAYOUTS.values())
     entries = {match[1]: match[0] for match in re.finditer(r"(?ms)^@\w+\{(\w+),.*?^\}\n", text)}
     used = ["James2019", "Crawford1970"]
     used += ["Murdoch1973"] * ("noise" in found.combined.sample.effects)
     used += ["Clauset2009"] * (found.search is not None)
-    by_format = {"frbcat": "Petroff2016", "chime": "CHIME2021", "zdm": "James2022", "tns": "TNS"}
-    used += [by_format.get(item.get("format"), "") for item in recall(found.bursts.meta, "inputs")]
+    used += [item.get("citation", "") for item in recall(found.bursts.meta, "inputs")]
     own = []
     for name in found.surveys:
         reference = getattr(known_surveys().get(name), "reference", "")
@@ -82,4 +83,4 @@ def as_bibtex(found: Findings) -> str:
         elif reference:
             key = "survey" + re.sub("[^a-z0-9]", "", name)
             own.append(f"@misc{{{key},\n  key = {{{key}}},\n  note = {{{escape(reference)}}}\n}}\n")
-    return "\n".join([entries[key] for key in dict.fromkeys(used) if key] + own)
+    return "\n".join([entries[key] for key in dict.fromkeys(used) if key in entries] + own)

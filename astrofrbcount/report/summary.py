@@ -8,8 +8,8 @@ import numpy as np
 
 from .._display import columns, counted, format_p, listing, printable
 from ..inference.slope import SlopeFit
-from ..io.labels import distinct
 from ..io.provenance import recall
+from ..surveys.names import distinct
 from .results import SIGNIFICANCE, Findings, Part
 
 _WIDTH = 100
@@ -129,11 +129,11 @@ def _extras(found: Findings) -> list[str]:
     if (models := found.models) is not None:
         best = models.table[np.argmin(models.table["aic"])]
         gain = models.table["aic"][0] - best["aic"]
-        if best["pvalue"] is np.ma.masked:
+        if gain > 0 and best["pvalue"] is np.ma.masked:
             verdict = (
                 f"The {best['model']} model has the lowest AIC; no p-value could be simulated."
             )
-        elif best["pvalue"] * 3 <= SIGNIFICANCE:  # three models were tried
+        elif gain > 0 and best["pvalue"] * 3 <= SIGNIFICANCE:  # three models were tried
             verdict = f"A curved model fits better: {best['model']}, by {gain:.1f} in AIC."
         else:
             verdict = "No curved model fits significantly better than the power law."

@@ -23,29 +23,41 @@ class Names:
     bare: Array
 
 
-def _codes(text: Array, width: int = 0) -> Array:
+def code_points(text: Array, width: int = 0) -> Array:
     """Return the characters' code points, one row a string, padded with zeros."""
-    width = max(width, text.dtype.itemsize // 4)
+    width = max(width, text.dtype.itemsize // 4, 1)
     return np.ascontiguousarray(text, dtype=f"U{width}").view(np.uint32).reshape(len(text), width)
 
 
 def fingerprints(text: Array) -> Array:
     """Return integers that are equal for equal strings, and almost never otherwise."""
-    codes = _codes(text)
+    codes = code_points(text)
     weights = np.random.default_rng(0).integers(2**63, size=codes.shape[1], dtype=np.uint64)
     return np.einsum("ij,j->i", codes, weights | np.uint64(1), dtype=np.uint64)
+
+
+def distinct(text: Array) -> tuple[list[str], Array]:
+    """Return the different strings, and which of them each entry is."""
+    if text.dtype.kind == "O":
+        index: dict[str, int] = {}
+        which = [index.setdefault(cell, len(index)) for cell in text.tolist()]
+        return list(index), np.array(which, np.intp)
+    if text.strides == (0,) or (text == text[:1]).all():
+        return text[:1].tolist(), np.zeros(len(text), np.intp)
+    _, first, inverse = np.unique(fingerprints(text), return_index=True, return_inverse=True)
+    return text[first].tolist(), inverse
 
 
 def parse_names(text: Array) -> Names:
     """Bring stripped strings to their canonical spelling."""
     date, bare = np.zeros(len(text), np.int32), np.zeros(len(text), bool)
-    head = _codes(text, 3)[:, :3]
+    head = code_points(text, 3)[:, :3]
     prefixed = ((head | 32) == [ord(c) for c in "frb"]).all(axis=1)
     rows = np.flatnonzero(prefixed | (head - ord("0") < 10).all(axis=1))
     if not len(rows):
         return Names(text, date, bare)
     body = np.strings.lstrip(text if len(rows) == len(text) else text[rows], "FRBfrb _-~\xa0")
-    codes = _codes(body, 10)
+    codes = code_points(body, 10)
     is_digit = codes[:, :10] - ord("0") < 10
     is_digit[:, 9] = False
     length = is_digit.argmin(axis=1)
@@ -68,7 +80,7 @@ def parse_names(text: Array) -> Names:
     suffix = np.strings.lstrip(np.strings.lstrip(body, "0123456789"), " ")
     suffix = np.strings.rstrip(suffix, " *†‡§")  # footnote marks
     suffix[suffix == ".0"] = ""  # a name that was stored as a floating-point number
-    tail = _codes(suffix)[:, : max(1, np.strings.str_len(suffix[dated]).max())]
+    tail = code_points(suffix)[:, : max(1, np.strings.str_len(suffix[dated]).max())]
     spelled = np.empty((len(rows), 11 + tail.shape[1]), np.uint32)
     spelled[:, :3] = [ord(c) for c in "FRB"]
     rest = number

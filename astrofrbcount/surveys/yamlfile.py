@@ -15,6 +15,7 @@ from astropy.table import Table
 
 from .. import _checks as check
 from .._columns import as_flags
+from .._yaml import check_aliases
 from ..exceptions import InputError, SurveyError
 from .beams import AiryBeam, Beam, GaussianBeam, PowerLawBeam, TabulatedBeam
 from .names import canonical_names
@@ -177,7 +178,9 @@ def read_survey(path: Path) -> Survey:
     }
     keys["sources"] = lambda value: _mapping(value, dict.fromkeys(keys, _text))
     try:
-        content = yaml.load(path.read_bytes(), _Loader)
+        document = path.read_bytes()
+        check_aliases(document)
+        content = yaml.load(document, _Loader)
         version = content.get("format_version") if isinstance(content, dict) else None
         if version and _positive(version) > FORMAT_VERSION:
             raise InputError(f"format version {version} needs a newer release of astrofrbcount")

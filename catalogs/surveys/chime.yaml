@@ -14,6 +14,7 @@ cuts:
   - {reason: side-lobe burst, column: sidelobe_flag, equals: 0, optional: true}
   - {reason: found by citizen science, column: citizen_science_flag, equals: 0, optional: true}
   - {reason: DM below 1.5 times the Galactic DM, column: dm, at_least: 1.5, times: dm_galactic}
+  - {reason: DM below 100, column: dm, at_least: "100 pc / cm3"}
   - {reason: scattering time of 10 ms or more, column: scattering, below: "10 ms", after_threshold: true}
 sources:
   snr_threshold: CHIME/FRB Collaboration 2021

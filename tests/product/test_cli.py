@@ -238,7 +238,7 @@ def test_jobs_give_the_same_result(run):
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/task"), reason="finds the workers in /proc")
 def test_ctrl_c_stops_cleanly():
-    arguments = command("--jobs", 2, "--replicates", 10**10)
+    arguments = command("--jobs", 2, "--replicates", 10**9)
     with subprocess.Popen(
         arguments, stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as process:

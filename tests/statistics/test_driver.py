@@ -103,4 +103,4 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, capsys, bursts):
     for progress in (False, True):
         monkeypatch.setattr(sys, "stderr", Terminal())
         afc.goodness_of_fit(bursts, rng=0, progress=progress)
-        assert ("100.00%" in sys.stderr.getvalue()) == progress
+        assert ("100%" in sys.stderr.getvalue()) == progress

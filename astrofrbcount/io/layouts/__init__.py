@@ -1,6 +1,12 @@
-"""The kinds of catalogue that are recognised, one module each."""
+"""The kinds of catalogue that are recognised. Each module here that has a ``LAYOUT`` is one."""
 
-from . import bursts, chime, frbcat, plain, tns, zdm
+import importlib
+import pkgutil
 
-#: In the order in which they are tried. The last accepts anything.
-LAYOUTS = {module.LAYOUT.name: module.LAYOUT for module in (bursts, chime, frbcat, tns, zdm, plain)}
+from .base import Layout
+
+_MODULES = [importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)]
+_FOUND: list[Layout] = [module.LAYOUT for module in _MODULES if hasattr(module, "LAYOUT")]
+
+#: By name, in the order in which they are tried. The last accepts anything.
+LAYOUTS = {layout.name: layout for layout in sorted(_FOUND, key=lambda layout: layout.order)}

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..cells import read_numbers
+from ..columns import read_numbers
+from ..headings import normalize_name
 from ..raw import RawTable
-from .base import Layout
-
-#: Kept in a column, because CSV and VOTable files lose a table's metadata.
-FORMAT_VERSION = 1
+from ..schema import FORMAT_VERSION, standard_names
+from .base import Interpretation, Layout
+from .chime import has_unscaled_scattering
+from .plain import USUAL_NAMES
 
 
 def _recognise(raw: RawTable) -> bool:
@@ -16,19 +17,25 @@ def _recognise(raw: RawTable) -> bool:
     )
 
 
-def _check_version(raw: RawTable) -> tuple[RawTable, None]:
+def _interpret(raw: RawTable) -> Interpretation:
     column = raw.find("formatversion")
     version = np.nanmax(read_numbers(raw, column).values, initial=0) if column else 0
     if version > FORMAT_VERSION:
         raise raw.error(f"format version {version:g} needs a newer release of astrofrbcount")
-    return raw, None
+    if has_unscaled_scattering(raw):
+        raw.notes.warn(
+            "this table of CHIME's Catalog 2 was cut on the scattering time at 400 MHz, not at "
+            "600 MHz, and leaves out too many bursts; read the catalogue itself again"
+        )
+    return Interpretation(raw)
 
-
-_OWN = ("name", "survey", "snr", "snr_threshold", "dm", "width", "fluence", "repeater")
 
 LAYOUT = Layout(
     "bursts",
     _recognise,
-    roles={role: (role.replace("_", ""),) for role in _OWN} | {"time": ("arrivalmjd",)},
-    complete=_check_version,
+    roles={name: (normalize_name(name),) for name in standard_names("snr") if name in USUAL_NAMES}
+    | {"time": ("arrivalmjd",), "source": (), "component": ()},
+    interpret=_interpret,
+    order=0,
+    saved=True,
 )

@@ -7,50 +7,99 @@ import numpy as np
 
 from ..._checks import DM_UNIT
 from ..._sample import Array
-from ..cells import read_numbers
+from ...surveys.names import parse_names
+from ..columns import read_numbers, read_text
 from ..raw import RawTable
-from .base import Layout
+from .base import Interpretation, Layout
 
 _NULL = -9999.0
 _DM = ("dmfitb", "bonsaidm", "dm")
+#: The DM in excess of each model of the Galaxy. A repeater can have two possible positions.
+_EXCESS_DM = {
+    model: [f"{start}{model}" for start in ("dmexc", "dme", "dmexc1", "dmexc2")]
+    for model in ("ne2001", "ymw16")
+}
+_ONLY_IN_CATALOG_2 = (
+    *("sidelobeflag", "citizenscienceflag", "catalog1flag", "catalog1paramflag"),
+    *("intrachanflag", "notesfitb", "fluencewinextended", "radecnotes", "expnotes"),
+)
+#: Catalog 2 gives scattering times at 400 MHz. Catalog 1's, and the cut on them, are at
+#: 600 MHz, and both catalogues' fits take the time to fall as frequency**-4.
+_TO_600_MHZ = (400 / 600) ** 4
+_LAST_DAY_OF_CATALOG_1 = 20190702
 
 
 def _recognise(raw: RawTable) -> bool:
     return any(map(raw.has, ("bonsaisnr", "snrfitb", "dmfitb")))
 
 
-def _complete(raw: RawTable) -> tuple[RawTable, str]:
-    """Add the columns that the survey's cuts name, and put each burst's last part first."""
+def _numbers(raw: RawTable, *keys: str, unit: u.UnitBase = u.one) -> Array | None:
+    """Return the first of these columns that the file has, if its unit is the right kind."""
+    name = raw.find(*keys)
+    if name is None or not (own := raw.unit(name) or unit).is_equivalent(unit):
+        return None
+    return own.to(unit, read_numbers(raw, name).without((_NULL,))[0].values)
 
-    def numbers(*keys: str, unit: u.UnitBase | None = None) -> Array | None:
-        name = raw.find(*keys)
-        if name is None:
+
+def _galactic_dm(raw: RawTable) -> Array | None:
+    """Return the larger of the two models' DM of the Galaxy."""
+    dm, excesses = _numbers(raw, *_DM, unit=DM_UNIT), []
+    for keys in _EXCESS_DM.values():
+        found = [x for key in keys if (x := _numbers(raw, key, unit=DM_UNIT)) is not None]
+        if dm is None or not found:
             return None
-        values = read_numbers(raw, name).values
-        values = np.where(values == _NULL, np.nan, values)
-        return values if unit is None else (raw.unit(name) or unit).to(unit, values)
+        excesses.append(np.fmin.reduce(found))
+    return dm - np.minimum(*excesses)
 
+
+def _interpret(raw: RawTable) -> Interpretation:
+    """Add the columns that the survey's cuts name."""
+    is_second = any(map(raw.has, _ONLY_IN_CATALOG_2))
+    of_repeaters = not is_second and (raw.has("dmexc1ne2001") or raw.has("rcc"))
     columns, units = dict(raw.columns), dict(raw.units)
     if raw.has("flag") and not raw.has("excludedflag"):
-        columns["excluded_flag"] = numbers("flag")
-    if (scattering := numbers("scattime", "scat", unit=u.s)) is not None:
-        columns["scattering"], units["scattering"] = np.ma.masked_invalid(scattering * 1e3), u.ms
-    dm, ne2001, ymw16 = (
-        numbers(*keys, unit=DM_UNIT)
-        for keys in (_DM, ("dmexcne2001", "dmene2001"), ("dmexcymw16", "dmeymw16"))
-    )
-    if dm is not None and ne2001 is not None and ymw16 is not None:
-        columns["dm_galactic"] = np.ma.masked_invalid(dm - np.minimum(ne2001, ymw16))
-        units["dm_galactic"] = DM_UNIT
-    remarks = list(raw.remarks)
+        columns["excluded_flag"] = _numbers(raw, "flag")
+    if (scattering := _numbers(raw, "scattime", "scat", unit=u.s)) is not None:
+        scattering *= 1e3 * (_TO_600_MHZ if is_second else 1)
+        columns["scattering"], units["scattering"] = np.ma.masked_invalid(scattering), u.ms
+        if not (is_second or of_repeaters) and _has_later_bursts(raw):
+            raw.notes.warn(
+                "its scattering times are taken to be at 600 MHz, as in Catalog 1, though it has "
+                "later bursts; Catalog 2's are at 400 MHz, and its column sidelobe_flag marks it"
+            )
+    if (galactic := _galactic_dm(raw)) is not None:
+        columns["dm_galactic"], units["dm_galactic"] = np.ma.masked_invalid(galactic), DM_UNIT
     if not raw.find("repeatername", "rpname"):
-        remarks.append("it has no column of repeaters, so each of a repeater's bursts counts")
-    if raw.has("sidelobeflag") or raw.has("catalog1flag"):
-        remarks.append(
-            "the standard cuts for this later catalogue are those of Catalog 1, plus its "
-            "side-lobe and citizen-science flags; its own published cuts may differ"
+        raw.notes.warn("it has no column of repeaters, so each of a repeater's bursts counts")
+    found = Interpretation(replace(raw, columns=columns, units=units), "chime")
+    if is_second:
+        raw.notes.warn(
+            "the standard cuts for Catalog 2 are those of Catalog 1, with scattering times scaled "
+            "from 400 to 600 MHz, plus its side-lobe and citizen-science flags; its own "
+            "published cuts may differ"
         )
-    return replace(raw, columns=columns, units=units, remarks=remarks), "chime"
+        return replace(found, citation="CHIME2026")
+    if of_repeaters:
+        raw.notes.note("the table of repeaters has no excluded_flag; the other cuts are applied")
+        return replace(found, citation="CHIME2023", waived_cuts=("excluded_flag",))
+    return found
+
+
+def _has_later_bursts(raw: RawTable) -> bool:
+    name = raw.find("tnsname", "name")
+    dates = [0] if name is None else parse_names(read_text(raw, name)).date
+    return bool(np.max(dates) > _LAST_DAY_OF_CATALOG_1)
+
+
+def has_unscaled_scattering(saved: RawTable) -> bool:
+    """Return whether a saved table of Catalog 2 has ``scattering`` at 400 MHz, as in 0.1.0."""
+    if not (any(map(saved.has, _ONLY_IN_CATALOG_2)) and saved.has("scattering", "scattime")):
+        return False
+    used, listed = _numbers(saved, "scattering", unit=u.ms), _numbers(saved, "scattime", unit=u.s)
+    if used is None or listed is None:
+        return False
+    unscaled = np.isclose(used, 1e3 * listed)[listed > 0]
+    return bool(unscaled.size and unscaled.all())
 
 
 LAYOUT = Layout(
@@ -63,9 +112,28 @@ LAYOUT = Layout(
         "width": ("bcwidth", "widthfitb"),
         "repeater": ("repeatername", "rpname"),
         "time": ("mjd400", "mjdinf"),
-        "part": ("subnum", "nsb"),
+        "component": ("subnum", "nsb"),
     },
     units={"width": u.s},
     nulls=(_NULL,),
-    complete=_complete,
+    interpret=_interpret,
+    order=10,
+    repeats_totals=True,
+    citations="""\
+@article{CHIME2021,
+  author = {{CHIME/FRB Collaboration}},
+  title = {The first {CHIME/FRB} fast radio burst catalog},
+  journal = {ApJS}, year = 2021, volume = 257, pages = 59
+}
+@article{CHIME2023,
+  author = {{CHIME/FRB Collaboration}},
+  title = {{CHIME/FRB} discovery of 25 repeating fast radio burst sources},
+  journal = {ApJ}, year = 2023, volume = 947, pages = 83
+}
+@article{CHIME2026,
+  author = {{CHIME/FRB Collaboration}},
+  title = {The second {CHIME/FRB} catalog of fast radio bursts},
+  journal = {ApJS}, year = 2026, volume = 283, pages = 34
+}
+""",
 )

@@ -29,4 +29,13 @@ LAYOUT = Layout(
     },
     nulls=(0, -1),
     refitted=True,
+    order=20,
+    citations="""\
+@article{Petroff2016,
+  author = {Petroff, E. and others},
+  title = {{FRBCAT}: the Fast Radio Burst Catalogue},
+  journal = {PASA}, year = 2016, volume = 33, pages = {e045},
+  doi = {10.1017/pasa.2016.35}
+}
+""",
 )

@@ -5,7 +5,7 @@ from .base import Layout
 _SNR = ("snr", "sn", "s2n", "signaltonoise", "signaltonoiseratio", "signalnoise", "snratio")
 _CUT = ("threshold", "thresh", "thr", "th", "cut", "cutoff", "limit", "lim", "min")
 
-#: Squashed names. For ``snr`` and ``snr_threshold`` two matches are an error; for the
+#: Normalised names. For ``snr`` and ``snr_threshold`` two matches are an error; for the
 #: other roles the first wins.
 USUAL_NAMES = {
     "name": (
@@ -28,7 +28,13 @@ USUAL_NAMES = {
     "width": ("width", "widthms", "burstwidth", "pulsewidth"),
     "fluence": ("fluence", "fluencejyms"),
     "repeater": ("repeater", "repeatername", "repeaterof", "isrepeater"),
-    "time": ("arrivalmjd", "mjd", "toa", "utc", "datetime", "date", "time"),
+    "source": ("source", "sourcename", "src", "target"),
+    "time": ("arrivalmjd", "mjd", "toa", "utc", "datetime", "arrivaltime", "date", "time"),
+    "observation": (
+        *("observation", "observationid", "obs", "obsid", "session", "sessionid"),
+        *("day", "night", "epoch", "run", "scan", "filename", "file"),
+    ),
+    "component": ("component", "comp", "subburst", "subnum", "subpulse", "subid"),
     "snr_is_limit": ("snrislimit", "islimit", "saturated"),
     "use": ("use",),
 }
@@ -41,4 +47,4 @@ UCDS = {
     "time": "time.epoch",
 }
 
-LAYOUT = Layout("table", lambda raw: True)
+LAYOUT = Layout("table", lambda raw: True, order=100, informal=True)

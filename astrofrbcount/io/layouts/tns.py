@@ -21,4 +21,13 @@ LAYOUT = Layout(
     },
     nulls=(0,),
     refitted=True,
+    aliases=("frbstats",),
+    order=30,
+    citations="""\
+@misc{TNS,
+  key = {TNS},
+  title = {Transient Name Server},
+  howpublished = {https://www.wis-tns.org}
+}
+""",
 )

@@ -1,19 +1,21 @@
-"""The survey files of zdm (James et al. 2022)."""
+"""The survey files of zdm (James et al. 2022), as ECSV and in its older text form."""
 
 import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ..columns import read_numbers, read_text
 from ..raw import RawTable
-from .base import Layout
+from .base import Interpretation, Layout
 
-#: How the names of zdm's beams begin, and the surveys that they stand for.
+#: Parts of the names of zdm's beams, and the surveys that they stand for.
 _BEAMS = {
     "parkes": "parkes",
     "lat50": "askap",
-    "askap": "askap-ics",
     "craco": "askap-craco",
+    "askap": "askap-ics",
     "chime": "chime",
     "dsa": "dsa110",
     "meer": "meertrap",
@@ -21,32 +23,53 @@ _BEAMS = {
 }
 #: Files with a Gaussian beam name none; they give the dish's diameter in metres.
 _DISHES = {4.65: "dsa110", 13.5: "meertrap", 300.0: "fast"}
+_NULL = -1
 
 
 def _recognise(raw: RawTable) -> bool:
     return "survey_data" in raw.meta or raw.has("tns", "snrthresh")
 
 
-def _complete(raw: RawTable) -> tuple[RawTable, str | None]:
-    """Take the threshold and the survey from the JSON in the file's metadata."""
+def settings_of(raw: RawTable) -> dict[str, Any]:
+    """Return the values that hold for the whole survey."""
+    data = raw.meta.get("survey_data", {})
+    sections = (json.loads(data) if isinstance(data, str) else data).values()
+    return {key: value for section in sections for key, value in section.items()}
+
+
+def _interpret(raw: RawTable) -> Interpretation:
     try:
-        data = raw.meta.get("survey_data", {})
-        sections = (json.loads(data) if isinstance(data, str) else data).values()
-        settings = {key: value for section in sections for key, value in section.items()}
-        if "SNRTHRESH" in settings and not raw.has("snrthresh"):
-            threshold = np.full(len(raw), float(settings["SNRTHRESH"]))
-            raw = replace(raw, columns=raw.columns | {"SNRTHRESH": threshold})
-        beam = str(settings.get("BEAM", "")).lower()
-        named = (survey for start, survey in _BEAMS.items() if beam.startswith(start))
-        return raw, next(named, None if beam else _DISHES.get(settings.get("DIAM", 0.0)))
-    except (ValueError, TypeError, AttributeError) as error:
+        settings = settings_of(raw)
+        threshold = float(settings.get("SNRTHRESH", np.nan))
+        beam, dish = str(settings.get("BEAM", "")).lower(), float(settings.get("DIAM", 0))
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise raw.error(f"its survey_data is damaged ({error})") from None
+    columns = dict(raw.columns)
+    if not np.isnan(threshold):  # it serves wherever a burst has none of its own
+        if (name := raw.find("snrthresh")) is None:
+            columns["SNRTHRESH"] = np.full(len(raw), threshold)
+        elif not (own := read_numbers(raw, name).without((_NULL,))[0]).unreadable.any():
+            columns[name] = np.where(np.isnan(own.values), threshold, own.values)
+    name, repeats = raw.find("tns", "id"), raw.find("nrep")
+    if name and repeats and (marked := read_numbers(raw, repeats).values > 1).any():
+        columns.setdefault("repeater", np.where(marked, read_text(raw, name), ""))
+    named = (survey for part, survey in _BEAMS.items() if part in beam)
+    survey = next(named, None if beam else _DISHES.get(dish))
+    return Interpretation(replace(raw, columns=columns), survey)
 
 
 LAYOUT = Layout(
     "zdm",
     _recognise,
-    roles={"name": ("tns",), "snr": ("snr",), "snr_threshold": ("snrthresh",)},  # not THRESH
-    nulls=(-1,),
-    complete=_complete,
+    roles={"name": ("tns", "id"), "snr": ("snr",), "snr_threshold": ("snrthresh",)},  # not THRESH
+    nulls=(_NULL,),
+    interpret=_interpret,
+    order=40,
+    citations="""\
+@article{James2022,
+  author = {James, C. W. and others},
+  title = {The $z$--{DM} distribution of fast radio bursts},
+  journal = {MNRAS}, year = 2022, volume = 509, pages = 4775
+}
+""",
 )

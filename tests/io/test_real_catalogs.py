@@ -1,19 +1,23 @@
 """Public catalogues must give the slopes that were calculated from them independently."""
 
+import csv
+import json
 import re
+import shlex
 import warnings
 from collections import Counter
 
 import astropy.units as u
 import pytest
 from astropy.table import Table
-from helpers import JY_MS, digits, quiet, read
+from helpers import DATA, JY_MS, digits, quiet, read
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import CatalogError, CatalogWarning
 
 CAT1, VIZIER = "chime/chimefrbcat1.csv", "chime/vizier_J_ApJS_257_59.tsv"
 PLAIN = "zdm/CRAFT_ICS_HTR_Catalogue1.csv"
+CAT2, BLINKVERSE = "chime/chimefrbcat2.csv", "blinkverse/bursts_2025-02-18.csv"
 UNCUT = {"survey_cuts": False, "repeaters": "all"}
 CHIME = [
     ({}, "chime 265 -1.6336"),
@@ -44,6 +48,19 @@ RESULTS = [
     ("zdm/CRAFT_CRACO_900.ecsv", {}, "askap-craco 17 -1.5535"),
     ("zdm/DSA.ecsv", {}, "dsa110 67 -1.3759"),
     (PLAIN, {"columns": {"snr": "SNdet"}, "threshold": 9}, "unknown 36 -1.5156"),
+    ("zdm/CRAFT_ICS_1300.ecsv", {}, "askap-ics 19 -1.3229"),
+    ("zdm/FAST.ecsv", {}, "fast 9 -0.6968"),
+    ("zdm/MeerTRAPcoherent.ecsv", {}, "meertrap 11 -0.9930"),
+    (CAT2, {"repeaters": "first"}, "chime 1924 -1.5351"),
+    (CAT2, {"repeaters": "all"}, "chime 2234 -1.6357"),
+    (CAT2, {"min_snr": 20}, "chime 951 -1.7423"),
+    ("chime/chimefrb2023repeaters.csv", {}, "chime 32 -1.4236"),
+    ("chime/chimefrb2023repeaters.csv", {"repeaters": "all"}, "chime 58 -1.5347"),
+    (
+        BLINKVERSE,
+        {"records": False},
+        "parkes 49 -2.1889, dsa110 47 -1.1179, meertrap 9 -0.7145, fast 5 -0.6960",
+    ),
 ]
 
 
@@ -158,9 +175,10 @@ def test_zdm_warnings(data):
 def test_bursts_listed_twice(data):
     pairs = re.findall(r"(\w+) and (\w+)", alerts(data / "zdm/DSA.ecsv").partition("twice:")[2])
     assert len(pairs) == 8 and {("FRB20221203A", "wilhelm"), ("FRB20221101A", "ayo")} < set(pairs)
-    table = read(data / "zdm/DSA.ecsv")
-    table["use"] &= [name not in dict(pairs).values() for name in table["name"]]
-    check(table, "dsa110 59 -1.3817")
+    assert "exclude=" in alerts(data / "zdm/DSA.ecsv")
+    twice = list(dict(pairs).values())
+    check(read(data / "zdm/DSA.ecsv", exclude=twice), "dsa110 59 -1.3817")
+    assert alerts(data / "zdm/DSA.ecsv", exclude=twice) == ""
 
 
 def test_merging_reports_disagreement(data):
@@ -181,3 +199,47 @@ def test_one_repeater(fast_file):
     )
     unbounded = read(fast_file, value="fluence")
     assert afc.fit_slope(unbounded, 60 * u.mJy * u.ms, value="fluence").n == 896
+
+
+def test_each_cut_of_catalog_2(data):
+    table = read(data / CAT2)
+    left = [4539, 4170, 4147, 4097, 3869, 3863, 2390, 2234, 1924]
+    reasons = Counter(table["reason"].tolist())
+    assert (len(table), reasons["chime cut: flagged as excluded"]) == (left[0], left[0] - left[1])
+    assert reasons["chime cut: side-lobe burst"] == left[1] - left[2]
+    assert reasons["chime cut: found by citizen science"] == left[2] - left[3]
+    assert sum(n for why, n in reasons.items() if "dm" in why.lower()) == left[3] - left[5]
+    assert reasons["below the threshold"] == left[5] - left[6]
+    assert sum(n for why, n in reasons.items() if "scattering" in why) == left[6] - left[7]
+    assert "duplicates" not in alerts(data / CAT2)
+
+
+def test_blinkverse(data):
+    assert "refits" in alerts(data / BLINKVERSE)
+    assert len(read(data / BLINKVERSE)) == 9644
+
+
+CASES = DATA / "cases" / "results.tsv"
+
+
+@pytest.mark.parametrize(
+    "case",
+    list(csv.DictReader(CASES.read_text().splitlines(), delimiter="\t")) if CASES.exists() else [],
+    ids=lambda case: f"{case['file']} {case['options']}",
+)
+def test_small_files_as_people_keep_them(run, case):
+    command = ["analyze", CASES.parent / case["file"], *shlex.split(case["options"])]
+    status, out, err = run(*command, "--replicates", 99)
+    assert case["message"] in " ".join((out if case["n"] else err).lower().split())
+    assert status == (0 if case["n"] else 2)
+    if case["n"]:
+        found = json.loads(run(*command, "--replicates", 99, "--json")[1])
+        combined = found["combined"]
+        assert (combined["n"], combined["alpha"]) == (int(case["n"]), digits(case["alpha"]))
+        if "--trend" in command:
+            assert found["trend"]["pvalue"] == pytest.approx(3.2e-12, rel=0.03, abs=0)
+
+
+def test_nested_aliases_are_refused(run, data):
+    status, _, err = run("analyze", "--survey", data / "cases" / "aliases_in_beam_type.yaml")
+    assert status == 2 and "aliases" in err and len(err) < 300

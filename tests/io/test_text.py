@@ -1,8 +1,10 @@
 """Tables as people save them."""
 
+import csv
 import gzip
 import io
 import re
+import tracemalloc
 
 import astropy.units as u
 import numpy as np
@@ -14,7 +16,7 @@ from hypothesis import strategies as st
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import CatalogError, CatalogWarning
-from astrofrbcount.io import files, text
+from astrofrbcount.io.formats.tokens import tokenize
 
 CLEAN = "name,snr,dm\nA,12.3,100.5\nB,15,200\nC,20.25,300\n"
 VALUES = [12.3, 15, 20.25]
@@ -60,6 +62,24 @@ SAME = {
     "errors with exponents": "snr\n1.23e1 ± 4e-1\n15\n20.25\n",
     "only the rejected are marked": "snr,use\n12.3,\n99,no\n15,\n20.25,\n",
     "words for one-offs": "snr,repeater\n12.3,one-off\n15,one-off\n20.25,repeater\n",
+    "headings and dates with spaces": "Burst ID\tS/N\tDM\tUTC\n"
+    + "".join(f"B{i}\t{x}\t300\t2021-03-0{i + 1} 12:00:01\n" for i, x in enumerate(VALUES)),
+    "no heading is a known word": "Burst label\tBest SNR\tPeak flux\tSeen at\n"
+    + "".join(f"B{i}\t{x}\t3.5\ton day {i} at 1\n" for i, x in enumerate(VALUES)),
+    "wide gaps, and spaces in cells": "Name   UTC   DM   S/N   Peak flux\n"
+    + "".join(
+        f"B{i}   2021-03-0{i + 1} 12:00:01   300.5   {x}   1.5\n" for i, x in enumerate(VALUES)
+    ),
+    "uneven gaps": "id  snr beam\nA 12.3  4\nB 15.0  5\nC 20.25  6\n",
+    "a narrow gap between two columns": "name   ra snr\nA   12:00 12.3\nB   13:00 15\nC   14:00 20.25\n",
+    "tabs and spaces mixed": "name snr\tdm\nA 12.3\t100\nB 15\t200\nC 20.25\t300\n",
+    "labels with a number sign": "# my bursts\nBurst,S/N\n#1,12.3\n#2,15\n# a remark\n#3,20.25\n",
+    "seconds of arc and ditto marks": 'name,dec,note,snr\nA,30\'15",x,12.3\nB,31\'16",",15\nC,1\'1",",20.25\n',
+    "markdown": "| name | S/N |\n|:-|--:|\n| A | 12.3 |\n| B | 15 |\n| C | 20.25 |\n",
+    "from a journal": "Table 2\nBursts\n\nName\tDM\tS/N\t\n\t(pc cm^-3)\t\t\n(1)\t(2)\t(3)\t\n"
+    "A\t100 +or- 1\t12.3^a\t\nB\tcdots\t15\t\nC\t300\t20.25\t\nD\t1\tcdots\t\n"
+    "Notes. Column (3) is from the search, in 2 bands.\n^a Seen in 2 beams.\n\nDownload table as: ASCII\n",
+    "a sentence under the table": CLEAN + "These are all the bursts of the year\n",
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -77,7 +97,17 @@ def test_the_same_table(write, form):
         ("name,snr\n", "no rows"),
         (CLEAN.replace("15", "l5"), r"row 2 \(line 3\), column 'snr': 'l5' is not a number"),
         (CLEAN.replace("12.3", "twelve"), "row 1.*'twelve'"),
-        (CLEAN.replace("200", "2OO"), "column 'dm': '2OO'"),
+        (CLEAN.replace("15", "15k"), "'15k' is not a number"),
+        (CLEAN.replace("15", "1.2 ± 0.1 × 10^1"), "not a number"),
+        (CLEAN.replace("15", "1.5×101"), "not a number"),
+        ('name,snr,note\nA,12,"open\nB,15,x\nC,20,shut"\nD,30,y\n', "line 2.*quote that runs over"),
+        ("# name,snr,dm\nA,12,300\n# Name,DM,S/N\nC,500,20\n", "line 3 is a second header"),
+        (
+            "Burst ID\tS/N\tDM\tUTC\nA\t12\t3\t2021-03-01 12:00\nB 13\t4\t2021-03-01 12:00\nC\t12\t3\t2021-03-01 12:00\n",
+            "line 3.*3 cells",
+        ),
+        ("12,3\n9,1\n", "could be decimal marks.*--decimal"),
+        ("A 12,3\nB 9,1\n", "--decimal|no header"),
         (CLEAN.replace("15", "1_5"), "not a number"),
         (CLEAN.replace("15", "12-15"), "not a number"),
         (CLEAN.replace("15", "-15"), "row 2.*negative"),
@@ -111,7 +141,7 @@ def test_the_same_table(write, form):
         ("snr,threshold\n12,0\n", "not a threshold"),
         ("snr,use\n12,maybe\n", "neither true nor false"),
         (b"PK\x03\x04rest", "save the table as CSV"),
-        ('{"snr": [1]}', "JSON"),
+        ('{"snr": [1, 2], "dm": [1]}', "JSON holds neither"),
         ("<html><body></body></html>", "HTML"),
         (bytes(range(256)), "not a table"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut off"),
@@ -177,7 +207,7 @@ def test_columns_by_number(write):
 def test_the_first_row_of_a_file_with_no_header_is_kept(write):
     assert len(read(write("A,N/A\nB,14\nC,20\n"), columns={"snr": 2})) == 3
     with pytest.raises(CatalogError, match="row 1.*is not a number"):
-        read(write("A,12*\nB,14\nC,20\n"), columns={"snr": 2})
+        read(write("A,12x\nB,14\nC,20\n"), columns={"snr": 2})
 
 
 @pytest.mark.parametrize("content", ["fluence\nmJy ms\n120\n", "name fluence\n-  mJy ms\nA 120\n"])
@@ -244,7 +274,7 @@ def test_a_bad_cell_in_ecsv_is_located(tmp_path):
 
 
 def test_size_limits(write, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 2**20)
+    monkeypatch.setattr("astrofrbcount.io.formats.source.MAX_BYTES", 2**20)
     content = b"12.5\n" * 2**18
     for stored, word in ((content, "the file"), (gzip.compress(content), "the unpacked file")):
         with pytest.raises(CatalogError, match=f"{word} is larger than the limit of 1 MiB"):
@@ -252,31 +282,114 @@ def test_size_limits(write, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "change",
+    "cell",
     [
-        ("", ""),
-        ("B,15", "B,N/A"),
-        ("B,15,200", ""),
-        ("B,15", "B,>15"),
-        ("B,", "name,snr,dm\nB,"),
-        ("B,", '"B, b",'),
-        (",200", ","),
-        ("A,", "010125,"),
-        ("B,15,200", ",,"),
-        ("B,15,200", "N/A,N/A,N/A"),
-        ("B,", "# a comment\nB,"),
-        (CLEAN, SEMI),
+        *("~12.3", "≈ 12.3", "12.3*", "12.3†", "12.3a", "12.3^b", "12.3:", "12.3 (a)", "12.3(4)"),
+        *("1.23×10^1", "1.23 x 10^1", "123×10⁻¹", r"$1.23\times10^{1}$", "(1.23 ± 0.1) × 10^1"),
+        *("$12.3_{-0.2}^{+0.4}$", "${12.3}^{+0.4}_{-0.2}$", "12.3 +0.4/-0.2", "12.3 +or- 0.4"),
+        *(r"$\sim$12.3", r"12.3\tablenotemark{a}", "1.23(4)e1", "1.23D1", "+12.3"),
     ],
 )
-def test_the_fast_reader_equals_the_plain_one(write, monkeypatch, change):
-    path = write(CLEAN.replace(*change))
-    plain = read(path, threshold=10)
-    monkeypatch.setattr(text, "_LARGE", 0)
-    assert read(path, threshold=10).pformat() == plain.pformat()
-    with pytest.raises(CatalogError, match=r"row 3 \(line 4\)"):
-        read(write(CLEAN.replace("20.25", "x")))
-    with pytest.raises(CatalogError, match="line 4"):
-        read(write(CLEAN.replace(",300", "")))
+def test_cells_as_papers_write_them(write, cell):
+    content = f"name\tsnr\nA\t{cell}\nB\t\\ldots\nC\t10^2\nD\t$\\gtrsim 50$\n"
+    table = read(write(content), threshold=10)
+    assert table["snr"].tolist() == [12.3, None, 100, 50]
+    assert table["snr_is_limit"].tolist() == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.replace(",200", ""),
+        CLEAN + "D,3\n",
+        "name snr dm\nA 12 100\nBurst 15\nC 20 300",
+        CLEAN.replace("15", '"15'),
+        bytes(range(256)),
+        gzip.compress(CLEAN.encode())[:-8] + bytes(8),
+        "<VOTABLE><RESOURCE></VOTABLE>",
+        '[{"snr": 12,, "dm": 1}]',
+    ],
+)
+def test_a_whole_file_is_not_called_cut_off(write, content):
+    with pytest.raises(CatalogError) as caught:
+        read(write(content), threshold=10)
+    assert "cut off" not in str(caught.value)
+
+
+def test_no_final_line_end_is_no_fault(write):
+    assert len(afc.read_catalog(write("snr\n12.3\n15.5\n20.1\n11.0\n9.1"), threshold=9)) == 5
+
+
+def test_a_date_and_time_under_two_headings_is_mentioned(write):
+    content = "Name UTC RA S/N Peak flux\nA 2021-03-01 12:00:01 102.5 12.3 1.7\n"
+    with pytest.warns(CatalogWarning, match="read as two cells"):
+        afc.read_catalog(write(content), threshold=10)
+
+
+@pytest.mark.parametrize("n", [3, 60_000])
+def test_labels_stay_text_at_any_size(write, n):
+    content = "beam,label,snr\n" + "7,7,12.5\n" * n + "1,0101,13.5\n2,101,14.5\n"
+    table = read(write(content), threshold=10)
+    assert table["label"][-2:].tolist() == ["0101", "101"] and table["beam"].dtype.kind == "i"
+
+
+@pytest.mark.parametrize("column", ["note", "dm", "name"])
+def test_one_long_cell_costs_little_memory(write, column):
+    path = write(f"snr,{column}\n" + "12.5,\n" * 50_000 + "13.5," + "x" * 20_000 + "\n")
+    tracemalloc.start()
+    table = read(path, threshold=10)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 400e6 and used(table)[-1] == 13.5
+    assert len(table[{"dm": "dm_file"}.get(column, column)][-1]) in (200, 20_000)
+
+
+#: For each column: its possible headings, and the cell of row i.
+COLUMNS = {
+    "name": (["Name", "Burst ID", "TNS name"], ["B{i}", "Burst {i}", "my burst {i} b"]),
+    "snr": (["S/N", "Detection S/N", "Signal to noise"], ["{snr}", "{snr} ± 0.5"]),
+    "dm": (["DM", "Dispersion measure", "DM (pc cm^-3)"], ["{dm}"]),
+    "time": (["UTC", "Arrival time"], ["2021-03-01T12:{m:02d}:01", "2021-03-01 12:{m:02d}:01"]),
+    "flux": (["Flux", "Peak flux density"], ["{i}.25"]),
+    "host": (["Host", "Host galaxy"], ["NGC{i}", "NGC {i}", "not yet known"]),
+}
+
+
+@given(
+    order=st.permutations(list(COLUMNS)),
+    headings=st.fixed_dictionaries({k: st.sampled_from(v[0]) for k, v in COLUMNS.items()}),
+    cells=st.fixed_dictionaries({k: st.sampled_from(v[1]) for k, v in COLUMNS.items()}),
+    delimiter=st.sampled_from(["\t", ",", ", ", ";", " | ", "    "]),
+    n=st.sampled_from([2, 3, 7, 25, 40, 150, 1200] * 3 + [12_000]),
+)
+def test_order_spaces_and_size_change_nothing(order, headings, cells, delimiter, n):
+    snr, dm = [10 + i % 997 / 8 for i in range(n)], [100.5 + i for i in range(n)]
+    lines = [delimiter.join(headings[key] for key in order)]
+    row = delimiter.join(cells[key] for key in order)
+    lines += [row.format(i=i, snr=snr[i], dm=dm[i], m=i % 60) for i in range(n)]
+    table = read(io.StringIO("\n".join(lines) + "\n"), threshold=10)
+    assert (used(table), table["dm"].value.tolist()) == (snr, dm)
+    assert table["name"][-1] == cells["name"].format(i=n - 1)
+    assert table["arrival_mjd"][1] == pytest.approx(59274.5 + 61 / 86400, abs=1e-8)
+
+
+@given(
+    rows=st.lists(st.lists(st.text('ab1,"\n é€#', max_size=5), min_size=1, max_size=4), max_size=5),
+    delimiter=st.sampled_from(",;\t"),
+)
+def test_the_tokeniser_agrees_with_the_csv_module(rows, delimiter):
+    rows = [[f"x{cell}x" for cell in row] for row in [["first"], *rows]]
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    tokens = tokenize(text.getvalue(), delimiter)
+    assert [tokens.cells(i) for i in range(len(tokens.first) - 1)] == rows
+    assert tokens.column(tokens.first[:-1], 1).tolist() == [row[0] for row in rows]
+
+
+@given(st.lists(st.floats(1e-30, 1e45), min_size=1, max_size=5), st.sampled_from(["", "N/A", "~1"]))
+def test_a_number_is_the_same_in_a_plain_column_and_an_untidy_one(values, other):
+    content = "x,k\n" + "".join(f"{value!r},a\n" for value in values) + f"{other},b\n" * bool(other)
+    assert read(io.StringIO(content), value="x")["x"][: len(values)].tolist() == values
 
 
 NAMES = st.text("abcXYZéα _-,;'\"", min_size=1, max_size=8).map(lambda name: f"b{name}x")

@@ -1,0 +1,99 @@
+"""Apply each survey's standard cuts."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._columns import as_text, parse_flags, unmask
+from .._display import listing
+from .._sample import Array
+from ..surveys.survey import Cut, Survey
+from .catalog import Catalog
+from .columns import find_placeholders, read_numbers
+from .headings import normalize_name
+from .rows import Rows, with_reason
+from .schema import MEASURES, UNSERVED
+
+_RULES = {"equals": operator.eq, "at_least": operator.ge, "below": operator.lt}
+
+#: The values and the unit of each column that cuts name; None where the file lacks it.
+Columns = dict[str, tuple[Array, Any] | None]
+
+
+def cut_reason(survey: Survey, cut: Cut) -> str:
+    return f"{survey.name} cut: {cut.reason}"
+
+
+def apply_cuts(rows: Rows, catalog: Catalog, survey: Survey, subject: Array) -> Rows:
+    """Give a reason to each of the ``subject`` rows that fails one of the survey's cuts."""
+    columns = {name: _column(rows, catalog, name) for cut in survey.cuts for name in _names(cut)}
+    missing = {
+        name: None
+        for cut in survey.cuts
+        for name in _names(cut)
+        if columns[name] is None and not cut.optional and name not in catalog.waived_cuts
+    }
+    if missing and not catalog.layout.saved:
+        catalog.notes.note(f"the cuts of {survey.name} need the columns {listing(missing)}")
+        return rows.leave_out(subject, UNSERVED)
+    for cut in survey.cuts:
+        if all(columns[name] is not None for name in _names(cut)):
+            for failed, reason in _failures(rows, catalog, survey, cut, columns):
+                if cut.after_threshold:
+                    late = with_reason(rows.late_reason, subject & failed, reason)
+                    rows = replace(rows, late_reason=late)
+                else:
+                    rows = rows.leave_out(subject & failed, reason)
+    return rows
+
+
+def _names(cut: Cut) -> list[str]:
+    return [name for name in (cut.column, cut.times) if name is not None]
+
+
+def _column(rows: Rows, catalog: Catalog, name: str) -> tuple[Array, Any] | None:
+    if name == catalog.counted.name:
+        return rows.value, catalog.counted.unit
+    if name in MEASURES and rows.has(name):
+        return getattr(rows, name), MEASURES[name]
+    raw = catalog.raw
+    column = raw.find(normalize_name(name))
+    if column is None:
+        return None
+    cells = raw.columns[column]
+    flags, bad = parse_flags(cells)
+    if unmask(cells)[0].dtype.kind in "US" and not bad.any() and all(as_text(cells) != ""):
+        return flags.astype(float), None
+    numbers = read_numbers(raw, column)
+    for bad, problem in numbers.faults:
+        raw.refuse(column, bad & (rows.reason == ""), problem)
+    if (placeholders := find_placeholders(column, numbers.values)) is not None:
+        numbers.values[placeholders] = np.nan
+    return numbers.values, raw.unit(column)
+
+
+def _failures(
+    rows: Rows, catalog: Catalog, survey: Survey, cut: Cut, columns: Columns
+) -> Iterator[tuple[Array, str]]:
+    reason = cut_reason(survey, cut)
+    if (column := columns.get(cut.column or "")) is None:
+        yield np.isin(rows.name, cut.names), reason
+        return
+    values, unit = column
+    bound = cut.bound
+    if (factor := columns.get(cut.times or "")) is not None:
+        bound = bound * factor[0] * (factor[1] or 1)
+    if isinstance(bound, u.Quantity):
+        if not (unit or (u.one if cut.column == "snr" else bound.unit)).is_equivalent(bound.unit):
+            raise catalog.raw.error(
+                f"{reason!r} needs {bound.unit}, but {cut.column} is in {unit or 'no unit'}"
+            )
+        bound = bound.to_value(unit or bound.unit)
+    unknown = np.isnan(values) | np.isnan(bound)
+    yield ~_RULES[cut.rule](values, bound) & ~unknown, reason
+    if not cut.optional:
+        yield unknown, f"{survey.name} cut: no {cut.times or cut.column} to apply it to"

@@ -1,0 +1,85 @@
+"""From a file's bytes to raw tables: one module a container, recognised by content."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..._display import printable
+from ...exceptions import CatalogError, MissingFileError
+from ..raw import RawTable
+from . import (
+    delimited,
+    ecsv,
+    excel,
+    fits,
+    hdf5,
+    ipac,
+    json_records,
+    latex,
+    mrt,
+    npy,
+    parquet,
+    votable,
+    zdm_dat,
+)
+from .base import File
+from .source import Source, label_of, read_bytes, unpack
+
+_BINARY = [module.FORMAT for module in (fits, npy, excel, parquet, hdf5)]
+#: In the order in which they are tried. The last accepts any text.
+_TEXT = [
+    module.FORMAT for module in (votable, json_records, ecsv, mrt, ipac, latex, zdm_dat, delimited)
+]
+_UNREADABLE = {
+    b"PK\x03\x04": "a zip archive or an OpenDocument sheet; unpack it, or save the table as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook in Excel's old format; save it as .xlsx or as CSV",
+    b"%PDF": "a PDF, not a table",
+    b"\x80\x04\x95": "a pickle, which could run code; load it yourself and pass the table",
+    b"\x80\x05\x95": "a pickle, which could run code; load it yourself and pass the table",
+}
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file holds."""
+
+    tables: list[RawTable]
+    sha256: str | None = None
+    #: See `Format`.
+    joins_tables: bool = False
+
+
+def open_tables(
+    source: Source, is_heading: Callable[[str], bool], decimal: str | None = None
+) -> Contents:
+    """Return the tables in a path, an open file, or standard input (``"-"``)."""
+    label = label_of(source)
+    try:
+        content = read_bytes(source)
+        tables, joins = _read(File(label, unpack(content), is_heading, decimal))
+    except FileNotFoundError:
+        raise MissingFileError(f"{printable(label)}: no such file") from None
+    except OSError as error:
+        raise CatalogError(f"{printable(label)}: {error.strerror or error}") from None
+    except CatalogError:
+        raise
+    except ValueError as error:
+        raise CatalogError(printable(f"{label}: {error}")) from None
+    except MemoryError:
+        raise CatalogError(f"{printable(label)}: there is too little memory to read it") from None
+    return Contents(tables, hashlib.sha256(content).hexdigest(), joins)
+
+
+def _read(file: File) -> tuple[list[RawTable], bool]:
+    found = next((format for format in _BINARY if format.recognise(file)), None)
+    if found is None:
+        for signature, what in _UNREADABLE.items():
+            if file.content.startswith(signature):
+                raise ValueError(f"this is {what}")
+        if not file.text or file.text.isspace():
+            raise ValueError("the file is empty")
+        found = next(format for format in _TEXT if format.recognise(file))
+    tables = found.read(file)
+    if not tables:
+        raise ValueError("the file holds no table")
+    return tables, found.joins_tables

@@ -1,0 +1,86 @@
+"""What every container's reader is given, and what it must provide."""
+
+import codecs
+import importlib
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+
+from ..raw import RawTable
+
+
+@dataclass(frozen=True)
+class File:
+    """A file's unpacked bytes, with what the caller knows that helps to read them."""
+
+    label: str
+    content: bytes
+    #: Recognises the names of columns, which tells a header from a title.
+    is_heading: Callable[[str], bool]
+    decimal: str | None = None
+
+    @cached_property
+    def text(self) -> str:
+        """The content as text, with Unix line ends."""
+        for encoding in _encodings(self.content[:2000]):
+            try:
+                text = self.content.decode(encoding)
+            except UnicodeDecodeError:
+                continue
+            if "\0" not in text:
+                text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+                return text.replace("\ufeff", "").rstrip("\x1a")
+        raise ValueError("the file is not a table in any known format, or is damaged")
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, by which its format is recognised."""
+        return self.text[:200_000].lstrip()
+
+
+def _encodings(head: bytes) -> list[str]:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if head.count(0) > len(head) / 3:
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8-sig", "cp1252", "latin-1"]
+
+
+@dataclass(frozen=True)
+class Format:
+    """One kind of container. Its reader raises `ValueError` for a file that it cannot read."""
+
+    recognise: Callable[[File], bool]
+    read: Callable[[File], list[RawTable]]
+    #: Whether several tables of bursts in one file are parts of one catalogue. Sheets and
+    #: the tables of a paper are as often versions of each other, so the user must choose.
+    joins_tables: bool = False
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Run another package's parser, and turn whatever it raises into one message."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # remarks on conformance that a user cannot act on
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:  # a damaged file can make a parser raise anything
+        raise ValueError(f"cannot read this {kind}: {' '.join(str(error).split())[:500]}") from None
+
+
+def optional_import(module: str, kind: str) -> ModuleType:
+    """Import a package that only one format needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise ValueError(
+            f"reading {kind} needs {package}; install it with 'python -m pip install {package}'"
+        ) from None

@@ -1,0 +1,55 @@
+"""Excel workbooks (.xlsx), read with openpyxl."""
+
+import datetime
+import io
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ..raw import RawTable
+from .base import File, Format, optional_import, parsing
+from .delimited import read_rows
+from .source import check_size, check_unpacked_size
+
+
+def _recognise(file: File) -> bool:
+    return file.content.startswith(b"PK\x03\x04") and b"xl/workbook." in file.content
+
+
+def _read(file: File) -> list[RawTable]:
+    openpyxl = optional_import("openpyxl", "an Excel workbook")
+    with parsing("Excel workbook"):
+        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+            check_unpacked_size(sum(item.file_size for item in archive.filelist), len(file.content))
+        values, formulas = (
+            openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=data_only)
+            for data_only in (True, False)
+        )
+        sheets = {s.title: list(_rows(s, formulas[s.title])) for s in values.worksheets}
+    # A sheet's numbers are written with a point here. Text such as 12,3 is still read.
+    file = replace(file, decimal=file.decimal or ".")
+    return [replace(read_rows(file, rows), title=title) for title, rows in sheets.items()]
+
+
+def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and cells of each row that is not empty."""
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # the declared size is often wrong
+    n_cells = 0
+    for number, pair in enumerate(zip(values.values, formulas.values, strict=True), 1):
+        n_cells += len(pair[0])
+        check_size("the sheet", 16 * n_cells)
+        # A formula that was never calculated has no value, but its cell is not empty.
+        cells = [_text(value, formula) for value, formula in zip(*pair, strict=True)]
+        if any(cells):
+            yield number, cells
+
+
+def _text(value: Any, formula: Any) -> str:
+    if value is None:
+        return "" if formula is None else str(getattr(formula, "text", formula))
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+FORMAT = Format(_recognise, _read)

@@ -1,0 +1,254 @@
+"""`read_catalog`: the steps from files to one burst table."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table
+
+from .. import _checks as check
+from .._data import catalog_path
+from .._display import printable
+from ..exceptions import CatalogError, CatalogWarning, DataWarning
+from ..surveys.names import distinct
+from ..surveys.registry import get_survey
+from ..surveys.yamlfile import read_records
+from .catalog import Catalog, interpret
+from .components import check_components, join_components
+from .diagnostics import pattern_warnings, refuse_other_rows, warn_of_flags
+from .extract import extract
+from .filters import apply_conditions, apply_exclusions
+from .labels import assign_surveys, find_records, with_recorded_names
+from .lookalikes import warn_of_look_alikes
+from .merge import merge_rows
+from .notes import Notes
+from .options import Options
+from .other_columns import other_columns, stack
+from .provenance import recall, remember
+from .reasons import apply_survey_rules, apply_thresholds, keep_stated_reasons
+from .repeaters import apply_repeater_policy
+from .rows import Rows
+from .schema import MEASURES, burst_table
+from .sources import open_source
+from .thresholds import apply_records, assign_thresholds, check_survey_keys
+
+
+def read_catalog(
+    source: Any,
+    *,
+    format: str | None = None,
+    survey: str | None = None,
+    threshold: Any = None,
+    min_snr: float | Mapping[str, float] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    value: str | int | None = None,
+    units: Mapping[str, Any] | None = None,
+    decimal: str | None = None,
+    repeaters: str = "first",
+    survey_cuts: bool = True,
+    records: bool = True,
+    where: str | Iterable[str] | None = None,
+    exclude: str | Iterable[str] | None = None,
+    merge_within: u.Quantity | None = None,
+    sheet: str | int | None = None,
+) -> QTable:
+    """Read catalogues into a burst table.
+
+    Parameters
+    ----------
+    source : path, open file, table, DataFrame, or a list of them
+        The catalogues; ``"-"`` is standard input. A burst that appears twice counts once.
+    format : str, optional
+        The layout: ``'frbcat'``, ``'chime'``, ``'tns'``, ``'zdm'``, ``'blinkverse'``,
+        ``'presto'``, ``'bursts'`` or ``'table'``. By default it is recognised from the
+        content; the kind of file (text, FITS, Excel and so on) always is.
+    survey : str, optional
+        The survey of bursts whose file names no telescope, or only one. It labels
+        bursts and never filters them.
+    threshold : float, `~astropy.units.Quantity` or mapping, optional
+        The threshold of every burst, or one for each survey (``"*"`` stands for the
+        rest). It replaces a known threshold, with a warning. A plain number is in
+        the unit of the file's column, and is a logarithm if that column holds them.
+    min_snr : float or mapping, optional
+        Raise every lower S/N threshold to this, or each survey's to its own.
+    columns : mapping, optional
+        The column for a role, by name or by number from 1, as in ``{"snr": "SNdet"}``.
+        The roles are ``name``, ``survey``, ``snr``, ``snr_threshold``, ``snr_is_limit``,
+        ``dm``, ``width``, ``fluence``, ``repeater``, ``time``, ``observation``,
+        ``component`` and ``use``.
+    value : str, optional
+        A column to count in place of the S/N, which the file then need not have.
+    units : mapping, optional
+        Units that supply or override the file's, as in ``{"E": "erg"}``.
+    decimal : {'.', ','}, optional
+        The decimal mark, needed only where the file does not show it.
+    repeaters : {'first', 'all', 'none'}, optional
+        Which of a repeater's bursts count. ``'first'`` is each source's earliest
+        usable burst in each survey; a file of one source keeps all its bursts.
+    survey_cuts : bool, optional
+        Whether to apply each survey's standard cuts.
+    records : bool, optional
+        Whether to use the registry's published values for single bursts.
+    where : str or list of str, optional
+        Conditions that a row must meet, such as ``"dm > 100"`` or ``"backend == sfxc"``.
+    exclude : str or list of str, optional
+        The names of bursts to leave out.
+    merge_within : `~astropy.units.Quantity`, optional
+        Join rows this close in time into one burst, unless their names differ. It gets
+        their highest S/N, and the sum of their fluences and energies.
+    sheet : str or int, optional
+        The sheet or table to read, by name or by number from 1, in a file that has several.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        One row a burst. Where ``use`` is false, ``reason`` says why.
+        See :ref:`burst-table`.
+
+    Raises
+    ------
+    ~astrofrbcount.exceptions.CatalogError
+        If a file cannot be read, or could be read in more than one way.
+    """
+    options = Options(
+        format, survey, threshold, min_snr, columns, value, units, decimal, repeaters,
+        survey_cuts, records, where, exclude, merge_within, sheet,
+    )  # fmt: skip
+    notes = Notes()
+    catalogs, inputs = _open_catalogs(source, options)
+    parts = _read_rows(catalogs, options)
+    others = stack(list(map(other_columns, catalogs, parts)), list(map(len, parts)))
+    for catalog in catalogs:
+        for note in recall(catalog.raw.meta, "notes") if catalog.layout.saved else ():
+            notes.note(note)
+        notes.about(catalog.raw.label).include(catalog.notes)
+    rows, others = _find_bursts(_in_one_unit(parts, catalogs), others, catalogs, options, notes)
+
+    table = _as_burst_table(rows, others, catalogs[0])
+    remember(table, "inputs", inputs)
+    remember(table, "options", [vars(options)])
+    remember(table, "notes", list(notes.messages))
+    for message in (message for message, is_warning in notes.messages.items() if is_warning):
+        warnings.warn(printable(message), CatalogWarning, stacklevel=2)
+    for message in pattern_warnings(table, np.asarray(table["use"])):
+        warnings.warn(printable(message), DataWarning, stacklevel=2)
+    return table
+
+
+def _open_catalogs(source: Any, options: Options) -> tuple[list[Catalog], list[dict[str, Any]]]:
+    """Return every table of bursts, and what the burst table remembers of each file."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise CatalogError("no catalogue was given")
+    catalogs: list[Catalog] = []
+    inputs: list[dict[str, Any]] = []
+    for item in sources:
+        contents = open_source(item, options)
+        catalogs += [interpret(raw, options) for raw in contents.tables]
+        last, checksum = catalogs[-1], contents.sha256
+        if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
+            last.notes.warn("it is given twice; rows that have no name count twice")
+        described = {"file": last.raw.label, "sha256": checksum, "format": last.layout.name}
+        inputs.append(described | {"citation": last.citation})
+    return catalogs, inputs
+
+
+def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
+    """Take the steps that look at one row at a time, for each catalogue."""
+    parts, faults = [], []
+    for number, catalog in enumerate(catalogs):
+        rows, own_faults = extract(catalog, number)
+        rows = assign_surveys(rows, catalog, options)
+        rows = with_recorded_names(rows, find_records(rows))
+        rows = keep_stated_reasons(rows, options)
+        parts.append(apply_conditions(rows, catalog, options.conditions))
+        faults.append(own_faults)
+    check_survey_keys(options, [key for rows in parts for key in distinct(rows.survey)[0]])
+    parts = apply_exclusions(parts, catalogs, options.exclude)
+
+    finished = []
+    for rows, catalog, own_faults in zip(parts, catalogs, faults, strict=True):
+        refuse_other_rows(rows, catalog)
+        for column, bad, problem in own_faults:
+            if bad.any():  # a bad cell matters only in a row that the user wants
+                catalog.raw.refuse(column, bad & (rows.reason == ""), problem)
+                rows = replace(rows, value=np.where(bad, np.nan, rows.value))
+        records = find_records(rows) if options.records else {}
+        rows = assign_thresholds(apply_records(rows, catalog, records), catalog, options)
+        rows = apply_survey_rules(rows, catalog, records, options)
+        warn_of_flags(rows, catalog)
+        finished.append(rows)
+    return finished
+
+
+def _in_one_unit(parts: list[Rows], catalogs: list[Catalog]) -> Rows:
+    """Put the catalogues' rows together, in the unit of the first."""
+    first, converted = catalogs[0], parts[:1]
+    for rows, catalog in zip(parts[1:], catalogs[1:], strict=True):
+        own, wanted = catalog.counted.unit or u.one, first.counted.unit or u.one
+        if catalog.counted.name != first.counted.name or not own.is_equivalent(wanted):
+            raise CatalogError(
+                ", but ".join(
+                    f"{c.raw.label} counts {c.counted.name} ({c.counted.unit or 'no unit'})"
+                    for c in (first, catalog)
+                )
+            )
+        value, threshold = own.to(wanted, rows.value), own.to(wanted, rows.threshold)
+        converted.append(replace(rows, value=value, threshold=threshold))
+    return Rows.concatenate(converted)
+
+
+def _find_bursts(
+    rows: Rows, others: Table, catalogs: list[Catalog], options: Options, notes: Notes
+) -> tuple[Rows, Table]:
+    """Take the steps that compare rows, and that leave one row a burst."""
+    if options.merge_within is not None:
+        rows, others = join_components(rows, others, catalogs, options.merge_within, notes)
+    check_components(rows, catalogs, options.merge_within is not None, notes)
+    rows = apply_thresholds(rows, catalogs, notes)
+    rows, kept = merge_rows(rows, catalogs, options.repeaters, notes)
+    if kept is not None and others.colnames:
+        others = others[kept]
+    if catalogs[0].counted.name == "snr":
+        warn_of_look_alikes(rows, catalogs, notes)
+    return apply_repeater_policy(rows, options.repeaters), others
+
+
+def _as_burst_table(rows: Rows, others: Table, first: Catalog) -> QTable:
+    name = first.counted.name
+    optional = ["snr", *MEASURES, "arrival_mjd", "repeater"]
+    fields = ["name", "survey", "reason", "threshold_source", *filter(rows.has, optional)]
+    fields += ["snr_source", "snr_catalog"] if name == "snr" else []
+    columns = {field: getattr(rows, field) for field in fields}
+    columns |= {name: rows.value, f"{name}_threshold": rows.threshold, "use": rows.reason == ""}
+    if rows.has("lower_limit"):
+        columns[f"{name}_is_limit"] = rows.lower_limit
+    return burst_table(columns | dict(others.columns), name, first.counted.unit)
+
+
+def load_sample(name: str = "james2019") -> QTable:
+    """Return a published sample as a burst table.
+
+    Parameters
+    ----------
+    name : {'james2019'}, optional
+        The 24 Parkes and 22 ASKAP bursts of James et al. (2019).
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        The burst table.
+    """
+    check.choice(name, "the sample's name", ["james2019"])
+    rows = [
+        (record.names[0], key, record.snr, record.snr_threshold or get_survey(key).snr_threshold)
+        for key in ("parkes", "askap")
+        for record in read_records(catalog_path(f"{name}_{key}.ecsv"))
+    ]
+    table = read_catalog(Table(rows=rows, names=("name", "survey", "snr", "snr_threshold")))
+    table["snr_source"][:] = table["threshold_source"][:] = "record"
+    remember(table, "inputs", [{"file": None, "sha256": None, "format": name}])
+    return table
