@@ -20,8 +20,9 @@ from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
 _REPEATS = dict.fromkeys(("repeater", "repeating", "repeats", "rep", "r"), "yes") | dict.fromkeys(
     ("oneoff", "nonrepeater", "nonrepeating", "nonrep", "nr", "single", "unknown"), "no"
 )
-#: Arrival times lie between these MJDs.
-_MJD_RANGE = (40_000, 100_000)
+#: Arrival times lie between these MJDs. A spreadsheet's own day numbers are in this range too,
+#: so a column that does not say "MJD" must lie after the second, in 1990.
+_FIRST_MJD, _FIRST_UNNAMED_MJD, _LAST_MJD = 40_000, 47_892, 100_000
 
 
 def extract(catalog: Catalog, number: int) -> tuple[Rows, list[Fault]]:
@@ -97,10 +98,15 @@ def _arrival_mjd(catalog: Catalog) -> Array | None:
             return None
         mjd = read_numbers(raw, name).values
         named = "mjd" in normalize_name(f"{name} {raw.unit(name)}")
-        if not named and ((mjd > 0) & ~_is_mjd(mjd)).any():
-            return None
+        if not named and ((mjd > 0) & ~(_is_mjd(mjd) & (mjd > _FIRST_UNNAMED_MJD))).any():
+            mjd = np.full(len(mjd), np.nan)
     known = _is_mjd(mjd)
     if not known.any():
+        if catalog.layout.informal and (read_text(raw, name) != "").any():
+            raw.notes.note(
+                f"column {name!r} gives no arrival times, which must be MJD or dates written "
+                "year first, as in 2019-09-14"
+            )
         return None
     if not known.all() and not catalog.layout.nulls:
         odd = ~known & (read_text(raw, name) != "") & (as_text(raw.columns[name]) != "nan")
@@ -113,7 +119,7 @@ def _arrival_mjd(catalog: Catalog) -> Array | None:
 
 
 def _is_mjd(days: Array) -> Array:
-    return (days > _MJD_RANGE[0]) & (days < _MJD_RANGE[1])
+    return (days > _FIRST_MJD) & (days < _LAST_MJD)
 
 
 def _elapsed(catalog: Catalog) -> Array | None:

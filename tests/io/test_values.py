@@ -141,3 +141,9 @@ def test_an_unknown_unit_is_never_a_default(write, tmp_path, content):
 def test_a_unit_with_a_power_of_ten(write, unit):
     table = read(write(f"name,E ({unit})\nA,1\nB,3\n"), value="E", threshold=2e38 * u.erg)
     assert table["use"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("date", ["01/03/2021", "44256.5", "1 March 2021"])
+def test_a_date_that_is_not_understood_is_mentioned(write, date):
+    table = read(write(f"snr,date\n12,{date}\n"), threshold=10)
+    assert "arrival_mjd" not in table.colnames and "no arrival times" in notes(table)
