@@ -1,6 +1,7 @@
 """Source counts of fast radio bursts, from each burst's S/N over its search's threshold."""
 
-from . import _startup  # noqa: F401, I001  (first, to answer Ctrl-C during the other imports)
+# First, to answer Ctrl-C during the other imports.
+from ._core import startup as _startup  # noqa: F401, I001
 
 import importlib
 from types import ModuleType
@@ -8,7 +9,7 @@ from types import ModuleType
 from . import exceptions, surveys
 from ._version import __version__
 from .inference.comparison import ModelComparison, compare_models
-from .inference.fading import find_burst_threshold
+from .inference.burst_threshold import find_burst_threshold
 from .inference.goodness import GoodnessOfFit, goodness_of_fit
 from .inference.groups import group_by_gaps
 from .inference.hypothesis import (
@@ -23,7 +24,7 @@ from .inference.scan import fit_above_limit, scan_threshold
 from .inference.slope import SlopeFit, fit_slope
 from .inference.threshold import ThresholdSelection, select_threshold
 from .inference.trend import SlopeTrend, slope_trend
-from .inference.volume import VVMax, vvmax
+from .inference.vvmax import VVMax, vvmax
 from .io import load_sample, read_catalog
 from .io import register_readers as _register_readers
 from .report.analysis import Analysis, analyze

@@ -9,11 +9,11 @@ from typing import Any, Unpack
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from .. import _checks as check
-from .._display import Printable, columns, format_p
-from .._input import Selection, prepare, require_slope
-from .._montecarlo import simulate, simulated_pvalue
-from .._sample import Sample
+from .._core import checks as check
+from .._core.display import Printable, columns, format_p
+from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.sample import Sample
+from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import ReliabilityWarning, TooFewBurstsError
 from ..stats import curved
 
@@ -56,9 +56,13 @@ class ModelComparison(Printable):
             )
         return rows
 
+    def _title(self) -> str:
+        return f"Models of {self.n} bursts. Null hypothesis: {self.null_hypothesis}"
+
     def __str__(self) -> str:
-        title = f"Models of {self.n} bursts. Null hypothesis: {self.null_hypothesis}"
-        return "\n".join([title, *(f"  {line}" for line in columns(self._rows(), left=(0, 5)))])
+        return "\n".join(
+            [self._title(), *(f"  {line}" for line in columns(self._rows(), left=(0, 5)))]
+        )
 
 
 def compare_models(

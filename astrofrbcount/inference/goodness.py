@@ -8,11 +8,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .. import _checks as check
-from .._display import Printable, counted, describe, format_p
-from .._input import Selection, prepare, require_slope
-from .._montecarlo import Task, simulate, simulated_pvalue
-from .._sample import Array, Sample, on_grid
+from .._core import checks as check
+from .._core.display import Printable, counted, describe, format_p
+from .._core.montecarlo import Task, simulate, simulated_pvalue
+from .._core.sample import Sample, on_grid
+from .._core.types import Array
+from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError
 from ..stats import distances
 from ..stats.replicates import Replicator, observed_distance
@@ -133,7 +134,7 @@ def goodness_of_fit(
 
 
 def _without_ends(sample: Sample) -> Sample:
-    inside = (sample.log_s > 0) & (sample.values < sample.tops * (1 - sample.tolerance))
+    inside = (sample.log_s > 0) & (sample.values < sample.upper_limits * (1 - sample.tolerance))
     if inside.all():
         return sample
     warnings.warn(

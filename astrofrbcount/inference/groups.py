@@ -7,9 +7,10 @@ import astropy.units as u
 import numpy as np
 from astropy.time import Time
 
-from .. import _checks as check
-from .._columns import as_covariate, as_text, per_row, unmask
-from .._sample import Array, Sample
+from .._core import checks as check
+from .._core.columns import as_covariate, as_text, per_row, unmask
+from .._core.sample import Sample
+from .._core.types import Array
 from ..exceptions import InputError
 
 

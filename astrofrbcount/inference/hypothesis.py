@@ -9,11 +9,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .. import _checks as check
-from .._display import Printable, counted, describe, format_p, listing, printable
-from .._input import Effects, Selection, prepare
-from .._montecarlo import simulate, simulated_pvalue
-from .._sample import EUCLIDEAN
+from .._core import checks as check
+from .._core.display import Printable, counted, describe, format_p, listing, printable
+from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.sample import EUCLIDEAN
+from .._core.validation import Effects, Selection, prepare
 from ..exceptions import DataWarning, FitError, InputError, TooFewBurstsError
 from ..stats import exact
 from ..stats.profile import maximise
@@ -102,7 +102,7 @@ def slope_test(
         D and its p-value, which is exact if there are no selection effects.
     """
     sample = prepare(data, threshold, **selection)
-    alpha = check.slope(alpha) if sample.ceilings is None else check.number(alpha, "alpha")
+    alpha = check.number(alpha, "alpha") if sample.truncated else check.slope(alpha)
     fit = fit_sample(sample)
     warn_if_rounded(sample)
     statistic = max(2 * (fit.log_likelihood - fit._likelihood.of_slope(alpha)), 0.0)
@@ -201,7 +201,7 @@ def compare_fits(fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Any) ->
         statistic = float(exact.comparison_statistic(n, totals))
     else:
         apart = sum(fit.log_likelihood for fit in fits.values())
-        statistic = max(2 * (apart - maximise(*likelihoods).height), 0.0)
+        statistic = max(2 * (apart - maximise(*likelihoods).log_likelihood), 0.0)
     pvalue = wilks = exact.wilks_pvalue(statistic, len(fits) - 1)
     if not plain:
         method = "Wilks"

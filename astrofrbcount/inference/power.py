@@ -7,8 +7,8 @@ import numpy as np
 from astropy.table import QTable
 from scipy import special
 
-from .. import _checks as check
-from .._sample import EUCLIDEAN, MIN_BURSTS, ONE_SIGMA
+from .._core import checks as check
+from .._core.sample import EUCLIDEAN, MIN_BURSTS, ONE_SIGMA
 from ..exceptions import InputError
 from ..stats import exact
 

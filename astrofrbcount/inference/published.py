@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._sample import MIN_BURSTS, Array
+from .._core import checks as check
+from .._core.sample import MIN_BURSTS
+from .._core.types import Array
 from ..exceptions import InputError
 from ..stats import exact
 

@@ -5,10 +5,11 @@ from typing import Any, Unpack
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from .. import _checks as check
-from .._columns import as_table, counted_column
-from .._input import Effects, prepare, require_slope
-from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
+from .._core import checks as check
+from .._core.columns import as_table, counted_column
+from .._core.sample import MIN_BURSTS, ONE_SIGMA, Sample
+from .._core.types import Array
+from .._core.validation import Effects, prepare, require_slope
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..stats import exact
 from ..stats.numerics import tail_totals

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import _checks as check
-from .._display import Printable, describe
-from .._input import prepare, require_slope
-from .._montecarlo import simulate
-from .._sample import ONE_SIGMA, Array, Sample
+from .._core import checks as check
+from .._core.display import Printable, describe
+from .._core.montecarlo import simulate
+from .._core.sample import ONE_SIGMA, Sample
+from .._core.types import Array
+from .._core.validation import prepare, require_slope
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats import exact
 from ..stats.diagnostics import undeclared_rounding
@@ -127,8 +128,10 @@ class SlopeFit(Printable):
             pass, gives a float.
         """
         slopes = np.asarray(alpha, float)
-        heights = np.array([self._likelihood.of_slope(slope) for slope in slopes.ravel()])
-        return float(heights[0]) if slopes.size == 1 else heights.reshape(slopes.shape)
+        log_likelihoods = np.array([self._likelihood.of_slope(slope) for slope in slopes.ravel()])
+        return (
+            float(log_likelihoods[0]) if slopes.size == 1 else log_likelihoods.reshape(slopes.shape)
+        )
 
     def posterior(self) -> Any:
         """Return the slope's posterior as a frozen `scipy.stats` distribution.
@@ -216,7 +219,7 @@ def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
         float(stderr),
         sample.n,
         sample.n_ignored,
-        profile.height,
+        profile.log_likelihood,
         method,
         _likelihood=likelihood,
         _profile=profile,

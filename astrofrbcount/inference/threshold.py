@@ -9,12 +9,13 @@ from typing import Any, Unpack
 import numpy as np
 from astropy.table import Table
 
-from .. import _checks as check
-from .._columns import as_table, column_name, counted_column, unmask
-from .._display import Printable, describe, format_p
-from .._input import Selection, prepare
-from .._montecarlo import simulate, simulated_pvalue
-from .._sample import MIN_BURSTS, ONE_SIGMA, Array, Sample
+from .._core import checks as check
+from .._core.columns import as_table, column_name, counted_column, unmask
+from .._core.display import Printable, describe, format_p
+from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.sample import MIN_BURSTS, ONE_SIGMA, Sample
+from .._core.types import Array
+from .._core.validation import Selection, prepare
 from ..exceptions import FitError, InputError, ReliabilityWarning
 from ..stats import exact, search
 from .slope import warn_if_rounded

@@ -6,11 +6,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from .. import _checks as check
-from .._columns import as_covariate, per_row
-from .._display import Printable, counted, describe, format_p, printable
-from .._input import Selection, prepare
-from .._sample import Array, Sample
+from .._core import checks as check
+from .._core.columns import as_covariate, per_row
+from .._core.display import Printable, counted, describe, format_p, printable
+from .._core.sample import Sample
+from .._core.types import Array
+from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats import exact
 from ..stats.trend import fit_trend
@@ -66,10 +67,10 @@ class SlopeTrend(Printable):
 
     def _band(self, x: Array) -> tuple[Array, Array, Array]:
         """Return the slope at ``x``, and one standard error to either side."""
-        lever = _lever(x, float(getattr(self.pivot, "value", self.pivot)), self.form)
-        design = np.column_stack([np.ones(len(x)), lever])
+        offset = _offset(x, float(getattr(self.pivot, "value", self.pivot)), self.form)
+        design = np.column_stack([np.ones(len(x)), offset])
         error = np.sqrt(((design @ self._covariance) * design).sum(axis=1))
-        slope = self.alpha * np.exp(self.index * lever)
+        slope = self.alpha * np.exp(self.index * offset)
         return slope, slope * np.exp(error), slope * np.exp(-error)
 
     def __str__(self) -> str:
@@ -88,7 +89,7 @@ class SlopeTrend(Printable):
         )
 
 
-def _lever(x: Array, pivot: float, form: str) -> Array:
+def _offset(x: Array, pivot: float, form: str) -> Array:
     return np.log(x / pivot) if form == "power" else x - pivot
 
 
@@ -154,7 +155,7 @@ def slope_trend(
     if sample.n < _FEW:
         message = f"the trend's p-value is only approximate with so few bursts ({sample.n})"
         warnings.warn(message, ReliabilityWarning, stacklevel=2)
-    best, covariance, statistic = fit_trend(fit._likelihood, fit.alpha_ml, _lever(x, centre, form))
+    best, covariance, statistic = fit_trend(fit._likelihood, fit.alpha_ml, _offset(x, centre, form))
     alpha, errors = -float(np.exp(best[0])), np.sqrt(np.diag(covariance))
     return SlopeTrend(
         alpha,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 from ..surveys.names import code_points, distinct
 from .headings import plain_exponents
 

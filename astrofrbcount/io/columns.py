@@ -9,9 +9,9 @@ import numpy as np
 from astropy.table import MaskedColumn
 from astropy.time import Time
 
-from .._columns import as_mjd, as_text, unmask
-from .._display import counted, listing
-from .._sample import Array
+from .._core.columns import as_mjd, as_text, unmask
+from .._core.display import counted, listing
+from .._core.types import Array
 from ..surveys.names import code_points, distinct
 from .cells import NULLS, fixed_width, has_comma, is_null, marks_shown, parse_cell, patterns
 from .headings import is_unknown

@@ -8,9 +8,9 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from .._columns import logarithm_in, unmask
-from .._display import counted
-from .._sample import Array
+from .._core.columns import logarithm_in, unmask
+from .._core.display import counted
+from .._core.types import Array
 from ..exceptions import CatalogError
 from ..surveys.names import distinct, fingerprints
 from .catalog import Catalog

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import astropy.units as u
 import numpy as np
 
-from .._columns import as_mjd, parse_flags
-from .._sample import Array
+from .._core.columns import as_mjd, parse_flags
+from .._core.types import Array
 from ..exceptions import InputError
 from .columns import PLACEHOLDERS, find_placeholders, read_dates, read_numbers, read_text
 from .headings import Unit, is_unknown

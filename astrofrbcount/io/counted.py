@@ -7,9 +7,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._columns import logarithm_in, parse_flags
-from .._display import counted
-from .._sample import Array
+from .._core.columns import logarithm_in, parse_flags
+from .._core.display import counted
+from .._core.types import Array
 from .columns import PLACEHOLDERS, Numbers, describe_placeholders, read_numbers
 from .headings import Unit, is_unknown, normalize_name, parse_unit, split_heading, stated_unit
 from .layouts.base import Layout

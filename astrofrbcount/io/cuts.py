@@ -8,9 +8,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._columns import as_text, parse_flags, unmask
-from .._display import listing
-from .._sample import Array
+from .._core.columns import as_text, parse_flags, unmask
+from .._core.display import listing
+from .._core.types import Array
 from ..surveys.survey import Cut, Survey
 from .catalog import Catalog
 from .columns import find_placeholders, read_numbers

@@ -5,9 +5,9 @@ import re
 import numpy as np
 from astropy.table import Table
 
-from .._columns import as_flags, parse_flags
-from .._display import counted
-from .._sample import Array
+from .._core.columns import as_flags, parse_flags
+from .._core.display import counted
+from .._core.types import Array
 from ..stats.diagnostics import suspicious_patterns
 from ..surveys.names import distinct
 from .catalog import Catalog

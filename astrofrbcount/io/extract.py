@@ -6,9 +6,9 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from .._columns import as_text, parse_flags
-from .._display import counted, listing
-from .._sample import Array
+from .._core.columns import as_text, parse_flags
+from .._core.display import counted, listing
+from .._core.types import Array
 from ..surveys.names import Names, distinct, parse_names
 from .catalog import Catalog
 from .columns import read_dates, read_numbers, read_text

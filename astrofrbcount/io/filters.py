@@ -6,8 +6,8 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from .._display import listing
-from .._sample import Array
+from .._core.display import listing
+from .._core.types import Array
 from ..exceptions import InputError
 from ..surveys.names import distinct, parse_names
 from ..surveys.registry import find_survey, known_surveys

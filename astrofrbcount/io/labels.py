@@ -5,9 +5,9 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._columns import as_mjd
-from .._display import counted, listing
-from .._sample import Array
+from .._core.columns import as_mjd
+from .._core.display import counted, listing
+from .._core.types import Array
 from ..surveys.names import date_to_mjd, distinct, fingerprints
 from ..surveys.registry import (
     find_survey,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._display import listing
+from .._core.display import listing
 from .catalog import Catalog
 from .filters import row_label
 from .merge import SAME_DM, SAME_TIME

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._display import listing
-from .._sample import Array
+from .._core.display import listing
+from .._core.types import Array
 from ..surveys.names import date_to_mjd, fingerprints
 from ..surveys.registry import telescope_of
 from .catalog import Catalog

@@ -6,7 +6,7 @@ from typing import Any
 
 import astropy.units as u
 
-from .. import _checks as check
+from .._core import checks as check
 from ..exceptions import InputError
 from ..surveys.survey import Survey
 from .conditions import Condition

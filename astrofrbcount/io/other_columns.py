@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn, Table, vstack
 
-from .._columns import as_text, unmask
-from .._display import listing
+from .._core.columns import as_text, unmask
+from .._core.display import listing
 from .catalog import Catalog
 from .columns import carried_column, describe_placeholders, find_placeholders, read_numbers
 from .headings import is_unknown

@@ -10,7 +10,7 @@ from typing import Any
 
 from astropy.table import Table
 
-from .._columns import as_table
+from .._core.columns import as_table
 from ..surveys.survey import Survey
 
 

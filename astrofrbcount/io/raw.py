@@ -8,9 +8,9 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Column, Table
 
-from .._columns import unmask
-from .._display import printable
-from .._sample import Array
+from .._core.columns import unmask
+from .._core.display import printable
+from .._core.types import Array
 from ..exceptions import CatalogError
 from .cells import decimal_marks
 from .headings import Unit, is_unknown, normalize_name, split_heading, stated_unit

@@ -9,9 +9,9 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
 
-from .. import _checks as check
-from .._data import catalog_path
-from .._display import printable
+from .._core import checks as check
+from .._core.data import catalog_path
+from .._core.display import printable
 from ..exceptions import CatalogError, CatalogWarning, DataWarning
 from ..surveys.names import distinct
 from ..surveys.registry import get_survey

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._columns import BELOW_THRESHOLD
-from .._display import counted
-from .._sample import TOLERANCE
+from .._core.columns import BELOW_THRESHOLD
+from .._core.display import counted
+from .._core.sample import TOLERANCE
 from ..surveys.names import distinct
 from ..surveys.registry import known_surveys
 from ..surveys.survey import Record, Survey

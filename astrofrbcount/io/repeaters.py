@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._columns import BELOW_THRESHOLD
-from .._sample import TOLERANCE
+from .._core.columns import BELOW_THRESHOLD
+from .._core.sample import TOLERANCE
 from ..surveys.names import fingerprints
 from .labels import days_of
 from .rows import Rows

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._display import listing
+from .._core.display import listing
 from .headings import normalize_name, split_heading
 from .layouts import LAYOUTS
 from .layouts.base import Layout

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 
 # What every row holds in a field that its file does not have.
 _NAN: Any = np.nan

@@ -8,8 +8,8 @@ import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from .._checks import DM_UNIT, JY_MS
-from .._columns import BELOW_THRESHOLD, as_flags, as_text
+from .._core.checks import DM_UNIT, JY_MS
+from .._core.columns import BELOW_THRESHOLD, as_flags, as_text
 
 #: Kept in a column too, because CSV and VOTable files lose a table's metadata.
 FORMAT_VERSION = 1

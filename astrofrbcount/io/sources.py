@@ -5,8 +5,8 @@ from typing import Any
 
 from astropy.table import Table
 
-from .._columns import as_table
-from .._display import listing
+from .._core.columns import as_table
+from .._core.display import listing
 from . import roles
 from .catalog import recognise
 from .formats import Contents, open_tables

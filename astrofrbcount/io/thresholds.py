@@ -6,9 +6,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .. import _checks as check
-from .._display import counted, listing
-from .._sample import Array
+from .._core import checks as check
+from .._core.display import counted, listing
+from .._core.types import Array
 from ..exceptions import InputError
 from ..surveys.names import distinct
 from ..surveys.registry import find_survey, known_surveys

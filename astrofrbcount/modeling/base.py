@@ -7,8 +7,8 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Fittable1DModel
 
-from .. import _checks as check
-from .._columns import unmask
+from .._core import checks as check
+from .._core.columns import unmask
 from ..exceptions import InputError
 from ..stats.laws import Law
 

@@ -8,8 +8,8 @@ import astropy.units as u
 import numpy as np
 from scipy.special import logsumexp
 
-from .._input import Selection, prepare, require_slope
-from .._sample import Array
+from .._core.types import Array
+from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats.diagnostics import undeclared_rounding
 from ..stats.laws import Law, PowerLaw

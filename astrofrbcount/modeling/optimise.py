@@ -9,7 +9,7 @@ from astropy.modeling import Parameter
 from astropy.modeling.fitting import Covariance, StandardDeviations
 from scipy.optimize import minimize
 
-from .._sample import Array
+from .._core.types import Array
 from ..exceptions import FitError, InputError
 from ..stats.laws import Law
 from .base import CountsModel

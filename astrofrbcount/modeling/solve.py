@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from .._sample import Array, Sample
+from .._core.sample import Sample
+from .._core.types import Array
 from ..exceptions import FitError, TooFewBurstsError
 from ..stats import curved
 from ..stats.likelihood import Likelihood

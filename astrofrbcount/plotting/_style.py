@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from .._display import printable
+from .._core.display import printable
 
 FIGURE_SIZE = (5.4, 3.9)
 SLOPE_LABEL = r"Cumulative slope $\alpha$"

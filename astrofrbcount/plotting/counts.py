@@ -8,9 +8,10 @@ import astropy.units as u
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import _checks as check
-from .._input import Selection, prepare
-from .._sample import EUCLIDEAN, Array, Sample
+from .._core import checks as check
+from .._core.sample import EUCLIDEAN, Sample
+from .._core.types import Array
+from .._core.validation import Selection, prepare
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.comparison import ModelComparison
 from ..inference.groups import group_codes
@@ -48,9 +49,9 @@ def _expected(sample: Sample, law: Law, s: Array) -> Array:
     """Return how many of the sample's bursts a law puts at or above each s."""
     some = sample.select(np.arange(sample.n) % max(1, sample.n // 50) == 0)
     half = (sample.resolution or 0) / 2
-    low = np.clip(np.outer(s, some.thresholds) - half, some.floors, some.tops)
-    above = Detected(some, low.ravel(), np.tile(some.tops, len(s)))(law)
-    whole = Detected(some, some.floors, some.tops)(law)
+    low = np.clip(np.outer(s, some.thresholds) - half, some.lower_limits, some.upper_limits)
+    above = Detected(some, low.ravel(), np.tile(some.upper_limits, len(s)))(law)
+    whole = Detected(some, some.lower_limits, some.upper_limits)(law)
     return sample.n * np.exp(above.reshape(low.shape) - whole).mean(axis=1)
 
 

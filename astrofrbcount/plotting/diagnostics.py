@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._display import format_p
-from .._sample import EUCLIDEAN
+from .._core.display import format_p
+from .._core.sample import EUCLIDEAN
 from ..exceptions import FitError, TooFewBurstsError
 from ..inference.slope import fit_sample
 from ..inference.threshold import ThresholdSelection
@@ -33,12 +33,12 @@ def plot_null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     for label, test, colour, line, marker in series(result):
         null = test.null_distribution
-        heights, edges = np.histogram(
+        density, edges = np.histogram(
             null, 40, (null.min(), np.quantile(null, 0.999)), density=True
         )
-        ax.stairs(heights, edges, color=colour, linestyle=line, linewidth=1.3)
+        ax.stairs(density, edges, color=colour, linestyle=line, linewidth=1.3)
         text = f"{label or 'observed'}: $p$ = {format_p(test.pvalue)}"
-        at, top = [test.statistic] * 2, [0, 1.05 * heights.max()]
+        at, top = [test.statistic] * 2, [0, 1.05 * density.max()]
         ax.plot(at, top, color=colour, linestyle=line, marker=marker, markevery=[1], label=text)
     ax.set_ylim(bottom=0)
     return finish(ax, f"{test.test} statistic", "Probability density for a power law")
@@ -101,8 +101,8 @@ def plot_likelihood(fit: Any, *, ax: Axes | None = None) -> Axes:
     for label, item, colour, line, _ in series(fit):
         low, high = item._quantile([5e-4, 1 - 5e-4], "profile")
         slopes = np.linspace(low, high, 121)
-        heights = item.log_likelihood_function(slopes) - item.log_likelihood
-        ax.plot(slopes, heights, color=colour, linestyle=line, label=label)
+        relative = item.log_likelihood_function(slopes) - item.log_likelihood
+        ax.plot(slopes, relative, color=colour, linestyle=line, label=label)
     ax.axhline(-0.5, label="68% limit", **GUIDE)
     ax.set_ylim(-5, 0.4)
     return finish(ax, SLOPE_LABEL, r"$\ln L - \ln L_\mathrm{max}$")

@@ -6,8 +6,8 @@ import astropy.units as u
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._checks import JY_MS
-from .._sample import ONE_SIGMA
+from .._core.checks import JY_MS
+from .._core.sample import ONE_SIGMA
 from ..exceptions import InputError
 from ._style import GUIDE, axes, finish, literal, series
 from .counts import models_by_label
@@ -147,9 +147,9 @@ def plot_break_profile(result: Any, *, ax: Axes | None = None) -> Axes:
         raise InputError("this fit has no free break, and so no profile")
     ax = axes(ax)
     curve, level = series([None, None])
-    heights = result.profile["log_likelihood"] - result.log_likelihood
+    relative = result.profile["log_likelihood"] - result.log_likelihood
     label = "broken law" if result.located else "broken law (break not located)"
-    ax.plot(result.profile["fluence"].value, heights, color=curve.colour, label=label)
+    ax.plot(result.profile["fluence"].value, relative, color=curve.colour, label=label)
     ax.axhline(
         -result.statistic / 2, color=level.colour, linestyle=level.line, label="one power law"
     )

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.modeling import Parameter
 from scipy.interpolate import CubicSpline
 
-from .. import _checks as check
+from .._core import checks as check
 from ..exceptions import InputError
 from ..modeling import CountsModel
 from ..stats.laws import Law, TabulatedLaw

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
-from .._display import Printable, describe
-from .._sample import ONE_SIGMA
+from .._core import checks as check
+from .._core.display import Printable, describe
+from .._core.sample import ONE_SIGMA
 from ..exceptions import ReliabilityWarning
 from ..modeling import CountsModel, PowerLawCounts
 from ..surveys import Beam

@@ -6,8 +6,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .. import _checks as check
-from .._sample import Array
+from .._core import checks as check
+from .._core.types import Array
 from ..exceptions import InputError
 from ..modeling import CountsModel
 from ..modeling.optimise import adopt_unit

@@ -7,8 +7,9 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table, vstack
 
-from .. import _checks as check
-from .._sample import NOISE_REACH, Array
+from .._core import checks as check
+from .._core.sample import NOISE_REACH
+from .._core.types import Array
 from ..exceptions import InputError, ReliabilityWarning
 from ..io.schema import burst_table
 from ..modeling import CountsModel

@@ -11,12 +11,13 @@ from astropy.table import QTable, Table
 from scipy import special
 from scipy.optimize import minimize_scalar
 
-from .. import _checks as check
-from .._columns import as_table
-from .._display import Printable, describe, format_p, listing
-from .._input import prepare, require_slope
-from .._montecarlo import simulate, simulated_pvalue
-from .._sample import ONE_SIGMA, Array, Sample
+from .._core import checks as check
+from .._core.columns import as_table
+from .._core.display import Printable, describe, format_p, listing
+from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.sample import ONE_SIGMA, Sample
+from .._core.types import Array
+from .._core.validation import prepare, require_slope
 from ..exceptions import InputError
 from ..inference.groups import group_codes
 from ..modeling import (

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import toeplitz
 
-from .._sample import Array
+from .._core.types import Array
 from ..modeling import BrokenPowerLawCounts, CutoffPowerLawCounts
 from ..stats.laws import BrokenLaw, CutoffLaw, Law, LogNormalLaw, PowerLaw
 from ..surveys import Beam

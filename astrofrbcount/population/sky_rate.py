@@ -10,10 +10,11 @@ from astropy.table import QTable
 from scipy import special
 from scipy.optimize import brentq
 
-from .. import _checks as check
-from .._data import catalog_path
-from .._display import Printable, describe
-from .._sample import EUCLIDEAN, ONE_SIGMA, Array
+from .._core import checks as check
+from .._core.data import catalog_path
+from .._core.display import Printable, describe
+from .._core.sample import EUCLIDEAN, ONE_SIGMA
+from .._core.types import Array
 from ..exceptions import InputError, ReliabilityWarning
 from ..inference.slope import SlopeFit
 from ..modeling import PowerLawCounts

@@ -7,11 +7,12 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .. import _checks as check
-from .._columns import as_table, unmask
-from .._display import Printable, describe, listing, printable
-from .._input import prepare
-from .._sample import ONE_SIGMA, Array, Sample
+from .._core import checks as check
+from .._core.columns import as_table, unmask
+from .._core.display import Printable, describe, listing, printable
+from .._core.sample import ONE_SIGMA, Sample
+from .._core.types import Array
+from .._core.validation import prepare
 from ..exceptions import InputError
 from ..inference.groups import group_codes
 from ..stats.exact import poisson_interval

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn, QTable, Table
 
-from .._columns import BELOW_THRESHOLD, as_table, as_text, column_name, counted_column, unmask
-from .._input import prepare
-from .._sample import Array, Sample
+from .._core.columns import BELOW_THRESHOLD, as_table, as_text, column_name, counted_column, unmask
+from .._core.sample import Sample
+from .._core.types import Array
+from .._core.validation import prepare
 from ..exceptions import InputError
 from ..io.schema import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE, add_required_columns
 from ..surveys.names import parse_names
@@ -34,17 +35,22 @@ def complete(table: Any, value: str | None) -> tuple[QTable, str]:
     return table, value
 
 
-def lacks_thresholds(table: QTable, value: str) -> bool:
-    """Return whether no burst has a threshold."""
+def apply_threshold(table: QTable, value: str, threshold: Any, will_search: bool) -> None:
+    """Put a given threshold into the table, and refuse a table that will have none."""
     name = f"{value}_threshold"
-    return name not in table.colnames or bool(np.all(unmask(table[name])[1]))
-
-
-def open_to_any_threshold(table: QTable, value: str) -> None:
-    """Remove an empty threshold column, and use the bursts that lacked nothing else."""
-    table.remove_columns([name for name in table.colnames if name == f"{value}_threshold"])
-    waiting = table["reason"] == NO_THRESHOLD
-    table["use"][waiting], table["reason"][waiting] = True, ""
+    if name not in table.colnames or np.all(unmask(table[name])[1]):
+        if threshold is not None or will_search:
+            # Use the bursts that lacked nothing but a threshold.
+            table.remove_columns([name] if name in table.colnames else [])
+            waiting = table["reason"] == NO_THRESHOLD
+            table["use"][waiting], table["reason"][waiting] = True, ""
+        elif value != "snr":
+            raise InputError(
+                f"no threshold for {value!r}: give one with threshold= (--threshold), or search "
+                "for one with find_threshold=True (--find-threshold)"
+            )
+    if threshold is not None:
+        set_threshold(table, value, threshold)
 
 
 def set_threshold(table: QTable, value: str, threshold: Any) -> None:

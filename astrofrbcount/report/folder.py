@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from .._display import listing
+from .._core.display import listing
 from ..exceptions import InputError, ReportExistsError
 
 

@@ -1,15 +1,16 @@
-"""The table of slopes in LaTeX, and the references in BibTeX."""
+"""The tables in LaTeX, and the references in BibTeX."""
 
 import re
 import unicodedata
 
-from .._data import catalog_path
-from .._display import format_p, printable
+import numpy as np
+
+from .._core.data import catalog_path
+from .._core.display import format_p, printable
 from ..io.layouts import LAYOUTS
-from ..io.provenance import recall
+from ..surveys.names import distinct
 from ..surveys.registry import known_surveys
-from . import summary
-from .results import Findings
+from .findings import Findings
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*`"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -31,37 +32,21 @@ def escape(text: str) -> str:
     return "".join(pieces)
 
 
-def _pvalue(pvalue: float) -> str:
-    return "$" + re.sub(r"e-0*(\d+)", r"\\times10^{-\1}", format_p(pvalue)) + "$"
+def pvalue(p: float) -> str:
+    return "$" + re.sub(r"e-0*(\d+)", r"\\times10^{-\1}", format_p(p)) + "$"
+
+
+def table(label: str, caption: str, alignment: str, rows: list[list[str]]) -> str:
+    """Return a ``table`` environment that needs no package. The first row is the heading."""
+    heading, *body = (" & ".join(row) + r" \\" for row in rows)
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}"]
+    lines += [r"\renewcommand{\arraystretch}{1.35}", rf"\begin{{tabular}}{{{alignment}}}"]
+    lines += [r"\hline", heading, r"\hline", *body, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", r"\end{table}", ""])
 
 
 def as_latex(found: Findings) -> str:
-    """Return a ``table`` environment that needs no package."""
-    last = r"$\alpha-1$" if found.one_source else r"$p(\alpha=-1.5)$"
-    rows = []
-    for label, part in found.parts.items():
-        cells = ["--"] * 3
-        if part.fit is not None:
-            alpha, (low, high) = part.fit.alpha, part.fit._interval()
-            digits = summary.digits(part.fit)
-            cells[0] = (
-                f"${alpha:.{digits}f}^{{{high - alpha:+.{digits}f}}}_{{{low - alpha:+.{digits}f}}}$"
-            )
-            cells[1] = _pvalue(part.goodness.pvalue) if part.goodness else "--"
-            cells[2] = (
-                _pvalue(part.euclidean.pvalue) if part.euclidean else f"${alpha - 1:.{digits}f}$"
-            )
-        rows.append(" & ".join([escape(label), str(part.sample.n), *cells]) + r" \\")
-    caption = (
-        r"Slopes of the cumulative counts, $N(>F) \propto F^{\alpha}$, with central 68\% "
-        r"intervals. A small $p_{\mathrm{KS}}$ rejects a single power law."
-    )
-    if found.disagree:
-        caption += " The surveys' slopes differ, so the combined slope describes none of them."
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", r"\label{tab:slopes}"]
-    lines += [r"\renewcommand{\arraystretch}{1.35}", r"\begin{tabular}{lrccc}", r"\hline"]
-    lines += [rf"Sample & $n$ & $\alpha$ & $p_{{\mathrm{{KS}}}}$ & {last} \\", r"\hline", *rows]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+    return "\n".join(filter(None, (section.latex(found) for section in found.sections)))
 
 
 def as_bibtex(found: Findings) -> str:
@@ -69,12 +54,9 @@ def as_bibtex(found: Findings) -> str:
     text = catalog_path("references.bib").read_text(encoding="utf-8")
     text += "".join(layout.citations for layout in LAYOUTS.values())
     entries = {match[1]: match[0] for match in re.finditer(r"(?ms)^@\w+\{(\w+),.*?^\}\n", text)}
-    used = ["James2019", "Crawford1970"]
-    used += ["Murdoch1973"] * ("noise" in found.combined.sample.effects)
-    used += ["Clauset2009"] * (found.search is not None)
-    used += [item.get("citation", "") for item in recall(found.bursts.meta, "inputs")]
+    used = [key for section in found.sections for key in section.citations(found)]
     own = []
-    for name in found.surveys:
+    for name in sorted(distinct(np.asarray(found.bursts["survey"])[found.counted])[0]):
         reference = getattr(known_surveys().get(name), "reference", "")
         match = re.match(r"([A-Za-z]+)\D*(\d{4})", reference)
         key = match[1] + match[2] if match else ""

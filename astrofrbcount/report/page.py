@@ -6,13 +6,13 @@ from html import escape
 
 import numpy as np
 
-from .._columns import unmask
-from .._display import printable
+from .._core.columns import unmask
+from .._core.display import printable
 from .._version import __version__
 from ..io.provenance import recall
-from . import summary
 from .figures import Picture
-from .results import Findings
+from .findings import Findings
+from .text import conclusions, headline, remarks
 
 #: A browser cannot show more rows than this; bursts.ecsv always has them all.
 _MOST_ROWS = 50_000
@@ -54,7 +54,7 @@ def _table(rows: Iterable[Sequence[object]]) -> str:
     return '<div class="scroll"><table>' + "\n".join(lines) + "</tbody></table></div>"
 
 
-def _section(title: str, items: list[str]) -> str:
+def _list(title: str, items: list[str]) -> str:
     entries = "".join(f"<li>{_text(item)}</li>" for item in items)
     return f"<h2>{title}</h2><ul>{entries}</ul>" if items else ""
 
@@ -67,8 +67,8 @@ def _bursts(found: Findings) -> str:
         missing = np.isnan(values) | (False if mask is None else mask)
         return ["" if gap else f"{value:.6g}" for value, gap in zip(values, missing, strict=True)]
 
-    unit = found.combined.sample.unit
-    quantity = summary.quantity_name(found) + ("" if unit is None else f" ({unit})")
+    unit = found.sample.unit
+    quantity = found.quantity + ("" if unit is None else f" ({unit})")
     values = numbers(found.value)
     if f"{found.value}_is_limit" in table.colnames:
         limits = table[f"{found.value}_is_limit"]
@@ -94,7 +94,12 @@ def as_html(found: Findings, pictures: dict[str, Picture]) -> str:
         "</figcaption></figure>"
         for name, p in pictures.items()
     )
-    models = "" if found.models is None else f"<h2>Models</h2>{_table(found.models._rows())}"
+    tables = "".join(
+        f"<h2>{table.title}</h2>\n{_table(table.rows)}\n"
+        + (f"<p><small>{_text(table.legend)}</small></p>\n" if table.legend else "")
+        for section in found.sections
+        for table in section.tables(found)
+    )
     inputs = [
         f"{item['file']} (SHA-256 {item['sha256']})"
         for item in recall(found.bursts.meta, "inputs")
@@ -108,18 +113,14 @@ def as_html(found: Findings, pictures: dict[str, Picture]) -> str:
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>FRB source counts</title><style>{_STYLE}</style></head><body>
 <h1>FRB source counts</h1>
-<p>{_prose(summary.headline(found))}.</p>
-<div class="answer">{"".join(f"<p>{_prose(text)}</p>" for text in summary.answers(found))}</div>
-<h2>Slopes</h2>
-{_table(summary.slope_rows(found))}
-<p><small>{_text(summary.legend(found))}</small></p>
-{models}
+<p>{_prose(headline(found))}.</p>
+<div class="answer">{"".join(f"<p>{_prose(text)}</p>" for text in conclusions(found))}</div>
+{tables}
 <h2>Figures</h2>
 <div class="figures">{figures}</div>
-{_section("Left out", summary.left_out(found))}
-{_section("Notes", summary.assumptions(found))}
+{"".join(_list(title, items) for title, items in remarks(found).items())}
 <h2>Bursts</h2>
 {_bursts(found)}
-{_section("Made from", [*inputs, run])}
+{_list("Made from", [*inputs, run])}
 </body></html>
 """

@@ -8,8 +8,8 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from .._data import catalog_path
-from .._display import columns
+from .._core.data import catalog_path
+from .._core.display import columns
 from ..inference.goodness import goodness_of_fit
 from ..inference.hypothesis import compare_slopes, slope_test
 from ..inference.power import rejection_power

@@ -5,8 +5,9 @@ import json
 from pathlib import Path
 
 from . import export, figures, latex, page
+from .findings import Findings
 from .folder import check_free, write_files
-from .results import Findings
+from .sections import SECTIONS
 
 #: The files that every report has, besides its figures.
 FILES = ("index.html", "results.json", "bursts.ecsv", "table.tex", "references.bib")
@@ -22,7 +23,8 @@ def picture_files(pictures: dict[str, figures.Picture]) -> dict[str, bytes]:
 
 def _earlier_figures(directory: Path) -> list[str]:
     """Return the figures that an earlier report here says are its own."""
-    possible = {f"{name}.{kind}" for name in figures.NAMES for kind in ("png", "pdf")}
+    names = [name for section in SECTIONS for name in section.figure_names]
+    possible = {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
     try:
         return [
             name

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 from ..exceptions import FitError
 from .laws import log_mills_ratio
 from .numerics import log_cutoff_integral, log_exp_integral, sorted_exponentials, tail_totals

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from .._sample import Array, Sample, on_grid
+from .._core.sample import Sample, on_grid
+from .._core.types import Array
 
 #: The false-alarm probability of the test for a gap, and of that for an excess.
 _FALSE_ALARM = 0.002

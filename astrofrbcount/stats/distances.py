@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 from .numerics import sorted_exponentials
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._sample import EUCLIDEAN, Array
+from .._core.sample import EUCLIDEAN
+from .._core.types import Array
 
 
 def slope_quantile(q: Any, n: Any, total: Any) -> Any:
@@ -28,15 +29,18 @@ def two_sided_sigma(pvalue: Any) -> Any:
     return np.abs(special.ndtri(np.maximum(pvalue, 1e-307) / 2))
 
 
-def _mirror(
-    height: Callable[[float], float], slope: Callable[[float], float], peak: float, seen: float
+def _equal_points(
+    function: Callable[[float], float],
+    derivative: Callable[[float], float],
+    peak: float,
+    seen: float,
 ) -> tuple[float, float]:
-    """Return the two points, ``seen`` being one, where a concave function has equal height."""
+    """Return the two points, ``seen`` being one, where a concave function is equal."""
     other = 2 * peak - seen
     if abs(seen - peak) > 1e-5:
         other = peak + np.clip(peak - seen, -3, 3)
         for _ in range(200):  # Newton's method converges from any start on this side
-            step = (height(other) - height(seen)) / slope(other)
+            step = (function(other) - function(seen)) / derivative(other)
             other -= np.clip(step, -50 - abs(other), 50 + abs(other))
             if abs(step) < 1e-11 * (1 + abs(other)):
                 break
@@ -46,7 +50,7 @@ def _mirror(
 def slope_pvalue(n: int, total: float, alpha: float) -> float:
     """Return the probability of a likelihood ratio against ``alpha`` as large as observed."""
     with np.errstate(over="ignore"):
-        low, high = _mirror(
+        low, high = _equal_points(
             lambda z: z - np.expm1(z), lambda z: -np.expm1(z), 0.0, np.log(-alpha * total / n)
         )
         tails = special.gammainc(n, n * np.exp(low)) + special.gammaincc(n, n * np.exp(high))
@@ -61,7 +65,7 @@ def comparison_statistic(n: Array, totals: Array) -> Array:
 
 def two_group_pvalue(n: Array, totals: Array) -> float:
     """Return the exact p-value of `comparison_statistic`: the first share is Beta(n1, n2)."""
-    low, high = _mirror(
+    low, high = _equal_points(
         lambda z: n[0] * special.log_expit(z) + n[1] * special.log_expit(-z),
         lambda z: n[0] - n.sum() * special.expit(z),
         np.log(n[0] / n[1]),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._sample import Array
+from .._core.types import Array
 from .numerics import log_cutoff_integral, log_exp_integral
 
 

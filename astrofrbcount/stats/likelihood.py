@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._sample import NOISE_REACH, Array, Sample
+from .._core.sample import NOISE_REACH, Sample
+from .._core.types import Array
 from .laws import Law, PowerLaw
 from .numerics import gauss_legendre, log_weighted_sum
 
@@ -122,7 +123,9 @@ def value_ranges(sample: Sample) -> tuple[Array, Array]:
     if sample.is_limit is not None:
         low = np.where(sample.is_limit, sample.values, low)
         high = np.where(sample.is_limit, np.inf, high)
-    return np.clip(low, sample.floors, sample.tops), np.clip(high, sample.floors, sample.tops)
+    return np.clip(low, sample.lower_limits, sample.upper_limits), np.clip(
+        high, sample.lower_limits, sample.upper_limits
+    )
 
 
 class Likelihood:
@@ -150,7 +153,7 @@ class Likelihood:
     @cached_property
     def detectable(self) -> Detected:
         """The counts that each burst's search could have detected."""
-        return Detected(self.sample, self.sample.floors, self.sample.tops)
+        return Detected(self.sample, self.sample.lower_limits, self.sample.upper_limits)
 
     @cached_property
     def _parts(self) -> tuple[Array, _Points, Array, Detected | None]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._sample import Array
+from .._core.types import Array
 
 
 @cache
@@ -76,13 +76,15 @@ def _series(a: Array, x: Array) -> Array:
     return np.log(head + np.exp(rest))
 
 
-def grid_peak(heights: Array) -> Array:
+def grid_peak(log_likelihoods: Array) -> Array:
     """Return the fractional index of each row's maximum, from a parabola through three points."""
-    middle = np.clip(heights.argmax(axis=1), 1, heights.shape[1] - 2)
-    left, centre, right = np.take_along_axis(heights, middle[:, None] + [-1, 0, 1], axis=1).T
-    bend = left - 2 * centre + right
+    middle = np.clip(log_likelihoods.argmax(axis=1), 1, log_likelihoods.shape[1] - 2)
+    left, centre, right = np.take_along_axis(
+        log_likelihoods, middle[:, None] + [-1, 0, 1], axis=1
+    ).T
+    curvature = left - 2 * centre + right
     with np.errstate(divide="ignore", invalid="ignore"):
-        shift = np.where(bend < 0, (left - right) / (2 * bend), np.sign(right - left))
+        shift = np.where(curvature < 0, (left - right) / (2 * curvature), np.sign(right - left))
     return middle + np.clip(shift, -1, 1)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .._sample import Array
+from .._core.types import Array
 from ..exceptions import FitError
 from .likelihood import Likelihood
 
@@ -22,7 +22,7 @@ class Profile:
     #: Whether slopes from zero up are possible, as under an upper limit.
     any_sign: bool
     alpha: float
-    height: float
+    log_likelihood: float
     stderr: float
 
     def away(self, sigmas: Array | float) -> Array:
@@ -42,7 +42,9 @@ class Profile:
         wanted = float(special.ndtri(q))
 
         def excess(sigmas: float) -> float:
-            drop = self.height - self.function(float(self.away(np.copysign(sigmas, wanted))))
+            drop = self.log_likelihood - self.function(
+                float(self.away(np.copysign(sigmas, wanted)))
+            )
             return np.sqrt(2 * np.clip(drop, 0, 1e6)) - abs(wanted)
 
         if abs(wanted) < 1e-3:
@@ -71,7 +73,7 @@ def maximise(*likelihoods: Likelihood) -> Profile:
 
     from scipy.optimize import minimize_scalar
 
-    any_sign = all(sample.ceilings is not None for sample in samples)
+    any_sign = all(sample.truncated for sample in samples)
     start = -n / max(total, 1e-2 * n)
 
     def slope(z: float) -> float:
@@ -84,12 +86,12 @@ def maximise(*likelihoods: Likelihood) -> Profile:
             bracket=(0.9, 1.1),  # offset from zero, because the tolerance is relative
             options={"xtol": 1e-8},
         )
-    alpha, height = slope(found.x - 1), -float(found.fun)
-    if found.success and height > -1e300 and abs(alpha) < _STEEPEST:
+    alpha, log_likelihood = slope(found.x - 1), -float(found.fun)
+    if found.success and log_likelihood > -1e300 and abs(alpha) < _STEEPEST:
         step = 1e-3 * max(abs(alpha), abs(start) if any_sign else 0)
-        bend = 2 * height - function(alpha - step) - function(alpha + step)
-        if 1e-11 < bend < np.inf:
-            return Profile(function, any_sign, alpha, height, step / np.sqrt(bend))
+        curvature = 2 * log_likelihood - function(alpha - step) - function(alpha + step)
+        if 1e-11 < curvature < np.inf:
+            return Profile(function, any_sign, alpha, log_likelihood, step / np.sqrt(curvature))
     raise FitError(
         "the likelihood has no maximum at a finite slope: under these selection effects the "
         "values are all at one end of their range, or one of them is impossible"

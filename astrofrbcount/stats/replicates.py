@@ -7,7 +7,8 @@ and to get its distance from that fit.
 
 import numpy as np
 
-from .._sample import Array, Sample
+from .._core.sample import Sample
+from .._core.types import Array
 from .distances import DISTANCES, range_distance
 from .laws import PowerLaw
 from .likelihood import Detected, Likelihood, value_ranges
@@ -24,7 +25,8 @@ def observed_distance(name: str, likelihood: Likelihood, alpha: float) -> float:
     sample, law = likelihood.sample, PowerLaw(alpha)
     total = likelihood.detectable(law)
     low, high = (
-        np.exp(Detected(sample, sample.floors, end)(law) - total) for end in value_ranges(sample)
+        np.exp(Detected(sample, sample.lower_limits, end)(law) - total)
+        for end in value_ranges(sample)
     )
     return float(range_distance(name, low, high))
 
@@ -36,11 +38,13 @@ class Replicator:
         self.name = name
         self.rounded = sample.resolution is not None
         bins = self._bins(sample, fit.alpha)
-        marks = [bins, sample.floors, sample.tops, np.array([saturation or np.inf])]
+        marks = [bins, sample.lower_limits, sample.upper_limits, np.array([saturation or np.inf])]
         edges = np.unique(np.concatenate(marks))
-        self.edges = edges = edges[(edges >= sample.floors.min()) & (edges <= sample.tops.max())]
-        self.floor = np.searchsorted(edges, sample.floors)
-        self.top = np.searchsorted(edges, sample.tops)
+        self.edges = edges = edges[
+            (edges >= sample.lower_limits.min()) & (edges <= sample.upper_limits.max())
+        ]
+        self.floor = np.searchsorted(edges, sample.lower_limits)
+        self.top = np.searchsorted(edges, sample.upper_limits)
         self.saturated = len(edges) if saturation is None else np.searchsorted(edges, saturation)
         # Thresholds split bins into cells; these are the edges of each cell's whole bin.
         own = np.clip(np.searchsorted(bins, edges[:-1], side="right"), 1, len(bins) - 1)
@@ -61,8 +65,8 @@ class Replicator:
     @staticmethod
     def _bins(sample: Sample, alpha: float) -> Array:
         """Return edges that follow the rounding where it is coarse, and are fine otherwise."""
-        low, top = sample.floors.min(), sample.tops.max()
-        span = np.log(sample.floors.max() / low) + _DEPTH / max(-alpha, 0.05)
+        low, top = sample.lower_limits.min(), sample.upper_limits.max()
+        span = np.log(sample.lower_limits.max() / low) + _DEPTH / max(-alpha, 0.05)
         bins = low * np.exp(np.linspace(0, min(span, np.log(top / low)), _CELLS))
         if (step := sample.resolution) is not None:
             bins = (np.floor(bins / step - 0.5 + 1e-9) + 0.5) * step

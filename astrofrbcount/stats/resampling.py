@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 from .laws import PowerLaw
 from .likelihood import Likelihood
 from .numerics import grid_peak

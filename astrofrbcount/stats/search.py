@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 from .numerics import sorted_exponentials, tail_totals
 
 #: Where in its tail each candidate is first probed.

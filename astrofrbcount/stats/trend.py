@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._sample import Array
+from .._core.types import Array
 from ..exceptions import FitError
 from .laws import PowerLaw
 from .likelihood import Likelihood
@@ -19,8 +19,8 @@ _REACH = 3.0
 
 def _plain_terms(log_s: Array) -> Terms:
     def terms(z: Array) -> tuple[Array, Array, Array]:
-        pull = np.exp(np.minimum(z, 300)) * log_s
-        return z - pull - log_s, 1 - pull, -pull
+        scaled = np.exp(np.minimum(z, 300)) * log_s
+        return z - scaled - log_s, 1 - scaled, -scaled
 
     return terms
 

@@ -9,9 +9,9 @@ import astropy.units as u
 import numpy as np
 from scipy import special
 
-from .. import _checks as check
-from .._columns import unmask
-from .._sample import Array
+from .._core import checks as check
+from .._core.columns import unmask
+from .._core.types import Array
 from ..exceptions import InputError
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sample import Array
+from .._core.types import Array
 
 
 @dataclass(frozen=True)

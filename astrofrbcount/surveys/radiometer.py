@@ -5,7 +5,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .. import _checks as check
+from .._core import checks as check
 
 
 def radiometer_threshold(

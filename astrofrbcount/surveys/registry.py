@@ -9,7 +9,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from .._data import catalog_path
+from .._core.data import catalog_path
 from ..exceptions import FRBCountWarning, SurveyError
 from .survey import Survey
 from .yamlfile import read_survey
@@ -110,28 +110,28 @@ def register_survey(survey: Survey | str | os.PathLike[str], *, overwrite: bool 
     return survey
 
 
-def _squash(name: str) -> str:
+def _normalize_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower())
 
 
 def telescope_surveys(telescope: str) -> list[Survey]:
     """Return the surveys that catalogues list under this telescope's name."""
-    wanted = _squash(telescope)
+    wanted = _normalize_name(telescope)
     return [
         survey
         for survey in known_surveys().values()
-        if wanted in map(_squash, (survey.name, *survey.telescopes))
+        if wanted in map(_normalize_name, (survey.name, *survey.telescopes))
     ]
 
 
 def find_survey(name: str) -> Survey | None:
     """Return the survey with this name, else the first of this telescope, else None."""
     matches = telescope_surveys(name)
-    named = [survey for survey in matches if _squash(survey.name) == _squash(name)]
+    named = [survey for survey in matches if _normalize_name(survey.name) == _normalize_name(name)]
     return next(iter(named + matches), None)
 
 
 def telescope_of(key: str) -> str:
     """Return a label that all surveys of one telescope share."""
     survey = known_surveys().get(key)
-    return _squash(survey.telescopes[0] if survey and survey.telescopes else key)
+    return _normalize_name(survey.telescopes[0] if survey and survey.telescopes else key)

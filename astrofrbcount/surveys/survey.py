@@ -7,8 +7,8 @@ from typing import Any
 
 import astropy.units as u
 
-from .. import _checks as check
-from .._display import Printable, describe
+from .._core import checks as check
+from .._core.display import Printable, describe
 from ..exceptions import InputError, SurveyError
 from .beams import Beam, freeze
 

@@ -13,9 +13,9 @@ import astropy.units as u
 import yaml
 from astropy.table import Table
 
-from .. import _checks as check
-from .._columns import as_flags
-from .._yaml import check_aliases
+from .._core import checks as check
+from .._core.columns import as_flags
+from .._core.yaml_limits import check_aliases
 from ..exceptions import InputError, SurveyError
 from .beams import AiryBeam, Beam, GaussianBeam, PowerLawBeam, TabulatedBeam
 from .names import canonical_names

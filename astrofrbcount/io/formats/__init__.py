@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..._display import printable
+from ..._core.display import printable
 from ...exceptions import CatalogError, MissingFileError
 from ..raw import RawTable
 from . import (

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._sample import Array
+from ..._core.types import Array
 from ..cells import is_number
 from ..headings import normalize_name
 from ..notes import Notes

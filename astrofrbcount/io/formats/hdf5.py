@@ -5,7 +5,7 @@ from typing import Any
 
 from astropy.table import Table
 
-from ..._yaml import check_aliases
+from ..._core.yaml_limits import check_aliases
 from ..headings import stated_unit
 from ..raw import RawTable
 from .base import File, Format, optional_import, parsing

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._columns import as_text
+from ..._core.columns import as_text
 from ..raw import RawTable
 from .base import File, Format
 from .delimited import MAX_COLUMNS

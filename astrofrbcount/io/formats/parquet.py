@@ -5,7 +5,7 @@ import io
 import numpy as np
 from astropy.table import MaskedColumn, Table
 
-from ..._yaml import check_aliases
+from ..._core.yaml_limits import check_aliases
 from ..raw import RawTable
 from .base import File, Format, optional_import, parsing
 from .source import check_size

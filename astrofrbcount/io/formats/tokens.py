@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._sample import Array
+from ..._core.types import Array
 
 #: Cells set apart by any white space, and by a tab or two or more spaces.
 WORDS, WIDE = "words", "wide"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from ..._columns import parse_flags
+from ..._core.columns import parse_flags
 from ..columns import read_text
 from ..raw import RawTable
 from .base import Interpretation, Layout

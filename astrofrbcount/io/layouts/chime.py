@@ -5,8 +5,8 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from ..._checks import DM_UNIT
-from ..._sample import Array
+from ..._core.checks import DM_UNIT
+from ..._core.types import Array
 from ...surveys.names import parse_names
 from ..columns import read_numbers, read_text
 from ..raw import RawTable

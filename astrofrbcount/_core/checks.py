@@ -1,0 +1,122 @@
+"""Check single arguments: numbers, Quantities and choices."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..exceptions import InputError
+
+JY_MS = u.Jy * u.ms
+DM_UNIT = u.pc / u.cm**3
+#: Their results alone take 8 GB.
+MAX_REPLICATES = 10**9
+
+
+def number(
+    value: Any,
+    name: str,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    unit: Any = None,
+) -> float:
+    """Return one finite float within bounds; a Quantity is converted to ``unit``."""
+    try:
+        if isinstance(value, u.Quantity):
+            value = value.to_value(unit or u.one)
+        if isinstance(value, bool | str) or np.ndim(value):
+            raise TypeError
+        result = float(value)
+    except u.UnitsError:
+        wanted = f"in units of {unit}" if unit else "a plain number"
+        raise InputError(f"{name} must be {wanted}, not {value}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a single number, not {value!r}") from None
+    if not np.isfinite(result):
+        raise InputError(f"{name} must be finite, not {result}")
+    for bound, broken, words in (
+        (above, np.less_equal, "above"),
+        (at_least, np.less, "at least"),
+        (below, np.greater_equal, "below"),
+    ):
+        if bound is not None and broken(result, bound):
+            raise InputError(f"{name} must be {words} {bound:g}, not {result:g}")
+    return result
+
+
+def count(value: Any, name: str, at_least: int = 0) -> int:
+    """Return a whole number that is at least ``at_least``."""
+    result = number(value, name, at_least=at_least)
+    if result != int(result):
+        raise InputError(f"{name} must be a whole number, not {result:g}")
+    return int(result)
+
+
+def replicates(value: Any, at_least: int = 0) -> int:
+    """Return a number of replicates whose results can be held in memory."""
+    result = count(value, "n_mc_samples (--replicates)", at_least)
+    if result > MAX_REPLICATES:
+        raise InputError(
+            f"n_mc_samples (--replicates) is {result:,}, above the limit of {MAX_REPLICATES:,}"
+        )
+    return result
+
+
+def slope(value: Any, name: str = "alpha") -> float:
+    """Return a cumulative slope, which is negative."""
+    result = number(value, name)
+    if result >= 0:
+        raise InputError(
+            f"{name} is the slope of the cumulative counts and must be negative "
+            f"(Euclidean is -1.5), not {result:g}"
+        )
+    return result
+
+
+def tails(confidence_level: Any) -> tuple[float, float]:
+    """Return the two quantiles that bound a central interval."""
+    level = number(confidence_level, "confidence_level", above=0, below=1)
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def quantity(value: Any, unit: Any, name: str, *, zero: bool = False, one: bool = False) -> Any:
+    """Return a positive, finite Quantity in ``unit``.
+
+    ``zero`` admits zero, and ``one`` refuses an array. Masked entries pass through.
+    """
+    if not isinstance(value, u.Quantity) and getattr(value, "unit", None) is not None:
+        from astropy.utils.masked import Masked
+
+        bare = np.asarray(value) * value.unit
+        value = Masked(bare, mask=value.mask) if np.ma.is_masked(value) else bare
+    if not isinstance(value, u.Quantity) or not value.unit.is_equivalent(unit):
+        raise InputError(f"{name} must be a Quantity in units such as {unit}, not {value!r}")
+    if one and not value.isscalar:
+        raise InputError(f"{name} must be a single value, not an array")
+    result = value.to(unit)
+    known = np.asarray(getattr(result, "unmasked", result))
+    known = known[~np.broadcast_to(getattr(result, "mask", False), known.shape)]
+    if not (np.isfinite(known) & ((known >= 0) if zero else (known > 0))).all():
+        raise InputError(f"{name} must be finite and {'not negative' if zero else 'positive'}")
+    return result
+
+
+def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
+    """Return ``value`` if it is one of ``allowed``."""
+    allowed = list(allowed)
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    return value
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Return a random generator from a seed, a generator or None."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the seed must be a whole number from 0 up, or a Generator, not {rng!r}"
+        ) from None

@@ -1,0 +1,226 @@
+"""Get plain, mask-aware arrays out of tables, columns and Quantities."""
+
+import re
+import sys
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+from astropy.time import Time
+
+from ..exceptions import InputError
+from .display import listing
+from .types import Array
+
+#: How the reason of a burst below its threshold reads.
+BELOW_THRESHOLD = "below the threshold"
+
+# "logE", "log_fluence" and "LOGFLUX" are logarithms; "logged" and "LNA" are not.
+_LOG_PREFIX = re.compile(
+    r"""(?P<log>(?i:log|lg|ln))(?:_?\{?(?P<base>10|2)\}?)?
+    (?:[\s_.]+ | (?=\() | (?<=[a-z\d])(?=[A-Z]) | (?<=\d)
+      | (?=(?i:flu|ener|lum|snr|dm|width|e_?iso|[efls](?![a-z]))))
+    (?P<rest>(?!(?i:id|file|book|entry)\b)[^\d\s].*)""",
+    re.VERBOSE,
+)
+_LOG_SUFFIX = re.compile(r"(?P<rest>.+?)[\s_]+\(?(?P<log>(?i:log|ln|dex))(?P<base>10|2)?\)?")
+
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "")
+
+
+def _is_pandas(data: object, *classes: str) -> bool:
+    pandas = sys.modules.get("pandas")  # whoever has a DataFrame has imported it
+    return pandas is not None and isinstance(data, tuple(getattr(pandas, c) for c in classes))
+
+
+def _from_series(series: Any) -> Any:
+    """Return a pandas column as an array, masked where pandas has no value."""
+    if getattr(series.dtype, "tz", None) is not None:
+        series = getattr(series, "dt", series).tz_convert(None)
+    missing = np.asarray(series.isna())
+    dtype = getattr(series.dtype, "numpy_dtype", series.dtype)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufM":
+        values = series.to_numpy() if dtype is series.dtype else series.to_numpy(dtype, na_value=0)
+    elif isinstance(dtype, np.dtype) and dtype.kind == "m":
+        return series.to_numpy() / np.timedelta64(1, "s") * u.s
+    else:
+        objects = series.to_numpy(object)
+        known = objects[~missing].tolist()
+        if known and all(isinstance(item, int | float | np.number) for item in known):
+            values = np.array(np.where(missing, known[0], objects).tolist())
+        else:
+            return as_text(np.where(missing, None, objects), fixed_width=False)
+    return np.ma.array(values, mask=missing) if missing.any() else values
+
+
+def as_table(data: Any) -> Any:
+    """Return a pandas DataFrame as a table, and anything else as it is."""
+    if not _is_pandas(data, "DataFrame"):
+        return data
+    if any(name is not None and name not in data.columns for name in data.index.names):
+        data = data.reset_index()  # an index that has a name is a column, such as the bursts' names
+    columns: dict[str, Any] = {}
+    for number, (heading, series) in enumerate(data.items(), 1):
+        name = f"col{number}" if isinstance(heading, int) else str(heading)
+        while name in columns:
+            name += "_"
+        columns[name] = _from_series(series)
+    return Table(columns)
+
+
+def unmask(data: Any) -> tuple[Array, Array | None, Any]:
+    """Split ``data`` into a bare array, its mask (None if empty) and its unit (or None)."""
+    if _is_pandas(data, "Series", "Index"):
+        data = _from_series(data)
+    if isinstance(data, Time):
+        data = data.mjd * u.day
+    if isinstance(data, list | tuple) and data:
+        if any(isinstance(item, u.Quantity) for item in data):
+            try:
+                data = u.Quantity(data)
+            except (TypeError, u.UnitsError) as error:
+                raise InputError(f"the values' units do not match: {error}") from None
+        elif any(item is np.ma.masked or item is None for item in data):
+            gaps = [item is np.ma.masked or item is None for item in data]
+            filled = [0 if gap else item for item, gap in zip(data, gaps, strict=True)]
+            data = np.ma.array(filled, mask=gaps)
+    mask = getattr(data, "mask", None)
+    if not isinstance(mask, np.ndarray | np.bool_) or not mask.any():
+        mask = None
+    unit = getattr(getattr(data, "data", None), "unit", None) if np.ma.isMA(data) else None
+    unit = getattr(data, "unit", unit)
+    array = np.asarray(getattr(data, "unmasked", data))
+    if mask is not None:
+        mask = np.broadcast_to(mask, array.shape)
+    return array, mask, None if unit == u.one else unit
+
+
+def as_text(data: Any, *, fixed_width: bool = True) -> Array:
+    """Return ``data`` as stripped strings, empty where masked.
+
+    Without ``fixed_width``, objects stay objects if padding them would waste memory.
+    """
+    array, mask, _ = unmask(data)
+    if array.dtype.kind == "S":
+        array = np.strings.decode(array, "utf-8", "replace")
+    elif array.dtype.kind in "OT":
+        cells = [_cell_text(item) for item in array.ravel().tolist()]
+        lengths = list(map(len, cells))
+        wasteful = max(lengths, default=0) * len(cells) > 2**20 + 8 * (sum(lengths) + len(cells))
+        if wasteful and not fixed_width:
+            return np.where(False if mask is None else mask, "", np.array(cells, object))
+        array = np.array(cells, str)
+    text = np.strings.strip(array.astype(str, copy=False))
+    return text if mask is None else np.where(mask, "", text)
+
+
+def _cell_text(item: object) -> str:
+    if item is None or (isinstance(item, float) and np.isnan(item)):
+        return ""
+    return (item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)).strip()
+
+
+def parse_flags(data: Any) -> tuple[Array, Array]:
+    """Read true and false in their usual spellings; also return which entries are neither."""
+    array, mask, _ = unmask(data)
+    if array.dtype.kind in "biuf":
+        flags, bad = array == 1, (array != 0) & (array != 1)
+        return (flags, bad) if mask is None else (flags & ~mask, bad & ~mask)
+    words, inverse = np.unique(as_text(data), return_inverse=True)
+    words = np.strings.lower(words)
+    return np.isin(words, _TRUE)[inverse], ~np.isin(words, _TRUE + _FALSE)[inverse]
+
+
+def as_flags(data: Any, what: str) -> Array:
+    """Return ``data`` as booleans, false where masked."""
+    flags, bad = parse_flags(data)
+    if bad.any():
+        first = np.atleast_1d(as_text(data))[np.argmax(bad)]
+        raise InputError(f"{what} must be true or false, but holds {str(first)!r}")
+    return flags
+
+
+def column_name(table: Table, name: str) -> str:
+    """Find a column by its name, in any letter case."""
+    if name in table.colnames:
+        return name
+    matches = [other for other in table.colnames if other.lower() == str(name).lower()]
+    if len(matches) != 1:
+        raise InputError(f"the table has no column {name!r}; it has {listing(table.colnames, 60)}")
+    return matches[0]
+
+
+def counted_column(table: Table) -> str:
+    """Return the column that a burst table counts: the one that has a threshold column."""
+    names = [name for name in table.colnames if f"{name}_threshold" in table.colnames]
+    return names[0] if len(names) == 1 else "snr"
+
+
+def logarithm_in(heading: str) -> tuple[float, str] | None:
+    """Return the base and the rest of a heading such as ``log10 E (erg)``; None if it is linear."""
+    match = _LOG_PREFIX.fullmatch(heading.strip()) or _LOG_SUFFIX.fullmatch(heading.strip())
+    if match is None:
+        return None
+    base = np.e if match["log"].lower() == "ln" else float(match["base"] or 10)
+    return base, match["rest"]
+
+
+def per_row(data: Any, column: Any, what: str) -> Any:
+    """Return ``column``, a column's name or an array, with one entry a row of ``data``."""
+    if isinstance(column, str):
+        data = as_table(data)
+        if not isinstance(data, Table):
+            raise InputError(
+                f"{what}={column!r} names a column, but the data are not a table; "
+                "give an array with one entry a value"
+            )
+        return data[column_name(data, column)]
+    if np.ndim(column) != 1 or len(column) != len(data):
+        raise InputError(
+            f"{what} must have one entry for each of the {len(data)} values, "
+            f"but has shape {np.shape(column)}"
+        )
+    return column
+
+
+def as_mjd(data: Any) -> Array:
+    """Return dates (text, `~astropy.time.Time` or datetime64) as MJD, NaN where missing."""
+    if isinstance(data, Time):
+        array, mask, _ = unmask(data)
+        return array if mask is None else np.where(mask, np.nan, array)
+    text = np.atleast_1d(as_text(data))
+    text = np.where(text == "NaT", "", text)
+    if ((np.strings.find(text, "-") != 4) & (np.strings.find(text, "/") != 4))[text != ""].any():
+        raise ValueError("dates must be written year first, as in 2019-09-14")
+    text = np.strings.rstrip(np.strings.replace(text, "/", "-"), "Z")
+    try:
+        dates = text.astype("datetime64[ms]")
+    except ValueError:
+        dates = np.array([_pad_date(item) for item in text.tolist()], dtype="datetime64[ms]")
+    return (dates - np.datetime64("1858-11-17")) / np.timedelta64(1, "D")
+
+
+def _pad_date(text: str) -> str:
+    """Supply the leading zeros that spreadsheets drop, as in ``2001-1-25 0:29:16``."""
+    day, _, clock = text.replace("T", " ").partition(" ")
+    day = "-".join(part.zfill(2) for part in day.split("-")) if day else ""
+    clock = ":".join(part.zfill(2) for part in clock.strip().split(":")) if clock else ""
+    return f"{day} {clock}".strip()
+
+
+def as_covariate(data: Any, what: str) -> tuple[Array, Any, bool]:
+    """Return numbers or dates as floats (NaN where missing), the unit, and if they are dates."""
+    array, mask, unit = unmask(data)
+    if array.dtype.kind in "biuf":
+        numbers = array.astype(float)
+        if mask is not None:
+            numbers[mask] = np.nan
+        return numbers, unit, isinstance(data, Time)
+    try:
+        return as_mjd(data), u.day, True
+    except ValueError:
+        raise InputError(
+            f"{what} must hold numbers, or dates written year first as in 2019-09-14"
+        ) from None

@@ -1,0 +1,173 @@
+"""The checked, unit-free sample that the validator hands to the kernels."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import InputError
+from .types import Array, Real, Unit
+
+#: The probability within one Gaussian sigma.
+ONE_SIGMA = 0.6827
+#: The slope of a non-evolving population in Euclidean space.
+EUCLIDEAN = -1.5
+#: The fewest values that a fit accepts.
+MIN_BURSTS = 3
+#: Noise is followed out to this many sigma.
+NOISE_REACH = 5.0
+#: Two double-precision numbers this close, relatively, are the same number.
+TOLERANCE = 4 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Efficiency:
+    """A detection probability that is constant within cells of the measured value.
+
+    Cell ``i`` runs from ``edges[i]`` to ``edges[i + 1]``; the last has no end.
+    """
+
+    edges: Array
+    means: Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Bursts that passed their cuts, with the selection effects that shaped them.
+
+    Every array has one entry a burst, in the values' unit. They may be the caller's own, so
+    a result that reads them later keeps a `copy`.
+    """
+
+    values: Array
+    #: The threshold that defines s, after any raised cut.
+    thresholds: Array
+    #: The lowest unrounded value that would have been kept.
+    lower_limits: Array
+    #: The highest, which is infinite unless the sample is ``truncated`` by ``s_max``.
+    upper_limits: Array
+    truncated: bool = False
+    is_limit: Array | None = None
+    #: The efficiency at each value.
+    detected: Array | None = None
+    #: Positions in the caller's data, or None when nothing was left out.
+    rows: Array | None = None
+    noise: float | None = None
+    resolution: float | None = None
+    efficiency: Efficiency | None = None
+    n_ignored: int = 0
+    unit: Unit = None
+    #: The table column that the values came from.
+    column: str | None = None
+    tolerance: float = field(default=TOLERANCE, repr=False)
+
+    @property
+    def n(self) -> int:
+        return len(self.values)
+
+    @property
+    def effects(self) -> tuple[str, ...]:
+        """The selection options in force, by their public names."""
+        options = {
+            "noise": self.noise,
+            "s_max": self.truncated or None,
+            "is_limit": self.is_limit,
+            "resolution": self.resolution,
+            "efficiency": self.efficiency,
+        }
+        return tuple(name for name, value in options.items() if value is not None)
+
+    @cached_property
+    def log_s(self) -> Array:
+        """ln(value / threshold), exactly zero for a burst at its threshold."""
+        log_s = self.values / self.thresholds
+        np.log(log_s, out=log_s)
+        log_s[log_s <= self.tolerance] = 0.0
+        return log_s
+
+    @cached_property
+    def common_threshold(self) -> float | None:
+        """The threshold that all bursts share, if they do."""
+        low, high = self.thresholds.min(), self.thresholds.max()
+        return float(low) if high <= low * (1 + self.tolerance) else None
+
+    @property
+    def measured(self) -> Array:
+        """The values that are not lower limits."""
+        return self.values if self.is_limit is None else self.values[~self.is_limit]
+
+    @property
+    def beyond_first_bin(self) -> Array:
+        """Which rounded values lie above the bin that holds their threshold."""
+        return self.values - (self.resolution or 0) / 2 > self.lower_limits * (1 + 1e-9)
+
+    def with_unit(self, value: Any) -> Any:
+        """Attach the values' unit, if they have one."""
+        return value if self.unit is None else value * self.unit
+
+    def pick(self, per_row: Array) -> Array:
+        """Select this sample's entries from an array with one entry a row of the data."""
+        return per_row if self.rows is None else per_row[self.rows]
+
+    def select(self, keep: Array) -> "Sample":
+        """Return the bursts where ``keep`` is true."""
+        names = ("values", "thresholds", "lower_limits", "upper_limits", "is_limit", "detected")
+        arrays: dict[str, Any] = {
+            name: getattr(self, name)[keep] for name in names if getattr(self, name) is not None
+        }
+        arrays["rows"] = np.flatnonzero(keep) if self.rows is None else self.rows[keep]
+        if "is_limit" in arrays and not arrays["is_limit"].any():
+            arrays["is_limit"] = None
+        return replace(self, **arrays)
+
+    def copy(self) -> "Sample":
+        return self.select(np.ones(self.n, bool))
+
+    def raised(self, factor: Real) -> "Sample":
+        """Multiply the thresholds by ``factor`` and drop the bursts that fall below."""
+        thresholds = self.thresholds * factor
+        lower_limits = thresholds
+        lost = self.values < thresholds * (1 - self.tolerance)
+        if self.resolution is not None:
+            # A raised cut sees only the rounded values.
+            edge = lowest_kept_edge(thresholds, self.resolution, self.tolerance)
+            lower_limits = np.where(
+                factor > 1, np.maximum(edge, self.lower_limits), self.lower_limits
+            )
+            lost &= factor > 1
+        if self.is_limit is not None and (self.is_limit & lost).any():
+            raise InputError(
+                "the raised cut lies above a burst whose value is only a lower limit, so it "
+                "is unknown whether that burst passes; use a lower cut"
+            )
+        raised = replace(self, thresholds=thresholds, lower_limits=lower_limits)
+        return replace(raised.select(~lost), n_ignored=self.n_ignored + int(lost.sum()))
+
+    def in_s(self) -> "Sample":
+        """Return the sample with each value divided by its threshold."""
+        self.allow("a model of s, for bursts with different thresholds,", "s_max", "is_limit")
+        ones = np.ones(self.n)
+        upper = self.upper_limits / self.thresholds
+        values = np.exp(self.log_s)
+        return replace(
+            self, values=values, thresholds=ones, lower_limits=ones, upper_limits=upper, unit=None
+        )
+
+    def allow(self, what: str, *effects: str) -> None:
+        """Refuse every selection effect except ``effects``."""
+        refused = [name for name in self.effects if name not in effects]
+        if refused:
+            hint = " (is_limit=False takes limits at face value)" if "is_limit" in refused else ""
+            raise InputError(f"{what} cannot allow for {' or '.join(refused)}{hint}")
+
+
+def lowest_kept_edge(cut: Any, step: float, tolerance: float) -> Any:
+    """Return the true threshold of a cut that was made on values rounded to ``step``."""
+    return (np.ceil(cut / step * (1 - 2 * tolerance)) - 0.5) * step
+
+
+def on_grid(values: Array, step: float) -> Array:
+    """Return which values are multiples of ``step``."""
+    steps = values / step
+    return np.abs(steps - np.round(steps)) < 1e-3 + 1e-6 * steps

@@ -1,0 +1,183 @@
+"""``astrofrbcount analyze``."""
+
+import argparse
+import signal
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+import astropy.units as u
+
+from .._core import checks as check
+from .._core.display import printable
+from ..exceptions import CatalogWarning, DataWarning
+from ..io.efficiency import read_efficiency
+from ..report.analysis import analyze
+from ..report.export import as_json
+from .arguments import add_json, add_output, add_seed, amount, keyed
+from .reading import add_reading_options, read_bursts, survey_name
+
+HELP = "measure and test the slope of a catalogue's source counts"
+_ANALYSIS_OPTIONS = (
+    *("s_cut", "s_max", "resolution", "cut_after_rounding", "by", "edges", "trend", "models"),
+    *("find_threshold", "resample_by", "resample_gap"),
+)
+
+
+def _edges(text: str) -> list[Any]:
+    try:
+        return [float(edge) for edge in text.split(",")]
+    except ValueError:
+        return text.split(",")  # dates
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="catalogues, or - for standard input; by default the sample of James et al. (2019)",
+    )
+    add(
+        "--survey",
+        metavar="NAME|YAML",
+        help="the survey of bursts whose file names none; it does not filter",
+    )
+    add("--value", metavar="COLUMN", help="count this column, such as fluence, in place of the S/N")
+    add(
+        "--unit",
+        action="append",
+        type=keyed(str),
+        metavar="[COLUMN=]UNIT",
+        help="supply or override the unit of a column; by default of the counted one",
+    )
+    add_reading_options(parser)
+
+    add = parser.add_argument_group("selection effects").add_argument
+    add("--s-cut", type=float, metavar="FACTOR", help="raise every threshold by this factor")
+    add(
+        "--s-max",
+        type=float,
+        metavar="FACTOR",
+        help="an upper limit, as a multiple of the threshold",
+    )
+    add(
+        "--noise",
+        nargs="?",
+        const="1",
+        metavar="SIGMA",
+        help="allow for Gaussian noise (1 for an S/N)",
+    )
+    add("--resolution", type=amount(), metavar="STEP", help="the step to which values are rounded")
+    add(
+        "--cut-after-rounding",
+        action="store_true",
+        default=None,
+        help="the threshold acted on the rounded values",
+    )
+    add("--efficiency", metavar="FILE", help="a table of injected and recovered bursts")
+
+    add = parser.add_argument_group("further questions").add_argument
+    add("--by", metavar="COLUMN", help="compare the slope between this column's values or ranges")
+    add(
+        "--edges",
+        type=_edges,
+        metavar="A[,B...]",
+        help="the numbers or dates at which --by splits (default: the median)",
+    )
+    add("--trend", metavar="COLUMN", help="test for a trend of the slope with this column")
+    add(
+        "--models",
+        action=argparse.BooleanOptionalAction,
+        help="compare curved models (default: only with --value)",
+    )
+    add("--find-threshold", action="store_true", help="search for where the power law starts")
+    add(
+        "--resample-by",
+        metavar="COLUMN",
+        help="take errors from a bootstrap over this column's groups",
+    )
+    add(
+        "--resample-gap",
+        type=amount(u.hour),
+        metavar="TIME",
+        help="the same over observing sessions, which gaps this long separate (hours)",
+    )
+    add(
+        "--exposure",
+        action="append",
+        type=keyed(amount(u.hour)),
+        metavar="[GROUP=]TIME",
+        help="time on source (hours), for a rate; repeat it for each group or range of --by",
+    )
+
+    add = parser.add_argument_group("running").add_argument
+    add("--replicates", type=int, metavar="N", help="the replicates of every simulation")
+    add(
+        "--jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="simulate in N processes; the result is the same",
+    )
+    add_json(parser)
+    add_output(parser)
+    add_seed(parser)
+
+
+@contextmanager
+def _workers(jobs: int) -> Iterator[Executor | None]:
+    if check.count(jobs, "--jobs", 1) == 1:
+        yield None
+        return
+    from concurrent.futures import ProcessPoolExecutor
+
+    # Ctrl-C reaches every process of the terminal; only this one should answer it.
+    ignore = (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=ignore)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _exposure(given: list[tuple[str | None, Any]] | None) -> Any:
+    if not given or given[0][0] is not None:
+        return dict(given) if given else None
+    return given[0][1] if len(given) == 1 else [time for _, time in given]
+
+
+def run(args: Namespace) -> str:
+    options = {name: getattr(args, name) for name in _ANALYSIS_OPTIONS}
+    if args.noise is not None:
+        try:
+            options["noise"] = float(args.noise)
+        except ValueError:  # in "--noise FILE", that is the file
+            options["noise"], args.files = 1.0, [args.noise, *args.files]
+    if args.efficiency is not None:
+        options["efficiency"] = read_efficiency(args.efficiency)
+    units = {column or args.value or "snr": unit for column, unit in args.unit or ()}
+    with warnings.catch_warnings():
+        for category in (CatalogWarning, DataWarning):  # the summary has them as notes
+            warnings.simplefilter("ignore", category)
+        table = read_bursts(
+            args, args.files, survey_name(args.survey), value=args.value, units=units
+        )
+    with _workers(args.jobs) as executor:
+        analysis = analyze(
+            table,
+            exposure=_exposure(args.exposure),
+            n_mc_samples=args.replicates,
+            rng=args.seed,
+            executor=executor,
+            **{name: value for name, value in options.items() if value is not None},
+        )
+    text = as_json(analysis.to_dict()) if args.json else str(analysis)
+    if args.output is not None:
+        page = analysis.write(args.output, overwrite=args.overwrite)
+        text += "" if args.json else f"\n\nReport: {printable(page)}"
+    return text

@@ -1,0 +1,49 @@
+"""What the commands' options have in common."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+
+from .._core.types import Scalar, Unit
+
+
+def amount(default_unit: Unit = None) -> Callable[[str], Scalar]:
+    """Return a converter of a number that may have a unit of its own."""
+
+    def convert(text: str) -> Scalar:
+        try:
+            value = u.Quantity(text)
+        except (TypeError, ValueError):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a number, or a number with a unit"
+            ) from None
+        return float(value) * (default_unit or 1) if value.unit == u.one else value
+
+    return convert
+
+
+def keyed(convert: Callable[[str], Any], form: str | None = None) -> Callable[[str], Any]:
+    """Return a converter of KEY=VALUE; without ``form``, the key may be absent."""
+
+    def split(text: str) -> tuple[str | None, Any]:
+        key, equals, value = text.partition("=") if form else text.rpartition("=")
+        if form and not (key and equals and value):
+            raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}")
+        return key or None, convert(value)
+
+    return split
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print only JSON")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--output", metavar="DIR", help="also write the results and figures here")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier ones in DIR")
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")

@@ -1,0 +1,81 @@
+"""The V/Vmax test."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from .._core.display import Printable, describe, format_p
+from .._core.sample import EUCLIDEAN
+from .._core.validation import Selection, prepare, require_slope
+from ..stats import exact
+from .slope import warn_if_rounded
+
+
+@dataclass(frozen=True, repr=False)
+class VVMax(Printable):
+    """The result of `vvmax`.
+
+    Attributes
+    ----------
+    mean : float
+        The mean V/Vmax; 0.5 for Euclidean counts.
+    stderr : float
+        Its standard error under the null hypothesis, 1 / sqrt(12 n).
+    pvalue : float
+        The two-sided probability of a mean this far from 0.5.
+    alpha : float
+        The slope whose expected V/Vmax is ``mean``.
+    n, n_ignored : int
+        The number of bursts tested, and left out.
+    null_hypothesis : str
+        What a small p-value rejects.
+    """
+
+    mean: float
+    stderr: float
+    pvalue: float
+    alpha: float
+    n: int
+    n_ignored: int
+    null_hypothesis: str = "the counts are Euclidean, so that V/Vmax is uniform"
+
+    def __str__(self) -> str:
+        return describe(
+            "V/Vmax test",
+            [
+                ("null hypothesis", self.null_hypothesis),
+                ("mean", f"{self.mean:.4f} +/- {self.stderr:.4f}"),
+                ("p-value", format_p(self.pvalue)),
+                ("implied alpha", f"{self.alpha:.4f}"),
+                ("n", f"{self.n} ({self.n_ignored} ignored)"),
+            ],
+        )
+
+
+def vvmax(data: Any, threshold: Any = None, **selection: Unpack[Selection]) -> VVMax:
+    """Test for Euclidean counts by the mean of V/Vmax = s**-1.5.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    **selection
+        ``value`` and ``s_cut``. Selection effects are refused: `slope_test` allows
+        for them.
+
+    Returns
+    -------
+    `VVMax`
+        The mean, its p-value and the slope that it implies.
+    """
+    sample = prepare(data, threshold, **selection)
+    sample.allow("V/Vmax, unlike slope_test,")
+    require_slope(sample)
+    mean = float(np.exp(EUCLIDEAN * sample.log_s).mean())
+    alpha = EUCLIDEAN * mean / -np.expm1(EUCLIDEAN * sample.log_s).mean()
+    warn_if_rounded(sample)
+    pvalue = exact.uniform_mean_pvalue(mean, sample.n)
+    return VVMax(mean, (12 * sample.n) ** -0.5, pvalue, float(alpha), sample.n, sample.n_ignored)

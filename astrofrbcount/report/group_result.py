@@ -1,0 +1,94 @@
+"""The slope of one survey or group, with its tests."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.sample import Sample
+from .._core.types import Array
+from ..exceptions import FitError, InputError, TooFewBurstsError
+from ..inference.goodness import GoodnessOfFit, goodness_of_fit
+from ..inference.hypothesis import SlopeComparison, SlopeTest, compare_fits, slope_test
+from ..inference.slope import SlopeFit, fit_sample, resampled
+from .findings import SIGNIFICANCE
+from .runner import AnalysisRunner, noting
+
+#: The second cut is about this factor above the threshold, as in James et al. (2019).
+_HIGHER = 1.6
+
+
+@dataclass(eq=False)
+class GroupResult:
+    """The results for one survey, one group, or all bursts together."""
+
+    sample: Sample
+    fit: SlopeFit | None = None
+    #: Why there is no fit, if there is none.
+    problem: str | None = None
+    goodness: GoodnessOfFit | None = None
+    euclidean: SlopeTest | None = None
+    #: The factor by which the thresholds were raised for ``higher``.
+    s_cut: float | None = None
+    higher: SlopeFit | None = None
+    caveat: str = ""
+
+    @property
+    def rejected(self) -> bool:
+        """Whether one power law is rejected."""
+        return self.goodness is not None and self.goodness.pvalue <= SIGNIFICANCE
+
+
+@dataclass(frozen=True)
+class GroupFitter:
+    """Fits and tests each survey and group in the same way."""
+
+    runner: AnalysisRunner
+    #: Each row's group for the bootstrap, if there is one.
+    sessions: Array | None
+    one_source: bool
+
+    def __call__(self, sample: Sample, label: str) -> GroupResult:
+        runner, result = self.runner, GroupResult(sample)
+        try:
+            result.fit = self._fit(sample, label)
+        except (TooFewBurstsError, FitError) as error:
+            result.problem = (
+                "too few bursts" if isinstance(error, TooFewBurstsError) else str(error)
+            )
+            return result
+        with noting(runner.notes, label):
+            try:
+                count = runner.replicates(sample.n * (8 if sample.effects else 1), 2e7, 199, 9999)
+                result.goodness = goodness_of_fit(sample, n_mc_samples=count, **runner.driver)
+            except InputError as error:
+                runner.notes.append(f"{label}: no test of the power law, because {error}")
+        # The higher cut repeats the warnings above, if it has any.
+        with noting([]):
+            result.euclidean = None if self.one_source else slope_test(sample)
+            typical = float(np.quantile(sample.thresholds, 0.5, method="higher"))
+            is_snr = sample.column == "snr" and typical > 3
+            result.s_cut = float(np.ceil(_HIGHER * typical - 1e-9) / typical if is_snr else _HIGHER)
+            with suppress(InputError):
+                result.higher = self._fit(sample.raised(result.s_cut), None)
+        return result
+
+    def _fit(self, sample: Sample, label: str | None) -> SlopeFit:
+        fit, runner = fit_sample(sample), self.runner
+        if self.sessions is None:
+            return fit
+        with noting([] if label is None else runner.notes, label or ""):
+            groups = sample.pick(self.sessions)
+            if len(np.unique(groups)) < 2 and label is not None:
+                runner.notes.append(f"{label}: one group only, so its error is not resampled")
+                return fit
+            return resampled(fit, groups, runner.n_mc_samples or 9999, **runner.driver)
+
+
+def compare(runner: AnalysisRunner, results: dict[str, GroupResult]) -> SlopeComparison | None:
+    """Test whether the groups that have a slope share it."""
+    fits = {label: result.fit for label, result in results.items() if result.fit is not None}
+    if len(fits) < 2:
+        return None
+    with noting(runner.notes, "comparison"):
+        return compare_fits(fits, runner.n_mc_samples or 99_999, **runner.driver)

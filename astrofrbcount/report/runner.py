@@ -1,0 +1,98 @@
+"""The request that `analyze` was given, and the tools that its sections calculate with."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from .._core.columns import as_covariate, per_row
+from .._core.sample import Sample
+from .._core.types import Array, Driver, PerBurst, Values
+from .._core.validation import Selection
+from ..exceptions import FRBCountWarning, InputError
+from ..inference.groups import group_by_gaps, group_codes
+
+#: A numeric column with more different values than this is split, not enumerated.
+_MOST_GROUPS = 12
+
+
+@contextmanager
+def noting(notes: list[str], label: str = "") -> Iterator[None]:
+    """Turn the package's warnings into notes; let all others through."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for item in caught:
+        if issubclass(item.category, FRBCountWarning):
+            notes.append(f"{label}: {item.message}" if label else str(item.message))
+        else:
+            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+
+
+@dataclass(eq=False)
+class AnalysisRunner:
+    """The options of one analysis; see `analyze` for their meaning."""
+
+    table: QTable
+    selection: Selection
+    driver: Driver
+    #: The number of replicates that the user asked for, if any.
+    n_mc_samples: int | None
+    by: PerBurst | None
+    edges: Values | None
+    resample_by: PerBurst | None
+    resample_gap: u.Quantity | None
+    exposure: u.Quantity | None
+    trend: str | None
+    models: bool | None
+    find_threshold: bool
+    notes: list[str] = field(default_factory=list)
+
+    def replicates(self, cost: float, budget: float, fewest: int, most: int) -> int:
+        """Return the number of replicates: by default, fewer where each costs more."""
+        return self.n_mc_samples or int(np.clip(budget // cost, fewest, most))
+
+    def group_edges(self, sample: Sample) -> Values | None:
+        """Return where ``by`` is split: at its median, if it has too many values to compare."""
+        if self.edges is not None or self.by is None:
+            return self.edges
+        if len(group_codes(self.table, sample, self.by, "by")[1]) <= _MOST_GROUPS:
+            return None
+        try:
+            numbers = sample.pick(as_covariate(per_row(self.table, self.by, "by"), "by")[0])
+        except InputError:
+            return None
+        distinct = np.unique(numbers[~np.isnan(numbers)])
+        if (distinct == distinct.round()).all() and len(distinct) <= sample.n / 10:
+            return None  # numbered groups, such as observing days
+        return [float(f"{np.nanmedian(numbers):.8g}")]
+
+    def split(self, sample: Sample, by: PerBurst, edges: Values | None = None) -> dict[str, Sample]:
+        codes, labels = group_codes(self.table, sample, by, "by", edges)
+        return {str(label): sample.select(codes == i) for i, label in enumerate(labels)}
+
+    def sessions(self, sample: Sample) -> Array | None:
+        """Return each row's group for the bootstrap, -1 where it has none."""
+        table, by, gap = self.table, self.resample_by, self.resample_gap
+        if by is None and gap is None:
+            return None
+        sessions = np.full(len(table), -1)
+        rows = sample.pick(np.arange(len(table)))
+        if gap is None:
+            sessions[rows] = group_codes(table, sample, by, "resample_by")[0]
+        elif by is None and "arrival_mjd" not in table.colnames:
+            raise InputError("no arrival times were found; name their column with resample_by")
+        else:
+            times = per_row(table, "arrival_mjd" if by is None else by, "resample_by")
+            sessions[rows] = group_by_gaps(
+                times[rows] if hasattr(times, "shape") else np.array(times)[rows], gap
+            )
+        if len(np.unique(sessions[rows])) < 2:
+            raise InputError(
+                "resample_by puts all the bursts in one group; at least two are needed"
+            )
+        return sessions

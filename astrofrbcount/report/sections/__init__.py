@@ -1,0 +1,23 @@
+"""The sections of an analysis, one module each. `analyze` and the writers walk this list."""
+
+from .base import Section
+from .bursts import BurstAccount
+from .comparison import Comparison
+from .method import Method
+from .models import Models
+from .rate import Rate
+from .slopes import Slopes
+from .threshold_search import ThresholdSearch
+from .trend import Trend
+
+#: In the order in which they are calculated and shown. Each may use those before it.
+SECTIONS: tuple[type[Section], ...] = (
+    Slopes,
+    Comparison,
+    ThresholdSearch,
+    Models,
+    Trend,
+    Rate,
+    Method,
+    BurstAccount,
+)

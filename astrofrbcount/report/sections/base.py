@@ -1,0 +1,87 @@
+"""What a section of an analysis can provide. Only `calculate` is required."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from ..findings import Findings
+from ..runner import AnalysisRunner
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class TextTable(NamedTuple):
+    """A table for the summary and the web page."""
+
+    title: str
+    #: The first is the heading.
+    rows: list[list[str]]
+    #: The columns that hold words, and so are flush left.
+    left: tuple[int, ...] = (0,)
+    #: A line above the table, and how to read it.
+    caption: str = ""
+    legend: str = ""
+    #: Whether the summary starts with it.
+    leads: bool = False
+
+
+class Plot(NamedTuple):
+    """A figure that is yet to be drawn."""
+
+    #: The name of its files.
+    name: str
+    caption: str
+    draw: Callable[["Axes"], object]
+    #: Whether it comes before the other figures.
+    leads: bool = False
+
+
+class Section(ABC):
+    """One question of an analysis, with its answer in each form that a report has."""
+
+    #: Its key in the JSON, which is null if the section was not asked for.
+    key: ClassVar[str | None] = None
+    #: The names of all the figures that it can have.
+    figure_names: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def before_cuts(cls, runner: AnalysisRunner) -> Self | None:
+        """Calculate before the sample is chosen, for a section that changes the cuts."""
+        return None
+
+    @classmethod
+    @abstractmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
+        """Return the section, or None if it was not asked for. Warnings become notes."""
+
+    def sentences(self, found: Findings) -> list[str]:
+        """Return its conclusions, which must claim no more than the data allow."""
+        return []
+
+    def tables(self, found: Findings) -> list[TextTable]:
+        return []
+
+    def lists(self, found: Findings) -> dict[str, list[str]]:
+        """Return lists of remarks, by their titles."""
+        return {}
+
+    def to_dict(self, found: Findings) -> dict[str, Any]:
+        """Return its top-level entries of the JSON."""
+        return {}
+
+    def latex(self, found: Findings) -> str:
+        return ""
+
+    def plots(self, found: Findings) -> Iterator[Plot]:
+        """Yield its figures. matplotlib is slow to import, so import it only here."""
+        yield from ()
+
+    def citations(self, found: Findings) -> list[str]:
+        """Return the keys of the BibTeX entries for what it used."""
+        return []
+
+
+def attributes(result: object, *names: str) -> dict[str, Any]:
+    """Return a result's attributes for the JSON; each is None if there is no result."""
+    return {name: getattr(result, name, None) for name in names}

@@ -1,0 +1,77 @@
+"""Which bursts were left out, and what was assumed about the others?"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..._core.display import counted, listing
+from ..._core.types import Array
+from ...io.provenance import recall
+from ...surveys.names import distinct
+from ..findings import Findings
+from ..runner import AnalysisRunner
+from .base import Section
+
+
+@dataclass(eq=False)
+class BurstAccount(Section):
+    #: Which counted bursts have their survey's default as their threshold.
+    assumed: Array
+    #: How many of the file's S/N values a record changed.
+    n_replaced: int
+
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
+        table, replaced = found.bursts, 0
+        if "snr_catalog" in table.colnames and found.value == "snr":
+            replaced = int(np.count_nonzero(~np.ma.getmaskarray(table["snr_catalog"])))
+        return cls(found.counted & (np.asarray(table["threshold_source"]) == "survey"), replaced)
+
+    def lists(self, found: Findings) -> dict[str, list[str]]:
+        return {"Left out": _left_out(found), "Notes": self._assumptions(found) + found.notes}
+
+    def _assumptions(self, found: Findings) -> list[str]:
+        table, assumed, lines = found.bursts, self.assumed, []
+        if assumed.any() and found.value == "snr":
+            surveys = np.asarray(table["survey"])
+            defaults = (
+                f"{name} {np.asarray(table['snr_threshold'])[assumed & (surveys == name)][0]:g}"
+                for name in sorted(distinct(surveys[assumed])[0])
+            )
+            number = counted(int(assumed.sum()), "threshold")
+            lines.append(f"{number} assumed to be the survey's default ({listing(defaults)})")
+        if self.n_replaced:
+            lines.append(
+                f"{counted(self.n_replaced, 'S/N value')} replaced by published detection records"
+            )
+        return lines
+
+    def to_dict(self, found: Findings) -> dict[str, Any]:
+        columns = (found.bursts["name"], found.bursts["survey"], found.reasons)
+        rows = zip(*(np.asarray(c)[~found.counted].tolist() for c in columns), strict=True)
+        return {
+            "n_thresholds_assumed": int(self.assumed.sum()),
+            "n_values_replaced": self.n_replaced,
+            "notes": found.notes,
+            "left_out": [{"name": name, "survey": key, "reason": why} for name, key, why in rows],
+        }
+
+    def citations(self, found: Findings) -> list[str]:
+        return [item.get("citation", "") for item in recall(found.bursts.meta, "inputs")]
+
+
+def _left_out(found: Findings) -> list[str]:
+    """Return a line for each reason: how many bursts it removed, and which if they are few."""
+    rows, all_surveys = np.flatnonzero(~found.counted), np.asarray(found.bursts["survey"])
+    reasons, which = distinct(found.reasons[rows])
+    fitted, lines = distinct(all_surveys[found.counted])[0], []
+    for i, n in Counter(which.tolist()).most_common():
+        mine = rows[which == i]
+        names = [name for name in found.bursts["name"][mine[:3]].tolist() if name] if n <= 3 else []
+        surveys = sorted(distinct(all_surveys[mine])[0])
+        several = len(fitted) > 1 or surveys != fitted
+        detail = listing(names) if names else listing(surveys, 5) if several else ""
+        lines.append(f"{n}: {reasons[i]}" + (f" [{detail}]" if detail else ""))
+    return lines

@@ -1,0 +1,30 @@
+"""What do the errors assume?"""
+
+from typing import Self
+
+from ..findings import Findings
+from ..runner import AnalysisRunner
+from .base import Section
+from .slopes import Slopes
+
+
+class Method(Section):
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
+        return cls()
+
+    def sentences(self, found: Findings) -> list[str]:
+        fit, sentences = found[Slopes].combined.fit, []
+        if fit is not None and fit._groups is not None:
+            sentences.append(
+                f"The errors are from a {fit.method.rpartition('; ')[2]}. The p-values still treat "
+                "the bursts as independent, and so overstate the evidence."
+            )
+        elif found.one_source:
+            sentences.append(
+                "One source's bursts are seldom independent, so these errors are probably too "
+                "small; resample_gap (--resample-gap) resamples whole observing days."
+            )
+        if fit is not None and found.sample.effects:
+            sentences.append(f"Method: {fit.method}.")
+        return sentences

@@ -1,0 +1,270 @@
+"""The slope of each survey and group, and of all together: is it one power law, and Euclidean?"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from astropy.table import MaskedColumn, QTable
+
+from ..._core.display import counted, format_p, printable
+from ...exceptions import InputError
+from ...inference.hypothesis import SlopeComparison
+from ...inference.scan import scan_threshold
+from ...inference.slope import SlopeFit
+from ...io.schema import UNKNOWN
+from ...surveys.registry import known_surveys
+from .. import latex
+from ..findings import SIGNIFICANCE, Findings
+from ..group_result import GroupFitter, GroupResult, compare
+from ..runner import AnalysisRunner, noting
+from .base import Plot, Section, TextTable, attributes
+
+TEST_ATTRIBUTES = ("statistic", "pvalue", "pvalue_wilks", "sigma", "method")
+#: More series than this cannot be told apart in a figure.
+_MOST_SERIES = 7
+
+
+@dataclass(eq=False)
+class Slopes(Section):
+    surveys: dict[str, GroupResult]
+    combined: GroupResult
+    #: The test between the surveys, if there are several.
+    agreement: SlopeComparison | None
+    groups: dict[str, GroupResult]
+    #: The name of the column that made the groups.
+    by: str | None
+    #: The time on source, for a figure of rates.
+    exposure: Any = None
+
+    figure_names = ("counts", "counts_euclidean", "scan", "likelihood", "goodness", "groups")
+
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
+        sample, by = found.sample, runner.by
+        fit = GroupFitter(runner, runner.sessions(sample), found.one_source)
+        samples = dict(sorted(runner.split(sample, "survey").items(), key=lambda item: -item[1].n))
+        several = len(samples) > 1
+        surveys = {
+            name: fit(own, name if several else "all bursts") for name, own in samples.items()
+        }
+        for name, result in surveys.items() if found.value == "snr" else ():
+            result.caveat = getattr(known_surveys().get(name), "caveat", "")
+        combined = fit(sample, "combined") if several else next(iter(surveys.values()))
+        agreement = compare(runner, surveys)
+        if by is None or (isinstance(by, str) and by == "survey"):
+            return cls(surveys, combined, agreement, {}, None)
+        parts = runner.split(sample, by, runner.group_edges(sample))
+        groups = {label: fit(own, label) for label, own in parts.items()}
+        return cls(surveys, combined, agreement, groups, by if isinstance(by, str) else "group")
+
+    @property
+    def disagree(self) -> bool:
+        """Whether the surveys' slopes differ significantly."""
+        return self.agreement is not None and self.agreement.pvalue <= SIGNIFICANCE
+
+    @property
+    def by_label(self) -> dict[str, GroupResult]:
+        """The rows of the table of slopes."""
+        rows = dict(self.surveys)
+        if list(rows) == [UNKNOWN]:
+            rows = {"all bursts": self.combined}
+        elif len(rows) > 1:
+            rows["combined" if "combined" not in rows else "(combined)"] = self.combined
+        for label, result in self.groups.items():
+            rows[f"{self.by}: {label}" if label in rows else label] = result
+        return rows
+
+    def sentences(self, found: Findings) -> list[str]:
+        return [
+            self._verdict(found, label, result)
+            for label, result in self.by_label.items()
+            if result not in self.groups.values()
+        ]
+
+    def _verdict(self, found: Findings, label: str, result: GroupResult) -> str:
+        fit, euclidean = result.fit, result.euclidean
+        if fit is None:
+            return f"{label}: no slope from {counted(result.sample.n, 'burst')} ({result.problem})."
+        places = _decimals(fit)
+        text = f"{label}: alpha = {fit.alpha:.{places}f} +/- {fit.stderr:.{places}f}"
+        if found.value != "snr" or found.one_source:
+            text += f" (differential index {fit.alpha - 1:.{places}f})"
+        if result is self.combined and self.disagree:
+            return f"{text}, but the surveys disagree, so this average describes none of them."
+        if result.rejected:
+            text += ", but a single power law is rejected, so the slope depends on the cut"
+            text += "" if euclidean is None else " and the test against -1.5 is not reliable"
+        else:
+            text += "; a power law fits" if result.goodness else "; its fit was not tested"
+            if euclidean is not None and euclidean.pvalue <= SIGNIFICANCE:
+                side = "steeper" if fit.alpha_ml < -1.5 else "flatter"
+                text += f", and it is {side} than Euclidean ({euclidean.sigma:.1f} sigma)"
+            elif euclidean is not None:
+                text += ", and the slope is consistent with Euclidean (-1.5)"
+            text += ", though so few bursts can reject little" if result.sample.n < 10 else ""
+        return f"{text}. {result.caveat}".strip()
+
+    def tables(self, found: Findings) -> list[TextTable]:
+        fifth = "alpha - 1" if found.one_source else "Euclid p"
+        rows = [["", "n", "alpha", "68% interval", "K-S p", fifth, "alpha above a higher cut"]]
+        rows += [
+            [printable(label)[:40], str(result.sample.n), *_cells(found, result)]
+            for label, result in self.by_label.items()
+        ]
+        legend = "K-S p tests whether one power law fits"
+        legend += "" if found.one_source else ", and Euclid p whether alpha is -1.5"
+        legend += (
+            f"; p <= {SIGNIFICANCE} counts as rejected. A slope that moves at the higher cut "
+            "suggests an incomplete threshold."
+        )
+        return [TextTable("Slopes", rows, left=(0, 6), legend=legend, leads=True)]
+
+    def to_dict(self, found: Findings) -> dict[str, Any]:
+        return {
+            "surveys": {name: _as_dict(result) for name, result in self.surveys.items()},
+            "combined": _as_dict(self.combined),
+            "groups": {label: _as_dict(result) for label, result in self.groups.items()},
+        }
+
+    def to_table(self) -> QTable:
+        rows = [_as_dict(result) for result in self.by_label.values()]
+        numbers = {name: [row[name] for row in rows] for name in ("alpha", "alpha_ml", "stderr")}
+        for i, name in enumerate(("alpha_low", "alpha_high")):
+            numbers[name] = [row["interval"] and row["interval"][i] for row in rows]
+        for name, key, field in (
+            ("pvalue_power_law", "goodness_of_fit", "pvalue"),
+            ("pvalue_euclidean", "euclidean", "pvalue"),
+            ("s_cut_higher", "higher_cut", "s_cut"),
+            ("alpha_higher", "higher_cut", "alpha"),
+        ):
+            numbers[name] = [row[key] and row[key][field] for row in rows]
+        table = QTable({"survey": list(self.by_label), "n": [row["n"] for row in rows]})
+        for name, column in numbers.items():
+            table[name] = MaskedColumn(np.ma.masked_invalid(np.array(column, float)), format=".4f")
+        return table
+
+    def latex(self, found: Findings) -> str:
+        last = r"$\alpha-1$" if found.one_source else r"$p(\alpha=-1.5)$"
+        rows = [["Sample", "$n$", r"$\alpha$", r"$p_{\mathrm{KS}}$", last]]
+        for label, result in self.by_label.items():
+            cells = ["--"] * 3
+            if (fit := result.fit) is not None:
+                alpha, (low, high), places = fit.alpha, fit._interval(), _decimals(fit)
+                errors = f"^{{{high - alpha:+.{places}f}}}_{{{low - alpha:+.{places}f}}}"
+                cells[0] = f"${alpha:.{places}f}{errors}$"
+                cells[1] = latex.pvalue(result.goodness.pvalue) if result.goodness else "--"
+                index = f"${alpha - 1:.{places}f}$"
+                cells[2] = latex.pvalue(result.euclidean.pvalue) if result.euclidean else index
+            rows.append([latex.escape(label), str(result.sample.n), *cells])
+        caption = (
+            r"Slopes of the cumulative counts, $N(>F) \propto F^{\alpha}$, with central 68\% "
+            r"intervals. A small $p_{\mathrm{KS}}$ rejects a single power law."
+        )
+        if self.disagree:
+            caption += " The surveys' slopes differ, so the combined slope describes none of them."
+        return latex.table("slopes", caption, "lrccc", rows)
+
+    def plots(self, found: Findings) -> Iterator[Plot]:
+        from ... import plotting
+        from ...plotting.counts import draw_counts
+
+        def counts(results: dict[str, GroupResult], **options: Any) -> Any:
+            samples = {label: result.sample for label, result in results.items()}
+            fits = {label: result.fit for label, result in results.items() if result.fit}
+            return partial(draw_counts, samples=samples, fits=fits, **options)
+
+        shown = _largest(self.surveys) if list(self.surveys) != [UNKNOWN] else {}
+        shown = shown or {"all bursts": self.combined}
+        caption = "Cumulative counts, with each fit and its 68% band."
+        yield Plot(
+            "counts", caption, counts(shown, exposure=self.exposure if len(shown) == 1 else None)
+        )
+        if not found.one_source:
+            caption = "The counts scaled so that a Euclidean population is level."
+            yield Plot("counts_euclidean", caption, counts(shown, euclidean=True))
+        scans = {}
+        for label, result in shown.items():
+            with suppress(InputError), noting([]):  # the summary has any warning already
+                scans[label] = scan_threshold(result.sample)
+        if scans:
+            caption = (
+                "The slope and its 68% interval as the threshold is raised. Neighbouring points "
+                "share most of their bursts."
+            )
+            yield Plot("scan", caption, lambda ax: plotting.plot_threshold_scan(scans, ax=ax))
+        fits = {label: result.fit for label, result in shown.items()}
+        caption = "The likelihood of the slope."
+        yield Plot("likelihood", caption, lambda ax: plotting.plot_likelihood(fits, ax=ax))
+        if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
+            caption = "The K-S distances of simulated power laws, and of the data (vertical lines)."
+            yield Plot(
+                "goodness", caption, lambda ax: plotting.plot_null_distribution(tests, ax=ax)
+            )
+        if groups := _largest(self.groups):
+            yield Plot("groups", "The counts of each group.", counts(groups))
+
+    def citations(self, found: Findings) -> list[str]:
+        return ["James2019", "Crawford1970"] + ["Murdoch1973"] * ("noise" in found.sample.effects)
+
+
+def _largest(results: dict[str, GroupResult]) -> dict[str, GroupResult]:
+    fitted = [label for label, result in results.items() if result.fit is not None]
+    kept = sorted(fitted, key=lambda label: -results[label].sample.n)[:_MOST_SERIES]
+    return {label: results[label] for label in fitted if label in kept}
+
+
+def _decimals(fit: SlopeFit) -> int:
+    """Return how many decimals it takes to show a fit's error."""
+    return 2 if fit.stderr >= 0.05 else 3 if fit.stderr >= 0.005 else 4
+
+
+def _cells(found: Findings, result: GroupResult) -> list[str]:
+    fit = result.fit
+    if fit is None:
+        return ["-", "-", "-", "-", "too few bursts" if result.sample.n < 3 else "no fit"]
+    (low, high), places = fit._interval(), _decimals(fit)
+    return [
+        f"{fit.alpha:.4f}",
+        f"{low:.{places}f} to {high:.{places}f}",
+        format_p(result.goodness.pvalue) if result.goodness else "-",
+        format_p(result.euclidean.pvalue) if result.euclidean else f"{fit.alpha - 1:.4f}",
+        _higher_cut(found, result),
+    ]
+
+
+def _higher_cut(found: Findings, result: GroupResult) -> str:
+    if result.s_cut is None:
+        return ""
+    sample, higher = result.sample, result.higher
+    cut = f"{result.s_cut:.3g} x threshold"
+    if sample.common_threshold:
+        level = sample.with_unit(sample.common_threshold * result.s_cut)
+        cut = f"{'S/N ' * (found.value == 'snr')}{level:.4g}"
+    if higher is None:
+        return f"too few above {cut}"
+    return f"{higher.alpha:.4f} +/- {higher.stderr:.{_decimals(higher)}f} (n={higher.n} from {cut})"
+
+
+def _slope(fit: SlopeFit | None) -> dict[str, Any]:
+    interval = None if fit is None else fit._interval()
+    return attributes(fit, "alpha", "alpha_ml", "stderr", "method") | {"interval": interval}
+
+
+def _as_dict(result: GroupResult) -> dict[str, Any]:
+    goodness = attributes(result.goodness, "statistic", "pvalue")
+    goodness["n_mc_samples"] = result.goodness and len(result.goodness.null_distribution)
+    higher = {"s_cut": result.s_cut, **attributes(result.higher, "n"), **_slope(result.higher)}
+    return {
+        "n": result.sample.n,
+        **_slope(result.fit),
+        "differential_index": result.fit and result.fit.alpha - 1,
+        "problem": result.problem,
+        "goodness_of_fit": goodness,
+        "power_law_rejected": result.goodness and result.rejected,
+        "euclidean": result.euclidean and attributes(result.euclidean, *TEST_ATTRIBUTES),
+        "higher_cut": higher,
+        "caveat": result.caveat or None,
+    }

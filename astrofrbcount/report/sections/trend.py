@@ -1,0 +1,43 @@
+"""Does the slope change with another column?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ..._core.display import format_p
+from ...inference.trend import SlopeTrend, slope_trend
+from ..findings import SIGNIFICANCE, Findings
+from ..runner import AnalysisRunner
+from .base import Plot, Section, attributes
+
+
+@dataclass(eq=False)
+class Trend(Section):
+    trend: SlopeTrend
+
+    key = "trend"
+    figure_names = ("trend",)
+
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
+        if runner.trend is None:
+            return None
+        return cls(slope_trend(runner.table, runner.trend, **runner.selection))
+
+    def sentences(self, found: Findings) -> list[str]:
+        trend = self.trend
+        verb = "changes" if trend.pvalue <= SIGNIFICANCE else "shows no significant trend"
+        return [
+            f"The slope {verb} with {trend.column}: index {trend.index:.4g} +/- "
+            f"{trend.index_stderr:.2g} ({trend.form} form), D = {trend.statistic:.2f}, "
+            f"p = {format_p(trend.pvalue)}."
+        ]
+
+    def to_dict(self, found: Findings) -> dict[str, Any]:
+        names = ("column", "form", "alpha", "alpha_stderr", "index", "index_stderr")
+        return {self.key: attributes(self.trend, *names, "statistic", "pvalue", "n", "pivot")}
+
+    def plots(self, found: Findings) -> Iterator[Plot]:
+        from ...plotting import plot_trend
+
+        yield Plot(self.key, "The trend of the slope.", lambda ax: plot_trend(self.trend, ax=ax))

@@ -1,0 +1,55 @@
+"""An analysis as the summary for a terminal."""
+
+import os
+import textwrap
+
+from .._core.display import columns, counted, listing, printable
+from ..io.provenance import recall
+from ..io.sources import IN_MEMORY
+from .findings import Findings
+
+_WIDTH = 100
+
+
+def headline(found: Findings) -> str:
+    sources = [
+        os.path.basename(item.get("file") or "") or "the sample of James et al. (2019)"
+        for item in recall(found.bursts.meta, "inputs")
+        if item.get("file") != IN_MEMORY
+    ]
+    sample = found.sample
+    text = f"Source counts N(>F) ~ F^alpha from the {found.quantity}"
+    if found.value != "snr" and sample.common_threshold:
+        text += f" above {sample.with_unit(sample.common_threshold):.6g}"
+    text += f" of {sample.n} of {counted(len(found.bursts), 'burst')}"
+    return text + (f" in {listing(sources, 3)}" if sources else "")
+
+
+def conclusions(found: Findings) -> list[str]:
+    return [printable(text) for section in found.sections for text in section.sentences(found)]
+
+
+def remarks(found: Findings) -> dict[str, list[str]]:
+    """Return the sections' lists that are not empty, by their titles."""
+    lists = (item for section in found.sections for item in section.lists(found).items())
+    return {title: list(map(printable, items)) for title, items in lists if items}
+
+
+def _wrapped(texts: list[str], indent: str = "") -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
+    return [wrapper.fill(text) for text in texts]
+
+
+def as_text(found: Findings) -> str:
+    tables = [table for section in found.sections for table in section.tables(found)]
+    blocks = [_wrapped([headline(found)])]
+    blocks += [columns(table.rows, table.left) for table in tables if table.leads]
+    blocks += [_wrapped(conclusions(found))]
+    blocks += [
+        [*_wrapped([table.caption]), *(f"  {line}" for line in columns(table.rows, table.left))]
+        for table in tables
+        if not table.leads
+    ]
+    blocks += [[f"{title}:", *_wrapped(items, "  ")] for title, items in remarks(found).items()]
+    blocks += [_wrapped([table.legend for table in tables if table.legend])]
+    return "\n\n".join(map("\n".join, blocks))

@@ -1,0 +1,120 @@
+"""The package's shape: its layers, its public names, and what it ships."""
+
+import ast
+import importlib
+import inspect
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+SOURCE = ROOT / "astrofrbcount"
+
+#: A folder imports only from itself and those before it. Loose modules come first.
+LAYERS = [
+    "stats",
+    "surveys",
+    "io",
+    "modeling",
+    "inference",
+    "population",
+    "plotting",
+    "report",
+    "cli",
+]
+
+#: Programs depend on these: a name may be added, but never removed.
+PUBLIC = {
+    "": """Analysis GoodnessOfFit ModelComparison SlopeComparison SlopeFit SlopeTest SlopeTrend Survey
+        ThresholdSelection VVMax __version__ analyze combine_pvalues compare_models compare_slopes
+        correct_slope exceptions find_burst_threshold fit_above_limit fit_slope get_survey
+        goodness_of_fit group_by_gaps list_surveys load_sample pvalue_to_sigma read_catalog
+        register_survey rejection_power scan_threshold select_threshold slope_test slope_trend
+        surveys vvmax""",
+    ".exceptions": """CatalogError CatalogWarning DataWarning FRBCountWarning FitError InputError
+        MissingFileError ReliabilityWarning ReportExistsError SurveyError TooFewBurstsError""",
+    ".surveys": """AiryBeam Beam GaussianBeam PowerLawBeam Survey TabulatedBeam get_survey
+        list_surveys radiometer_threshold register_survey""",
+    ".modeling": """BrokenPowerLawCounts CountsFitter CountsModel CutoffPowerLawCounts
+        LogNormalCounts PowerLawCounts""",
+    ".population": """BurstRate CosmologicalCounts Forecast SkyCountsFit SkyRate all_sky_rate
+        band_energy break_fluence burst_rate bursts_for_precision bursts_to_distinguish
+        expected_bursts fit_sky_counts published_rates simulate_survey spectral_energy""",
+    ".plotting": """plot_break_fluence plot_break_profile plot_counts plot_likelihood
+        plot_model_comparison plot_null_distribution plot_sky_rate plot_threshold_scan
+        plot_threshold_search plot_trend""",
+}
+
+
+def imports(path):
+    """Yield the full name of everything that a module imports."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            module = base + tuple(node.module.split(".") if node.module else ())
+            yield from (module + (alias.name,) for alias in node.names)
+
+
+def layer(name):
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+def test_imports_run_one_way():
+    for path in set(SOURCE.rglob("*.py")) - {SOURCE / "__init__.py", SOURCE / "__main__.py"}:
+        own = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        for name in imports(path):
+            if name[0] == "astrofrbcount":
+                assert layer(name[1]) <= layer(own), f"{path} imports {'.'.join(name)}"
+            if own == "stats" and name[0] == "astrofrbcount":
+                assert name[1] in ("stats", "_core", "exceptions"), path
+            elif own == "stats":
+                assert name[0] in {"numpy", "scipy", *sys.stdlib_module_names}, path
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names(name):
+    module = importlib.import_module(f"astrofrbcount{name}")
+    assert sorted(module.__all__) == sorted(PUBLIC[name].split())
+    for item in (getattr(module, public) for public in module.__all__):
+        if inspect.isfunction(item):
+            assert "Returns\n" in item.__doc__
+            for parameter in inspect.signature(item).parameters:
+                assert parameter in item.__doc__, f"{item.__name__} does not describe {parameter}"
+        elif inspect.isclass(item):
+            assert item.__doc__
+
+
+def test_the_command_starts_without_the_slow_imports():
+    code = "import sys; from astrofrbcount.cli import main; main(['analyze']); print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not {"scipy.stats", "astropy.modeling", "matplotlib"} & set(done.stdout.split())
+
+
+def test_a_wheel_built_from_the_sdist_has_everything_and_runs(tmp_path):
+    tree = tmp_path / "tree"
+    for name in ("astrofrbcount", "catalogs"):
+        shutil.copytree(ROOT / name, tree / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "setup.cfg", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tree)
+    expected = {p.relative_to(tree).as_posix() for p in tree.glob("*/**/*") if p.is_file()}
+    expected = {
+        name if name.startswith("astrofrbcount") else f"astrofrbcount/{name}" for name in expected
+    }
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation"], cwd=tree, check=True, capture_output=True
+    )
+    with zipfile.ZipFile(next(tree.glob("dist/*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
+        wheel.extractall(tmp_path / "site")
+    code = "import astrofrbcount.cli as cli; print(cli.__file__); cli.main(['analyze'])"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True, text=True
+    )
+    assert str(tmp_path / "site") in done.stdout and "-1.5471" in done.stdout
