@@ -24,7 +24,11 @@ _LOG_PREFIX = re.compile(
     (?P<rest>(?!(?i:id|file|book|entry)\b)[^\d\s].*)""",
     re.VERBOSE,
 )
-_LOG_SUFFIX = re.compile(r"(?P<rest>.+?)[\s_]+\(?(?P<log>(?i:log|ln|dex))(?P<base>10|2)?\)?")
+_LOG_SUFFIX = re.compile(
+    r"""(?P<rest>.+?)[\s_]+(?P<open>\()?(?P<log>(?i:log|ln|dex))_?(?P<base>10|2)?(?(open)\))
+    \s*(?P<unit>[(\[].*[)\]])?""",
+    re.VERBOSE,
+)
 
 _TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "")
@@ -160,11 +164,12 @@ def counted_column(table: Table) -> str:
 
 def logarithm_in(heading: str) -> tuple[float, str] | None:
     """Return the base and the rest of a heading such as ``log10 E (erg)``; None if it is linear."""
-    match = _LOG_PREFIX.fullmatch(heading.strip()) or _LOG_SUFFIX.fullmatch(heading.strip())
+    plain = re.sub(r"[$\\]", "", heading).replace("₁₀", "10").strip()
+    match = _LOG_PREFIX.fullmatch(plain) or _LOG_SUFFIX.fullmatch(plain)
     if match is None:
         return None
     base = np.e if match["log"].lower() == "ln" else float(match["base"] or 10)
-    return base, match["rest"]
+    return base, " ".join(filter(None, (match["rest"], match.groupdict().get("unit"))))
 
 
 def per_row(data: Any, column: Any, what: str) -> Any:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import astropy.units as u
 import numpy as np
 
 from .counted import Counted, describe_counted
@@ -114,6 +115,9 @@ def _with_own_threshold(
             continue
         if found := raw.find(*keys):
             roles[role] = found
-        elif role in roles and ("snr" in roles or "sn" in raw.keys[roles[role]]):
-            del roles[role]
+        elif role in roles:
+            own = raw.unit(column) or MEASURES.get(raw.keys[column])
+            fits = own is not None and own.is_equivalent(raw.unit(roles[role]) or u.one)
+            if not fits and ("snr" in roles or "sn" in raw.keys[roles[role]]):
+                del roles[role]
     return roles

@@ -76,6 +76,7 @@ def parse_cell(text: str) -> Cell | None:
     if len(text) > LONGEST_NUMBER or not any(map(str.isdigit, text)):
         return None
     text = text.translate(_TYPOGRAPHY).strip().removeprefix("'")
+    text = text[2:-2] if text.startswith("**") and text.endswith("**") else text  # Markdown's bold
     match = _CELL.fullmatch(text)
     if match is None:
         text = plain_exponents(text)

@@ -32,7 +32,8 @@ _ADDITIVE_NAME = re.compile(r"fluence|energy|^e(?:iso|nu|spec|rad)?(?:erg|\d*e?\
 
 def is_additive(name: str, unit: Any) -> bool:
     """Return whether a burst's value is the sum of its parts', as a fluence or an energy is."""
-    if logarithm_in(name) or not holds_values(name.lower().replace("e_iso", "eiso")):
+    # E_tot is an energy, but e_Fluence and e_E are VizieR's errors.
+    if logarithm_in(name) or not holds_values(re.sub("^[EeF]_(?=[a-z])(?!flu|ene)", "", name)):
         return False
     if unit is not None and any(map(unit.is_equivalent, _ADDITIVE_UNITS)):
         return True

@@ -50,44 +50,54 @@ class Condition:
 
     def on_text(self, cells: Array) -> Array:
         """Compare labels, in any letter case."""
-        if self.sign not in ("==", "=", "!="):
+        if not self.tests_equality:
             raise InputError(
                 f"where={self.text!r} needs numbers or dates on both sides; text can only be "
                 "compared with == or !="
             )
         return _COMPARISONS[self.sign](np.strings.lower(cells), self.value.lower())
 
+    @property
+    def tests_equality(self) -> bool:
+        return self.sign in ("==", "=", "!=")
+
     def on_column(self, raw: RawTable, name: str, unit: Unit | None, positive: bool) -> Array:
         """Return which rows meet the condition. One with no number meets none on numbers."""
         numbers, text = read_numbers(raw, name), read_text(raw, name)
+        (wanted, not_a_flag), (flags, not_flags) = parse_flags([self.value]), parse_flags(text)
+        if self.tests_equality and self.value and not (not_a_flag[0] or not_flags.any()):
+            return _COMPARISONS[self.sign](flags, wanted[0])  # 1, true and yes agree; blank is no
         values = numbers.without(PLACEHOLDERS)[0].values if positive else numbers.values.copy()
-        bound = None
-        with suppress(TypeError, ValueError):
-            bound = u.Quantity(self.value)
-        if bound is not None and not np.isnan(values).all() and not re.match(r"0\d", self.value):
-            if bound.unit != u.one:
-                if unit is None or is_unknown(unit) or not bound.unit.is_equivalent(unit):
-                    raise raw.error(
-                        f"the units do not match in where={self.text!r}: column {name!r} has "
-                        + ("no unit" if unit is None else f"the unit {unit}")
-                    )
-                bound = bound.to(unit)
-            if self.sign in ("==", "=", "!=") and bound.value in PLACEHOLDERS:
-                values = numbers.values
-            elif (placeholders := find_placeholders(name, values)) is not None:
-                values[placeholders] = np.nan
-            return self._on_numbers(values, float(f"{bound.value:.15g}"))
         if re.match(r"\d{4}[-/]\d\d?[-/]\d", self.value):
             dates = read_dates(raw, name)
             if dates is not None or (values > 40_000).any():
                 with suppress(ValueError):
+                    days = values if dates is None else dates
+                    whole_day = ":" not in self.value
                     return self._on_numbers(
-                        values if dates is None else dates, as_mjd(self.value)[0]
+                        np.floor(days) if whole_day else days, as_mjd(self.value)[0]
                     )
-        (wanted, odd_value), (flags, odd_cells) = parse_flags([self.value]), parse_flags(text)
-        if self.value and not odd_value[0] and not odd_cells.any():  # 1, true and yes agree
-            return _COMPARISONS[self.sign](flags, wanted[0])
-        return self.on_text(text)
+        try:
+            bound = u.Quantity(self.value)
+        except (TypeError, ValueError):
+            return self.on_text(text)
+        # Labels such as 1A, 007 or a long serial number only look like numbers.
+        are_labels = (numbers.unreadable | numbers.annotated).any() and not positive
+        is_label = re.fullmatch(r"0\d+|\d{16,}", self.value) is not None
+        if np.isnan(values).all() or (self.tests_equality and (are_labels or is_label)):
+            return self.on_text(text)
+        if self.tests_equality and bound.value in PLACEHOLDERS:
+            values = numbers.values
+        elif (placeholders := find_placeholders(name, values)) is not None:
+            values[placeholders] = np.nan
+        if bound.unit in (u.one, unit):
+            return self._on_numbers(values, bound.value)
+        if unit is None or is_unknown(unit) or not bound.unit.is_equivalent(unit):
+            raise raw.error(
+                f"the units do not match in where={self.text!r}: column {name!r} has "
+                + ("no unit" if unit is None else f"the unit {unit}")
+            )
+        return self._on_numbers(values, float(f"{bound.to_value(unit):.15g}"))  # 3 ms is 0.003 s
 
     def _on_numbers(self, values: Array, bound: float) -> Array:
         return _COMPARISONS[self.sign](values, bound) & ~np.isnan(values)

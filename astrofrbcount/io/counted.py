@@ -11,7 +11,15 @@ from .._core.columns import logarithm_in, parse_flags
 from .._core.display import counted
 from .._core.types import Array
 from .columns import PLACEHOLDERS, Numbers, describe_placeholders, read_numbers
-from .headings import Unit, is_unknown, normalize_name, parse_unit, split_heading, stated_unit
+from .headings import (
+    Unit,
+    is_unknown,
+    normalize_name,
+    parse_unit,
+    split_heading,
+    stated_unit,
+    unit_in_name,
+)
 from .layouts.base import Layout
 from .raw import RawTable
 from .rows import Rows
@@ -94,7 +102,8 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
             f"column {column!r} is taken to hold logarithms to base {scale.base:.4g}; {name} "
             "itself is counted, and a plain number as a threshold is a logarithm too"
         )
-    unit = file_unit = scale.unit or layout.units.get(name)
+    unit = scale.unit or layout.units.get(name)
+    unit = file_unit = unit or (unit_in_name(column) if name in MEASURES else None)
     if is_unknown(unit):
         if name != "snr":
             raw.notes.warn(
@@ -111,7 +120,7 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
     has_default = name in MEASURES and not (layout.saved and raw.typed and unit is None)
     if has_default and (unit is None or unit.is_equivalent(MEASURES[name])):
         unit = MEASURES[name]
-        if file_unit is None and layout.informal and not normalize_name(column).endswith("ms"):
+        if file_unit is None and layout.informal:
             raw.notes.note(f"column {column!r} has no unit; it was taken to be {unit}")
     return Counted(name, column, scale, unit, file_unit or unit)
 

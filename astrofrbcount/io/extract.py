@@ -13,7 +13,7 @@ from ..surveys.names import Names, distinct, parse_names
 from .catalog import Catalog
 from .columns import read_dates, read_numbers, read_text
 from .counted import Fault, Scale, read_counted, read_measured
-from .headings import is_unknown, normalize_name
+from .headings import is_unknown, normalize_name, unit_in_name
 from .rows import Rows
 from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
 
@@ -61,7 +61,7 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
     """Read a measurement that is not counted. Nothing in it stops the reading."""
     raw, name, standard = catalog.raw, catalog.roles[role], MEASURES.get(role, u.one)
     scale = Scale.of(raw, name)
-    unit = scale.unit or catalog.layout.units.get(role, standard)
+    unit = scale.unit or catalog.layout.units.get(role) or unit_in_name(name) or standard
     if is_unknown(unit) and role == "snr":
         unit = standard
     if not unit.is_equivalent(standard):

@@ -22,7 +22,7 @@ _SPELLINGS = {
     **{f"{p}jy{sep}ms": f"{p}Jy ms" for p in ("", "m") for sep in ("", "-", "_")},
 }
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_LOG_UNIT = re.compile(r"(?:dex|log(?:10)?)\s*(?:[(\[](.*)[)\]])?")
+_LOG_UNIT = re.compile(r"(?i:dex|log_?(?:10)?)(?:\s*[(\[](.*)[)\]]|\s+(.*))?")
 
 
 def plain_exponents(text: str) -> str:
@@ -41,6 +41,12 @@ def normalize_name(heading: str) -> str:
     name, bracketed = split_heading(heading)
     has_unit = bracketed is not None and not is_unknown(stated_unit(bracketed))
     return re.sub(r"[\W_]+", "", (name if has_unit else heading).lower())
+
+
+def unit_in_name(heading: str) -> Unit | None:
+    """Return the unit that ends a name such as ``width_us`` or ``fluence_mJyms``."""
+    match = re.search(r"_(m?jy_?ms|[mu]?s|sec)$", heading, re.IGNORECASE)
+    return parse_unit(match[1].lower()) if match else None
 
 
 def is_unknown(unit: Unit | None) -> bool:
@@ -69,7 +75,7 @@ def parse_unit(text: str) -> Unit | None:
         return None
     text = re.sub(r"^[(\[](.*)[)\]]$", r"\1", text.strip())
     if match := _LOG_UNIT.fullmatch(text):
-        inner = (match[1] or "").strip()
+        inner = (match[1] or match[2] or "").strip()
         physical = u.one if inner.lower() in _NO_UNIT else parse_unit(inner)
         return u.dex(physical) if isinstance(physical, u.UnitBase) else None
     text = plain_exponents(re.sub(r"[\[\]${}]", "", text).replace("−", "-"))

@@ -98,6 +98,7 @@ def snr_candidates(raw: RawTable) -> list[str]:
         or (
             key not in USUAL_NAMES["snr_threshold"]
             and holds_values(name)
+            and not key.startswith("dm")  # the DM that gives the highest S/N
             and (_SNR_WORD.search(name) or raw.ucds.get(name, "").lower().startswith(UCDS["snr"]))
         )
     ]

@@ -169,7 +169,11 @@ def test_parquet_from_pandas(tmp_path):
 
 def test_hdf5_columns(tmp_path):
     with h5py.File(tmp_path / "file", "w") as root:
-        root["bursts/snr"], root["bursts/name"], root["other"] = VALUES, ["A", "B", "C"], [1.0]
+        root["bursts/snr"], root["bursts/name"], root["bursts/frequencies"] = (
+            VALUES,
+            ["A", "B", "C"],
+            [1.0],
+        )
         root.create_dataset("bursts/width", data=[1, 2, 3]).attrs["unit"] = "s"
     table = read(tmp_path / "file", threshold=10)
     assert (used(table), table["name"][0], table["width"][0]) == (VALUES, "A", 1 * u.s)
@@ -292,3 +296,22 @@ def test_the_types_of_pandas():
         afc.fit_slope(VALUES, 10, efficiency=e) for e in (efficiency, Table.from_pandas(efficiency))
     ]
     assert fits[0].alpha == fits[1].alpha
+
+
+def test_a_label_that_spans_rows(write, tmp_path):
+    sources = ["FRB20300101A"] * 3 + ["FRB20300102A"] * 2
+    frame = pd.DataFrame({"Source": sources, "Burst": list("abcde"), "snr": range(12, 17)})
+    frame.set_index(["Source", "Burst"]).to_excel(tmp_path / "merged.xlsx")
+    rows = [r"\multirow{3}{*}{FRB 20300101A}", "", "", r"\multirow{2}{*}{FRB 20300102A}", ""]
+    latex = "Source & S/N \\\\\n" + "".join(f"{s} & {12 + i} \\\\\n" for i, s in enumerate(rows))
+    for source in (frame, tmp_path / "merged.xlsx", write(latex)):
+        assert used(read(source, threshold=10)) == [12, 15]
+
+
+def test_numbers_split_at_their_point_are_refused(write):
+    with pytest.raises(CatalogError, match="splits its numbers"):
+        read(
+            write(
+                r"\begin{tabular}{lr@{.}l} B & \multicolumn{2}{c}{S/N}\\ A & 12&3\\ \end{tabular}"
+            )
+        )

@@ -229,3 +229,28 @@ def test_min_snr_gives_the_sample_that_a_raised_cut_does(write):
     raised = read(path, threshold=10, min_snr=20)
     assert used(raised) == used(read(raised)) == [25, 40, 50]
     assert afc.fit_slope(raised).alpha == afc.fit_slope(read(path, threshold=10), s_cut=2).alpha
+
+
+@pytest.mark.parametrize(
+    ("cells", "where", "expected"),
+    [
+        (["1", "", ""], "x == 0", [13, 14]),
+        (["1A", "1", "2A"], "x != 1", [12, 14]),
+        (["1A", "1", "2A"], "x == 1A", [12]),
+        (["1a", "1b", "1"], "x == 1", [14]),
+        (["59000.123456789012", "59000.2", "1"], "x <= 59000.123456789012", [12, 14]),
+        (["12345678901234567", "12345678901234568", "5"], "x != 12345678901234567", [13, 14]),
+        (["2020-01-01 09:00", "2020-01-02 11:00", "2020-01-03"], "x <= 2020-01-02", [12, 13]),
+    ],
+)
+def test_where_on_flags_labels_and_days(write, cells, where, expected):
+    content = "snr,x\n" + "".join(f"{12 + i},{cell}\n" for i, cell in enumerate(cells))
+    assert used(read(write(content), threshold=10, where=where)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "total"), [("E_tot (erg)", 3), ("F_nu (Jy ms)", 3), ("e_E (erg)", 2)]
+)
+def test_which_columns_are_summed(write, name, total):
+    path = write(f"mjd,{name}\n59000.10000001,1\n59000.10000011,2\n")
+    assert read(path, value=name, merge_within=SECOND)[name].value.tolist() == [total]

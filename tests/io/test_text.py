@@ -468,3 +468,25 @@ def test_a_damaged_file_gives_an_error_or_a_sound_table(kind, where, junk, size)
     else:  # damage can turn one number into another, but cannot spread
         assert len(set(used(table)) - {12.5, 15.5, 20.5, 31.5}) <= 1
         assert len(table) >= 3
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date\t\tS/N\tWidth (ms)\tDM\n2020-01-01\t12.3\t19\t\t500\n2020-01-02\t15\t13\t\t510\n",
+        "MJD\t\tSNR\tbeam\n59000.10000\t12.3\t10\t\n59001.10000\t15\t11\t\n",
+        "snr\n12.3\n15\n# 2 bursts\n",
+        "snr,name\n12.3,A\n15,B\n#16.0,C\n",
+        'UTC Ref SNR\n"2020-01-01 10:11:12" (2) 12.3\n"2020-01-02 10:11:12" "Li et al." 15\n',
+        "| DM_SNR | S/N |\n|---|---|\n| 565 | 12.3 |\n| 566 | **15** |\n",
+        '{"dm": {"0": 1}, "snr": {"0": 12.3, "1": 15}}',
+        '{"snr": {"A": 12.3, "B": 15}}',
+    ],
+)
+def test_forms_that_could_shift_or_lose_a_value(write, content):
+    assert used(read(write(content), threshold=10)) == [12.3, 15]
+
+
+def test_a_first_value_with_a_remark_is_not_lost_silently(write):
+    with pytest.warns(CatalogWarning, match="line 1.*taken for a title"):
+        afc.read_catalog(write("12.3 # so bright\n14.2\n15.1\n20.1\n"), threshold=10)

@@ -79,6 +79,11 @@ def test_a_large_placeholder_is_mentioned(write):
         ("logE", None),
         ("LOG_E", None),
         ("E_log10", None),
+        ("E_log10 (erg)", u.erg),
+        ("Energy log10(erg)", u.erg),
+        ("log₁₀ E (erg)", u.erg),
+        (r"$\log_{10} E$", None),
+        ("E (log erg)", u.erg),
         ("E (dex)", None),
         ("E (dex(erg))", u.erg),
         ("E\n[10-7J]\n-----", u.erg),
@@ -147,3 +152,14 @@ def test_a_unit_with_a_power_of_ten(write, unit):
 def test_a_date_that_is_not_understood_is_mentioned(write, date):
     table = read(write(f"snr,date\n12,{date}\n"), threshold=10)
     assert "arrival_mjd" not in table.colnames and "no arrival times" in notes(table)
+
+
+def test_a_unit_at_the_end_of_a_name(write):
+    roles = {"fluence": "fluence_mJyms", "width": "width_us"}
+    table = read(write("snr,fluence_mJyms,width_us\n12,300,500\n"), columns=roles)
+    assert u.allclose(table["fluence"], 0.3 * JY_MS) and u.allclose(table["width"], 0.5 * u.ms)
+
+
+def test_a_threshold_in_the_unit_of_the_counted_column(write):
+    path = write("snr,Fluence (mJy ms),Threshold (Jy ms)\n12,300,0.4\n13,500,0.4\n")
+    assert used(read(path, value="fluence"), "fluence") == [0.5]

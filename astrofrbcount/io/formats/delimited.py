@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from ..._core.types import Array
 from ..cells import fixed_width, is_number
 from ..headings import stated_unit
 from ..raw import RawTable, unique_names
@@ -56,6 +57,8 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
         if heading or (column != "").any():
             raw.columns[name] = column
     raw.named = shape.names is not None
+    if shape.delimiter == "\t" and delimiter is None:
+        _check_tab_runs(shape.names or [], columns)
     _read_metadata(above, dict(zip(names, shape.units, strict=False)), raw)
     if shape.delimiter == WORDS:
         _check_split_times(raw)
@@ -82,6 +85,15 @@ def read_rows(file: File, rows: Iterable[tuple[int, list[str]]]) -> RawTable:
     return replace(raw, lines=np.array([number for number, _ in grid])[np.asarray(raw.lines) - 1])
 
 
+def fill_span(rows: list[list[str]], column: int) -> None:
+    """Repeat a label that spans these rows in each of them. A measurement stands once."""
+    label = rows[0][column]
+    if not is_number(label) or (column == 0 and label.isdigit()):
+        for cells in rows[1:]:
+            if len(cells) > column and not cells[column] and any(map(is_number, cells)):
+                cells[column] = label
+
+
 def _tab_separated(cells: list[str], width: int) -> str:
     plain = (" ".join(cell.split()) for cell in cells)
     quoted = ('"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in plain)
@@ -95,10 +107,7 @@ def _labelled_with_hashes(head: list[str], text: str) -> bool:
         return False
     rows = re.compile(r"(?m)^[^#\n]*\d")
     return rows.search(text, text.index(label)) is None and not any(
-        is_number(word)
-        for line in head
-        if line[:1] != "#"
-        for word in re.split(r"[\s,;|]+", line)[1:]
+        is_number(word) for line in head if line[:1] != "#" for word in re.split(r"[\s,;|]+", line)
     )
 
 
@@ -125,12 +134,24 @@ def _check_preamble(preamble: list[str], shape: Shape, raw: RawTable) -> None:
         cells = [cell for cell in line.cells if cell]
         if line.is_comment or line.cells == shape.names:
             continue
-        if line.n_numbers and 2 * line.n_numbers >= len(cells):
+        starts_as_a_row = shape.names is None and bool(cells) and is_number(cells[0].split()[0])
+        if starts_as_a_row or (line.n_numbers and 2 * line.n_numbers >= len(cells)):
             number, text = line.number + 1, preamble[line.number]
             if shape.names is None and line.n_numbers == len(cells):
                 raise ValueError(f"line {number} has {len(cells)} cells, not {shape.width}")
             if not re.match(r'"?Table\s', text):
                 raw.notes.warn(f"line {number}, {text[:40]!r}, was taken for a title")
+
+
+def _check_tab_runs(headings: list[str], columns: list[Array]) -> None:
+    """Refuse values under no heading beside a heading over none: tabs have shifted them."""
+    filled = [bool((column != "").any()) for column in columns]
+    pairs = list(zip(headings, filled, strict=False))[1:]
+    if any(has and not name for name, has in pairs) and any(n and not has for n, has in pairs):
+        raise ValueError(
+            "its tabs put values under no heading, and none under another; set the cells apart "
+            "with one tab each"
+        )
 
 
 def _check_split_times(raw: RawTable) -> None:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 from ..raw import RawTable
 from .base import File, Format, optional_import, parsing
-from .delimited import read_rows
+from .delimited import fill_span, read_rows
 from .source import check_size, check_unpacked_size
 
 
@@ -20,13 +21,16 @@ def _recognise(file: File) -> bool:
 def _read(file: File) -> list[RawTable]:
     openpyxl = optional_import("openpyxl", "an Excel workbook")
     with parsing("Excel workbook"):
-        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            check_unpacked_size(sum(item.file_size for item in archive.filelist), len(file.content))
+        archive = zipfile.ZipFile(io.BytesIO(file.content))
+        check_unpacked_size(sum(item.file_size for item in archive.filelist), len(file.content))
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(file.content), read_only=True, data_only=data_only)
             for data_only in (True, False)
         )
         sheets = {s.title: list(_rows(s, formulas[s.title])) for s in values.worksheets}
+        for sheet in values.worksheets:
+            # openpyxl gives merged cells only if it holds the whole sheet in memory.
+            _fill_merged(dict(sheets[sheet.title]), archive.read(sheet._worksheet_path))
     # A sheet's numbers are written with a point here. Text such as 12,3 is still read.
     file = replace(file, decimal=file.decimal or ".")
     return [replace(read_rows(file, rows), title=title) for title, rows in sheets.items()]
@@ -44,6 +48,16 @@ def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
         cells = [_text(value, formula) for value, formula in zip(*pair, strict=True)]
         if any(cells):
             yield number, cells
+
+
+def _fill_merged(rows: dict[int, list[str]], xml: bytes) -> None:
+    from openpyxl.utils import range_boundaries
+
+    for merged in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+        column, first, _, last = range_boundaries(merged.decode())
+        if len(rows.get(first, ())) >= column:
+            numbers = range(first, min(last, first + len(rows)) + 1)
+            fill_span([rows[number] for number in numbers if number in rows], column - 1)
 
 
 def _text(value: Any, formula: Any) -> str:

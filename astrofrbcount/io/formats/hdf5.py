@@ -38,8 +38,10 @@ def _read(file: File) -> list[RawTable]:
             elif not path.endswith(_ASTROPY_HEADER):
                 groups.setdefault(group or "/", {})[name] = dataset
         for path, columns in groups.items():
-            if len({len(dataset) for dataset in columns.values()}) == 1:
-                tables.append(_columns(path, columns, file.label))
+            for length in dict.fromkeys(map(len, columns.values())):
+                alike = {name: item for name, item in columns.items() if len(item) == length}
+                title = path if len(alike) == len(columns) else f"{path} ({length} rows)"
+                tables.append(_columns(title, alike, file.label))
     return tables
 
 

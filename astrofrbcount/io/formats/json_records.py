@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,10 @@ def _load(text: str) -> Any:
 def _read(file: File) -> list[RawTable]:
     try:
         document = _load(file.text)
-        found = {"": _columns(document)}
+        found = {"": _columns(document, file.is_heading)}
         if not found[""] and isinstance(document, dict):  # a service's answer, around its records
             parts = {k: v for k, v in document.items() if not _is_values(v)}
-            found = {key: _columns(item) for key, item in parts.items()}
+            found = {key: _columns(item, file.is_heading) for key, item in parts.items()}
     except json.JSONDecodeError as error:
         at_end = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
         raise ValueError(f"this JSON is {'cut off' if at_end else 'damaged'} ({error})") from None
@@ -57,7 +58,7 @@ def _is_values(item: Any) -> bool:
     return isinstance(item, list) and all(map(_is_scalar, item))
 
 
-def _columns(item: Any) -> dict[str, list[Any]]:
+def _columns(item: Any, is_heading: Callable[[str], bool]) -> dict[str, list[Any]]:
     """Return the columns of a part of a document; none if it is not a table."""
     if isinstance(item, list):
         if item and all(isinstance(record, dict) for record in item):
@@ -75,9 +76,11 @@ def _columns(item: Any) -> dict[str, list[Any]]:
     if all(map(_is_values, parts)):
         return item if len(set(map(len, parts))) == 1 else {}
     if all(isinstance(part, dict) and all(map(_is_scalar, part.values())) for part in parts):
-        if all(key.isdigit() for key in parts[0]):  # pandas' default: each column by row number
-            return {name: [part.get(key) for key in parts[0]] for name, part in item.items()}
-        records = _columns(parts)  # each record under its name or number
+        keys = dict.fromkeys(key for part in parts for key in part)
+        if all(map(str.isdigit, keys)) or any(map(is_heading, item)):  # pandas' default
+            columns = {name: [part.get(key) for key in keys] for name, part in item.items()}
+            return columns if all(map(str.isdigit, keys)) else {"name": list(keys)} | columns
+        records = _columns(parts, is_heading)  # each record under its name or number
         return records if "name" in records else {"name": list(item)} | records
     return {}
 

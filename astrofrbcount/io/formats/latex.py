@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ..cells import is_number
 from ..raw import RawTable
 from .base import File, Format
-from .delimited import read_rows
+from .delimited import fill_span, read_rows
 
 #: An argument in braces, which may hold two more levels of them.
 _ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\})*+\}"
@@ -68,6 +68,8 @@ def _read(file: File) -> list[RawTable]:
             if end < 0:
                 raise ValueError(f"its {begin[1]} has no \\end: is the file cut off?")
             tables.append((text.count("\n", 0, begin.end()) + 1, text[begin.end() : end]))
+            if re.search(r"@\{[.,]\}", begin[0]):
+                raise ValueError("a column of the form r@{.}l splits its numbers; write them whole")
     bodies = tables or [(1, text)]
     return [read_rows(file, _rows(body.partition("\\enddata")[0], line)) for line, body in bodies]
 
@@ -79,12 +81,14 @@ def _keep_lines(match: re.Match[str]) -> str:
 def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line and cells."""
     body = _FURNITURE.sub(_keep_lines, body)
-    width = None
+    rows: list[tuple[int, list[str]]] = []
+    width, spans = None, []
     for row in _ROW_END.split(body):
         start = line + row[: len(row) - len(row.lstrip())].count("\n")
         line += row.count("\n")
         spread = _SPANNING.sub(lambda match: match[2] + "&" * (int(match[1]) - 1), row)
-        cells = [_plain(cell) for cell in re.split(r"(?<!\\)&", spread)]
+        marked = re.split(r"(?<!\\)&", spread)
+        cells = [_plain(cell) for cell in marked]
         # One cell across the whole table heads a part of it.
         if not any(cells) or (spread != row and not any(cells[1:]) and len(cells) > 1):
             continue
@@ -94,7 +98,13 @@ def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
                 raise ValueError(f"line {start} has {len(cells)} cells, not {width}")
         elif len(cells) > 1:
             width = len(cells)
-        yield start, cells
+        for column, cell in enumerate(marked):
+            if span := re.search(r"\\multirow(?:\[\w\])?\{(\d+)\}", cell):
+                spans.append((len(rows), int(span[1]), column))
+        rows.append((start, cells))
+    for first, length, column in spans:
+        fill_span([cells for _, cells in rows[first : first + length]], column)
+    yield from rows
 
 
 def _plain(cell: str) -> str:

@@ -185,6 +185,11 @@ class Sniffer:
             return False
         if shape.names is None:
             return share == 1 and shape.delimiter in ("\t", ";", "|")
+        if shape.delimiter == "\t" and any(
+            not name and any(shape.names[:i]) and any(row.cells[i] for row in rows)
+            for i, name in enumerate(shape.names)
+        ):
+            return False  # values under no heading: runs of tabs only line the columns up
         # If a heading has a space, splitting at spaces is no way to save a damaged row.
         spaced = [i for i, name in enumerate(shape.names) if " " in name]
         if share < (0.5 if spaced and shape.delimiter != WIDE else 1):

@@ -27,7 +27,7 @@ _INNER_SPACES = [
         *((sign, rf"{sign}(?<!\S{sign})=? (?=\S)") for sign in "<>≥≤~"),
         *((pm, rf"(?<=\S) *{re.escape(pm)} *(?=\S)") for pm in ("±", "+/-", "+-", "+or-")),
         ("×", r"(?<=\S) ?× ?(?=\S)"),
-        *((f" {bracket}", r"(?<=\S) [(\[][^()\[\]\n]*[)\]]") for bracket in "(["),
+        *((f" {bracket}", r'(?<=[^\s"]) [(\[][^()\[\]\n]*[)\]]') for bracket in "(["),
     )
 ]
 #: Characters of padding that a table's strings may always take.
