@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from ..exceptions import InputError
+from .types import Seed, Unit
 
 JY_MS = u.Jy * u.ms
 DM_UNIT = u.pc / u.cm**3
@@ -21,7 +22,7 @@ def number(
     above: float | None = None,
     at_least: float | None = None,
     below: float | None = None,
-    unit: Any = None,
+    unit: Unit = None,
 ) -> float:
     """Return one finite float within bounds; a Quantity is converted to ``unit``."""
     try:
@@ -47,7 +48,7 @@ def number(
     return result
 
 
-def count(value: Any, name: str, at_least: int = 0) -> int:
+def count(value: object, name: str, at_least: int = 0) -> int:
     """Return a whole number that is at least ``at_least``."""
     result = number(value, name, at_least=at_least)
     if result != int(result):
@@ -55,7 +56,7 @@ def count(value: Any, name: str, at_least: int = 0) -> int:
     return int(result)
 
 
-def replicates(value: Any, at_least: int = 0) -> int:
+def replicates(value: object, at_least: int = 0) -> int:
     """Return a number of replicates whose results can be held in memory."""
     result = count(value, "n_mc_samples (--replicates)", at_least)
     if result > MAX_REPLICATES:
@@ -65,7 +66,7 @@ def replicates(value: Any, at_least: int = 0) -> int:
     return result
 
 
-def slope(value: Any, name: str = "alpha") -> float:
+def slope(value: object, name: str = "alpha") -> float:
     """Return a cumulative slope, which is negative."""
     result = number(value, name)
     if result >= 0:
@@ -76,13 +77,15 @@ def slope(value: Any, name: str = "alpha") -> float:
     return result
 
 
-def tails(confidence_level: Any) -> tuple[float, float]:
+def tails(confidence_level: object) -> tuple[float, float]:
     """Return the two quantiles that bound a central interval."""
     level = number(confidence_level, "confidence_level", above=0, below=1)
     return (1 - level) / 2, (1 + level) / 2
 
 
-def quantity(value: Any, unit: Any, name: str, *, zero: bool = False, one: bool = False) -> Any:
+def quantity(
+    value: Any, unit: u.UnitBase, name: str, *, zero: bool = False, one: bool = False
+) -> u.Quantity:
     """Return a positive, finite Quantity in ``unit``.
 
     ``zero`` admits zero, and ``one`` refuses an array. Masked entries pass through.
@@ -104,7 +107,7 @@ def quantity(value: Any, unit: Any, name: str, *, zero: bool = False, one: bool 
     return result
 
 
-def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
+def choice(value: object, name: str, allowed: Iterable[str]) -> str:
     """Return ``value`` if it is one of ``allowed``."""
     allowed = list(allowed)
     if not isinstance(value, str) or value not in allowed:
@@ -112,7 +115,7 @@ def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
     return value
 
 
-def generator(rng: Any) -> np.random.Generator:
+def generator(rng: Seed) -> np.random.Generator:
     """Return a random generator from a seed, a generator or None."""
     try:
         return np.random.default_rng(rng)

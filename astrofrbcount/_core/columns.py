@@ -11,7 +11,7 @@ from astropy.time import Time
 
 from ..exceptions import InputError
 from .display import listing
-from .types import Array
+from .types import Array, Unit
 
 #: How the reason of a burst below its threshold reads.
 BELOW_THRESHOLD = "below the threshold"
@@ -74,7 +74,7 @@ def as_table(data: Any) -> Any:
     return Table(columns)
 
 
-def unmask(data: Any) -> tuple[Array, Array | None, Any]:
+def unmask(data: Any) -> tuple[Array, Array | None, Unit]:
     """Split ``data`` into a bare array, its mask (None if empty) and its unit (or None)."""
     if _is_pandas(data, "Series", "Index"):
         data = _from_series(data)
@@ -101,7 +101,7 @@ def unmask(data: Any) -> tuple[Array, Array | None, Any]:
     return array, mask, None if unit == u.one else unit
 
 
-def as_text(data: Any, *, fixed_width: bool = True) -> Array:
+def as_text(data: object, *, fixed_width: bool = True) -> Array:
     """Return ``data`` as stripped strings, empty where masked.
 
     Without ``fixed_width``, objects stay objects if padding them would waste memory.
@@ -126,7 +126,7 @@ def _cell_text(item: object) -> str:
     return (item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)).strip()
 
 
-def parse_flags(data: Any) -> tuple[Array, Array]:
+def parse_flags(data: object) -> tuple[Array, Array]:
     """Read true and false in their usual spellings; also return which entries are neither."""
     array, mask, _ = unmask(data)
     if array.dtype.kind in "biuf":
@@ -137,7 +137,7 @@ def parse_flags(data: Any) -> tuple[Array, Array]:
     return np.isin(words, _TRUE)[inverse], ~np.isin(words, _TRUE + _FALSE)[inverse]
 
 
-def as_flags(data: Any, what: str) -> Array:
+def as_flags(data: object, what: str) -> Array:
     """Return ``data`` as booleans, false where masked."""
     flags, bad = parse_flags(data)
     if bad.any():
@@ -190,7 +190,7 @@ def per_row(data: Any, column: Any, what: str) -> Any:
     return column
 
 
-def as_mjd(data: Any) -> Array:
+def as_mjd(data: object) -> Array:
     """Return dates (text, `~astropy.time.Time` or datetime64) as MJD, NaN where missing."""
     if isinstance(data, Time):
         array, mask, _ = unmask(data)
@@ -215,7 +215,7 @@ def _pad_date(text: str) -> str:
     return f"{day} {clock}".strip()
 
 
-def as_covariate(data: Any, what: str) -> tuple[Array, Any, bool]:
+def as_covariate(data: object, what: str) -> tuple[Array, Unit, bool]:
     """Return numbers or dates as floats (NaN where missing), the unit, and if they are dates."""
     array, mask, unit = unmask(data)
     if array.dtype.kind in "biuf":

@@ -1,6 +1,7 @@
 """Turn a user's detection efficiency, a function or a table, into cells."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import astropy.units as u
@@ -8,12 +9,12 @@ import numpy as np
 from astropy.table import Table
 
 from ..exceptions import InputError
-from .columns import as_flags, as_table, unmask
+from .columns import as_flags, as_table, as_text, unmask
 from .display import listing
-from .sample import Efficiency
-from .types import Array
+from .sample import Efficiency, Sample
+from .types import Array, Curve, Data, Unit
 
-Curve = Callable[[Array], Array]
+Function = Callable[[Array], Array]
 
 _CELLS = 1200
 _SAMPLES_A_CELL = 16
@@ -21,15 +22,48 @@ _SAMPLES_A_CELL = 16
 _REACH = 1e6
 
 
-def tabulate(
-    efficiency: Any, values: Array, lower_limits: Array, top: float, unit: Any, column: str | None
-) -> tuple[Efficiency, Array]:
-    """Return the efficiency in cells up to ``top``, and its value at each burst."""
+_TABLE_COLUMNS = ("efficiency", "injected", "recovered")
+#: Properties of a burst, besides its brightness, that a search's efficiency depends on.
+_OTHER_AXES = re.compile(r"dm|dispersion|width|scat|tau|freq|band|index|beam|survey|telescope")
+
+
+def _column_key(name: object) -> str:
+    return str(name).lower().removeprefix("n_")
+
+
+def _always(values: object) -> float:
+    return 1.0
+
+
+def curve_of_each_burst(
+    given: Curve, what: str, data: Data, sample: Sample
+) -> tuple[list[Curve], Array | None]:
+    """Return the curves in use, and the index of each burst's; None if there is one for all."""
+    if not isinstance(given, Mapping) or any(_column_key(key) in _TABLE_COLUMNS for key in given):
+        return [given], None
+    if not isinstance(data, Table) or "survey" not in data.colnames:
+        raise InputError(f"{what} for each survey needs a table with a column 'survey'")
+    by_name = {str(name).lower(): curve for name, curve in given.items()}
+    surveys, index = np.unique(
+        np.strings.lower(sample.pick(as_text(data["survey"]))), return_inverse=True
+    )
+    if missing := [name for name in surveys if name not in by_name and "*" not in by_name]:
+        raise InputError(
+            f"{what} is given for {listing(by_name)}, but not for {listing(missing)}; give None "
+            "for a survey that finds every burst, or the key '*' for all the others"
+        )
+    curves = [by_name.get(name, by_name.get("*")) for name in surveys]
+    return [_always if curve is None else curve for curve in curves], index
+
+
+def tabulate(efficiency: Curve, sample: Sample) -> tuple[Efficiency, Array]:
+    """Return the efficiency in cells that span a sample, and its value at each burst."""
+    values, lower_limits, top = sample.values, sample.lower_limits, sample.upper_limits.max()
     low = float(lower_limits.min())
     if callable(efficiency):
-        curve = _from_function(efficiency, unit)
-    elif isinstance(efficiency := as_table(efficiency), Table | dict):
-        curve = _from_table(Table(efficiency), low, unit, column)
+        curve = _from_function(efficiency, sample.unit)
+    elif isinstance(table := as_table(efficiency), Table | Mapping):
+        curve = _from_table(Table(table), low, sample.unit, sample.column)
     else:
         raise InputError(
             "efficiency must be a function of the measured value, or a table of injected "
@@ -57,7 +91,7 @@ def tabulate(
     )
 
 
-def _from_function(function: Callable[[Any], Any], unit: Any) -> Curve:
+def _from_function(function: Callable[[Any], Any], unit: Unit) -> Function:
     def call(x: Any) -> Array:
         try:
             result = function(x)
@@ -79,8 +113,8 @@ def _from_function(function: Callable[[Any], Any], unit: Any) -> Curve:
     return curve
 
 
-def _from_table(table: Table, lowest: float, unit: Any, column: str | None) -> Curve:
-    names = {name.lower().removeprefix("n_"): name for name in table.colnames}
+def _from_table(table: Table, lowest: float, unit: Unit, column: str | None) -> Function:
+    names = {_column_key(name): name for name in table.colnames}
     axes = ["value", column.lower()] if column else ["value", "snr" if unit is None else "fluence"]
     axis = next((names[name] for name in axes if name in names), None)
     if axis is None:
@@ -89,6 +123,15 @@ def _from_table(table: Table, lowest: float, unit: Any, column: str | None) -> C
             f"{' or '.join(map(repr, axes))}; this table has {listing(table.colnames)}. "
             "Recovery against a true (injected) S/N or fluence is another quantity"
         )
+
+    for key, name in names.items():
+        # A grid is not the sky: the mean over it is no survey's efficiency.
+        if name != axis and _OTHER_AXES.search(key) and len(np.unique(table[name])) > 1:
+            raise InputError(
+                f"the efficiency table varies in {name!r} too, and its mean over that would not be "
+                f"the efficiency for real bursts; keep the rows of one {name}, or weight them as "
+                f"the bursts are and leave {name!r} out"
+            )
 
     def numbers(name: str) -> Array:
         array, mask, own_unit = unmask(table[name])

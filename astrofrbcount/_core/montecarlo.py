@@ -6,13 +6,12 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
 from ..exceptions import InputError
 from . import checks as check
-from .types import Array
+from .types import Array, Seed
 
 #: Draws ``count`` replicates and returns an array with one row for each.
 Task = Callable[[np.random.Generator, int], Array]
@@ -30,7 +29,7 @@ def simulate(
     n_replicates: int,
     size: int,
     *,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     chunk_elements: int = _CHUNK_ELEMENTS,
@@ -72,7 +71,9 @@ def _chunk(task: Task, seed: np.random.SeedSequence, count: int) -> Array:
     return task(np.random.default_rng(seed), count)
 
 
-def _run(jobs: Iterable[Any], executor: Executor | None) -> Generator[Array, None, None]:
+def _run(
+    jobs: Iterable[tuple[Task, np.random.SeedSequence, int]], executor: Executor | None
+) -> Generator[Array, None, None]:
     """Yield the chunks' results in order; on any exit, cancel those not yet started."""
     if executor is None:
         yield from (_chunk(*job) for job in jobs)

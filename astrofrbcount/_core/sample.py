@@ -55,8 +55,12 @@ class Sample:
     rows: Array | None = None
     noise: float | None = None
     resolution: float | None = None
-    efficiency: Efficiency | None = None
+    #: One efficiency for all bursts, or several with the index of each burst's.
+    efficiencies: tuple[Efficiency, ...] = ()
+    efficiency_index: Array | None = None
     n_ignored: int = 0
+    #: Which rows of the caller's data were meant to be used; None for all.
+    offered: Array | None = None
     unit: Unit = None
     #: The table column that the values came from.
     column: str | None = None
@@ -74,9 +78,34 @@ class Sample:
             "s_max": self.truncated or None,
             "is_limit": self.is_limit,
             "resolution": self.resolution,
-            "efficiency": self.efficiency,
+            "efficiency": self.efficiencies or None,
         }
         return tuple(name for name, value in options.items() if value is not None)
+
+    @property
+    def efficiency(self) -> Efficiency | None:
+        """The efficiency of a sample from `by_response`."""
+        assert self.efficiency_index is None
+        return self.efficiencies[0] if self.efficiencies else None
+
+    def by_response(self) -> list[tuple[Array | slice, "Sample"]]:
+        """Split the bursts into those that one efficiency describes; give each part's rows."""
+        if self.efficiency_index is None:
+            return [(slice(None), self)]
+        parts = {i: self.efficiency_index == i for i in np.unique(self.efficiency_index)}
+        return [
+            (
+                rows,
+                replace(
+                    self.select(rows), efficiencies=(self.efficiencies[i],), efficiency_index=None
+                ),
+            )
+            for i, rows in parts.items()
+        ]
+
+    def group(self, members: Array, n_ignored: int) -> "Sample":
+        """Return the bursts of one group, which has its own number of ignored rows."""
+        return replace(self.select(members), n_ignored=n_ignored)
 
     @cached_property
     def log_s(self) -> Array:
@@ -112,7 +141,14 @@ class Sample:
 
     def select(self, keep: Array) -> "Sample":
         """Return the bursts where ``keep`` is true."""
-        names = ("values", "thresholds", "lower_limits", "upper_limits", "is_limit", "detected")
+        names: tuple[str, ...] = (
+            "values",
+            "thresholds",
+            "lower_limits",
+            "upper_limits",
+            "is_limit",
+        )
+        names += ("detected", "efficiency_index")
         arrays: dict[str, Any] = {
             name: getattr(self, name)[keep] for name in names if getattr(self, name) is not None
         }

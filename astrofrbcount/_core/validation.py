@@ -23,9 +23,9 @@ from .columns import (
     unmask,
 )
 from .display import counted, listing
-from .efficiency import tabulate
+from .efficiency import curve_of_each_burst, tabulate
 from .sample import MIN_BURSTS, NOISE_REACH, TOLERANCE, Sample, lowest_kept_edge, on_grid
-from .types import Array
+from .types import Array, Curve, Data, PerBurst, Scalar, Values
 
 
 class Effects(TypedDict, total=False):
@@ -33,11 +33,11 @@ class Effects(TypedDict, total=False):
 
     value: str | None
     s_max: float | None
-    noise: Any
-    resolution: Any
+    noise: Scalar | None
+    resolution: Scalar | None
     cut_after_rounding: bool
-    is_limit: Any
-    efficiency: Any
+    is_limit: PerBurst | bool | None
+    efficiency: Curve | None
 
 
 class Selection(Effects, total=False):
@@ -46,7 +46,9 @@ class Selection(Effects, total=False):
     s_cut: float
 
 
-def prepare(data: Any, threshold: Any, *, min_n: int = MIN_BURSTS, **options: Any) -> Sample:
+def prepare(
+    data: Data, threshold: Values | None, *, min_n: int = MIN_BURSTS, **options: Any
+) -> Sample:
     """Check the data and the `Selection` options, and apply the cuts.
 
     A `Sample` has been through here already, and is returned as it is.
@@ -67,7 +69,7 @@ def prepare(data: Any, threshold: Any, *, min_n: int = MIN_BURSTS, **options: An
     if sample.n < min_n:
         raise TooFewBurstsError(source.explain_shortage(sample, min_n))
     if sample.n:
-        sample = _add_efficiency(sample, options.get("efficiency"))
+        sample = _add_efficiency(sample, options.get("efficiency"), source.data)
         _check_noise(sample)
     return sample
 
@@ -88,7 +90,7 @@ def require_slope(sample: Sample, what: str = "") -> None:
         raise FitError(f"all {sample.n} values{what} are at the threshold: the slope is undefined")
 
 
-def _numbers(data: Any, what: str) -> tuple[Array, Array | None, Any, float]:
+def _numbers(data: Data, what: str) -> tuple[Array, Array | None, Any, float]:
     """Return floats, their mask and unit, and the tolerance that their precision needs."""
     try:
         array, mask, unit = unmask(data)
@@ -110,7 +112,7 @@ def _numbers(data: Any, what: str) -> tuple[Array, Array | None, Any, float]:
 class _Source:
     """The values and thresholds of a table or an array, before any cut."""
 
-    def __init__(self, data: Any, threshold: Any, value: str | None) -> None:
+    def __init__(self, data: Data, threshold: Values | None, value: str | None) -> None:
         self.data = data = as_table(data)
         self.column: str | None = None
         self.used: Array | None = None
@@ -140,7 +142,9 @@ class _Source:
         self.tolerance = max(tolerance, own_tolerance)
         self.known = self._check(masked, unknown)
 
-    def _open_table(self, table: Table, threshold: Any, value: str | None) -> tuple[Any, Any]:
+    def _open_table(
+        self, table: Table, threshold: Values | None, value: str | None
+    ) -> tuple[Any, Any]:
         name = self.column = column_name(table, value or counted_column(table))
         if logarithm_in(name):
             warnings.warn(
@@ -231,7 +235,7 @@ class _Source:
             rows = rows[as_text(self.data["reason"][rows]) == BELOW_THRESHOLD]
             self.used[rows] = self.known[rows] = True
 
-    def limits(self, is_limit: Any) -> Array | None:
+    def limits(self, is_limit: PerBurst | bool) -> Array | None:
         """Return which rows are lower limits."""
         if is_limit is None and self.column and f"{self.column}_is_limit" in self.data.colnames:
             is_limit = f"{self.column}_is_limit"
@@ -311,6 +315,7 @@ def _apply_selection(source: _Source, options: dict[str, Any]) -> Sample:
         noise=noise,
         resolution=step,
         n_ignored=n_rows - int(np.count_nonzero(keep)),
+        offered=source.used,
         unit=source.unit,
         column=source.column,
         tolerance=tolerance,
@@ -335,23 +340,21 @@ def _check_cut_came_first(source: _Source, keep: Array) -> None:
         )
 
 
-def _add_efficiency(sample: Sample, efficiency: Any) -> Sample:
+def _add_efficiency(sample: Sample, efficiency: Curve | None, data: Data) -> Sample:
     if efficiency is None:
         return sample
-    cells, detected = tabulate(
-        efficiency,
-        sample.values,
-        sample.lower_limits,
-        sample.upper_limits.max(),
-        sample.unit,
-        sample.column,
-    )
+    curves, index = curve_of_each_burst(efficiency, "efficiency", data, sample)
+    tabulated, detected = [], np.empty(sample.n)
+    for i, curve in enumerate(curves):
+        rows = np.ones(sample.n, bool) if index is None else index == i
+        cells, detected[rows] = tabulate(curve, sample.select(rows))
+        tabulated.append(cells)
     if sample.resolution is None and not detected.all():
         raise InputError(
             f"the efficiency is 0 at {sample.values[np.argmin(detected)]:g}, "
             "where a burst was detected"
         )
-    return replace(sample, efficiency=cells, detected=detected)
+    return replace(sample, efficiencies=tuple(tabulated), efficiency_index=index, detected=detected)
 
 
 def _check_noise(sample: Sample) -> None:

@@ -1,10 +1,10 @@
 """Compare the power law with curved models."""
 
-import warnings
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from astropy.table import MaskedColumn, QTable
@@ -12,10 +12,17 @@ from astropy.table import MaskedColumn, QTable
 from .._core import checks as check
 from .._core.display import Printable, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
-from .._core.sample import Sample
+from .._core.types import Array, Data, Driver, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
-from ..exceptions import ReliabilityWarning, TooFewBurstsError
-from ..stats import curved
+from ..exceptions import InputError, TooFewBurstsError
+from ..stats.numerics import sorted_exponentials
+from ..stats.replicates import LikelihoodRatios, Replicates
+from .goodness import CHUNK, saturation_level
+from .slope import warn_if_rounded
+
+if TYPE_CHECKING:
+    from ..modeling import CountsModel
+    from ..modeling.sample_fit import SampleFit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,8 +38,8 @@ class ModelComparison(Printable):
     models : dict
         The fitted models by name. They describe the values if all share one threshold,
         and otherwise s.
-    n : int
-        The number of bursts.
+    n, n_ignored : int
+        The number of bursts fitted, and left out.
     null_hypothesis : str
         What a small p-value rejects.
     """
@@ -41,13 +48,16 @@ class ModelComparison(Printable):
     models: dict[str, Any]
     n: int
     null_hypothesis: str = "the counts are one power law"
-    _sample: Sample = field(kw_only=True)
+    n_ignored: int = field(default=0, kw_only=True)
+    _fits: dict[str, "SampleFit"] = field(kw_only=True)
 
     def _rows(self) -> list[list[str]]:
         rows = [["model", "ln L", "AIC", "BIC", "p-value", "parameters"]]
         for row in self.table:
             model = self.models[row["model"]]
-            shape = [getattr(model, name) for name in model.param_names[1:] if name != "x_0"]
+            shape = [
+                getattr(model, name) for name in self._fits[row["model"]].problem.family.shape_names
+            ]
             text = ", ".join(f"{p.name} = {p.value:.4g} {p.unit or ''}".strip() for p in shape)
             rows.append(
                 [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
@@ -66,18 +76,19 @@ class ModelComparison(Printable):
 
 
 def compare_models(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
+    models: "Sequence[str | CountsModel] | Mapping[str, str | CountsModel] | None" = None,
     n_mc_samples: int = 999,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     **selection: Unpack[Selection],
 ) -> ModelComparison:
-    """Compare the power law with broken, cut-off and log-normal counts.
+    """Compare the power law with curved models.
 
-    The chi-squared approximation holds for none of the three, so the p-values come from
+    The chi-squared approximation does not hold for them, so the p-values come from
     refitting every model to simulated power laws. A curved fit to S/N describes the
     observed values, not the sky.
 
@@ -87,70 +98,137 @@ def compare_models(
         A burst table, or the values.
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
+    models : list or mapping, optional
+        Models or their names, or a mapping of them by label. By default the broken, cut-off
+        and log-normal ones. The power law is always the first row.
     n_mc_samples : int, optional
         The number of replicates; 0 leaves the p-values masked.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
-        The :ref:`selection options <selection-options>`. With selection effects the
-        p-values cannot be simulated, so ``n_mc_samples`` must be 0.
+        The :ref:`selection options <selection-options>`.
 
     Returns
     -------
     `ModelComparison`
         The table and the fitted models.
     """
-    from .. import modeling  # astropy.modeling is slow to import
+    from ..modeling.named import resolve_model  # astropy.modeling is slow to import
+    from ..modeling.sample_fit import fit_model
 
     n_mc_samples = check.replicates(n_mc_samples)
-    sample = prepare(data, threshold, **selection)
+    sample = prepare(data, threshold, **selection).copy()
     require_slope(sample)
-    if n_mc_samples:
-        sample.allow("compare_models gives AIC and BIC with n_mc_samples=0, but its p-values")
-    if sample.common_threshold is None:
-        sample = sample.in_s()
-    x_0 = sample.with_unit(sample.common_threshold)
-    starts = {
-        "power_law": modeling.PowerLawCounts(x_0=x_0),
-        "broken": modeling.BrokenPowerLawCounts(),
-        "cutoff": modeling.CutoffPowerLawCounts(x_0=x_0),
-        "lognormal": modeling.LogNormalCounts(x_0=x_0),
-    }
-    if not curved.break_candidates(np.sort(sample.values)).any():
-        raise TooFewBurstsError(
-            f"comparing models needs a value with {curved.BREAK_MARGIN} others on each side"
-        )
-    fitter, models, heights = modeling.CountsFitter(), {}, []
-    for name, start in starts.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ReliabilityWarning)  # about errors, not used here
-            models[name] = fitter(start, sample)
-        heights.append(fitter.fit_info["log_likelihood"])
+    warn_if_rounded(sample)
+    fits = {}
+    for label, model in _by_label(models).items():
+        try:
+            fits[label] = fit_model(
+                resolve_model(model, sample.common_threshold), sample, shape_only=True
+            )
+        except TooFewBurstsError as error:
+            raise TooFewBurstsError(f"the model {label!r} cannot be fitted: {error}") from None
 
-    straight = [
-        bool(m._curvature and np.isinf(getattr(m, m._curvature).value)) for m in models.values()
-    ]
-    height = np.where(straight, heights[0], np.maximum(heights, heights[0]))
-    statistic, k = 2 * (height - heights[0]), np.array([1, 3, 2, 2])
+    null, *curved = fits.values()
+    nested = [True] + [fit.problem.holds_power_law(null.guide.alpha) for fit in curved]
+    straight = [fit.at_power_law for fit in fits.values()]
+    gain = np.array([fit.log_likelihood - null.log_likelihood for fit in fits.values()])
+    gain = np.where(nested, np.where(straight, 0, np.maximum(gain, 0)), gain)
+    k = np.array([fit.problem.n_shape_parameters for fit in fits.values()])
     pvalues = MaskedColumn(np.ones(len(k)), mask=True)
-    if n_mc_samples:
-        task = partial(curved.draw_summaries, sample.n, float(models["power_law"].alpha.value))
-        drawn = simulate(
-            task, n_mc_samples, sample.n, rng=rng, executor=executor, progress=progress
-        )
-        for name, gain in curved.gains(drawn, sample.n).items():
-            row = list(models).index(name)
-            pvalues[row] = simulated_pvalue(2 * gain, statistic[row])
+    if n_mc_samples and curved:
+        driver = Driver(rng=check.generator(rng), executor=executor, progress=progress)
+        pvalues[1:] = _pvalues(null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver)
+    log_likelihood = null.log_likelihood + gain
     table = QTable(
         {
-            "model": list(models),
+            "model": list(fits),
             "n_parameters": k,
-            "log_likelihood": height,
-            "aic": 2 * k - 2 * height,
-            "bic": k * np.log(sample.n) - 2 * height,
-            "statistic": statistic,
+            "log_likelihood": log_likelihood,
+            "aic": 2 * k - 2 * log_likelihood,
+            "bic": k * np.log(sample.n) - 2 * log_likelihood,
+            "statistic": 2 * gain,
             "pvalue": pvalues,
             "at_power_law": straight,
         }
     )
-    return ModelComparison(table, models, sample.n, _sample=sample.copy())
+    fitted = {label: fit.model() for label, fit in fits.items()}
+    return ModelComparison(table, fitted, sample.n, n_ignored=sample.n_ignored, _fits=fits)
+
+
+def _by_label(models: Any) -> dict[str, Any]:
+    """Return the models to fit by their labels, with the power law first."""
+    from ..modeling.named import NULL_MODEL, USUAL_MODELS, label_models
+
+    if not isinstance(models, Mapping):
+        listed = models if isinstance(models, list | tuple) else [models]
+        models = label_models(USUAL_MODELS if models is None else listed)
+    others = {
+        str(label): model
+        for label, model in models.items()
+        if not (isinstance(model, str) and model == NULL_MODEL)
+    }
+    if NULL_MODEL in others:
+        if not getattr(others.pop(NULL_MODEL), "scale_free", False):
+            raise InputError(f"the label {NULL_MODEL!r} is the null hypothesis; choose another")
+    return {NULL_MODEL: NULL_MODEL} | others
+
+
+def _pvalues(
+    null: "SampleFit",
+    curved: list["SampleFit"],
+    nested: list[bool],
+    statistics: Array,
+    n_mc_samples: int,
+    driver: Driver,
+) -> Array:
+    """Refit the models to simulated power laws: exactly where they can be, else on cells."""
+    from ..modeling.search import refit
+
+    pvalues, n = np.ones(len(curved)), null.sample.n
+    exact = [i for i, fit in enumerate(curved) if fit.has_exact_replicates]
+    if exact:
+        models = [curved[i].problem.family.model for i in exact]
+        drawn = simulate(
+            partial(_draw_statistics, models, n, null.guide.alpha), n_mc_samples, n, **driver
+        )
+        for i, model, name in zip(exact, models, drawn.dtype.names or (), strict=True):
+            gains = model.exact_fit(drawn[name], n, 1.0)[0]
+            pvalues[i] = simulated_pvalue(2 * gains, statistics[i])
+    # A model of s and a model of the values do not see the same sample.
+    for of_values in (True, False):
+        rows = [
+            i
+            for i, fit in enumerate(curved)
+            if i not in exact and (fit.sample is null.sample) == of_values
+        ]
+        if rows:
+            straight = null if of_values else null.of_s()
+            binning = straight.binning(saturation_level(straight.sample, None))
+            ratios = LikelihoodRatios(
+                refit(straight.problem, binning.cells, straight.guide, straight.parameters),
+                [refit(curved[i].problem, binning.cells, curved[i].guide) for i in rows],
+                [nested[i] for i in rows],
+            )
+            size = 500 if binning.draws_counts else max(n, 500)
+            drawn = simulate(
+                Replicates(binning, ratios), n_mc_samples, size, chunk_elements=CHUNK, **driver
+            )
+            # The data go the same way as the replicates, so the test holds however well that fits.
+            for i, column, observed in zip(rows, drawn.T, ratios(binning.observed)[0], strict=True):
+                at_limit = nested[i] and statistics[i] == 0
+                pvalues[i] = 1.0 if at_limit else simulated_pvalue(column, observed)
+    return pvalues
+
+
+def _draw_statistics(
+    models: list["CountsModel"], n: int, alpha: float, rng: np.random.Generator, count: int
+) -> Array:
+    """Draw power laws, and return a record of each model's sufficient statistics."""
+    from ..modeling.sample_fit import break_candidates
+
+    log_s = sorted_exponentials(rng, count, n) / -alpha
+    parts = [model.sufficient_statistics(log_s, break_candidates(log_s)) for model in models]
+    return np.hstack(parts).view(
+        [(f"model{i}", float, (part.shape[1],)) for i, part in enumerate(parts)]
+    )[:, 0]

@@ -1,10 +1,10 @@
-"""Test whether one power law fits."""
+"""Test whether a power law, or any other model, fits."""
 
 import warnings
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -12,12 +12,24 @@ from .._core import checks as check
 from .._core.display import Printable, counted, describe, format_p
 from .._core.montecarlo import Task, simulate, simulated_pvalue
 from .._core.sample import Sample, on_grid
-from .._core.types import Array
+from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError
 from ..stats import distances
-from ..stats.replicates import Replicator, observed_distance
+from ..stats.binning import Binning
+from ..stats.laws import Law, PowerLaw
+from ..stats.likelihood import Likelihood
+from ..stats.replicates import Distance, Replicates, SlopeRefit
 from .slope import fit_sample, warn_if_few, warn_if_rounded
+
+if TYPE_CHECKING:
+    from ..modeling import CountsModel
+    from ..modeling.sample_fit import SampleFit
+
+#: Numbers in one chunk of replicates of a model, enough to keep the optimiser's arrays long.
+CHUNK = 2**19
+#: Replicates that equal rounded data must count as hits, though they are refitted on cells.
+_TIE = 3e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,13 +41,13 @@ class GoodnessOfFit(Printable):
     statistic : float
         The distance of the data from their fit.
     pvalue : float
-        The share of true power laws that lie at least as far from theirs.
+        The share of samples from that fit that lie at least as far from theirs.
     null_distribution : `~numpy.ndarray`
         The distance in each replicate.
     test : str
         The name of the test.
     alpha_ml : float
-        The slope that the distance is measured from.
+        The slope that the distance is measured from; for a curved model, that of the power law.
     n, n_ignored : int
         The number of bursts tested, and left out.
     null_hypothesis : str
@@ -64,18 +76,19 @@ class GoodnessOfFit(Printable):
 
 
 def goodness_of_fit(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
+    model: "str | CountsModel | None" = None,
     statistic: str = "ks",
-    saturation: Any = None,
+    saturation: Scalar | None = None,
     n_mc_samples: int = 9999,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     **selection: Unpack[Selection],
 ) -> GoodnessOfFit:
-    """Test whether one power law fits, by simulation.
+    """Test whether one power law, or another model, fits, by simulation.
 
     Each replicate is drawn from the fit, at the observed thresholds and with the same
     selection effects, and is then refitted.
@@ -86,6 +99,8 @@ def goodness_of_fit(
         A burst table, or the values.
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
+    model : str or `~astrofrbcount.modeling.CountsModel`, optional
+        The model to test, or its name; a power law by default. Its free parameters are fitted.
     statistic : {'ks', 'ad', 'cvm'}, optional
         Kolmogorov-Smirnov, Anderson-Darling or Cramér-von Mises. Anderson-Darling is
         infinite for a burst at its threshold, so those are left out, with a warning.
@@ -111,26 +126,73 @@ def goodness_of_fit(
     n_given = sample.n + sample.n_ignored
     if name == "ad" and sample.resolution is None:
         sample = _without_ends(sample)
-    fit = fit_sample(sample)
     warn_if_rounded(sample)
-    level = _saturation_level(sample, saturation)
-    task: Task
-    tolerance = 1e-10
     if sample.effects:
-        if sample.resolution is not None:
-            _require_grid(sample, sample.resolution)
-            tolerance = 3e-4  # replicates equal to the data must count, though tabulated
         warn_if_few(sample, "the simulated p-value")
-        observed = observed_distance(name, fit._likelihood, fit.alpha_ml)
-        task = Replicator(name, sample, fit._profile, level)
+    driver = Driver(rng=rng, executor=executor, progress=progress)
+    if model is None:
+        result = _test_power_law(sample, name, saturation, n_mc_samples, driver)
+    else:
+        from ..modeling.named import resolve_model  # astropy.modeling is slow to import
+        from ..modeling.sample_fit import fit_model
+
+        fit = fit_model(resolve_model(model, sample.common_threshold), sample, shape_only=True)
+        result = goodness_of_model(fit, name, saturation, n_mc_samples, driver)
+    return replace(result, n_ignored=n_given - sample.n)
+
+
+def _test_power_law(
+    sample: Sample, name: str, saturation: Scalar | None, n_mc_samples: int, driver: Driver
+) -> GoodnessOfFit:
+    fit, level = fit_sample(sample), saturation_level(sample, saturation)
+    task: Task
+    if sample.effects:
+        law = PowerLaw(fit.alpha_ml)
+        observed, binning = (
+            _distance(name, fit._likelihood, law),
+            Binning(sample, law, saturation=level, edges="grid"),
+        )
+        refit = SlopeRefit(binning, fit._profile.grid())
+        task = Replicates(binning, Distance(name, binning, refit), needs_values=True)
     else:
         observed = float(distances.plain_distance(name, np.sort(sample.log_s)))
         task = partial(distances.draw_plain, name, sample.n)
-    null = simulate(task, n_mc_samples, sample.n, rng=rng, executor=executor, progress=progress)
+    null = simulate(task, n_mc_samples, sample.n, **driver)
+    return _result(name, observed, null, sample, fit.alpha_ml)
+
+
+def goodness_of_model(
+    fit: "SampleFit", name: str, saturation: Scalar | None, n_mc_samples: int, driver: Driver
+) -> GoodnessOfFit:
+    """Test a model that has been fitted."""
+    from ..modeling.search import refit
+
+    sample, problem = fit.sample, fit.problem
+    if fit.is_free_power_law:
+        return _test_power_law(sample, name, saturation, n_mc_samples, driver)
+    observed = _distance(name, fit.objective.likelihood, fit.law)
+    binning = fit.binning(saturation_level(sample, saturation))
+    distance = Distance(name, binning, refit(problem, binning.cells, fit.guide, fit.parameters))
+    size = 1000 if binning.many else max(sample.n, 500)
+    null = simulate(
+        Replicates(binning, distance, True), n_mc_samples, size, chunk_elements=CHUNK, **driver
+    )
+    result = _result(name, observed, null, sample, fit.guide.alpha)
+    return replace(result, null_hypothesis=f"the counts follow {problem.family.label}")
+
+
+def _distance(name: str, likelihood: Likelihood, law: Law) -> float:
+    sample = likelihood.sample
+    if sample.resolution is not None:
+        _require_grid(sample, sample.resolution)
+    return float(distances.range_distance(name, *likelihood.cumulative(law)))
+
+
+def _result(name: str, observed: float, null: Array, sample: Sample, alpha: float) -> GoodnessOfFit:
     null.flags.writeable = False
-    pvalue = simulated_pvalue(null, observed, tolerance)
+    pvalue = simulated_pvalue(null, observed, 1e-10 if sample.resolution is None else _TIE)
     test = distances.DISTANCES[name][0]
-    return GoodnessOfFit(observed, pvalue, null, test, fit.alpha_ml, fit.n, n_given - fit.n)
+    return GoodnessOfFit(observed, pvalue, null, test, alpha, sample.n, sample.n_ignored)
 
 
 def _without_ends(sample: Sample) -> Sample:
@@ -153,7 +215,7 @@ def _require_grid(sample: Sample, step: float) -> None:
         )
 
 
-def _saturation_level(sample: Sample, saturation: Any) -> float | None:
+def saturation_level(sample: Sample, saturation: Scalar | None) -> float | None:
     """Return the level at which replicates saturate, once it is seen to match the data."""
     if saturation is not None:
         level = check.number(saturation, "saturation", above=0, unit=sample.unit)

@@ -1,5 +1,6 @@
 """Sort bursts into groups: by label, by range, or by gaps in time."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +11,7 @@ from astropy.time import Time
 from .._core import checks as check
 from .._core.columns import as_covariate, as_text, per_row, unmask
 from .._core.sample import Sample
-from .._core.types import Array
+from .._core.types import Array, Data, PerBurst, Values
 from ..exceptions import InputError
 
 
@@ -44,7 +45,7 @@ def group_by_gaps(times: Any, gap: u.Quantity = 4 * u.hour) -> Array:
 
 
 def group_codes(
-    data: Any, sample: Sample, by: Any, what: str, edges: Any = None
+    data: Data, sample: Sample, by: PerBurst, what: str, edges: Values | None = None
 ) -> tuple[Array, list[Any]]:
     """Return each burst's group as an index (-1 where it has none), and the groups' labels."""
     column = per_row(data, by, what)
@@ -63,6 +64,30 @@ def group_codes(
     codes = np.full(sample.n, -1)
     codes[~missing] = np.argsort(order)[inverse]
     return codes, labels[order].tolist()
+
+
+def split_sample(
+    data: Data, sample: Sample, by: PerBurst, what: str = "by", edges: Values | None = None
+) -> dict[Any, Sample]:
+    """Return each group's bursts by its label, each with its own number of ignored rows."""
+    codes, labels = group_codes(data, sample, by, what, edges)
+    n_offered = dict(
+        zip(labels, np.bincount(codes[codes >= 0], minlength=len(labels)), strict=True)
+    )
+    if sample.n_ignored:
+        offered = (
+            np.ones(len(per_row(data, by, what)), bool)
+            if sample.offered is None
+            else sample.offered
+        )
+        every = replace(sample, values=offered[offered], rows=np.flatnonzero(offered))
+        all_codes, all_labels = group_codes(data, every, by, what, edges)
+        sizes = np.bincount(all_codes[all_codes >= 0], minlength=len(all_labels))
+        n_offered = dict(zip(all_labels, sizes, strict=True))
+    return {
+        label: sample.group(codes == i, int(n_offered[label] - np.count_nonzero(codes == i)))
+        for i, label in enumerate(labels)
+    }
 
 
 def _ranges(column: Any, sample: Sample, name: str, edges: Any) -> tuple[Array, list[Any]]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -13,11 +13,12 @@ from .._core import checks as check
 from .._core.display import Printable, counted, describe, format_p, listing, printable
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.sample import EUCLIDEAN
+from .._core.types import Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Effects, Selection, prepare
 from ..exceptions import DataWarning, FitError, InputError, TooFewBurstsError
 from ..stats import exact
-from ..stats.profile import maximise
-from .groups import group_codes
+from ..stats.profile import fit_common_slope
+from .groups import group_codes, split_sample
 from .slope import SlopeFit, fit_sample, warn_if_few, warn_if_rounded
 
 
@@ -37,6 +38,8 @@ class SlopeTest(Printable):
         ``'exact'``, ``'simulated'`` or, under selection effects, ``'Wilks'``.
     null_hypothesis : str
         What a small p-value rejects.
+    n, n_ignored : int
+        The number of bursts tested, and left out.
     """
 
     statistic: float
@@ -44,6 +47,8 @@ class SlopeTest(Printable):
     pvalue_wilks: float
     method: str
     null_hypothesis: str
+    n: int = field(default=0, kw_only=True)
+    n_ignored: int = field(default=0, kw_only=True)
 
     @property
     def sigma(self) -> float:
@@ -81,7 +86,11 @@ class SlopeComparison(SlopeTest):
 
 
 def slope_test(
-    data: Any, threshold: Any = None, *, alpha: float = EUCLIDEAN, **selection: Unpack[Selection]
+    data: Data,
+    threshold: Values | None = None,
+    *,
+    alpha: float = EUCLIDEAN,
+    **selection: Unpack[Selection],
 ) -> SlopeTest:
     """Test the data against a given slope, by their likelihood ratio.
 
@@ -110,20 +119,20 @@ def slope_test(
     null = f"the slope is {alpha:g}" + (" (Euclidean)" if alpha == EUCLIDEAN else "")
     if sample.effects:
         warn_if_few(sample, "the p-value")
-        return SlopeTest(statistic, wilks, wilks, "Wilks", null)
+        return SlopeTest(statistic, wilks, wilks, "Wilks", null, n=fit.n, n_ignored=fit.n_ignored)
     pvalue = exact.slope_pvalue(fit.n, fit._likelihood.total, alpha)
-    return SlopeTest(statistic, pvalue, wilks, "exact", null)
+    return SlopeTest(statistic, pvalue, wilks, "exact", null, n=fit.n, n_ignored=fit.n_ignored)
 
 
 def compare_slopes(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
-    by: Any = "survey",
-    edges: Any = None,
+    by: PerBurst = "survey",
+    edges: Values | None = None,
     s_cut: float | Mapping[Any, float] = 1.0,
     n_mc_samples: int = 99_999,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     **selection: Unpack[Effects],
@@ -159,7 +168,7 @@ def compare_slopes(
     """
     cuts = s_cut if isinstance(s_cut, Mapping) else {}
     sample = prepare(data, threshold, s_cut=1.0 if cuts is s_cut else s_cut, **selection)
-    codes, labels = group_codes(data, sample, by, "by", edges)
+    labels = group_codes(data, sample, by, "by", edges)[1]
     if unknown := [label for label in cuts if label not in labels]:
         raise InputError(f"s_cut names {listing(unknown)}, but the groups are {listing(labels)}")
     if len(labels) > max(sample.n / 2, 10):
@@ -169,8 +178,8 @@ def compare_slopes(
         )
     warn_if_rounded(sample)
     fits, skipped = {}, []
-    for code, label in enumerate(labels):
-        group = sample.select(codes == code)
+    groups = split_sample(data, sample, by, edges=edges)
+    for label, group in groups.items():
         try:
             fits[label] = fit_sample(
                 group.raised(check.number(cuts.get(label, 1), "s_cut", at_least=1))
@@ -185,13 +194,16 @@ def compare_slopes(
         )
     if skipped:
         warnings.warn(f"left out of the comparison: {too_small}", DataWarning, stacklevel=2)
-    if (codes < 0).any():
-        message = f"left out {counted(int((codes < 0).sum()), 'burst')} with no group"
+    if unlabelled := sample.n - sum(group.n for group in groups.values()):
+        message = f"left out {counted(unlabelled, 'burst')} with no group"
         warnings.warn(message, DataWarning, stacklevel=2)
-    return compare_fits(fits, n_mc_samples, rng=rng, executor=executor, progress=progress)
+    result = compare_fits(fits, n_mc_samples, rng=rng, executor=executor, progress=progress)
+    return replace(result, n_ignored=sample.n + sample.n_ignored - result.n)
 
 
-def compare_fits(fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Any) -> SlopeComparison:
+def compare_fits(
+    fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Unpack[Driver]
+) -> SlopeComparison:
     """Compare the slopes of fits to separate bursts."""
     likelihoods = [fit._likelihood for fit in fits.values()]
     n = np.array([fit.n for fit in fits.values()])
@@ -201,7 +213,7 @@ def compare_fits(fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Any) ->
         statistic = float(exact.comparison_statistic(n, totals))
     else:
         apart = sum(fit.log_likelihood for fit in fits.values())
-        statistic = max(2 * (apart - maximise(*likelihoods).log_likelihood), 0.0)
+        statistic = max(2 * (apart - fit_common_slope(*likelihoods).log_likelihood), 0.0)
     pvalue = wilks = exact.wilks_pvalue(statistic, len(fits) - 1)
     if not plain:
         method = "Wilks"
@@ -212,4 +224,13 @@ def compare_fits(fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Any) ->
         n_mc_samples = check.replicates(n_mc_samples, 1)
         null = simulate(partial(exact.draw_comparison, n), n_mc_samples, len(n), **driver)
         method, pvalue = "simulated", simulated_pvalue(null, statistic)
-    return SlopeComparison(statistic, pvalue, wilks, method, "all groups have one slope", fits)
+    return SlopeComparison(
+        statistic,
+        pvalue,
+        wilks,
+        method,
+        "all groups have one slope",
+        fits,
+        n=int(n.sum()),
+        n_ignored=sum(fit.n_ignored for fit in fits.values()),
+    )

@@ -8,7 +8,7 @@ from astropy.table import MaskedColumn, QTable
 from .._core import checks as check
 from .._core.columns import as_table, counted_column
 from .._core.sample import MIN_BURSTS, ONE_SIGMA, Sample
-from .._core.types import Array
+from .._core.types import Array, Data, Values
 from .._core.validation import Effects, prepare, require_slope
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..stats import exact
@@ -21,8 +21,8 @@ _SLOPES = ("alpha", "alpha_ml", "alpha_low", "alpha_high")
 
 
 def scan_threshold(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
     s_cut: Any = None,
     confidence_level: float = ONE_SIGMA,
@@ -125,7 +125,7 @@ def _scan_with_effects(
 
 
 def fit_above_limit(
-    data: Any, limit: Any, *, value: str | None = None, set_by_burst: bool = False
+    data: Data, limit: Any, *, value: str | None = None, set_by_burst: bool = False
 ) -> SlopeFit:
     """Fit the slope above a completeness limit, as was usual before James et al. (2019).
 

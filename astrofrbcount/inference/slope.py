@@ -3,7 +3,7 @@
 import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import special
@@ -12,13 +12,13 @@ from .._core import checks as check
 from .._core.display import Printable, describe
 from .._core.montecarlo import simulate
 from .._core.sample import ONE_SIGMA, Sample
-from .._core.types import Array
+from .._core.types import Array, Curve, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import prepare, require_slope
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats import exact
 from ..stats.diagnostics import undeclared_rounding
 from ..stats.likelihood import Likelihood
-from ..stats.profile import Profile, maximise
+from ..stats.profile import Profile, fit_common_slope
 from ..stats.resampling import GroupBootstrap, effective_groups
 from .groups import group_codes
 
@@ -82,7 +82,7 @@ class SlopeFit(Printable):
                 return self.alpha_ml + reach
             return self.alpha_ml * np.exp(reach / self.alpha_ml)
         scale = self.alpha / self.alpha_ml if method == "paper" else 1.0
-        return scale * exact.slope_quantile(q, self._shape, self._likelihood.total)
+        return scale * exact.slope_quantile(q, self._shape or 0, self._likelihood.total)
 
     def _interval(self, level: float = ONE_SIGMA, method: str | None = None) -> tuple[float, float]:
         low, high = (float(self._quantile(q, method)) for q in check.tails(level))
@@ -200,7 +200,7 @@ def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
     require_slope(sample)
     # A plain fit needs only n and T from here on.
     likelihood = Likelihood(sample.copy() if sample.effects else sample)
-    profile = maximise(likelihood)
+    profile = fit_common_slope(likelihood)
     n = sample.n - set_by_burst
     alpha, stderr, shape = profile.alpha, profile.stderr, None
     method = "maximum likelihood, not bias-corrected"
@@ -227,7 +227,9 @@ def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
     )
 
 
-def resampled(fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Any) -> SlopeFit:
+def resampled(
+    fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Unpack[Driver]
+) -> SlopeFit:
     """Return the fit with its error from a bootstrap over whole groups."""
 
     if (groups < 0).any():
@@ -262,20 +264,20 @@ def resampled(fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Any) ->
 
 
 def fit_slope(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
     value: str | None = None,
     s_cut: float = 1.0,
     s_max: float | None = None,
-    noise: Any = None,
-    resolution: Any = None,
+    noise: Scalar | None = None,
+    resolution: Scalar | None = None,
     cut_after_rounding: bool = False,
-    is_limit: Any = None,
-    efficiency: Any = None,
-    resample_by: Any = None,
+    is_limit: PerBurst | bool | None = None,
+    efficiency: Curve | None = None,
+    resample_by: PerBurst | None = None,
     n_mc_samples: int = 9999,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> SlopeFit:

@@ -14,7 +14,7 @@ from .._core.columns import as_table, column_name, counted_column, unmask
 from .._core.display import Printable, describe, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.sample import MIN_BURSTS, ONE_SIGMA, Sample
-from .._core.types import Array
+from .._core.types import Array, Data, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import FitError, InputError, ReliabilityWarning
 from ..stats import exact, search
@@ -45,9 +45,11 @@ class ThresholdSelection(Printable):
         The bootstrap standard error of the slope.
     null_hypothesis : str
         What a small p-value rejects.
+    n_ignored : int
+        The number of values that were missing, or lie below that start.
     """
 
-    threshold: Any
+    threshold: Values | None
     s_cut: float | None
     n: int
     alpha_ml: float
@@ -56,6 +58,7 @@ class ThresholdSelection(Printable):
     pvalue: float | None
     stderr: float | None
     null_hypothesis: str = "the counts are one power law above some threshold"
+    n_ignored: int = field(default=0, kw_only=True)
     #: ln of the searched values, in order; a value is ``_scale`` times their exponential.
     _ordered: Array = field(kw_only=True)
     _scale: Any = field(kw_only=True)
@@ -98,7 +101,7 @@ class ThresholdSelection(Printable):
             low, high = np.quantile(self._resampled[:, 1], tails)
         return float(low), float(high)
 
-    def threshold_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Any, Any]:
+    def threshold_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Scalar, Scalar]:
         """Return the central range of the thresholds found in the bootstrap.
 
         Parameters
@@ -131,7 +134,9 @@ class ThresholdSelection(Printable):
         return describe("Start of the power law", rows)
 
 
-def _searchable(data: Any, threshold: Any, min_n: int, selection: Selection) -> tuple[Sample, bool]:
+def _searchable(
+    data: Data, threshold: Values | None, min_n: int, selection: Selection
+) -> tuple[Sample, bool]:
     """Return the sample, and whether it has thresholds of its own."""
     values = data = as_table(data)
     if isinstance(data, Table):
@@ -153,12 +158,12 @@ def _searchable(data: Any, threshold: Any, min_n: int, selection: Selection) -> 
 
 
 def select_threshold(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
     min_n: int = 10,
     n_mc_samples: int = 0,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     **selection: Unpack[Selection],
@@ -233,6 +238,7 @@ def select_threshold(
         distance,
         pvalue,
         stderr,
+        n_ignored=sample.n_ignored + start,
         _ordered=ordered,
         _scale=sample.with_unit(1.0) if common else (selection.get("s_cut") or 1),
         _min_n=min_n,

@@ -1,5 +1,6 @@
 """Test whether the slope changes with another property of the bursts."""
 
+import re
 import warnings
 from dataclasses import dataclass, field
 from typing import Any, Unpack
@@ -10,7 +11,7 @@ from .._core import checks as check
 from .._core.columns import as_covariate, per_row
 from .._core.display import Printable, counted, describe, format_p, printable
 from .._core.sample import Sample
-from .._core.types import Array
+from .._core.types import Array, Data, PerBurst, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats import exact
@@ -19,6 +20,10 @@ from .slope import fit_sample, warn_if_rounded
 
 #: With fewer bursts than this, the chi-squared p-value is unreliable.
 _FEW = 20
+#: A word of a column's name that marks its numbers as dates.
+_DATE_WORD = re.compile(
+    r"(?<![a-z])(?:[bhm]?jd[a-z]*|(?:obs)?date(?:time|obs)?|epoch|toas?)(?![a-z])"
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,12 +99,12 @@ def _offset(x: Array, pivot: float, form: str) -> Array:
 
 
 def slope_trend(
-    table: Any,
-    column: Any,
+    table: Data,
+    column: PerBurst,
     *,
     pivot: Any = None,
     form: str | None = None,
-    threshold: Any = None,
+    threshold: Values | None = None,
     **selection: Unpack[Selection],
 ) -> SlopeTrend:
     """Test whether the slope changes with DM, width, date or another column, unbinned.
@@ -142,7 +147,7 @@ def slope_trend(
         raise InputError(f"{name} is the same for every burst, so it shows no trend")
     if fit.alpha_ml >= 0:
         raise FitError("a trend needs a negative overall slope")
-    is_date |= any(word in name.lower() for word in ("jd", "date", "epoch", "toa"))
+    is_date |= _DATE_WORD.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()) is not None
     form = form or ("exponential" if is_date or x.min() <= 0 else "power")
     if check.choice(form, "form", ("power", "exponential")) == "power" and x.min() <= 0:
         raise InputError(f"form='power' needs a positive {name}; use form='exponential'")

@@ -1,12 +1,13 @@
 """The V/Vmax test."""
 
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from .._core.display import Printable, describe, format_p
 from .._core.sample import EUCLIDEAN
+from .._core.types import Data, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..stats import exact
 from .slope import warn_if_rounded
@@ -53,7 +54,7 @@ class VVMax(Printable):
         )
 
 
-def vvmax(data: Any, threshold: Any = None, **selection: Unpack[Selection]) -> VVMax:
+def vvmax(data: Data, threshold: Values | None = None, **selection: Unpack[Selection]) -> VVMax:
     """Test for Euclidean counts by the mean of V/Vmax = s**-1.5.
 
     Parameters

@@ -1,8 +1,11 @@
 """Astropy models of the cumulative counts N(>x), and their fitter."""
 
 from .base import CountsModel
+from .broken import BrokenPowerLawCounts
+from .cutoff import CutoffPowerLawCounts
 from .fitter import CountsFitter
-from .models import BrokenPowerLawCounts, CutoffPowerLawCounts, LogNormalCounts, PowerLawCounts
+from .lognormal import LogNormalCounts
+from .power_law import PowerLawCounts
 
 __all__ = [
     "BrokenPowerLawCounts",

@@ -1,109 +1,32 @@
-"""What all models of the counts share."""
+"""The base class of models of the counts."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
-from astropy.modeling import Fittable1DModel
+from astropy.modeling import CompoundModel, Fittable1DModel
 
 from .._core import checks as check
 from .._core.columns import unmask
+from .._core.types import Array, Real, Seed, Unit, Values
 from ..exceptions import InputError
-from ..stats.laws import Law
+from .family import Family, family_of, infer_scales
 
 
-class CountsModel(Fittable1DModel):
-    """The base class of models that evaluate the cumulative counts N(>x).
+class _Distribution:
+    """What a model and a sum of models can both do."""
 
-    The first parameter of each is its amplitude.
-    """
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls.__add__ = _Distribution.__add__  # type: ignore[method-assign]  # astropy sets its own
 
-    #: The parameters in the unit of x. The amplitude is N at the first of them.
-    _scales: ClassVar[tuple[str, ...]] = ()
-    #: The parameters, besides the amplitude and the scales, that must be positive.
-    _positive: ClassVar[tuple[str, ...]] = ()
-    #: The parameter that makes the model a power law by being infinite, if one does.
-    _curvature: ClassVar[str] = ""
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, _Distribution):
+            return CountsSum("+", self, other.copy() if other is self else other)  # type: ignore[attr-defined]
+        return CompoundModel("+", self, other)
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        # astropy drops the unit of a bound without converting it.
-        for name, bounds in (kwargs.get("bounds") or {}).items():
-            parameter = getattr(self, name)
-            parameter.bounds = tuple(
-                check.number(end, f"a bound of {name}", unit=parameter.unit)
-                if isinstance(end, u.Quantity) and np.isfinite(end)
-                else getattr(end, "value", end)
-                for end in bounds
-            )
-
-    def _law(self, **shape: Any) -> Law:
-        """Return the shape, from plain numbers for every parameter but the amplitude."""
-        raise NotImplementedError
-
-    def _curve(self, values: Mapping[str, Any]) -> tuple[Law, Any]:
-        """Return the law, and ln of the factor that makes it N for an amplitude of 1."""
-        law = self._law(**{name: values[name] for name in self.param_names[1:]})
-        return law, -law.log_above(np.log(values[self._scales[0]]))
-
-    def _output_unit(self, amplitude_unit: Any) -> Any:
-        """Return the unit of the counts that `_curve` gives."""
-        return amplitude_unit
-
-    def _factors(self, unit: Any) -> dict[str, float]:
-        """Return what converts each parameter for x in ``unit``; a plain one is in it already."""
-        factors = dict.fromkeys(self.param_names, 1.0)
-        for name in self._scales:
-            if (own := getattr(self, name).unit) is not None:
-                if not own.is_equivalent(unit or u.one):
-                    raise InputError(
-                        f"the units do not match: the model's {name} is in {own}, and the "
-                        f"values {f'are in {unit}' if unit else 'have no unit'}"
-                    )
-                factors[name] = own.to(unit or u.one)
-        return factors
-
-    def _in_unit(self, unit: Any) -> tuple[Law, float]:
-        """Return `_curve` at the model's own parameters, for x in ``unit``."""
-        factors = self._factors(unit)
-        values = {name: float(getattr(self, name).value) * f for name, f in factors.items()}
-        for name in (*self._scales, *self._positive):
-            if not values[name] > 0:
-                raise InputError(f"the model's {name} must be positive, not {values[name]:g}")
-        return self._curve(values)
-
-    def evaluate(self, x: Any, *parameters: Any) -> Any:
-        """Return N(>x) for the given parameter values, in the order of ``param_names``."""
-        values = dict(zip(self.param_names, parameters, strict=True))
-        unit = getattr(x, "unit", u.one)
-        for name in self.param_names[1:]:
-            wanted = unit if name in self._scales else u.one
-            unbounded = name == self._curvature and np.all(np.isinf(values[name]))
-            values[name] = np.inf if unbounded else u.Quantity(values[name]).to_value(wanted)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            law, log_norm = self._curve(values)
-            x = np.asarray(x, float)
-            log_counts = np.where(x == np.inf, -np.inf, law.log_above(np.log(x)))
-            return parameters[0] * np.exp(log_counts + log_norm)
-
-    @property
-    def input_units(self) -> dict[str, Any] | None:
-        unit = getattr(self, self._scales[0]).input_unit
-        return None if unit is None else {self.inputs[0]: unit}
-
-    @property
-    def return_units(self) -> None:
-        # The amplitude carries the unit. astropy would take evaluate's annotation for one.
-        return None
-
-    def _parameter_units_for_data_units(
-        self, inputs_unit: Mapping[str, Any], outputs_unit: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        units = dict.fromkeys(self._scales, inputs_unit[self.inputs[0]])
-        return units | {self.param_names[0]: outputs_unit[self.outputs[0]]}
-
-    def local_slope(self, x: Any) -> Any:
+    def local_slope(self, x: Values) -> Array:
         """Return d ln N / d ln x, the slope of the cumulative counts.
 
         Parameters
@@ -116,11 +39,13 @@ class CountsModel(Fittable1DModel):
         float or `~numpy.ndarray`
             The slope at each ``x``.
         """
-        law, _ = self._in_unit(getattr(x, "unit", None))
+        law = family_of(self, getattr(x, "unit", None)).own_law()
         at = np.log(np.asarray(x, float))
         return -np.exp(law.log_density(at) - law.log_above(at))
 
-    def sample(self, n: int, threshold: Any, *, s_max: float | None = None, rng: Any = None) -> Any:
+    def sample(
+        self, n: int, threshold: Values, *, s_max: float | None = None, rng: Seed = None
+    ) -> Values:
         """Draw values above a threshold.
 
         Parameters
@@ -139,15 +64,186 @@ class CountsModel(Fittable1DModel):
         `~numpy.ndarray` or `~astropy.units.Quantity`
             The values, in the threshold's unit.
         """
-        n, (floor, _, unit) = check.count(n, "n"), unmask(threshold)
-        if floor.shape not in ((), (n,)) or not (np.isfinite(floor) & (floor > 0)).all():
+        n, (lowest, _, unit) = check.count(n, "n"), unmask(threshold)
+        if lowest.shape not in ((), (n,)) or not (np.isfinite(lowest) & (lowest > 0)).all():
             raise InputError(f"give one positive threshold, or {n} of them")
         ratio = np.inf if s_max is None else check.number(s_max, "s_max", above=1)
-        with np.errstate(invalid="ignore"):
-            law, _ = self._in_unit(unit)
-            low, high = np.log(floor), np.log(floor * ratio)
+        low, high = np.log(lowest), np.log(lowest * ratio)
+        with np.errstate(all="ignore"):
+            law = family_of(self, unit).own_law()
             if not np.isfinite(law.log_between(low, high)).all():
                 raise InputError("the model's counts above this threshold are zero or infinite")
-        drawn = np.exp(law.quantile(check.generator(rng).random(n), low, high))
-        drawn = np.clip(drawn, floor, floor * ratio)
+            drawn = np.exp(law.quantile(check.generator(rng).random(n), low, high))
+        drawn = np.clip(drawn, lowest, lowest * ratio)
         return drawn if unit is None else drawn * unit
+
+
+class CountsModel(_Distribution, Fittable1DModel):
+    """The base class of models that evaluate the cumulative counts N(>x).
+
+    A subclass gives its astropy ``Parameter``\\ s, the amplitude first, and ``evaluate``. It
+    can then be fitted, tested, sampled and drawn as the built-in models are, and ``a + b`` is
+    a mixture. The attributes and methods below are optional; see :ref:`own-model`.
+
+    Attributes
+    ----------
+    scale_parameters : tuple of str or None
+        The parameters in the unit of x. By default, those that must grow with x to leave N
+        unchanged.
+    positive_parameters : tuple of str
+        Others that must be positive.
+    reference_parameter : str or None
+        A scale that only says where the amplitude is quoted.
+    break_parameter : str or None
+        A scale at which the density has a kink, and which is therefore profiled.
+    scale_free : bool
+        Whether the model is a power law, and so holds for s as it does for the values.
+    mixture_bounds : dict
+        Default bounds as a part of a mixture, where a narrow part could fit a single burst.
+    """
+
+    scale_parameters: ClassVar[tuple[str, ...] | None] = None
+    positive_parameters: ClassVar[tuple[str, ...]] = ()
+    reference_parameter: ClassVar[str | None] = None
+    break_parameter: ClassVar[str | None] = None
+    scale_free: ClassVar[bool] = False
+    mixture_bounds: ClassVar[Mapping[str, tuple[float | None, float | None]]] = {}
+
+    #: The unit of x, for a fitted model that has no parameter to carry it.
+    _values_unit: Unit = None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        kind = type(self)
+        if not kind.param_names or (
+            kind.evaluate is CountsModel.evaluate and not self._has("log_counts")
+        ):
+            raise TypeError(
+                f"{kind.__name__} needs Parameters, the amplitude first, and a method evaluate "
+                "that returns N(>x)"
+            )
+        super().__init__(*args, **kwargs)
+        # astropy drops the unit of a bound without converting it.
+        for name, bounds in (kwargs.get("bounds") or {}).items():
+            parameter = getattr(self, name)
+            parameter.bounds = tuple(
+                check.number(end, f"a bound of {name}", unit=parameter.unit)
+                if isinstance(end, u.Quantity) and np.isfinite(end)
+                else getattr(end, "value", end)
+                for end in bounds
+            )
+
+    @classmethod
+    def _has(cls, hook: str) -> bool:
+        """Return whether a hook is given, and belongs to the ``evaluate`` that is in use.
+
+        A subclass that changes only ``evaluate`` must not inherit its parent's fast forms.
+        """
+        for base in cls.__mro__[: cls.__mro__.index(CountsModel)]:
+            if hook in vars(base) or "evaluate" in vars(base):
+                return hook in vars(base)
+        return False
+
+    def _declared(self, name: str) -> Any:
+        """Return an optional attribute, or its default if it was a parent model's."""
+        return getattr(self if self._has(name) else CountsModel, name)
+
+    def _family(self, unit: Unit) -> Family:
+        from .single import SingleFamily
+
+        return SingleFamily(self, unit)
+
+    @property
+    def _scales(self) -> tuple[str, ...]:
+        declared = self._declared("scale_parameters")
+        return infer_scales(self) if declared is None else declared
+
+    def evaluate(self, x: Any, *parameters: Any) -> Any:
+        """Return N(>x) for the given parameter values, in the order of ``param_names``."""
+        unit, plain = getattr(x, "unit", u.one), []
+        for name, value in zip(self.param_names[1:], parameters[1:], strict=True):
+            wanted = unit if name in self._scales else u.one
+            endless = np.all(np.isinf(value))  # which is so in any unit
+            plain.append(np.inf if endless else u.Quantity(value).to_value(wanted))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            x = np.asarray(x, float)
+            log_counts = self.log_counts(np.log(x), 1.0, *plain)
+            return parameters[0] * np.exp(np.where(x == np.inf, -np.inf, log_counts))
+
+    def log_counts(self, log_x: Real, *parameters: Real) -> Array:
+        """Return ln N(>x). Optional: it is faster and reaches further than ``evaluate``.
+
+        The arguments are plain numbers, with x and the scales in one unit. The parameters may
+        be columns, for a table with a row for each.
+        """
+        raise NotImplementedError
+
+    def log_density(self, log_x: Real, *parameters: Real) -> Array:
+        """Return ln(-dN / d ln x). Optional: by default ``evaluate`` is differentiated."""
+        raise NotImplementedError
+
+    def starting_values(self, values: Array, alpha: float) -> list[dict[str, float]]:
+        """Return places to start a fit. Optional: by default they surround the model's own.
+
+        ``values`` are the sorted values from the threshold up, and ``alpha`` is their slope.
+        """
+        raise NotImplementedError
+
+    def power_law_limit(self, alpha: float) -> dict[str, float]:
+        """Return the parameters that make the model a power law of this slope. Optional."""
+        raise NotImplementedError
+
+    def move_reference(self, parameters: dict[str, Any], reference: float) -> dict[str, Any]:
+        """Return those parameters, besides the amplitude, that change with the reference."""
+        return {}
+
+    def sufficient_statistics(self, log_s: Array, allowed: Array) -> Array:
+        """Return what `exact_fit` needs of each row of sorted ln s. Optional.
+
+        ``allowed`` marks the values at which a break may lie.
+        """
+        raise NotImplementedError
+
+    def exact_fit(
+        self, statistics: Array, n: int, threshold: float
+    ) -> tuple[Array, dict[str, Array]]:
+        """Fit samples of ``n`` that have no selection effects, with no search. Optional.
+
+        Returns each one's gain in log-likelihood over the power law, and its parameters for a
+        reference at the threshold.
+        """
+        raise NotImplementedError
+
+    @property
+    def input_units(self) -> dict[str, Any] | None:
+        units = (getattr(self, name).input_unit for name in self._scales)
+        unit = next((unit for unit in units if unit is not None), None)
+        return None if unit is None else {self.inputs[0]: unit}
+
+    @property
+    def return_units(self) -> dict[str, Any] | None:
+        # The amplitude carries the unit. astropy would take evaluate's annotation for one.
+        return None
+
+    def prepare_inputs(self, *inputs: Any, **options: Any) -> Any:
+        """Prepare x for ``evaluate``, as astropy does."""
+        if self._values_unit is not None:
+            inputs = tuple(u.Quantity(x, self._values_unit).value for x in inputs)
+        return super().prepare_inputs(*inputs, **options)
+
+    def _parameter_units_for_data_units(
+        self, inputs_unit: Mapping[str, Any], outputs_unit: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        units = dict.fromkeys(self._scales, inputs_unit[self.inputs[0]])
+        return units | {self.param_names[0]: outputs_unit[self.outputs[0]]}
+
+
+class CountsSum(_Distribution, CompoundModel):
+    """A sum of counts models: astropy's compound model, which can also be sampled."""
+
+    def _family(self, unit: Unit) -> Family:
+        from .mixture import MixtureFamily
+
+        return MixtureFamily(self, unit)
+
+
+CountsModel.register(CountsSum)

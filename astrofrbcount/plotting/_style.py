@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .._core.display import printable
+from .._core.types import Unit
 
 FIGURE_SIZE = (5.4, 3.9)
 SLOPE_LABEL = r"Cumulative slope $\alpha$"
@@ -47,11 +48,11 @@ def literal(text: object) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def with_unit(label: str, unit: Any) -> str:
+def with_unit(label: str, unit: Unit) -> str:
     return label if unit is None else f"{label} ({unit.to_string('latex_inline')})"
 
 
-def column_label(name: str | None, unit: Any) -> str:
+def column_label(name: str | None, unit: Unit) -> str:
     known = {None: "Value", "snr": "S/N", "dm": "DM", "fluence": "Fluence", "width": "Width"}
     if name is None and unit is not None:
         kinds = {"Jy ms": "Fluence", "Jy": "Flux density", "erg": "Energy", "erg / Hz": "Energy"}

@@ -1,6 +1,6 @@
 """The cumulative counts, with fits and models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, Unpack
 
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from .._core import checks as check
 from .._core.sample import EUCLIDEAN, Sample
-from .._core.types import Array
+from .._core.types import Array, Data, PerBurst, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.comparison import ModelComparison
@@ -24,7 +24,9 @@ from ._style import RATIO_LABEL, Series, axes, column_label, finish, series
 _MOST_STEPS = 3000
 
 
-def _draw_data(ax: Axes, x: Array, start: float, scale: Any, style: Series) -> None:
+def _draw_data(
+    ax: Axes, x: Array, start: float, scale: Callable[[Array], Array], style: Series
+) -> None:
     ordered = np.sort(x)
     at, first = np.unique(ordered, return_index=True)
     above = len(x) - first
@@ -47,27 +49,36 @@ def _draw_data(ax: Axes, x: Array, start: float, scale: Any, style: Series) -> N
 
 def _expected(sample: Sample, law: Law, s: Array) -> Array:
     """Return how many of the sample's bursts a law puts at or above each s."""
-    some = sample.select(np.arange(sample.n) % max(1, sample.n // 50) == 0)
-    half = (sample.resolution or 0) / 2
-    low = np.clip(np.outer(s, some.thresholds) - half, some.lower_limits, some.upper_limits)
-    above = Detected(some, low.ravel(), np.tile(some.upper_limits, len(s)))(law)
-    whole = Detected(some, some.lower_limits, some.upper_limits)(law)
-    return sample.n * np.exp(above.reshape(low.shape) - whole).mean(axis=1)
+    total = np.zeros(len(s))
+    for _, part in sample.by_response():
+        some = part.select(np.arange(part.n) % max(1, part.n // 50) == 0)
+        half = (sample.resolution or 0) / 2
+        low = np.clip(np.outer(s, some.thresholds) - half, some.lower_limits, some.upper_limits)
+        above = Detected(some, low.ravel(), np.tile(some.upper_limits, len(s)))(law)
+        whole = Detected(some, some.lower_limits, some.upper_limits)(law)
+        total += part.n * np.exp(above.reshape(low.shape) - whole).mean(axis=1)
+    return total
 
 
-def _model_counts(model: Any, sample: Sample, at: Array, floor: float | None, hours: Any) -> Array:
+def _model_counts(
+    model: Any, sample: Sample, at: Array, floor: float | None, hours: float | None
+) -> Array:
     """Return a model's numbers of bursts at the figure's x, which is s if there is no floor."""
-    if sample.effects or (model.input_units and not floor):
+    from ..modeling.family import family_of, has_units
+
+    of_s = not (floor or has_units(model))
+    family = family_of(model, None if of_s else sample.unit)
+    law = family.own_law()
+    if sample.effects or not (floor or of_s):
         # What is observed is then not the model itself; show its shape as the sample would.
-        law, _ = model._in_unit(sample.unit)
-        of_s = not (floor or model.input_units or isinstance(law, PowerLaw))
-        return _expected(sample.in_s() if of_s else sample, law, at / (floor or 1))
-    counts = model(sample.with_unit(at) if model.input_units else at)
-    if getattr(counts, "unit", u.one) == u.one:
+        seen = sample.in_s() if of_s and not family.scale_free else sample
+        return _expected(seen, law, at / (floor or 1))
+    counts = np.exp(law.log_above(np.log(at)))
+    if family.counts_unit == u.one:
         return counts
     if hours is None:
         raise InputError("the model is a rate, so the figure needs the exposure too")
-    return counts.to_value(1 / u.hour) * hours
+    return family.counts_unit.to(1 / u.hour, counts) * hours
 
 
 def draw_counts(
@@ -77,7 +88,7 @@ def draw_counts(
     *,
     models: Any = None,
     euclidean: bool = False,
-    exposure: Any = None,
+    exposure: u.Quantity | None = None,
 ) -> Axes:
     """Draw each sample by its label (None for no label), with the fit of the same label."""
     ax = axes(ax)
@@ -125,23 +136,20 @@ def draw_counts(
 def models_by_label(models: Any) -> dict[Any, Any]:
     if models is None or isinstance(models, Mapping):
         return dict(models or {})
-    models = models if isinstance(models, list | tuple) else [models]
-    names = [model.name or type(model).__name__ for model in models]
-    return {
-        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}": model
-        for i, (name, model) in enumerate(zip(names, models, strict=True))
-    }
+    from ..modeling.named import label_models
+
+    return label_models(models if isinstance(models, list | tuple) else [models])
 
 
 def plot_counts(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
-    by: Any = None,
+    by: PerBurst | None = None,
     fit: bool | SlopeFit = True,
     models: Any = None,
     euclidean: bool = False,
-    exposure: Any = None,
+    exposure: u.Quantity | None = None,
     ax: Axes | None = None,
     **selection: Unpack[Selection],
 ) -> Axes:
@@ -205,10 +213,11 @@ def plot_model_comparison(result: ModelComparison, *, ax: Axes | None = None) ->
     `~matplotlib.axes.Axes`
         The axes.
     """
-    names = {"power_law": "power law", "cutoff": "cut-off", "lognormal": "log-normal"}
+    from ..modeling.named import label_of
+
     excess = result.table["aic"] - result.table["aic"].min()
     models = {
-        f"{names.get(name, name)} (ΔAIC = {delta:.1f})": model
+        f"{label_of(name)} (ΔAIC = {delta:.1f})": model
         for (name, model), delta in zip(result.models.items(), excess, strict=True)
     }
-    return draw_counts(ax, {None: result._sample}, {}, models=models)
+    return draw_counts(ax, {None: next(iter(result._fits.values())).sample}, {}, models=models)

@@ -1,6 +1,6 @@
 """Figures of the sky's counts."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -12,16 +12,19 @@ from ..exceptions import InputError
 from ._style import GUIDE, axes, finish, literal, series
 from .counts import models_by_label
 
+if TYPE_CHECKING:
+    from astropy.cosmology import FLRW  # slow to import
+
 _FLUENCE = "Fluence (Jy ms)"
 
 
 def plot_break_fluence(
-    e_max: Any = (1e33, 1e34) * u.erg / u.Hz,
+    e_max: u.Quantity = (1e33, 1e34) * u.erg / u.Hz,
     z: Any = None,
     spectral_index: Any = (-1.5, 0.0),
     *,
-    fluence_range: Any = None,
-    cosmology: Any = None,
+    fluence_range: u.Quantity | None = None,
+    cosmology: "FLRW | None" = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the fluence at which a maximum energy breaks the counts, against redshift.

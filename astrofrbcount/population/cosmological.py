@@ -1,7 +1,6 @@
 """The counts of a population spread through the universe."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -9,13 +8,17 @@ from astropy.modeling import Parameter
 from scipy.interpolate import CubicSpline
 
 from .._core import checks as check
+from .._core.types import Array, Real
 from ..exceptions import InputError
 from ..modeling import CountsModel
-from ..stats.laws import Law, TabulatedLaw
 from .energy import resolve_cosmology, spectral_energy
+
+if TYPE_CHECKING:
+    from astropy.cosmology import FLRW  # slow to import
 
 _DENSITY = u.Gpc**-3 / u.yr
 _ENERGY = u.erg / u.Hz
+_UNITS = (_DENSITY, _ENERGY, _ENERGY, u.one, u.one, u.one)
 #: Nearer than this, space is Euclidean.
 _Z_MIN = 1e-7
 #: The step of the grid in ln fluence.
@@ -58,10 +61,11 @@ class CosmologicalCounts(CountsModel):
     spectral_index = Parameter(default=0.0, fixed=True, description="Spectral index")
     evolution = Parameter(default=0.0, fixed=True, description="Power of star formation")
 
-    _positive = ("e_min", "e_max")
+    scale_parameters = ()
+    positive_parameters = ("e_min", "e_max")
 
     def __init__(
-        self, *args: Any, cosmology: Any = None, z_max: float = 10.0, **kwargs: Any
+        self, *args: Any, cosmology: "FLRW | None" = None, z_max: float = 10.0, **kwargs: Any
     ) -> None:
         super().__init__(*args, **kwargs)
         self._cosmology = resolve_cosmology(cosmology)
@@ -76,6 +80,8 @@ class CosmologicalCounts(CountsModel):
         self._z = np.exp(log_z)
         self._log_energy, log_volume = spline(log_z).T
         self._volume = np.exp(log_volume) * step / (1 + self._z)
+        #: The last shape that was asked for, and its table.
+        self._tabulated: tuple[list[float], tuple[Array, ...]] = ([], ())
 
     @property
     def cosmology(self) -> Any:
@@ -91,26 +97,41 @@ class CosmologicalCounts(CountsModel):
     def input_units(self) -> dict[str, Any]:
         return {self.inputs[0]: check.JY_MS}
 
-    def _output_unit(self, amplitude_unit: Any) -> Any:
-        return u.day**-1
+    @property
+    def return_units(self) -> dict[str, Any]:
+        return {self.outputs[0]: u.day**-1}
 
-    def _factors(self, unit: Any) -> dict[str, float]:
-        if unit is None or not unit.is_equivalent(check.JY_MS):
-            raise InputError("CosmologicalCounts needs fluences, with a unit such as Jy ms")
-        # Scaling the energies scales the fluences.
-        energies = {
-            name: check.quantity(1 * (getattr(self, name).unit or u.one), _ENERGY, name).value
-            * check.JY_MS.to(unit)
-            for name in self._positive
-        }
-        return dict.fromkeys(self.param_names, 1.0) | energies
+    def _factors(self) -> list[float]:
+        """Return what converts each parameter to the unit of its default."""
+        own = ((name, getattr(self, name).unit or u.one) for name in self.param_names)
+        return [
+            check.quantity(1 * unit, wanted, name).value
+            for (name, unit), wanted in zip(own, _UNITS, strict=True)
+        ]
 
-    def _curve(self, values: Mapping[str, Any]) -> tuple[Law, Any]:
-        unit = check.quantity(1 * (self.rate_density.unit or u.one), _DENSITY, "rate_density")
-        shape = {name: float(np.squeeze(values[name])) for name in self.param_names[1:]}
-        return self._law(**shape), np.log(unit.value / u.yr.to(u.day))
+    def log_counts(self, log_x: Real, *parameters: Real) -> Array:
+        return self._interpolate(log_x, np.hstack(parameters) * self._factors(), density=False)
 
-    def _law(self, **shape: Any) -> Law:
+    def log_density(self, log_x: Real, *parameters: Real) -> Array:
+        return self._interpolate(log_x, np.hstack(parameters) * self._factors(), density=True)
+
+    def starting_values(self, values: Array, alpha: float) -> list[dict[str, float]]:
+        return [{}]
+
+    def _interpolate(self, log_x: Real, parameters: Array, density: bool) -> Array:
+        """Return ln of the rate a day, continued as a power law beyond the ends of its grid."""
+        rate_density, *shape = map(float, parameters)
+        last, tables = self._tabulated
+        if last != shape:
+            tables = self._tabulate(dict(zip(self.param_names[1:], shape, strict=True)))
+            self._tabulated = shape, tables
+        grid, table = tables[0], tables[1 + density]
+        cell = np.clip(np.searchsorted(grid, log_x) - 1, 0, len(grid) - 2)
+        log_rate = table[cell] + (log_x - grid[cell]) / _STEP * (table[cell + 1] - table[cell])
+        return log_rate + np.log(rate_density / u.yr.to(u.day))
+
+    def _tabulate(self, shape: dict[str, float]) -> tuple[Array, Array, Array]:
+        """Return ln of fluences, of the volume in which bursts exceed each, and of its density."""
         low, high = np.log(shape["e_min"]), np.log(shape["e_max"])
         if not low < high:
             raise InputError("e_min must be below e_max")
@@ -136,19 +157,12 @@ class CosmologicalCounts(CountsModel):
         grid = np.arange(low - needed[-1] - 1, high - needed[1] + 1, _STEP)
         reach = low - grid[0] + _STEP * np.arange(len(weights) - 1, -len(grid), -1)
         above = np.log(np.convolve(np.exp(np.interp(reach, needed, inside)), weights, "valid"))
-        return TabulatedLaw(
-            grid, above, above + np.log(np.maximum(-np.gradient(above, _STEP), 1e-300))
-        )
+        return grid, above, above + np.log(np.maximum(-np.gradient(above, _STEP), 1e-300))
 
     def evaluate(self, x: Any, *parameters: Any) -> Any:
         """Return the rate above the fluences ``x`` for the given parameter values."""
-        units = (_DENSITY, _ENERGY, _ENERGY, u.one, u.one, u.one)
-        values = {
-            name: u.Quantity(value, unit).value
-            for name, value, unit in zip(self.param_names, parameters, units, strict=True)
-        }
-        law = self._law(**{name: float(np.squeeze(values[name])) for name in self.param_names[1:]})
-        rate = values["rate_density"] * np.exp(
-            law.log_above(np.log(u.Quantity(x, check.JY_MS).value))
-        )
-        return (rate / u.yr).to(1 / u.day)
+        values = [
+            u.Quantity(value, unit).value for value, unit in zip(parameters, _UNITS, strict=True)
+        ]
+        log_x = np.log(u.Quantity(x, check.JY_MS).value)
+        return np.exp(self._interpolate(log_x, np.hstack(values), density=False)) / u.day

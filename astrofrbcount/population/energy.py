@@ -1,6 +1,6 @@
 """Between fluence and isotropic energy."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -8,8 +8,11 @@ import numpy as np
 from .._core import checks as check
 from ..exceptions import InputError
 
+if TYPE_CHECKING:
+    from astropy.cosmology import FLRW  # slow to import
 
-def resolve_cosmology(cosmology: Any) -> Any:
+
+def resolve_cosmology(cosmology: "FLRW | None") -> Any:
     """Return the given cosmology, or Planck18."""
     import astropy.cosmology
 
@@ -20,7 +23,7 @@ def resolve_cosmology(cosmology: Any) -> Any:
     return cosmology
 
 
-def _sphere(z: Any, distance: Any, cosmology: Any) -> tuple[u.Quantity, Any]:
+def _sphere(z: Any, distance: Any, cosmology: "FLRW | None") -> tuple[u.Quantity, Any]:
     """Return 4 pi D_L**2, and 1 + z."""
     if z is None and distance is None:
         raise InputError("give a redshift z, or a distance")
@@ -37,12 +40,12 @@ def _sphere(z: Any, distance: Any, cosmology: Any) -> tuple[u.Quantity, Any]:
 
 
 def spectral_energy(
-    fluence: Any,
+    fluence: u.Quantity,
     z: Any = None,
     spectral_index: float = 0.0,
     *,
     distance: Any = None,
-    cosmology: Any = None,
+    cosmology: "FLRW | None" = None,
 ) -> u.Quantity:
     """Return the isotropic energy per unit frequency, 4π D_L² F / (1 + z)**(2 + s).
 
@@ -73,7 +76,12 @@ def spectral_energy(
 
 
 def band_energy(
-    fluence: Any, z: Any = None, *, bandwidth: Any, distance: Any = None, cosmology: Any = None
+    fluence: u.Quantity,
+    z: Any = None,
+    *,
+    bandwidth: u.Quantity,
+    distance: Any = None,
+    cosmology: "FLRW | None" = None,
 ) -> u.Quantity:
     """Return the isotropic energy in a band, 4π D_L² F Δν / (1 + z).
 
@@ -101,7 +109,7 @@ def band_energy(
 
 
 def break_fluence(
-    e_max: Any, z: Any, spectral_index: float = 0.0, *, cosmology: Any = None
+    e_max: u.Quantity, z: Any, spectral_index: float = 0.0, *, cosmology: "FLRW | None" = None
 ) -> u.Quantity:
     """Return the fluence of the most energetic burst at a redshift, where the counts break.
 

@@ -4,14 +4,16 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from .._core import checks as check
 from .._core.display import Printable, describe
 from .._core.sample import ONE_SIGMA
 from ..exceptions import ReliabilityWarning
-from ..modeling import CountsModel, PowerLawCounts
-from ..surveys import Beam
+from ..modeling import CountsModel
+from ..stats.laws import PowerLaw
+from ..surveys import Beam, Survey
 from ..surveys.survey import require
 from .response import SKY, Observed, Response, resolve_survey, sky_law
 
@@ -63,11 +65,11 @@ class Forecast(Printable):
 
 def expected_bursts(
     model: CountsModel,
-    survey: Any = None,
+    survey: str | Survey | None = None,
     *,
-    exposure: Any = None,
+    exposure: u.Quantity | None = None,
     beam: Beam | None = None,
-    fluence_threshold: Any = None,
+    fluence_threshold: u.Quantity | None = None,
 ) -> Forecast:
     """Return the number of bursts that a survey should find.
 
@@ -96,14 +98,17 @@ def expected_bursts(
     require(planned, "a forecast", "beam", "fluence_threshold", "exposure")
     law, log_norm = sky_law(model)
     floor = planned.fluence_threshold.value
-    if isinstance(model, PowerLawCounts):
-        share = planned.beam.effective_solid_angle(model.alpha.value).value / SKY
+    if isinstance(law, PowerLaw):
+        share = planned.beam.effective_solid_angle(float(law.alpha)).value / SKY
         log_seen = law.log_above(np.log(floor)) + np.log(share)
     else:
         response = Response(planned.beam, floor)
         log_seen = Observed(law, response).log_above(0.0)
         # The beam's faint parts see only the bright end, and may see too much of it.
-        far = max(float(np.diff(law.log_above(np.log(floor) + np.array([25.0, 26.0])))[0]), -50)
+        with np.errstate(invalid="ignore"):
+            far = float(
+                np.fmax(np.diff(law.log_above(np.log(floor) + np.array([25.0, 26.0])))[0], -50)
+            )
         whole = planned.beam.effective_solid_angle(far).value / SKY
         followed = response.weights @ np.exp(far * response.nodes)
         if far > -1 and followed < 0.99 * whole:

@@ -7,10 +7,10 @@ import astropy.units as u
 import numpy as np
 
 from .._core import checks as check
-from .._core.types import Array
+from .._core.types import Array, Real
 from ..exceptions import InputError
 from ..modeling import CountsModel
-from ..modeling.optimise import adopt_unit
+from ..modeling.family import Family, family_of
 from ..stats.laws import Law
 from ..stats.numerics import log_weighted_sum
 from ..surveys import Beam, Survey, get_survey
@@ -23,24 +23,29 @@ DEPTH = 30.0
 _KNOTS = 80
 
 
-def resolve_survey(survey: Any, **overrides: Any) -> Survey:
+def resolve_survey(survey: str | Survey | None, **overrides: Any) -> Survey:
     """Return the named survey, or a blank one, with the given properties in place of its own."""
     found = Survey("custom") if survey is None else get_survey(survey)
     return replace(found, **{name: v for name, v in overrides.items() if v is not None})
 
 
-def sky_law(model: CountsModel) -> tuple[Law, float]:
-    """Return a model's law in Jy ms, and the factor that makes it bursts per sky per day."""
-    model = adopt_unit(model, check.JY_MS)
-    law, log_norm = model._in_unit(check.JY_MS)
-    if not np.isfinite(log_norm):
-        raise InputError("the model's counts are infinite: its slope must end up negative")
-    amplitude = getattr(model, model.param_names[0])
-    check.number(amplitude.value, "the model's amplitude", above=0)
-    unit = model._output_unit(amplitude.unit or u.day**-1)
-    if not unit.is_equivalent(u.day**-1):
+def sky_family(model: CountsModel) -> tuple[Family, float]:
+    """Return a model's family in Jy ms, and ln of the factor that makes it a rate a day."""
+    family = family_of(model, check.JY_MS)
+    family.adopt_counts_unit(u.day**-1)
+    if not (unit := family.counts_unit).is_equivalent(u.day**-1):
         raise InputError(f"the model's amplitude must be a rate over the whole sky, not in {unit}")
-    return law, float(np.log(amplitude.value * unit.to(u.day**-1)) + log_norm)
+    return family, float(np.log(unit.to(u.day**-1)))
+
+
+def sky_law(model: CountsModel) -> tuple[Law, float]:
+    """Return a model's law in Jy ms, and ln of the factor that makes it bursts per sky per day."""
+    family, log_norm = sky_family(model)
+    check.number(family.own[family.names[0]], "the model's amplitude", above=0)
+    law = family.own_law()
+    if not law.log_above(0.0) < np.inf:
+        raise InputError("the model's counts are infinite: its slope must end up negative")
+    return law, log_norm
 
 
 def _depths(count: int) -> Array:
@@ -52,7 +57,7 @@ class Response:
     """A beam and its on-axis threshold in Jy ms, prepared for integrals over the sky."""
 
     def __init__(self, beam: Beam, fluence_threshold: float) -> None:
-        self.floor = np.log(fluence_threshold)
+        self.log_threshold = np.log(fluence_threshold)
         # The density needs the counts within shells of the beam, which stays right
         # even for a law with a sharp edge.
         self.edges = _depths(120)
@@ -76,14 +81,22 @@ class Observed(Law):
     sky: Law
     response: Response
 
-    def log_above(self, u: Any) -> Array:
-        at = np.asarray(u)[..., None] + self.response.floor + self.response.nodes
-        return log_weighted_sum(self.sky.log_above(at), self.response.weights)
+    def _sky_above(self, u: Real, depths: Array) -> Array:
+        """Return ln of the sky's counts that reach ``u`` at each of these depths in the beam."""
+        at = np.asarray(u)[..., None] + self.response.log_threshold + depths
+        above = self.sky.log_above(at.ravel())
+        return above.reshape(*above.shape[:-1], *at.shape)
 
-    def log_density(self, u: Any) -> Array:
+    def log_above(self, u: Real) -> Array:
+        return log_weighted_sum(self._sky_above(u, self.response.nodes), self.response.weights)
+
+    def log_density(self, u: Real) -> Array:
+        u = np.asarray(u)
         if len(u) > _KNOTS:
             knots = u.max() * np.sinh(np.linspace(0, 2, _KNOTS)) / np.sinh(2)
-            return np.interp(u, knots, self.log_density(knots))
-        above = self.sky.log_above(u[:, None] + self.response.floor + self.response.edges)
-        within = -np.diff(np.exp(above - above[:, :1]))
-        return above[:, 0] + np.log(np.maximum(within @ self.response.shells, 1e-300))
+            place = np.interp(u, knots, np.arange(_KNOTS))
+            left, at_knots = np.minimum(place.astype(int), _KNOTS - 2), self.log_density(knots)
+            return at_knots[..., left] + np.diff(at_knots)[..., left] * (place - left)
+        above = self._sky_above(u, self.response.edges)
+        within = -np.diff(np.exp(above - above[..., :1]))
+        return above[..., 0] + np.log(np.maximum(within @ self.response.shells, 1e-300))

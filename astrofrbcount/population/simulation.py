@@ -9,11 +9,11 @@ from astropy.table import QTable, Table, vstack
 
 from .._core import checks as check
 from .._core.sample import NOISE_REACH
-from .._core.types import Array
+from .._core.types import Array, Seed
 from ..exceptions import InputError, ReliabilityWarning
 from ..io.schema import burst_table
 from ..modeling import CountsModel
-from ..surveys import Beam
+from ..surveys import Beam, Survey
 from ..surveys.survey import require
 from .response import DEPTH, SKY, resolve_survey, sky_law
 
@@ -54,12 +54,12 @@ class _Search:
             raise InputError("the model has no bursts above this survey's threshold")
         self.shares = rates / self.rate
 
-    def observed_width(self, width: Any, dm: Any) -> Any:
+    def observed_width(self, width: u.Quantity, dm: u.Quantity) -> Any:
         width = np.hypot(width, self.smearing * dm)
         resolution = self.survey.sampling_time
         return width if resolution is None else np.maximum(width, resolution.value)
 
-    def snr_per_fluence(self, width: Any) -> Any:
+    def snr_per_fluence(self, width: u.Quantity) -> Any:
         survey = self.survey
         reference = 1.0 if survey.width is None else survey.width.value
         return survey.snr_threshold / survey.fluence_threshold.value * np.sqrt(reference / width)
@@ -90,19 +90,19 @@ class _Search:
 
 def simulate_survey(
     model: CountsModel,
-    survey: Any = None,
+    survey: str | Survey | None = None,
     *,
     n: int | None = None,
-    exposure: Any = None,
+    exposure: u.Quantity | None = None,
     beam: Beam | None = None,
-    fluence_threshold: Any = None,
+    fluence_threshold: u.Quantity | None = None,
     snr_threshold: Any = None,
-    width: Any = None,
-    dm: Any = None,
-    channel_width: Any = None,
-    frequency: Any = None,
+    width: u.Quantity | None = None,
+    dm: u.Quantity | None = None,
+    channel_width: u.Quantity | None = None,
+    frequency: u.Quantity | None = None,
     noise: float = 0.0,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> QTable:
     """Draw the bursts that a survey would detect from a model of the sky's counts.
 

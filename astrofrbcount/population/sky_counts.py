@@ -3,41 +3,39 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
 from scipy import special
-from scipy.optimize import minimize_scalar
 
 from .._core import checks as check
 from .._core.columns import as_table
 from .._core.display import Printable, describe, format_p, listing
 from .._core.montecarlo import simulate, simulated_pvalue
-from .._core.sample import ONE_SIGMA, Sample
-from .._core.types import Array
+from .._core.sample import ONE_SIGMA
+from .._core.types import Array, Seed
 from .._core.validation import prepare, require_slope
 from ..exceptions import InputError
 from ..inference.groups import group_codes
-from ..modeling import (
-    BrokenPowerLawCounts,
-    CountsModel,
-    CutoffPowerLawCounts,
-    LogNormalCounts,
-    PowerLawCounts,
-)
-from ..modeling.optimise import Problem, Values, adopt_unit, set_parameter
-from ..stats.laws import Law
-from ..stats.likelihood import Likelihood
+from ..modeling import CountsModel
+from ..modeling.family import Parameters, family_of
+from ..modeling.named import NULL_MODEL, SKY_MODEL, resolve_model
+from ..modeling.problem import Problem
+from ..modeling.search import Guide, Solution, refit, search
+from ..stats.cells import Cells, Counts
+from ..stats.replicates import LikelihoodRatios, Replicates
 from ..surveys import Survey, get_survey
 from ..surveys.survey import require
-from .response import Observed, Response
-from .sky_null import GridTest, Seen, alternatives
+from .response import sky_family
+from .sky_likelihood import SkyObjective, SurveyData
 
 #: A slope beyond this is an edge to the counts, not a break in them.
 _EDGE_SLOPE = 10.0
-_PROFILE_POINTS = 41
+#: A break is tried at this many fluences, and then at up to this many between two of them.
+_PROFILE_POINTS, _SUBDIVISIONS = 41, 512
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,15 +56,15 @@ class SkyCountsFit(Printable):
     statistic : float
         D, twice the difference.
     pvalue : float or None
-        The simulated probability that one power law gains as much. It is None unless the
-        model is broken, cut off or log-normal, with its curvature free.
+        The simulated probability that one power law gains as much. It is None for a power
+        law, and for a model with nothing free but its amplitude.
     profile : `~astropy.table.QTable` or None
-        For a free break: ``log_likelihood``, ``alpha_1`` and ``alpha_2`` at each ``fluence``.
+        For a free break: ``log_likelihood`` and the slopes at each ``fluence``.
     located : bool
         Whether the data locate a break: one power law is rejected at 5%, the 95% interval
         is closed, and both slopes are finite.
-    n : int
-        The number of bursts.
+    n, n_ignored : int
+        The number of bursts fitted, and left out.
     null_hypothesis : str
         What a small p-value rejects.
     """
@@ -81,8 +79,9 @@ class SkyCountsFit(Printable):
     located: bool
     n: int
     null_hypothesis: str = "the sky's counts are one power law"
+    n_ignored: int = 0
 
-    def break_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Any, Any]:
+    def break_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[u.Quantity, u.Quantity]:
         """Return the profile-likelihood interval of the break fluence.
 
         Parameters
@@ -102,8 +101,8 @@ class SkyCountsFit(Printable):
         return low * check.JY_MS, high * check.JY_MS
 
     def __str__(self) -> str:
-        model = self.model
-        shape = [getattr(model, name) for name in model.param_names[1:] if name != "x_0"]
+        family = family_of(self.model, check.JY_MS)
+        shape = [getattr(self.model, name) for name in family.shape_names]
         rows: list[tuple[str, object]] = [
             (p.name, f"{p.value:.4g} {p.unit or ''}".strip()) for p in shape
         ]
@@ -114,18 +113,18 @@ class SkyCountsFit(Printable):
             rows = [("break", "not located by these data; see the profile")]
         rows += [
             ("ln L", f"{self.log_likelihood:.3f}"),
-            ("one power law", f"alpha = {self.power_law.alpha.value:.4f}"),
+            ("one power law", f"alpha = {self.power_law.local_slope(1 * check.JY_MS):.4f}"),
             ("its ln L", f"{self.log_likelihood_power_law:.3f}"),
         ]
         if self.pvalue is not None:
             rows += [("null hypothesis", self.null_hypothesis), ("p-value", format_p(self.pvalue))]
-        return describe(f"{type(model).__name__} of the sky, from {self.n} bursts", rows)
+        return describe(f"{family.label} of the sky, from {self.n} bursts", rows)
 
 
 def _interval(profile: QTable, level: float) -> tuple[float, float]:
     """Return the outermost fluences at which the profile is high enough."""
-    log_f, height = np.log(profile["fluence"].value), np.asarray(profile["log_likelihood"])
-    root = np.sqrt(2 * (height.max() - height))
+    log_f, log_likelihood = np.log(profile["fluence"].value), np.asarray(profile["log_likelihood"])
+    root = np.sqrt(2 * (log_likelihood.max() - log_likelihood))
     limit = special.ndtri(check.tails(level)[1])
     first, last = np.flatnonzero(root <= limit)[[0, -1]]
 
@@ -136,8 +135,8 @@ def _interval(profile: QTable, level: float) -> tuple[float, float]:
     return low, crossing(last, last + 1) if last + 1 < len(root) else np.inf
 
 
-def _split(table: Table, surveys: Any, use_exposure: bool) -> tuple[list[Sample], list[Seen]]:
-    """Return each survey's bursts, in s, and how it sees the sky."""
+def _split(table: Table, surveys: Any, use_exposure: bool) -> tuple[list[SurveyData], int]:
+    """Return each survey's part in the fit, and the number of rows that were ignored."""
     if not isinstance(table := as_table(table), Table):
         raise InputError("fit_sky_counts needs a burst table, with a column 'survey'")
     whole = prepare(table, None, value="snr")
@@ -152,68 +151,41 @@ def _split(table: Table, surveys: Any, use_exposure: bool) -> tuple[list[Sample]
         raise InputError(
             f"surveys has {listing(unused)}, but the bursts are from {listing(labels)}"
         )
-    samples, seen = [], []
+    parts = []
     for code, label in enumerate(labels):
         survey: Any = get_survey(surveys.get(label, label))
         needed = ("exposure", "n_bursts") if use_exposure else ()
         require(survey, "a fit of the sky's counts", "beam", "fluence_threshold", *needed)
         sample = whole.select(codes == code)
-        nominal = floor = survey.fluence_threshold.value
+        nominal = threshold = survey.fluence_threshold.value
         if survey.snr_threshold is not None:  # a raised S/N threshold raises the fluence's
-            floor *= float(np.median(sample.thresholds)) / survey.snr_threshold
+            threshold *= float(np.median(sample.thresholds)) / survey.snr_threshold
         exposure = (survey.exposure.value, survey.n_bursts, nominal) if use_exposure else None
-        samples.append(sample.in_s())
-        seen.append(Seen(survey.beam, floor, sample.log_s, exposure))
-    return samples, seen
+        parts.append(SurveyData(sample.in_s(), survey.beam, threshold, exposure))
+    return parts, whole.n_ignored
 
 
-class _Objective:
-    """The likelihood of all the surveys' S/N and, with exposures, of their shares of the bursts."""
-
-    def __init__(self, samples: list[Sample], seen: list[Seen]) -> None:
-        self.parts = [
-            (Likelihood(sample), Response(s.beam, s.floor))
-            for sample, s in zip(samples, seen, strict=True)
-        ]
-        exposed = [(s.beam, *s.exposure) for s in seen if s.exposure]
-        self.counters = [(Response(beam, floor), np.log(days)) for beam, days, _, floor in exposed]
-        self.counts = np.array([n for _, _, n, _ in exposed])
-
-    def __call__(self, law: Law) -> tuple[float, float]:
-        total = sum(likelihood(Observed(law, response)) for likelihood, response in self.parts)
-        if not self.counters:
-            return total, 0.0
-        yields = np.array(
-            [Observed(law, r).log_above(0.0) + log_days for r, log_days in self.counters]
-        )
-        overall = float(np.logaddexp.reduce(yields))
-        return total + float(self.counts @ (yields - overall)), overall
+def _build_problem(model: CountsModel, surveys: list[SurveyData]) -> Problem:
+    family, log_unit = sky_family(model)
+    return Problem(family, SkyObjective(surveys, log_unit))
 
 
-def _profile(
-    problem: Problem, start: Values, fluences: Array
-) -> tuple[QTable, tuple[float, Values]]:
-    """Maximise at each break; then refine the highest peaks, and fill in around the best."""
-    fits: dict[float, tuple[float, Values]] = {}
+def _break_fluences(problem: Problem, fluences: Array) -> Array:
+    """Return the fluences at which a free break may lie."""
+    if (name := problem.family.break_parameter) not in problem.free:
+        return np.empty(0)
+    first, last = np.clip([fluences[0], 5 * fluences[-1]], *problem.bounds[name])
+    return np.geomspace(first, last, (_PROFILE_POINTS - 1) * _SUBDIVISIONS + 1)
 
-    def cost(log_fluence: float) -> float:
-        at = {"x_break": np.exp(log_fluence) / problem.factors["x_break"]}
-        fits[log_fluence] = problem.maximise(start | at, held="x_break")
-        return -fits[log_fluence][0]
 
-    grid = np.log(fluences)
-    costs = np.pad([cost(point) for point in grid], 1, constant_values=np.inf)
-    peaks = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] <= costs[2:]))
-    for peak in peaks[np.argsort(costs[peaks + 1])][:2]:
-        if costs[peak + 1] < costs.min() + 1:
-            bounds = grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)]
-            minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 3e-4})
-    points = sorted(fits)
-    table = QTable({"fluence": np.exp(points) * check.JY_MS})
-    table["log_likelihood"] = [fits[point][0] for point in points]
-    for name in ("alpha_1", "alpha_2"):
-        table[name] = [fits[point][1][name] for point in points]
-    return table, max(fits.values(), key=lambda fit: fit[0])
+def _profile_table(problem: Problem, tried: list[tuple[float, Parameters]]) -> QTable:
+    family = problem.family
+    table = QTable({"fluence": [at[str(family.break_parameter)] for _, at in tried] * check.JY_MS})
+    table["log_likelihood"] = [log_likelihood for log_likelihood, _ in tried]
+    for name in family.shape_names:
+        if name != family.break_parameter:
+            table[name] = [at[name] / family.factors[name] for _, at in tried]
+    return table
 
 
 def fit_sky_counts(
@@ -223,7 +195,7 @@ def fit_sky_counts(
     surveys: Any = None,
     use_exposure: bool = False,
     n_mc_samples: int = 999,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> SkyCountsFit:
@@ -237,7 +209,7 @@ def fit_sky_counts(
     table : `~astropy.table.QTable`
         A burst table. Each of its surveys needs a beam and a fluence threshold.
     model : `~astrofrbcount.modeling.CountsModel`, optional
-        A broken power law by default. Plain numbers in it are Jy ms.
+        Any model, or a sum; a broken power law by default. Plain numbers in it are Jy ms.
     surveys : list or mapping of `~astrofrbcount.Survey`, optional
         Surveys to use in place of the registry's of the same name.
     use_exposure : bool, optional
@@ -254,84 +226,62 @@ def fit_sky_counts(
         The fit, the profile of a free break, and the p-value against one power law.
     """
     n_mc_samples = check.replicates(n_mc_samples)
-    samples, seen = _split(table, surveys, use_exposure)
-    objective = _Objective(samples, seen)
-    n = sum(sample.n for sample in samples)
-    n_counted = int(objective.counts.sum()) if use_exposure else None
-    if n_counted == 0:
+    parts, n_ignored = _split(table, surveys, use_exposure)
+    if use_exposure and not any(part.exposure and part.exposure[1] for part in parts):
         raise InputError("use_exposure needs at least one burst in the surveys' exposures")
-    lowest = min(s.floor for s in seen)
-    highest = max(s.floor * np.exp(s.log_s.max()) for s in seen)
+    lowest = min(part.fluence_threshold for part in parts)
+    fluences = np.sort(np.hstack([lowest, *(p.fluence_threshold * p.sample.values for p in parts)]))
 
-    def pose(model: CountsModel) -> Problem:
-        model = adopt_unit(model, check.JY_MS)
-        amplitude = getattr(model, model.param_names[0])
-        if amplitude.unit is None:
-            set_parameter(model, amplitude.name, amplitude.value, u.day**-1)
-        log_unit = np.log(model._output_unit(amplitude.unit).to(u.day**-1))
+    null = _build_problem(resolve_model(NULL_MODEL, lowest), parts)
+    straight = null.best_of(null.climb(null.point(null.own)[None]))
+    null_law = null.family.law(straight[1])
+    alpha = float(null_law.log_above(1.0) - null_law.log_above(0.0))
+    problem = _build_problem(resolve_model(SKY_MODEL if model is None else model, lowest), parts)
+    objective = SkyObjective(parts, sky_family(problem.family.model)[1])
+    binning = cache(lambda: objective.binned(null_law, alpha))
 
-        def in_own_unit(law: Law) -> tuple[float, float]:
-            height, log_yield = objective(law)
-            return height, log_yield + log_unit
+    def binned() -> tuple[Cells, Counts]:
+        return binning().cells, binning().observed
 
-        return Problem(model, check.JY_MS, in_own_unit, n_counted, 2000)
-
-    null = pose(PowerLawCounts(x_0=lowest * check.JY_MS))
-    null_height, null_values = null.maximise(null.initial())
-    power_law = null.fitted(null_values, null.covariance(null_values))
-    alpha = null_values["alpha"]
-
-    problem = pose(BrokenPowerLawCounts() if model is None else model)
-    model = problem.model
-    start = problem.initial() | {
-        n: alpha for n in ("alpha", "alpha_1", "alpha_2") if n in problem.free
-    }
-    if model._curvature in problem.free:
-        in_fluence = model._curvature in model._scales
-        start[model._curvature] = 10 * highest / problem.factors["x_cutoff"] if in_fluence else 5.0
-    fluences, profile = np.geomspace(lowest, 5 * highest, _PROFILE_POINTS), None
-    if "x_break" in problem.free:
-        bounds = np.multiply(problem.bounds["x_break"], problem.factors["x_break"])
-        first, last = np.clip(fluences[[0, -1]], bounds[0], bounds[1])
-        fluences = np.geomspace(first, last, _PROFILE_POINTS)
-        profile, (height, values) = _profile(problem, start, fluences)
-    else:
-        height, values = problem.maximise(start)
-        if "x_break" in values:
-            fluences = np.array([values["x_break"] * problem.factors["x_break"]])
-
-    pvalue = None
-    slopes = {"alpha_1", "alpha_2"} if "x_break" in values else {"alpha", model._curvature}
-    testable = isinstance(model, (BrokenPowerLawCounts, CutoffPowerLawCounts, LogNormalCounts))
-    if n_mc_samples and testable and slopes <= set(problem.free):
-        for sample in samples:
-            sample.allow("fit_sky_counts fits with n_mc_samples=0, but its p-value")
-        stderr = float(power_law.stds["alpha"])
-        test = GridTest(seen, alpha, stderr, alternatives(model, alpha, stderr, fluences))
-        null_draws = simulate(
-            test, n_mc_samples, 256, rng=rng, executor=executor, progress=progress
+    guide = Guide(fluences, alpha, binned, _break_fluences(problem, fluences), _SUBDIVISIONS)
+    best = search(problem, guide)
+    nested, pvalue = problem.holds_power_law(alpha), None
+    if n_mc_samples and problem.n_shape_parameters and not problem.family.scale_free:
+        for part in parts:
+            part.sample.allow("fit_sky_counts fits with n_mc_samples=0, but its p-value")
+        cells = binning().cells
+        ratio = LikelihoodRatios(
+            refit(null, cells, guide, straight[1]), [refit(problem, cells, guide)], [nested]
         )
-        pvalue = simulated_pvalue(null_draws, float(test.statistic(np.hstack(test.observed))))
+        task = Replicates(binning(), ratio)
+        drawn = simulate(task, n_mc_samples, 256, rng=rng, executor=executor, progress=progress)
+        # The data go the same way as the replicates, so the test holds however well that fits.
+        pvalue = simulated_pvalue(drawn[:, 0], ratio(binning().observed)[0, 0])
 
-    statistic = 2 * (height - null_height)
-    located = profile is not None and _is_located(profile, values, statistic, pvalue)
-    errors = problem.covariance(values) if profile is None or located else None
+    statistic = 2 * (best.log_likelihood - straight[0])
+    profile = None if best.profile is None else _profile_table(problem, best.profile)
+    located = profile is not None and _is_located(problem, profile, best, statistic, pvalue)
+    errors = problem.covariance(best.parameters) if profile is None or located else None
     return SkyCountsFit(
-        problem.fitted(values, errors),
-        height,
-        power_law,
-        null_height,
-        max(statistic, 0.0) if testable else statistic,
+        problem.fitted(best.parameters, errors),
+        best.log_likelihood,
+        null.fitted(straight[1], null.covariance(straight[1])),
+        straight[0],
+        max(statistic, 0.0) if nested else statistic,
         pvalue,
         profile,
         located,
-        n,
+        sum(part.sample.n for part in parts),
+        n_ignored=n_ignored,
     )
 
 
-def _is_located(profile: QTable, values: Values, statistic: float, pvalue: float | None) -> bool:
+def _is_located(
+    problem: Problem, profile: QTable, best: Solution, statistic: float, pvalue: float | None
+) -> bool:
     # With no simulation, ask for a gain that a search over breaks rarely finds by chance.
     significant = statistic > 10 if pvalue is None else pvalue <= 0.05
     low, high = _interval(profile, 0.95)
-    finite = max(abs(values["alpha_1"]), abs(values["alpha_2"])) < _EDGE_SLOPE
-    return bool(significant and finite and 0 < low and high < np.inf)
+    at = np.log(best.parameters[str(problem.family.break_parameter)]) + np.array([-0.01, 0, 0.01])
+    slopes = np.diff(problem.family.law(best.parameters).log_density(at)) / 0.01
+    return bool(significant and np.abs(slopes).max() < _EDGE_SLOPE and 0 < low and high < np.inf)

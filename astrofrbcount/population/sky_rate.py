@@ -14,11 +14,11 @@ from .._core import checks as check
 from .._core.data import catalog_path
 from .._core.display import Printable, describe
 from .._core.sample import EUCLIDEAN, ONE_SIGMA
-from .._core.types import Array
+from .._core.types import Array, Seed
 from ..exceptions import InputError, ReliabilityWarning
 from ..inference.slope import SlopeFit
 from ..modeling import PowerLawCounts
-from ..surveys import Beam, PowerLawBeam
+from ..surveys import Beam, PowerLawBeam, Survey
 from ..surveys.survey import require
 from .response import SKY, resolve_survey
 
@@ -77,7 +77,12 @@ class SkyRate(Printable):
     _slopes: Array = field(kw_only=True)
     _per_burst: Array = field(kw_only=True)
 
-    def _quantile(self, q: float, shape: int, fluence: Any = None) -> float:
+    @property
+    def n_ignored(self) -> int:
+        """Always 0: the number of bursts is given, so none is left out here."""
+        return 0
+
+    def _quantile(self, q: float, shape: int, fluence: u.Quantity | None = None) -> float:
         """Return a quantile of the rate, for a count drawn from Gamma(shape)."""
         if shape == 0:
             return 0.0
@@ -89,11 +94,13 @@ class SkyRate(Printable):
         root = brentq(lambda z: special.gammainc(shape, np.exp(z) / scales).mean() - q, low, high)
         return float(np.exp(root))
 
-    def _interval(self, level: float, fluence: Any = None) -> tuple[float, float]:
+    def _interval(self, level: float, fluence: u.Quantity | None = None) -> tuple[float, float]:
         low, high = check.tails(level)
         return self._quantile(low, self.n, fluence), self._quantile(high, self.n + 1, fluence)
 
-    def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Any, Any]:
+    def confidence_interval(
+        self, confidence_level: float = ONE_SIGMA
+    ) -> tuple[u.Quantity, u.Quantity]:
         """Return the exact Poisson interval, widened by the slope's error if it was fitted.
 
         Parameters
@@ -155,7 +162,9 @@ class SkyRate(Printable):
         return describe(f"All-sky rate above {self.fluence:.4g} ({self.survey})", rows)
 
 
-def _threshold_at(survey: Any, frequency: Any, spectral_index: Any, width: Any) -> float:
+def _threshold_at(
+    survey: Any, frequency: u.Quantity, spectral_index: Any, width: u.Quantity
+) -> float:
     """Return the survey's threshold in Jy ms, for another frequency and burst width."""
     threshold = survey.fluence_threshold.value
     if (frequency is None) != (spectral_index is None):
@@ -173,7 +182,7 @@ def _threshold_at(survey: Any, frequency: Any, spectral_index: Any, width: Any) 
     return threshold
 
 
-def _draw_slopes(fit: SlopeFit, rng: Any) -> Array:
+def _draw_slopes(fit: SlopeFit, rng: Seed) -> Array:
     """Draw one slope from each of many equally likely ranges, which leaves little noise."""
     shares = (np.arange(_SLOPES) + check.generator(rng).uniform(0.01, 0.99, _SLOPES)) / _SLOPES
     deviates = np.linspace(-4.8, 4.8, 25 if fit._methods[0] == "profile" else 961)
@@ -181,18 +190,18 @@ def _draw_slopes(fit: SlopeFit, rng: Any) -> Array:
 
 
 def all_sky_rate(
-    survey: Any = None,
+    survey: str | Survey | None = None,
     *,
     alpha: float | SlopeFit = EUCLIDEAN,
-    fluence: Any = None,
+    fluence: u.Quantity | None = None,
     n: int | None = None,
-    exposure: Any = None,
+    exposure: u.Quantity | None = None,
     beam: Beam | None = None,
-    fluence_threshold: Any = None,
-    frequency: Any = None,
+    fluence_threshold: u.Quantity | None = None,
+    frequency: u.Quantity | None = None,
     spectral_index: float | None = None,
-    width: Any = None,
-    rng: Any = None,
+    width: u.Quantity | None = None,
+    rng: Seed = None,
 ) -> SkyRate:
     """Return the rate of bursts over the whole sky above a fluence.
 

@@ -11,10 +11,10 @@ from .._core import checks as check
 from .._core.columns import as_table, unmask
 from .._core.display import Printable, describe, listing, printable
 from .._core.sample import ONE_SIGMA, Sample
-from .._core.types import Array
+from .._core.types import Data, PerBurst, Values
 from .._core.validation import prepare
 from ..exceptions import InputError
-from ..inference.groups import group_codes
+from ..inference.groups import split_sample
 from ..stats.exact import poisson_interval
 
 
@@ -34,6 +34,8 @@ class BurstRate(Printable):
         The value above which they were counted.
     groups : dict
         Each group's own `BurstRate`, by its label.
+    n_ignored : int
+        The number that were missing, or below that value.
     """
 
     rate: u.Quantity
@@ -41,8 +43,11 @@ class BurstRate(Printable):
     exposure: u.Quantity
     above: Any
     groups: dict[Any, "BurstRate"]
+    n_ignored: int = 0
 
-    def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Any, Any]:
+    def confidence_interval(
+        self, confidence_level: float = ONE_SIGMA
+    ) -> tuple[u.Quantity, u.Quantity]:
         """Return the exact Poisson interval, which takes no account of clustering in time.
 
         Parameters
@@ -72,14 +77,14 @@ class BurstRate(Printable):
 
 
 def burst_rate(
-    data: Any,
-    threshold: Any = None,
+    data: Data,
+    threshold: Values | None = None,
     *,
-    exposure: Any,
+    exposure: u.Quantity,
     above: Any = None,
     value: str | None = None,
-    by: Any = None,
-    edges: Any = None,
+    by: PerBurst | None = None,
+    edges: Values | None = None,
 ) -> BurstRate:
     """Return the rate of a source's bursts above a value, by counting them.
 
@@ -125,15 +130,15 @@ def burst_rate(
             f"bursts were missed below the threshold of {sample.with_unit(floor):g}, so they "
             f"cannot be counted from {sample.with_unit(level):g}"
         )
-    groups = None if by is None else group_codes(data, sample, by, "by", edges)
+    groups = None if by is None else split_sample(data, sample, by, edges=edges)
     return rate_of(sample, level, exposure, groups, ordered=edges is not None)
 
 
 def rate_of(
     sample: Sample,
     level: float,
-    exposure: Any,
-    groups: tuple[Array, list[Any]] | None,
+    exposure: u.Quantity,
+    groups: dict[Any, Sample] | None,
     ordered: bool,
 ) -> BurstRate:
     """Count a checked sample from ``level`` up. ``ordered`` groups may have a list of times."""
@@ -141,21 +146,29 @@ def rate_of(
     if sample.is_limit is not None and (sample.is_limit & ~counted).any():
         raise InputError("a lower limit lies below that value, so the bursts cannot be counted")
 
-    def rate(n: Any, time: Any, parts: dict[Any, BurstRate]) -> BurstRate:
+    def rate(n: int, ignored: int, time: u.Quantity, parts: dict[Any, BurstRate]) -> BurstRate:
         hours = check.quantity(time, u.hour, "exposure", one=True)
-        return BurstRate(n / hours, int(n), hours, sample.with_unit(level), parts)
+        return BurstRate(n / hours, int(n), hours, sample.with_unit(level), parts, int(ignored))
 
+    ignored = sample.n_ignored + sample.n - counted.sum()
     if groups is None:
-        return rate(counted.sum(), exposure, {})
-    codes, labels = groups
-    if (codes < 0).any():
+        return rate(counted.sum(), ignored, exposure, {})
+    labels = list(groups)
+    if sum(group.n for group in groups.values()) < sample.n:
         raise InputError("with by, every burst needs a group")
     if not isinstance(exposure, Mapping):
         if not ordered or u.Quantity(exposure).size != len(labels):
             raise InputError(f"with by, give an exposure for each group: {listing(labels)}")
         exposure = dict(zip(labels, exposure, strict=True))
-    counts = {str(label): (counted & (codes == i)).sum() for i, label in enumerate(labels)}
+    counts = {}
+    for label, group in groups.items():
+        n = int(np.count_nonzero(group.values >= level * (1 - sample.tolerance)))
+        counts[str(label)] = (n, group.n + group.n_ignored - n)
     if missing := set(counts) - set(map(str, exposure)):
         raise InputError(f"there is no exposure for {listing(sorted(missing))}")
-    parts = {label: rate(counts.get(str(label), 0), time, {}) for label, time in exposure.items()}
-    return rate(counted.sum(), u.Quantity([part.exposure for part in parts.values()]).sum(), parts)
+    parts = {
+        label: rate(*counts.get(str(label), (0, 0)), time, {}) for label, time in exposure.items()
+    }
+    return rate(
+        counted.sum(), ignored, u.Quantity([part.exposure for part in parts.values()]).sum(), parts
+    )

@@ -5,12 +5,13 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, Unpack
 
+import astropy.units as u
 import numpy as np
-from astropy.table import QTable
+from astropy.table import QTable, Table
 
 from .._core import checks as check
 from .._core.display import Printable
-from .._core.types import Driver
+from .._core.types import Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import InputError
 from ..inference.slope import fit_sample
@@ -72,19 +73,19 @@ class Analysis(Printable):
 
 
 def analyze(
-    table: Any,
-    threshold: Any = None,
+    table: Table,
+    threshold: Values | None = None,
     *,
-    by: Any = None,
-    edges: Any = None,
-    resample_by: Any = None,
-    resample_gap: Any = None,
-    exposure: Any = None,
+    by: PerBurst | None = None,
+    edges: Values | None = None,
+    resample_by: PerBurst | None = None,
+    resample_gap: u.Quantity | None = None,
+    exposure: u.Quantity | None = None,
     trend: str | None = None,
     models: bool | None = None,
     find_threshold: bool = False,
     n_mc_samples: int | None = None,
-    rng: Any = 0,
+    rng: Seed = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
     **selection: Unpack[Selection],

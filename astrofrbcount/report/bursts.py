@@ -1,8 +1,8 @@
 """Bring the table that is analysed to the full form that a report saves."""
 
 import warnings
-from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable, Table
 
@@ -15,7 +15,7 @@ from ..io.schema import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE, add_required_co
 from ..surveys.names import parse_names
 
 
-def complete(table: Any, value: str | None) -> tuple[QTable, str]:
+def complete(table: Table, value: str | None) -> tuple[QTable, str]:
     """Return a copy with every standard column, and the name of the counted one."""
     if not isinstance(table := as_table(table), Table):
         raise InputError("analyze needs a burst table; read a file with read_catalog first")
@@ -35,7 +35,7 @@ def complete(table: Any, value: str | None) -> tuple[QTable, str]:
     return table, value
 
 
-def apply_threshold(table: QTable, value: str, threshold: Any, will_search: bool) -> None:
+def apply_threshold(table: QTable, value: str, threshold: u.Quantity, will_search: bool) -> None:
     """Put a given threshold into the table, and refuse a table that will have none."""
     name = f"{value}_threshold"
     if name not in table.colnames or np.all(unmask(table[name])[1]):
@@ -53,7 +53,7 @@ def apply_threshold(table: QTable, value: str, threshold: Any, will_search: bool
         set_threshold(table, value, threshold)
 
 
-def set_threshold(table: QTable, value: str, threshold: Any) -> None:
+def set_threshold(table: QTable, value: str, threshold: u.Quantity) -> None:
     """Write a threshold into the table, and leave out the bursts that are below it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the analysis itself will raise these again

@@ -14,7 +14,7 @@ from .._core.sample import Sample
 from .._core.types import Array, Driver, PerBurst, Values
 from .._core.validation import Selection
 from ..exceptions import FRBCountWarning, InputError
-from ..inference.groups import group_by_gaps, group_codes
+from ..inference.groups import group_by_gaps, group_codes, split_sample
 
 #: A numeric column with more different values than this is split, not enumerated.
 _MOST_GROUPS = 12
@@ -72,8 +72,8 @@ class AnalysisRunner:
         return [float(f"{np.nanmedian(numbers):.8g}")]
 
     def split(self, sample: Sample, by: PerBurst, edges: Values | None = None) -> dict[str, Sample]:
-        codes, labels = group_codes(self.table, sample, by, "by", edges)
-        return {str(label): sample.select(codes == i) for i, label in enumerate(labels)}
+        groups = split_sample(self.table, sample, by, edges=edges)
+        return {str(label): group for label, group in groups.items()}
 
     def sessions(self, sample: Sample) -> Array | None:
         """Return each row's group for the bootstrap, -1 where it has none."""

@@ -60,6 +60,19 @@ def range_distance(name: str, low: Array, high: Array) -> Array:
     return DISTANCES[name][1](np.sort(spread))
 
 
+def binned_distance(name: str, counts: Array, expected: Array) -> Array:
+    """Return a distance from the counts in a great many narrow cells, one sample a row."""
+    n, shares = counts[0].sum(), expected / expected.sum(axis=1, keepdims=True)
+    cdf = np.cumsum(shares, axis=1)[:, :-1]
+    gaps, widths = np.cumsum(counts, axis=1)[:, :-1] / n - cdf, (shares[:, 1:] + shares[:, :-1]) / 2
+    if name == "ks":
+        # Between two edges a random walk goes further, by 0.5826 of its step on average
+        # (Siegmund 1979, Advances in Applied Probability 11, 701).
+        return (np.abs(gaps) + 0.5826 * np.sqrt(widths / n)).max(axis=1)
+    weights = 1 / np.maximum(cdf * (1 - cdf), 1 / n) if name == "ad" else 1
+    return n * (gaps**2 * widths * weights).sum(axis=1)
+
+
 def plain_distance(name: str, ordered_log_s: Array) -> Array:
     """Return the distance of sorted ln s from their own maximum-likelihood power law."""
     cdf = ordered_log_s * (-1 / ordered_log_s.mean(axis=-1, keepdims=True))

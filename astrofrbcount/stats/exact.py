@@ -5,16 +5,16 @@ is the sum of ln s.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .._core.sample import EUCLIDEAN
-from .._core.types import Array
+from .._core.types import Array, Real
 
 
-def slope_quantile(q: Any, n: Any, total: Any) -> Any:
+def slope_quantile(q: ArrayLike, n: Real, total: Real) -> Array:
     """Return the slope below which lies a share ``q`` of its confidence distribution."""
     return -special.gammainccinv(n, q) / total
 
@@ -24,7 +24,7 @@ def wilks_pvalue(statistic: float, dof: int = 1) -> float:
     return float(special.chdtrc(dof, max(statistic, 0.0)))
 
 
-def two_sided_sigma(pvalue: Any) -> Any:
+def two_sided_sigma(pvalue: Real) -> Array:
     """Return the Gaussian deviate that is exceeded, either way, with this probability."""
     return np.abs(special.ndtri(np.maximum(pvalue, 1e-307) / 2))
 
@@ -80,26 +80,24 @@ def draw_comparison(n: Array, rng: np.random.Generator, count: int) -> Array:
     return comparison_statistic(n, rng.standard_gamma(n, (count, len(n))))
 
 
-def expected_vvmax(alpha: Any) -> Any:
+def expected_vvmax(alpha: Real) -> Real:
     """Return the mean V/Vmax of a power law."""
     return alpha / (alpha + EUCLIDEAN)
 
 
 def uniform_mean_pvalue(mean: float, n: int) -> float:
     """Return the two-sided p-value of the mean of ``n`` uniform numbers."""
-    total = n * min(mean, 1 - mean)
-    if n > 5000:
-        return float(2 * special.ndtr((total - n / 2) / np.sqrt(n / 12)))
-    # The Irwin-Hall recurrence averages positive numbers, so it holds far into the tail.
-    x = total - np.arange(int(total) + 2)
-    cdf = np.clip(x, 0, 1)
-    for k in range(2, n + 1):
-        cdf[:-1] = np.minimum((x[:-1] * cdf[:-1] + (k - x[:-1]) * cdf[1:]) / k, 1)
-        cdf[x >= k] = 1
-    return min(1.0, float(2 * cdf[0]))
+    from scipy import stats  # slow to import
+
+    # The sum's exact distribution costs n**2 to evaluate, and is normal long before that hurts.
+    total = stats.irwinhall(n) if n <= 5000 else stats.norm(n / 2, np.sqrt(n / 12))
+    return min(1.0, float(2 * total.cdf(n * min(mean, 1 - mean))))
 
 
-def poisson_interval(n: Any, low: float, high: float) -> tuple[Any, Any]:
-    """Return Garwood's exact interval for a Poisson mean, between two quantiles."""
-    lower = np.where(n > 0, special.gammaincinv(np.maximum(n, 1), low), 0.0)
+def poisson_interval(n: Real, low: float, high: float) -> tuple[Array, Array]:
+    """Return Garwood's exact interval for a Poisson mean, between two quantiles.
+
+    astropy's ``poisson_conf_interval`` has it too, but imports `scipy.stats` at start-up.
+    """
+    lower = np.where(np.greater(n, 0), special.gammaincinv(np.maximum(n, 1), low), 0.0)
     return lower[()], special.gammaincinv(n + 1, high)

@@ -1,41 +1,50 @@
-"""Shapes of the counts, as functions of u = ln x.
+"""Counts as the likelihood sees them: functions of u = ln x, on plain arrays.
 
-A law has an arbitrary scale. Its parameters may be arrays that broadcast with u.
+A law's parameters may be columns, one row a set of parameters. Given a row of u, its methods
+then return a table, so that many fits cost one call.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
 
 import numpy as np
-from scipy import special
 
-from .._core.types import Array
-from .numerics import log_cutoff_integral, log_exp_integral
+from .._core.types import Array, Real
+from .numerics import log_difference, log_exp_integral
 
 
 class Law(ABC):
     """The interface that the likelihood needs."""
 
     @abstractmethod
-    def log_density(self, u: Any) -> Array:
+    def log_density(self, u: Real) -> Array:
         """Return ln of the counts per unit of u."""
 
     @abstractmethod
-    def log_above(self, u: Any) -> Array:
+    def log_above(self, u: Real) -> Array:
         """Return ln of the counts above u."""
 
-    def log_between(self, low: Any, high: Any) -> Array:
+    def log_between(self, low: Real, high: Real) -> Array:
         """Return ln of the counts from ``low`` to ``high``, which may be infinite."""
         endless = np.isinf(high)
         start = self.log_above(low)
         if np.all(endless):
             return start
         end = np.where(endless, -np.inf, self.log_above(np.where(endless, low, high)))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(start > end, start + np.log(-np.expm1(end - start)), -np.inf)
+        return log_difference(start, end)
 
-    def quantile(self, share: Array, low: Any, high: Any) -> Array:
+    def in_cells(self, edges: Array) -> tuple[Array, Array]:
+        """Return the counts between neighbouring edges over a factor, and ln of that factor.
+
+        The last edge may be infinite.
+        """
+        above = self.log_above(edges[np.isfinite(edges)])
+        counts = np.exp(above - above[..., :1])
+        counts[..., :-1] -= counts[..., 1:]
+        return counts[..., : len(edges) - 1], above[..., 0]
+
+    def quantile(self, share: Array, low: Real, high: Real) -> Array:
         """Return the u below which lies ``share`` of the counts from ``low`` to ``high``."""
         start = self.log_above(low)
         target = start + np.log1p(-share * np.exp(self.log_between(low, high) - start))
@@ -43,7 +52,7 @@ class Law(ABC):
         while self.log_above(first + reach) > target.min(initial=np.inf) and reach < 600:
             reach *= 1.5
         grid = np.linspace(first, first + reach, 8193)
-        u = np.interp(-target, -np.maximum(self.log_above(grid), -1e300), grid)
+        u = np.interp(-target, -np.fmax(self.log_above(grid), -1e300), grid)
         # One Newton step removes the interpolation error.
         level = self.log_above(u)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -53,99 +62,51 @@ class Law(ABC):
 
 @dataclass(frozen=True)
 class PowerLaw(Law):
-    """N(>x) proportional to x**alpha. Between finite bounds ``alpha`` may have any sign."""
+    """Counts per unit of u that are exp(log_scale + alpha u).
 
-    alpha: Any
+    Between finite bounds ``alpha`` may have any sign.
+    """
 
-    def log_density(self, u: Any) -> Array:
-        return self.alpha * u
+    alpha: Real
+    log_scale: Real = 0.0
 
-    def log_above(self, u: Any) -> Array:
-        return self.alpha * u + log_exp_integral(self.alpha, np.inf)
+    def log_density(self, u: Real) -> Array:
+        return np.asarray(self.alpha * u + self.log_scale)
 
-    def log_between(self, low: Any, high: Any) -> Array:
-        return self.alpha * low + log_exp_integral(self.alpha, high - low)
+    def log_above(self, u: Real) -> Array:
+        return self.log_density(u) + log_exp_integral(self.alpha, np.inf)
 
-    def quantile(self, share: Array, low: Any, high: Any) -> Array:
+    def log_between(self, low: Real, high: Real) -> Array:
+        if np.all(np.isinf(high)):
+            return self.log_above(low)
+        return self.log_density(low) + log_exp_integral(self.alpha, high - low)
+
+    def in_cells(self, edges: Array) -> tuple[Array, Array]:
+        log_counts = self.log_between(edges[:-1], edges[1:])
+        top = log_counts.max(axis=-1)
+        return np.exp(log_counts - top[..., None]), top
+
+    def quantile(self, share: Array, low: Real, high: Real) -> Array:
         if self.alpha == 0:
             return low + share * (high - low)
         return low + np.log1p(share * np.expm1(self.alpha * (high - low))) / self.alpha
 
 
 @dataclass(frozen=True)
-class BrokenLaw(Law):
-    """Two power laws whose differential counts meet at ``u_break``."""
+class SumLaw(Law):
+    """The sum of several laws."""
 
-    u_break: Any
-    alpha_1: Any
-    alpha_2: Any
+    parts: tuple[Law, ...]
 
-    def log_density(self, u: Any) -> Array:
-        offset = u - self.u_break
-        return np.where(offset < 0, self.alpha_1, self.alpha_2) * offset
+    def log_density(self, u: Real) -> Array:
+        return reduce(np.logaddexp, (part.log_density(u) for part in self.parts))
 
-    def log_above(self, u: Any) -> Array:
-        offset = u - self.u_break
-        faint = log_exp_integral(-self.alpha_1, np.maximum(-offset, 0))
-        return np.logaddexp(faint, PowerLaw(self.alpha_2).log_above(np.maximum(offset, 0)))
+    def log_above(self, u: Real) -> Array:
+        return reduce(np.logaddexp, (part.log_above(u) for part in self.parts))
 
-
-@dataclass(frozen=True)
-class CutoffLaw(Law):
-    """Differential counts x**(alpha - 1) exp(-rate x); a power law at ``rate`` 0."""
-
-    alpha: Any
-    rate: Any
-
-    def log_density(self, u: Any) -> Array:
-        return self.alpha * u - self.rate * np.exp(u)
-
-    def log_above(self, u: Any) -> Array:
-        return self.alpha * u + log_cutoff_integral(self.alpha, self.rate * np.exp(u))
-
-
-@dataclass(frozen=True)
-class LogNormalLaw(Law):
-    """A Gaussian in u with slope ``alpha`` at ``u_0``; a power law at infinite ``sigma``."""
-
-    u_0: Any
-    alpha: Any
-    sigma: Any
-
-    def log_density(self, u: Any) -> Array:
-        offset = u - self.u_0
-        return self.alpha * offset - (offset / self.sigma) ** 2 / 2
-
-    def log_above(self, u: Any) -> Array:
-        pure = np.isinf(self.sigma)
-        sigma = np.where(pure, 1.0, self.sigma)
-        u = np.where(pure, u, np.maximum(u, self.u_0 + sigma * (self.alpha * sigma - 40)))
-        z = (u - self.u_0) / sigma - self.alpha * sigma  # nothing lies 40 sigma below the median
-        curved = np.log(sigma) + log_mills_ratio(z)
-        return self.log_density(u) + np.where(pure, log_exp_integral(self.alpha, np.inf), curved)
-
-
-def log_mills_ratio(z: Any) -> Array:
-    """Return ln of the Gaussian tail above ``z`` over the density at ``z``."""
-    bright = np.log(special.erfcx(np.maximum(z, 0) / np.sqrt(2)) * np.sqrt(np.pi / 2))
-    return np.where(z > 0, bright, special.log_ndtr(-z) + z**2 / 2 + np.log(2 * np.pi) / 2)
-
-
-@dataclass(frozen=True)
-class TabulatedLaw(Law):
-    """A law known on a fine grid, and continued as a power law beyond its ends."""
-
-    u: Array
-    above: Array
-    density: Array
-
-    def log_density(self, u: Any) -> Array:
-        return self._interpolate(self.density, u)
-
-    def log_above(self, u: Any) -> Array:
-        return self._interpolate(self.above, u)
-
-    def _interpolate(self, table: Array, u: Any) -> Array:
-        cell = np.clip(np.searchsorted(self.u, u) - 1, 0, len(self.u) - 2)
-        share = (u - self.u[cell]) / (self.u[cell + 1] - self.u[cell])
-        return table[cell] + share * (table[cell + 1] - table[cell])
+    def in_cells(self, edges: Array) -> tuple[Array, Array]:
+        parts = [part.in_cells(edges) for part in self.parts]
+        top = reduce(np.maximum, (factor for _, factor in parts))
+        # A part with no counts at all has cells of 0/0.
+        scaled = (np.fmax(counts, 0) * np.exp(factor - top)[..., None] for counts, factor in parts)
+        return reduce(np.add, scaled), top

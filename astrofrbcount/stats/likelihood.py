@@ -35,6 +35,13 @@ def _noise_nodes(x: Array, sigma: float) -> tuple[Array, Array]:
     return np.log(x)[:, None] + offset, gaussian * length * weights
 
 
+def _integrate(log_integrand: Array, weights: Array) -> Array:
+    """Sum over each value's nodes, which the last axis holds one value after another."""
+    return log_weighted_sum(
+        log_integrand.reshape(*log_integrand.shape[:-1], *weights.shape), weights
+    )
+
+
 class _Points:
     """The density of the measured value at ``x``."""
 
@@ -47,9 +54,8 @@ class _Points:
     def __call__(self, law: Law) -> Array:
         if not self.blocks:
             return law.log_density(self.u) - self.u
-        return np.concatenate(
-            [log_weighted_sum(law.log_density(u), weights) for u, weights in self.blocks]
-        )
+        parts = [_integrate(law.log_density(u.ravel()), weights) for u, weights in self.blocks]
+        return np.concatenate(parts, axis=-1)
 
 
 class _Ranges:
@@ -60,14 +66,15 @@ class _Ranges:
         if noise is None:
             self.low, self.high = np.log(low), np.log(high)
         else:
-            self.low, weights = _noise_nodes(low, noise)
-            true = np.exp(self.low)
-            self.high = self.low + np.log1p((high - low)[:, None] / true)
+            log_true, weights = _noise_nodes(low, noise)
+            true = np.exp(log_true)
+            self.low = log_true.ravel()
+            self.high = self.low + np.log1p((high - low)[:, None] / true).ravel()
             self.weights = weights * true
 
     def __call__(self, law: Law) -> Array:
         counts = law.log_between(self.low, self.high)
-        return counts if self.weights is None else log_weighted_sum(counts, self.weights)
+        return counts if self.weights is None else _integrate(counts, self.weights)
 
 
 class Detected:
@@ -94,19 +101,34 @@ class Detected:
             counts = self.ranges(law)
             if self.log_efficiency is not None:
                 counts = self._sum_cells(counts + self.log_efficiency)
-        return counts[self.inverse]
+        return counts[..., self.inverse]
+
+    def as_weights(self) -> tuple[Array, Array, Array]:
+        """For ranges that follow each other, return the counts in them as weighted sums.
+
+        That is: values of u, the weight of the counts above each, and the range that it adds to.
+        """
+        ranges = self.ranges
+        count = len(ranges.low if ranges.weights is None else ranges.weights)
+        weights = np.ones((count, 1)) if ranges.weights is None else ranges.weights
+        targets = np.arange(count)
+        if self.log_efficiency is not None:
+            weights = weights * np.exp(self.log_efficiency)[:, None]
+            targets = np.searchsorted(self.first, targets, side="right") - 1
+        targets = np.tile(np.repeat(targets, weights.shape[1]), 2)
+        return np.append(ranges.low, ranges.high), np.append(weights, -weights), targets
 
     def _sum_cells(self, log_cells: Array) -> Array:
-        top = log_cells.max()
-        cells = np.exp(log_cells - top)
-        below = np.concatenate([[0], np.cumsum(cells)])
-        above = np.concatenate([np.cumsum(cells[::-1])[::-1], [0]])
-        first, last = self.first, self.last
-        # Take the difference on the side where the sums are small, and so precise.
-        use_above = above[first] < below[last]
-        return top + np.log(
-            np.where(use_above, above[first] - above[last], below[last] - below[first])
+        top = np.maximum(log_cells.max(axis=-1, keepdims=True), -1e300)
+        cells, zero = np.exp(log_cells - top), np.zeros_like(top)
+        below = np.concatenate([zero, np.cumsum(cells, axis=-1)], axis=-1)
+        above = np.concatenate([np.cumsum(cells[..., ::-1], axis=-1)[..., ::-1], zero], axis=-1)
+        (above_first, below_first), (above_last, below_last) = (
+            (above[..., end], below[..., end]) for end in (self.first, self.last)
         )
+        # Take the difference on the side where the sums are small, and so precise.
+        use_above = above_first < below_last
+        return top + np.log(np.where(use_above, above_first - above_last, below_last - below_first))
 
 
 def _pairs(low: Array, high: Array) -> Array:
@@ -123,9 +145,31 @@ def value_ranges(sample: Sample) -> tuple[Array, Array]:
     if sample.is_limit is not None:
         low = np.where(sample.is_limit, sample.values, low)
         high = np.where(sample.is_limit, np.inf, high)
-    return np.clip(low, sample.lower_limits, sample.upper_limits), np.clip(
-        high, sample.lower_limits, sample.upper_limits
-    )
+    limits = sample.lower_limits, sample.upper_limits
+    return np.clip(low, *limits), np.clip(high, *limits)
+
+
+class _Homogeneous:
+    """The terms of bursts that one efficiency describes."""
+
+    def __init__(self, sample: Sample) -> None:
+        low, high = value_ranges(sample)
+        self.exact = exact = low == high
+        self.constant = np.log(sample.thresholds[exact])
+        if sample.detected is not None:
+            self.constant += np.log(sample.detected[exact])
+        self.points = _Points(low[exact], sample.noise)
+        self.ranges = None if exact.all() else Detected(sample, low[~exact], high[~exact])
+        self.detectable = Detected(sample, sample.lower_limits, sample.upper_limits)
+
+    def terms(self, law: Law) -> Array:
+        terms = -self.detectable(law)
+        if self.ranges is None:
+            return terms + self.points(law) + self.constant
+        terms[..., ~self.exact] += self.ranges(law)
+        if self.exact.any():
+            terms[..., self.exact] += self.points(law) + self.constant
+        return terms
 
 
 class Likelihood:
@@ -139,7 +183,8 @@ class Likelihood:
         """T, the sum of ln s."""
         values, thresholds = self.sample.values, self.sample.thresholds
         if len(values) > _LONG:
-            # One logarithm serves a product of eight ratios.
+            # One logarithm serves a product of eight ratios. Without this, a plain fit of a
+            # million values is slower than scipy's.
             end = len(values) - len(values) % _LONG
             total = np.log(values[end:] / thresholds[end:]).sum()
             with np.errstate(over="ignore"):
@@ -151,41 +196,49 @@ class Likelihood:
         return float(self.sample.log_s.sum())
 
     @cached_property
-    def detectable(self) -> Detected:
-        """The counts that each burst's search could have detected."""
-        return Detected(self.sample, self.sample.lower_limits, self.sample.upper_limits)
+    def _parts(self) -> list[tuple[Array | slice, _Homogeneous]]:
+        return [(rows, _Homogeneous(part)) for rows, part in self.sample.by_response()]
 
-    @cached_property
-    def _parts(self) -> tuple[Array, _Points, Array, Detected | None]:
-        sample = self.sample
-        low, high = value_ranges(sample)
-        exact = low == high
-        constant = np.log(sample.thresholds[exact])
-        if sample.detected is not None:
-            constant += np.log(sample.detected[exact])
-        ranges = None if exact.all() else Detected(sample, low[~exact], high[~exact])
-        return exact, _Points(low[exact], sample.noise), constant, ranges
+    def _for_each_burst(self, parts: list[Array]) -> Array:
+        if len(parts) == 1:
+            return parts[0]
+        joined = np.empty((*parts[0].shape[:-1], self.sample.n))
+        for (rows, _), part in zip(self._parts, parts, strict=True):
+            joined[..., rows] = part
+        return joined
+
+    def detectable(self, law: Law) -> Array:
+        """Return ln of the counts that each burst's search could have detected."""
+        return self._for_each_burst([part.detectable(law) for _, part in self._parts])
 
     def terms(self, law: Law) -> Array:
         """Return each burst's log-likelihood."""
-        exact, points, constant, ranges = self._parts
-        terms = np.empty(self.sample.n)
         with np.errstate(all="ignore"):
-            terms[exact] = points(law) + constant
-            if ranges is not None:
-                terms[~exact] = ranges(law)
-            terms -= self.detectable(law)
+            terms = self._for_each_burst([part.terms(law) for _, part in self._parts])
         # A law with no finite counts to detect cannot have made the sample.
         return np.where(terms < np.inf, terms, -np.inf)
 
-    def __call__(self, law: Law) -> float:
+    def __call__(self, law: Law) -> Array:
         if isinstance(law, PowerLaw) and not self.sample.effects:
-            alpha = float(law.alpha)
-            if not -np.inf < alpha < 0:
-                return -np.inf
-            return float(self.sample.n * np.log(-alpha) + (alpha - 1) * self.total)
-        return float(self.terms(law).sum())
+            alpha = np.asarray(law.alpha)
+            alpha = alpha[..., 0] if alpha.ndim else alpha
+            with np.errstate(all="ignore"):
+                value = self.sample.n * np.log(-alpha) + (alpha - 1) * self.total
+            return np.where(np.isfinite(value), value, -np.inf)
+        return self.terms(law).sum(axis=-1)
 
     def of_slope(self, alpha: float) -> float:
         """Return the log-likelihood of a power law."""
-        return self(PowerLaw(alpha))
+        return float(self(PowerLaw(alpha)))
+
+    def cumulative(self, law: Law) -> tuple[Array, Array]:
+        """Return the probability of a value below each burst's range, and below its end."""
+        low, high = [], []
+        for (_, sample), (_, part) in zip(self.sample.by_response(), self._parts, strict=True):
+            total, (start, end) = part.detectable(law), value_ranges(sample)
+            low.append(np.exp(Detected(sample, sample.lower_limits, start)(law) - total))
+            same = (start == end).all()
+            high.append(
+                low[-1] if same else np.exp(Detected(sample, sample.lower_limits, end)(law) - total)
+            )
+        return self._for_each_burst(low), self._for_each_burst(high)

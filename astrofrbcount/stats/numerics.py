@@ -1,12 +1,12 @@
 """Small numerical tools that the kernels share."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy import special
 
-from .._core.types import Array
+from .._core.types import Array, Real
+from ..exceptions import FitError
 
 
 @cache
@@ -25,7 +25,7 @@ def log_weighted_sum(log_terms: Array, weights: Array) -> Array:
     return top + np.log(np.einsum("...k,...k->...", np.exp(log_terms - top[..., None]), weights))
 
 
-def log_exp_integral(slope: Any, length: Any) -> Array:
+def log_exp_integral(slope: Real, length: Real) -> Array:
     """Return ln of the integral of exp(slope * v) over 0 <= v <= length, for any slope."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = slope * length
@@ -33,47 +33,20 @@ def log_exp_integral(slope: Any, length: Any) -> Array:
         return np.where(slope == 0, np.log(length), result)
 
 
-def log_cutoff_integral(a: Any, x: Any) -> Array:
-    """Return ln of the integral of s**(a - 1) exp(-x s) over s >= 1, for any real ``a``.
-
-    That is x**-a times the upper incomplete gamma function, which scipy has only
-    for a > 0.
-    """
-    a, x = np.broadcast_arrays(np.asarray(a, float), np.asarray(x, float))
-    result = np.full(a.shape, -np.inf)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        pure = x == 0
-        result[pure] = log_exp_integral(a[pure], np.inf)
-        direct = ~pure & (a >= 0.5) & (x < a + 30 + 6 * np.sqrt(np.abs(a)))
-        b, y = a[direct], x[direct]
-        result[direct] = special.gammaln(b) + np.log(special.gammaincc(b, y)) - b * np.log(y)
-        near = ~pure & ~direct & (x < _SERIES_END)
-        far = ~pure & ~direct & ~near & np.isfinite(x)
-        if far.any():
-            result[far] = _continued_fraction(a[far], x[far])
-        if near.any():
-            result[near] = _series(a[near], x[near])
-    return result
+def log_difference(larger: Real, smaller: Real) -> Array:
+    """Return ln(exp(larger) - exp(smaller)), or minus infinity if that is not positive."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(larger > smaller, larger + np.log(-np.expm1(smaller - larger)), -np.inf)
 
 
-_SERIES_END = 4.0
+def bracketed_root(function: Callable[..., Array], low: Real, high: Real, *args: Array) -> Array:
+    """Return the root between ``low`` and ``high`` for each entry of the arguments."""
+    from scipy.optimize.elementwise import find_root  # slow to import
 
-
-def _continued_fraction(a: Array, x: Array) -> Array:
-    tail = np.zeros_like(x)
-    for k in range(28, 0, -1):
-        tail = k * (k - a) / (x + (2 * k + 1) - a - tail)
-    return -x - np.log(x + 1 - a - tail)
-
-
-def _series(a: Array, x: Array) -> Array:
-    """Integrate the exponential's series term by term up to x s = 4, then add the rest."""
-    k = np.arange(32)
-    length = np.log(_SERIES_END) - np.log(x)
-    terms = k * np.log(x)[:, None] + log_exp_integral(a[:, None] + k, length[:, None])
-    head = np.exp(terms) @ ((-1.0) ** k / special.factorial(k))
-    rest = _continued_fraction(a, np.full_like(x, _SERIES_END)) + a * length
-    return np.log(head + np.exp(rest))
+    result = find_root(function, (low, high), args=args, tolerances={"xatol": 1e-9, "xrtol": 1e-9})
+    if not result.success.all():
+        raise FitError("the fit of a curved model did not converge")
+    return result.x
 
 
 def grid_peak(log_likelihoods: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy import special
 from .._core.types import Array
 from ..exceptions import FitError
 from .likelihood import Likelihood
+from .optimize import maximize
 
 _STEEPEST = 1e4
 
@@ -61,9 +62,8 @@ def _joint(likelihoods: tuple[Likelihood, ...], alpha: float) -> float:
     return sum(likelihood.of_slope(alpha) for likelihood in likelihoods)
 
 
-def maximise(*likelihoods: Likelihood) -> Profile:
+def fit_common_slope(*likelihoods: Likelihood) -> Profile:
     """Find the one slope that best fits all the likelihoods."""
-
     function = partial(_joint, likelihoods)
     samples = [likelihood.sample for likelihood in likelihoods]
     n = sum(sample.n for sample in samples)
@@ -71,27 +71,19 @@ def maximise(*likelihoods: Likelihood) -> Profile:
     if not any(sample.effects for sample in samples):
         return Profile(function, False, -n / total, function(-n / total), np.sqrt(n) / total)
 
-    from scipy.optimize import minimize_scalar
-
     any_sign = all(sample.truncated for sample in samples)
     start = -n / max(total, 1e-2 * n)
 
-    def slope(z: float) -> float:
-        z = float(np.clip(z, -40, 40))
-        return float(start - np.sinh(z) * abs(start) if any_sign else start * np.exp(z))
+    def slope(z: Array) -> Array:
+        return start - np.sinh(z) * max(abs(start), 0.5) if any_sign else start * np.exp(z)
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        found = minimize_scalar(
-            lambda z: -max(function(slope(z - 1)), -1e300),
-            bracket=(0.9, 1.1),  # offset from zero, because the tolerance is relative
-            options={"xtol": 1e-8},
-        )
-    alpha, log_likelihood = slope(found.x - 1), -float(found.fun)
-    if found.success and log_likelihood > -1e300 and abs(alpha) < _STEEPEST:
+    found = maximize(lambda z, _: np.array([function(a) for a in slope(z[:, 0])]), [0.0], -12, 12)
+    alpha, peak = float(slope(found.point)[0, 0]), float(found.log_likelihood[0])
+    if found.converged[0] and abs(alpha) < _STEEPEST:
         step = 1e-3 * max(abs(alpha), abs(start) if any_sign else 0)
-        curvature = 2 * log_likelihood - function(alpha - step) - function(alpha + step)
+        curvature = 2 * peak - function(alpha - step) - function(alpha + step)
         if 1e-11 < curvature < np.inf:
-            return Profile(function, any_sign, alpha, log_likelihood, step / np.sqrt(curvature))
+            return Profile(function, any_sign, alpha, peak, step / np.sqrt(curvature))
     raise FitError(
         "the likelihood has no maximum at a finite slope: under these selection effects the "
         "values are all at one end of their range, or one of them is impossible"

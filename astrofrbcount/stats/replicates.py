@@ -1,123 +1,162 @@
-"""Simulate and refit many samples at once, under selection effects.
+"""The one task that simulates and refits: for any family of laws, under any selection effects."""
 
-The likelihood is tabulated once, on a grid of slopes and fine cells of the measured
-value. A replicate then needs only look-ups: to draw its values, to find its best slope,
-and to get its distance from that fit.
-"""
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from .._core.sample import Sample
 from .._core.types import Array
-from .distances import DISTANCES, range_distance
+from .binning import PARTS_OF_A_CELL, Binning, Draws, FittedCells
+from .cells import CellFitter, Counts
+from .distances import DISTANCES, binned_distance, range_distance
 from .laws import PowerLaw
-from .likelihood import Detected, Likelihood, value_ranges
+from .likelihood import Detected
 from .numerics import grid_peak
-from .profile import Profile
-
-_CELLS = 2500
-#: Cells follow the counts down by this many factors of e.
-_DEPTH = 22.0
 
 
-def observed_distance(name: str, likelihood: Likelihood, alpha: float) -> float:
-    """Return the distance of a sample from the power law ``alpha``, with no tabulation."""
-    sample, law = likelihood.sample, PowerLaw(alpha)
-    total = likelihood.detectable(law)
-    low, high = (
-        np.exp(Detected(sample, sample.lower_limits, end)(law) - total)
-        for end in value_ranges(sample)
-    )
-    return float(range_distance(name, low, high))
+class Simulator(Protocol):
+    """Draws binned samples like the data."""
+
+    def draw(
+        self, rng: np.random.Generator, count: int, values: bool
+    ) -> tuple[Counts, list[Draws]]:
+        """Return the counts, and with ``values`` what is known of the single values too."""
 
 
-class Replicator:
-    """Draws samples like ``sample`` from its fit, and measures each against its own refit."""
+@dataclass(frozen=True)
+class Replicates:
+    """A task for the Monte-Carlo driver: draw samples, and return a statistic of their refits."""
 
-    def __init__(self, name: str, sample: Sample, fit: Profile, saturation: float | None) -> None:
-        self.name = name
-        self.rounded = sample.resolution is not None
-        bins = self._bins(sample, fit.alpha)
-        marks = [bins, sample.lower_limits, sample.upper_limits, np.array([saturation or np.inf])]
-        edges = np.unique(np.concatenate(marks))
-        self.edges = edges = edges[
-            (edges >= sample.lower_limits.min()) & (edges <= sample.upper_limits.max())
-        ]
-        self.floor = np.searchsorted(edges, sample.lower_limits)
-        self.top = np.searchsorted(edges, sample.upper_limits)
-        self.saturated = len(edges) if saturation is None else np.searchsorted(edges, saturation)
-        # Thresholds split bins into cells; these are the edges of each cell's whole bin.
-        own = np.clip(np.searchsorted(bins, edges[:-1], side="right"), 1, len(bins) - 1)
-        self.bin_start = np.searchsorted(edges, bins[own - 1])
-        self.bin_end = np.minimum(np.searchsorted(edges, bins[own]), len(edges) - 1)
-
-        detected = Detected(sample, edges[:-1], edges[1:])
-        slopes = fit.grid()
-        self.centre = len(slopes) // 2
-        log_cells = np.array([detected(PowerLaw(alpha)) for alpha in slopes])
-        cells = np.exp(log_cells - log_cells.max(axis=1, keepdims=True))
-        # Counts beyond each edge, summed from the end where they are small. For a rising
-        # law that is minus the counts below it: only differences are ever used.
-        self.above = np.pad(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
-        self.above[slopes > 0] = -np.pad(np.cumsum(cells[slopes > 0], axis=1), ((0, 0), (1, 0)))
-        self.log_detectable = self._log_counts(self.floor, self.top).sum(axis=1)
-
-    @staticmethod
-    def _bins(sample: Sample, alpha: float) -> Array:
-        """Return edges that follow the rounding where it is coarse, and are fine otherwise."""
-        low, top = sample.lower_limits.min(), sample.upper_limits.max()
-        span = np.log(sample.lower_limits.max() / low) + _DEPTH / max(-alpha, 0.05)
-        bins = low * np.exp(np.linspace(0, min(span, np.log(top / low)), _CELLS))
-        if (step := sample.resolution) is not None:
-            bins = (np.floor(bins / step - 0.5 + 1e-9) + 0.5) * step
-            bins = np.append(bins, bins[-1] + step)
-        return np.unique(np.append(bins, np.inf))
-
-    def _log_counts(self, start: Array, end: Array) -> Array:
-        return np.log(np.maximum(self.above[:, start] - self.above[:, end], 1e-300))
-
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Return each value's cell, and how far through the cell's counts it lies."""
-        above = self.above[self.centre]
-        start, end = above[self.floor], above[self.top]
-        level = start + (end - start) * rng.random((count, len(start)))
-        cell = np.clip(np.searchsorted(-above, -level, side="right") - 1, self.floor, self.top - 1)
-        return cell, (above[cell] - level) / np.maximum(above[cell] - above[cell + 1], 1e-300)
-
-    def measure(self, cell: Array, within: Array) -> Array:
-        """Refit the drawn samples, and return their distances."""
-        from scipy.sparse import csr_array
-
-        limit = cell >= self.saturated
-        start, end = cell, cell + 1
-        if self.rounded:
-            start = np.maximum(self.bin_start[cell], self.floor)
-            end = np.minimum(self.bin_end[cell], self.top)
-        start = np.where(limit, np.maximum(self.saturated, self.floor), start)
-        end = np.where(limit, self.top, end)
-
-        size = len(self.edges)
-        ranges, which = np.unique((start * size + end).ravel(), return_inverse=True)
-        rows = np.arange(0, cell.size + 1, cell.shape[1])
-        counts = csr_array((np.ones(cell.size), which, rows), shape=(len(cell), len(ranges)))
-        peak = grid_peak(
-            counts @ self._log_counts(*np.divmod(ranges, size)).T - self.log_detectable
-        )
-        node = np.minimum(peak.astype(int), len(self.above) - 2)[:, None]
-        share = peak[:, None] - node
-
-        low, high = np.zeros(cell.shape), np.zeros(cell.shape)
-        for row, weight in ((node, 1 - share), (node + 1, share)):
-            first = self.above[row, self.floor]
-            scale = weight / np.maximum(first - self.above[row, self.top], 1e-300)
-            low += (first - self.above[row, start]) * scale
-            high += (first - self.above[row, end]) * scale
-        if not self.rounded:
-            point = low + within * (high - low)
-            if not limit.any():
-                return DISTANCES[self.name][1](np.sort(point))
-            low, high = np.where(limit, low, point), np.where(limit, high, point)
-        return range_distance(self.name, low, high)
+    simulator: Simulator
+    statistic: Callable[[Counts, list[Draws]], Array]
+    needs_values: bool = False
 
     def __call__(self, rng: np.random.Generator, count: int) -> Array:
-        return self.measure(*self.draw(rng, count))
+        return self.statistic(*self.simulator.draw(rng, count, self.needs_values))
+
+
+@dataclass(frozen=True)
+class Refit:
+    """How to fit one family of laws to a replicate."""
+
+    fitter: CellFitter
+    starts: Array
+    #: From how many of the starts to climb.
+    tries: int = 1
+
+    def expected(self, counts: Counts) -> Array:
+        """Return the counts in each cell under each replicate's fit, up to a factor."""
+        points = self.fitter.fit(counts, self.starts, self.tries).point
+        with np.errstate(all="ignore"):
+            return self.fitter.cells.expected(self.fitter.space.law(points))[0]
+
+    def fitted_cells(
+        self, binning: Binning, counts: Counts, draws: list[Draws]
+    ) -> list[FittedCells]:
+        parts = np.split(self.expected(counts), np.cumsum(binning.sizes)[:-1], axis=1)
+        return [partial(_look_up, _above(part), part, np.arange(len(part))) for part in parts]
+
+    def log_likelihood(self, counts: Counts) -> Array:
+        return self.fitter.fit(counts, self.starts, self.tries).log_likelihood
+
+
+def _above(cells: Array) -> Array:
+    return np.ascontiguousarray(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1])
+
+
+def _look_up(above: Array, within: Array, rows: Array, cells: Array) -> tuple[Array, Array]:
+    index = rows[:, None] * within.shape[1] + cells
+    return above.take(index), within.take(index)
+
+
+class SlopeRefit:
+    """A `Refit` for the power law, several times as fast and on far finer cells.
+
+    With one parameter the exact likelihood can be tabulated once, on a grid of slopes.
+    """
+
+    def __init__(self, binning: Binning, slopes: Array) -> None:
+        law = PowerLaw(slopes[:, None])
+        self.log_detectable = sum(stratum.ranges(law).sum(axis=1) for stratum in binning.strata)
+        self.log_cells, self.tables, self.corrections = [], [], []
+        for stratum in binning.strata:
+            sample, edges = stratum.sample, stratum.edges
+            log_cells = np.maximum(Detected(sample, edges[:-1], edges[1:])(law), -1e6)
+            cells = np.exp(log_cells - log_cells.max(axis=1, keepdims=True))
+            cells /= cells.sum(axis=1, keepdims=True)
+            self.log_cells.append(np.ascontiguousarray(log_cells.T))
+            self.tables.append((_above(cells), np.ascontiguousarray(cells)))
+            # A threshold or an upper limit can lie inside a bin of rounded values.
+            limits, clipped = (sample.lower_limits, sample.upper_limits), []
+            ends = (
+                np.searchsorted(edges[1:-1], limits[0], "right"),
+                np.searchsorted(edges[1:-1], limits[1]),
+            )
+            for cell in ends if sample.resolution and not stratum.has_one_range else ():
+                low, high = np.clip(edges[cell], *limits), np.clip(edges[cell + 1], *limits)
+                part = np.maximum(Detected(sample, low, high)(law), -1e6)
+                clipped.append((cell, (part - log_cells[:, cell]).T))
+            self.corrections.append(clipped)
+
+    def fitted_cells(
+        self, binning: Binning, counts: Counts, draws: list[Draws]
+    ) -> list[FittedCells]:
+        from scipy.sparse import csr_array  # slow to import
+
+        log_likelihoods = -self.log_detectable
+        for own, log_cells, clipped in zip(draws, self.log_cells, self.corrections, strict=True):
+            cells = own.detail
+            rows = np.arange(0, cells.size + 1, cells.shape[1])
+            drawn = csr_array(
+                (np.ones(cells.size), cells.ravel(), rows), (len(cells), len(log_cells))
+            )
+            log_likelihoods = log_likelihoods + drawn @ log_cells
+            log_likelihoods += sum((cells == cell) @ correction for cell, correction in clipped)
+        peak = grid_peak(np.asarray(log_likelihoods))
+        return [partial(_between_slopes, table, peak) for table in self.tables]
+
+
+def _between_slopes(table: tuple[Array, Array], peak: Array, cells: Array) -> tuple[Array, Array]:
+    node = np.minimum(peak.astype(int), len(table[0]) - 2)
+    share = (peak - node)[:, None]
+    left, right = _look_up(*table, node, cells), _look_up(*table, node + 1, cells)
+    return left[0] + share * (right[0] - left[0]), left[1] + share * (right[1] - left[1])
+
+
+@dataclass(frozen=True)
+class Distance:
+    """The distance of each replicate from its own fit."""
+
+    name: str
+    binning: Binning
+    refit: Refit | SlopeRefit
+
+    def __call__(self, counts: Counts, draws: list[Draws]) -> Array:
+        binning = self.binning
+        if binning.many and isinstance(self.refit, Refit):
+            expected = np.repeat(self.refit.expected(counts), PARTS_OF_A_CELL, axis=1)
+            return binned_distance(self.name, draws[0].detail, expected)
+        fitted = self.refit.fitted_cells(binning, counts, draws)
+        ends = [s.cumulative(d, f) for s, d, f in zip(binning.strata, draws, fitted, strict=True)]
+        low = np.hstack([low for low, _ in ends])
+        if all(low is high for low, high in ends):
+            in_order = len(ends) == 1 and binning.strata[0].has_one_range
+            return DISTANCES[self.name][1](low if in_order else np.sort(low))
+        return range_distance(self.name, low, np.hstack([high for _, high in ends]))
+
+
+@dataclass(frozen=True)
+class LikelihoodRatios:
+    """D, twice the gain over the null hypothesis, with a column for each alternative."""
+
+    null: Refit
+    alternatives: Sequence[Refit]
+    #: Whether each alternative holds the null hypothesis, so that its D is never negative.
+    nested: Sequence[bool]
+
+    def __call__(self, counts: Counts, draws: Sequence[Draws] = ()) -> Array:
+        gains = np.column_stack([refit.log_likelihood(counts) for refit in self.alternatives])
+        gains -= self.null.log_likelihood(counts)[:, None]
+        return 2 * np.where(self.nested, np.maximum(gains, 0), gains)

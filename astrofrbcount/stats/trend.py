@@ -9,6 +9,7 @@ from .._core.types import Array
 from ..exceptions import FitError
 from .laws import PowerLaw
 from .likelihood import Likelihood
+from .optimize import maximize
 
 #: Gives each burst's log-likelihood and its first two derivatives, at its own ln(-alpha).
 Terms = Callable[[Array], tuple[Array, Array, Array]]
@@ -49,18 +50,23 @@ def fit_trend(likelihood: Likelihood, alpha: float, x: Array) -> tuple[Array, Ar
     terms = _interpolated_terms(likelihood, start) if sample.effects else _plain_terms(sample.log_s)
     design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std()])
     to_user = np.array([[1, -x.mean() / x.std()], [0, 1 / x.std()]])
-    best = np.array([start, 0.0])
-    null = terms(design @ best)[0].sum()
-    for _ in range(100):
-        value, first, second = terms(design @ best)
-        information = design.T @ (design * -second[:, None])
-        if np.linalg.eigvalsh(information)[0] < 1e-6:  # not concave here: climb the gradient
-            information = design.T @ design
-        step = np.linalg.solve(information, design.T @ first)
-        if np.abs(step).max() < 1e-8:
-            covariance = to_user @ np.linalg.inv(information) @ to_user.T
-            return to_user @ best, covariance, max(2 * float(value.sum() - null), 0.0)
-        while terms(design @ (best + step))[0].sum() < value.sum() - 1e-9 * (1 + abs(null)):
-            step /= 2
-        best += step
+    null = terms(np.full(len(x), start))[0].sum()
+
+    def derivatives(points: Array, _: Array) -> tuple[Array, Array]:
+        _, first, second = terms(design @ points[0])
+        return (design.T @ first)[None], (design.T @ (design * -second[:, None]))[None]
+
+    found = maximize(
+        lambda points, _: terms(design @ points[0])[0].sum(keepdims=True),
+        [start, 0.0],
+        derivatives=derivatives,
+        tolerance=1e-11,
+        maxiter=100,
+    )
+    gradient, information = (part[0] for part in derivatives(found.point, np.zeros(1)))
+    if np.linalg.eigvalsh(information)[0] > 1e-6:
+        covariance = np.linalg.inv(information)
+        if gradient @ covariance @ gradient < 1e-6:  # and not at the edge of what is followed
+            statistic = max(2 * float(found.log_likelihood[0] - null), 0.0)
+            return to_user @ found.point[0], to_user @ covariance @ to_user.T, statistic
     raise FitError("the trend has no finite best fit: too few bursts constrain one of its ends")

@@ -9,7 +9,7 @@ from .._core import checks as check
 
 
 def radiometer_threshold(
-    sefd: Any, bandwidth: Any, width: Any, snr_threshold: float, *, n_pol: int = 2
+    sefd: Any, bandwidth: u.Quantity, width: u.Quantity, snr_threshold: float, *, n_pol: int = 2
 ) -> u.Quantity:
     """Return the on-axis fluence at which a burst reaches the S/N threshold.
 

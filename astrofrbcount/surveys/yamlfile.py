@@ -35,23 +35,23 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if not isinstance(value, str):
         raise InputError("must be a single value")
     return value.strip()
 
 
-def _reason(value: Any) -> str:
+def _reason(value: object) -> str:
     if not _text(value).isascii():
         raise InputError("must be ASCII, so that tables can be written to FITS")
     return _text(value)
 
 
-def _positive(value: Any) -> float:
+def _positive(value: object) -> float:
     return check.number(_quantity(value), "it", above=0)
 
 
-def _quantity(value: Any) -> Any:
+def _quantity(value: object) -> Any:
     try:
         result = u.Quantity(_text(value))
     except (TypeError, ValueError):
@@ -59,17 +59,17 @@ def _quantity(value: Any) -> Any:
     return float(result) if result.unit == u.one else result
 
 
-def _flag(value: Any) -> bool:
+def _flag(value: object) -> bool:
     return bool(as_flags([_text(value)], "it")[0])
 
 
-def _bound(value: Any) -> Any:
+def _bound(value: object) -> Any:
     bound = float(_flag(value)) if _text(value).lower() in ("true", "false") else _quantity(value)
     check.number(getattr(bound, "value", bound), "it")
     return bound
 
 
-def _date(value: Any) -> datetime.date:
+def _date(value: object) -> datetime.date:
     return datetime.date.fromisoformat(_text(value))
 
 
@@ -77,7 +77,7 @@ def _each(convert: Converter) -> Converter:
     return lambda value: tuple(map(convert, value if isinstance(value, list) else [value]))
 
 
-def _mapping(value: Any, keys: dict[str, Converter], *required: str) -> dict[str, Any]:
+def _mapping(value: object, keys: dict[str, Converter], *required: str) -> dict[str, Any]:
     """Convert each entry of a mapping, and refuse unknown and missing keys."""
     if not isinstance(value, dict):
         raise InputError(f"must be 'key: value' lines, with keys from {', '.join(keys)}")
@@ -113,7 +113,7 @@ _BEAMS: dict[str, tuple[Callable[..., Beam], dict[str, Converter], tuple[str, ..
 }
 
 
-def _beam(value: Any) -> Beam:
+def _beam(value: object) -> Beam:
     kind = value.get("type") if isinstance(value, dict) else None
     make, keys, required = _BEAMS[check.choice(kind, "its type", _BEAMS)]
     fields = _mapping(value, {"type": _text} | keys, *required)
@@ -121,7 +121,7 @@ def _beam(value: Any) -> Beam:
     return make(**fields)
 
 
-def _cut(value: Any) -> Cut:
+def _cut(value: object) -> Cut:
     rules = ("equals", "at_least", "below")
     keys = {"reason": _reason, "names": _each(_text), "column": _text, "times": _text}
     keys |= {"optional": _flag, "after_threshold": _flag} | dict.fromkeys(rules, _bound)
@@ -134,7 +134,7 @@ def _cut(value: Any) -> Cut:
     return Cut(rule=given[0], bound=fields.pop(given[0]), **fields)
 
 
-def _record(value: Any) -> Record:
+def _record(value: object) -> Record:
     keys = {"name": _text, "aliases": _each(_text), "snr": _positive, "snr_threshold": _positive}
     fields = _mapping(value, keys | {"exclude": _reason, "source": _text}, "name")
     names = canonical_names(fields.pop("name"), *fields.pop("aliases", ()))

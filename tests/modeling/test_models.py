@@ -19,8 +19,8 @@ from astrofrbcount.modeling import (
     LogNormalCounts,
     PowerLawCounts,
 )
-from astrofrbcount.stats import curved
-from astrofrbcount.stats.numerics import log_cutoff_integral
+from astrofrbcount.modeling.cutoff import log_cutoff_integral
+from astrofrbcount.modeling.sample_fit import break_candidates
 
 #: Each model with a reference value of 2, and its differential counts written out.
 MODELS = {
@@ -38,7 +38,7 @@ MODELS = {
 
 
 def with_units(model):
-    scales = {name: getattr(model, name).value * JY_MS for name in model._scales}
+    scales = {name: getattr(model, name).value * JY_MS for name in model.scale_parameters}
     values = dict(zip(model.param_names, model.parameters, strict=True))
     return type(model)(**values | scales | {"amplitude": 7 / u.day})
 
@@ -232,7 +232,10 @@ def test_the_break_is_the_best_of_all_candidates(seed):
 
 def test_replicates_are_refitted_as_the_data_are():
     logs = np.sort(np.random.default_rng(0).exponential(1 / 1.2, (6, 60)))
-    gains = curved.gains(curved.summarise(logs), 60)
+    gains = {
+        name: model.exact_fit(model.sufficient_statistics(logs, break_candidates(logs)), 60, 1)[0]
+        for name, (model, _) in MODELS.items()
+    }
     for i, row in enumerate(logs):
         table = afc.compare_models(np.exp(row), 1, n_mc_samples=0).table
         assert [2 * gains[name][i] for name in table["model"][1:]] == pytest.approx(
@@ -274,9 +277,8 @@ def test_a_fit_that_runs_to_the_power_law_is_a_result():
 
 def test_models_can_be_compared_under_selection_effects():
     values = CutoffPowerLawCounts(1, 10, -0.5, 40).sample(150, 10, rng=0).round()
-    with pytest.raises(InputError, match="n_mc_samples=0"):
-        afc.compare_models(values, 10, resolution=1)
-    table = afc.compare_models(values, 10, resolution=1, n_mc_samples=0).table
+    table = afc.compare_models(values, 10, resolution=1, n_mc_samples=99, rng=0).table
+    assert table["pvalue"][2] == 0.01
     assert table["aic"][2] < table["aic"][0] - 5
     assert table["log_likelihood"][0] == pytest.approx(
         afc.fit_slope(values, 10, resolution=1).log_likelihood

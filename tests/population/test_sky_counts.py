@@ -25,7 +25,6 @@ from astrofrbcount.population import (
     fit_sky_counts,
     simulate_survey,
 )
-from astrofrbcount.population.sky_null import GridTest, Seen, alternatives
 from astrofrbcount.surveys import GaussianBeam
 
 GAUSSIAN = [
@@ -45,7 +44,7 @@ def test_one_power_law(bursts):
 )
 def test_a_fixed_break(bursts, fluence, expected):
     model = BrokenPowerLawCounts(x_break=fluence * JY_MS, fixed={"x_break": True})
-    fit = fit_sky_counts(bursts, model, surveys=GAUSSIAN, rng=0)
+    fit = fit_sky_counts(bursts, model, surveys=GAUSSIAN, n_mc_samples=4999, rng=0)
     found = [fit.model.alpha_1.value, fit.model.alpha_2.value, fit.log_likelihood]
     assert found == [digits(x) for x in expected.split()]
     assert 0.02 < fit.pvalue < 0.1  # about chi-squared, with one degree of freedom
@@ -109,23 +108,13 @@ def test_other_curved_skies(truth):
     assert fit.model.parameters == pytest.approx(truth.parameters, rel=0.25)
 
 
-def test_the_grid_follows_the_optimiser_and_its_pvalues_are_uniform(bursts):
-    seen = [Seen(s.beam, s.fluence_threshold.value, np.zeros(25), None) for s in GAUSSIAN]
-    test = GridTest(
-        seen, -1.5, 0.2, alternatives(BrokenPowerLawCounts(), -1.5, 0.2, np.geomspace(0.5, 500, 41))
+def test_the_pvalue_keeps_to_the_models_bounds():
+    table, surveys = observe(
+        BrokenPowerLawCounts(300, 8, -0.8, -2.4), 200, np.random.default_rng(1)
     )
-    rng = np.random.default_rng(0)
-    # The same statistic, on power laws that are drawn burst by burst.
-    cells = np.minimum(rng.exponential(1 / 1.5, (600, 2, 25)) // 0.1, 99).astype(int)
-    counts = [np.hstack([np.bincount(row, minlength=100) for row in pair]) for pair in cells]
-    limit = np.quantile(test(rng, 2000), 0.9)
-    assert (test.statistic(np.array(counts)) > limit).mean() == pytest.approx(0.1, abs=0.04)
-    logs = [
-        np.log(bursts["snr"] / bursts["snr_threshold"])[bursts["survey"] == s.name]
-        for s in GAUSSIAN
-    ]
-    observed = np.hstack([np.bincount((log // 0.1).astype(int), minlength=100) for log in logs])
-    assert test.statistic(observed) == pytest.approx(2 * (54.002 - 50.807), abs=1.0)
+    flatter = BrokenPowerLawCounts(bounds={"x_break": (1e5, 1e6)})
+    fit = fit_sky_counts(table, flatter, surveys=surveys, n_mc_samples=99, rng=0)
+    assert fit.statistic < 0.1 and fit.pvalue > 0.05
 
 
 def test_a_raised_threshold_raises_the_fluence():

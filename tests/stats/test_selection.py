@@ -14,8 +14,11 @@ import astrofrbcount as afc
 from astrofrbcount._core.validation import prepare
 from astrofrbcount.exceptions import DataWarning, InputError, ReliabilityWarning
 from astrofrbcount.inference.slope import fit_sample
+from astrofrbcount.stats.binning import Binning
+from astrofrbcount.stats.distances import range_distance
+from astrofrbcount.stats.laws import PowerLaw
 from astrofrbcount.stats.likelihood import Likelihood
-from astrofrbcount.stats.replicates import Replicator, observed_distance
+from astrofrbcount.stats.replicates import Distance, SlopeRefit
 
 ROUNDED = [10, 10, 10, 11, 11, 12, 13, 15, 18, 27]
 
@@ -83,7 +86,7 @@ def test_saturation(parkes):
     assert afc.fit_slope(parkes).alpha_ml == digits("-1.2349")
     assert afc.fit_slope(parkes, is_limit=False).alpha_ml < -1.4
     assert 0 < afc.goodness_of_fit(parkes, n_mc_samples=999, rng=0).pvalue < 0.1
-    for refused in (afc.vvmax, afc.select_threshold, afc.compare_models):
+    for refused in (afc.vvmax, afc.select_threshold):
         with pytest.raises(InputError, match="cannot allow for is_limit"):
             refused(parkes)
     with pytest.raises(InputError, match="only a lower limit"):
@@ -221,16 +224,19 @@ def test_tabulated_replicates_equal_a_direct_refit(names, statistic):
     values, thresholds, _, options = combination(names)
     sample = prepare(values, thresholds, **options)
     level = 40.0 if "is_limit" in names else None
-    replicator = Replicator(statistic, sample, fit_sample(sample)._profile, level)
-    cells, within = replicator.draw(np.random.default_rng(5), 4)
-    for cell, share, distance in zip(cells, within, replicator.measure(cells, within), strict=True):
-        low, high = replicator.edges[cell], replicator.edges[cell + 1]
-        drawn = low + share * (high - low)
+    alpha = fit_sample(sample).alpha_ml
+    binning = Binning(sample, PowerLaw(alpha), saturation=level, edges="grid")
+    refit = SlopeRefit(binning, fit_sample(sample)._profile.grid())
+    counts, draws = binning.draw(np.random.default_rng(5), 4, values=True)
+    distances = Distance(statistic, binning, refit)(counts, draws)
+    grid = np.geomspace(thresholds.min(), min(sample.upper_limits.max(), 1e6), 20_000)
+    for levels, distance in zip(draws[0].levels, distances, strict=True):
+        drawn = np.interp(-levels, -binning.strata[0].level(grid), grid)
         assert (drawn >= thresholds).all() and (drawn <= sample.upper_limits).all()
         own = options | ({"is_limit": drawn >= 40} if level else {})
         drawn = np.minimum(drawn, level or np.inf)
         fit = afc.fit_slope(drawn.round() if "resolution" in names else drawn, thresholds, **own)
-        direct = observed_distance(statistic, fit._likelihood, fit.alpha_ml)
+        direct = range_distance(statistic, *fit._likelihood.cumulative(PowerLaw(fit.alpha_ml)))
         assert distance == pytest.approx(direct, rel=0.01)
 
 

@@ -25,7 +25,7 @@ class Models(Section):
         if not (runner.models or (runner.models is None and found.value != "snr")):
             return None
         sample = found.sample
-        count = 0 if sample.effects else runner.replicates(sample.n, 2e6, 99, 999)
+        count = runner.replicates(sample.n, 2e6, 99, 999)
         try:
             with noting([]):  # the test of the power law has given the same warnings
                 return cls(compare_models(sample, n_mc_samples=count, **runner.driver))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from ...inference.groups import group_codes
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section, attributes
@@ -29,7 +28,7 @@ class Rate(Section):
         sample.allow("a rate an hour", "is_limit", "resolution")
         groups, edges = None, runner.group_edges(sample)
         if runner.by is not None and not getattr(exposure, "isscalar", False):
-            groups = group_codes(runner.table, sample, runner.by, "by", edges)
+            groups = runner.split(sample, runner.by, edges)
         rate = rate_of(sample, float(sample.thresholds.max()), exposure, groups, edges is not None)
         found[Slopes].exposure = rate.exposure
         return cls(rate)

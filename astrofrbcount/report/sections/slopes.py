@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
+import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
@@ -37,7 +38,7 @@ class Slopes(Section):
     #: The name of the column that made the groups.
     by: str | None
     #: The time on source, for a figure of rates.
-    exposure: Any = None
+    exposure: u.Quantity | None = None
 
     figure_names = ("counts", "counts_euclidean", "scan", "likelihood", "goodness", "groups")
 

@@ -1,0 +1,112 @@
+"""The family of a sum of models."""
+
+from itertools import combinations, permutations
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import CompoundModel
+
+from .._core.types import Array, Unit
+from ..exceptions import InputError
+from ..stats.laws import Law, SumLaw
+from .family import Bounds, Family, Parameters, family_of, parts_of
+
+#: A start gives each part the values between two of these quantiles.
+_SPLITS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
+_MOST_STARTS = 80
+
+
+class MixtureFamily(Family):
+    """astropy names the parameters of a sum with the number of their part: ``alpha_1``."""
+
+    def __init__(self, model: CompoundModel, unit: Unit) -> None:
+        self.parts = [family_of(part, unit) for part in parts_of(model)]
+        self.model, self.unit = self.parts[0].model, unit
+        for part in self.parts[1:]:
+            self.model = self.model + part.model
+        self.model.name = model.name
+        self.model.eqcons = [*model.eqcons, *model.ineqcons]  # so that a fit can refuse them
+        self.factors = self._join([part.factors for part in self.parts])
+        self.scales, self.amplitudes, self.positive, self.references = (
+            tuple(
+                f"{name}_{i}" for i, part in enumerate(self.parts) for name in getattr(part, kind)
+            )
+            for kind in ("scales", "amplitudes", "positive", "references")
+        )
+        units = [part.counts_unit for part in self.parts]
+        self.adopt_counts_unit(next((unit for unit in units if unit != u.one), u.one))
+        for i, part in enumerate(self.parts):
+            if not part.counts_unit.is_equivalent(self.counts_unit):
+                raise InputError(f"the parts of the sum count in different units: {units}")
+            for name in part.amplitudes:
+                self.factors[f"{name}_{i}"] = part.counts_unit.to(self.counts_unit)
+
+    @staticmethod
+    def _join(parts: list[Parameters]) -> Parameters:
+        return {f"{name}_{i}": value for i, own in enumerate(parts) for name, value in own.items()}
+
+    def of_part(self, parameters: Parameters, i: int) -> Parameters:
+        return {name: parameters[f"{name}_{i}"] for name in self.parts[i].names}
+
+    @property
+    def bounds(self) -> Bounds:
+        bounds = super().bounds
+        for i, part in enumerate(self.parts):
+            for name, default in part.model._declared("mixture_bounds").items():
+                low, high = bounds[f"{name}_{i}"]
+                low = min(default[0], high) if low == -np.inf and default[0] else low
+                bounds[f"{name}_{i}"] = low, default[1] if high == np.inf and default[1] else high
+        return bounds
+
+    def law(self, parameters: Parameters) -> Law:
+        return SumLaw(tuple(p.law(self.of_part(parameters, i)) for i, p in enumerate(self.parts)))
+
+    @property
+    def counts_unit(self) -> u.UnitBase:
+        return self.parts[0].counts_unit
+
+    def adopt_counts_unit(self, unit: u.UnitBase) -> None:
+        for part in self.parts if unit != u.one else ():
+            part.adopt_counts_unit(unit)
+
+    def starts(self, own: Parameters, values: Array, alpha: float) -> list[Parameters]:
+        """Give each part a stretch of the values, or let one span them all, in every order."""
+        count, plans = len(self.parts), []
+        orders = [tuple(range(count))]
+        if len({(type(p.model), *p.model.fixed.values()) for p in self.parts}) > 1 or any(
+            any(bound is not None for bounds in p.model.bounds.values() for bound in bounds)
+            for p in self.parts
+        ):
+            orders = list(permutations(range(count)))[:24]
+        edges = (0.0, *_SPLITS, 1.0)
+        for order in orders:
+            for cuts in combinations(_SPLITS, count - 1):
+                ends = (0.0, *cuts, 1.0)
+                plans.append([(ends[i], ends[i + 1], 1.0) for i in order])
+            # A narrow part on top of a broad one.
+            for first in range(len(edges) - 1):
+                stretches = [(0.0, 1.0, 1.0)] + [
+                    (edges[j % 8], edges[j % 8 + 1], 0.4)
+                    for j in range(first, first + 2 * count - 2, 2)
+                ]
+                plans.append([stretches[i] for i in order])
+        chosen = np.unique(np.linspace(0, len(plans) - 1, _MOST_STARTS).round().astype(int))
+        return [own] + [self._start(own, values, alpha, plans[i]) for i in chosen]
+
+    def _start(
+        self, own: Parameters, values: Array, alpha: float, plan: list[tuple[float, float, float]]
+    ) -> Parameters:
+        starts, last = [], len(values) - 1
+        for i, (part, (low, high, weight)) in enumerate(zip(self.parts, plan, strict=True)):
+            stretch = values[int(low * last) : int(high * last) + 2]
+            # A model that suggests no start has its own values first, then ones near the data.
+            start = part.starts(self.of_part(own, i), stretch, alpha)[2 * part.multimodal]
+            with np.errstate(all="ignore"):
+                scale = weight * (high - low) / np.exp(part.law(start).log_above(np.log(values[0])))
+            starts.append(start | {name: start[name] * scale for name in part.amplitudes})
+        return self._join(starts)
+
+    def move_reference(self, parameters: Parameters, name: str, reference: float) -> Parameters:
+        own, _, i = name.rpartition("_")
+        moved = self.parts[int(i)].move_reference(self.of_part(parameters, int(i)), own, reference)
+        return {f"{key}_{i}": value for key, value in moved.items()}

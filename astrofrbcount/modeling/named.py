@@ -1,0 +1,57 @@
+"""The models that can be asked for by name."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from astropy.modeling import Model
+
+from .._core import checks as check
+from .broken import BrokenPowerLawCounts
+from .cutoff import CutoffPowerLawCounts
+from .family import family_of, label_of_model
+from .lognormal import LogNormalCounts
+from .power_law import PowerLawCounts
+
+
+class Named(NamedTuple):
+    #: What a figure or a sentence calls it.
+    label: str
+    make: Callable[[], Model]
+
+
+MODELS = {
+    "power_law": Named("power law", PowerLawCounts),
+    "broken": Named("broken", BrokenPowerLawCounts),
+    "cutoff": Named("cut-off", CutoffPowerLawCounts),
+    "lognormal": Named("log-normal", LogNormalCounts),
+}
+#: The null hypothesis, and the models that are compared with it by default.
+NULL_MODEL = "power_law"
+USUAL_MODELS = ("broken", "cutoff", "lognormal")
+#: The default model of the sky's counts.
+SKY_MODEL = "broken"
+
+
+def label_of(name: str) -> str:
+    return MODELS[name].label if name in MODELS else name
+
+
+def resolve_model(model: str | Model, threshold: float | None) -> Model:
+    """Return the model of this name, with its amplitude at the threshold; or the model itself."""
+    if not isinstance(model, str):
+        return model
+    made = MODELS[check.choice(model, "the model's name", MODELS)].make()
+    family = family_of(made, None)
+    for name in family.references:
+        getattr(family.model, name).value = threshold or 1.0
+    return family.model
+
+
+def label_models(models: Iterable[Any]) -> dict[str, Any]:
+    """Return models, or their names, by a label of their own."""
+    models = list(models)
+    labels = [model if isinstance(model, str) else label_of_model(model) for model in models]
+    return {
+        label if labels.count(label) == 1 else f"{label} {labels[: i + 1].count(label)}": model
+        for i, (label, model) in enumerate(zip(labels, models, strict=True))
+    }

@@ -1,0 +1,291 @@
+"""A model's free parameters as coordinates, and a likelihood to maximise over them."""
+
+from collections.abc import Iterable
+from copy import copy
+from typing import Protocol
+
+import numpy as np
+from astropy.modeling import Model, Parameter
+from astropy.modeling.fitting import Covariance, StandardDeviations
+
+from .._core.types import Array
+from ..exceptions import FitError, InputError
+from ..stats.cells import Number
+from ..stats.laws import Law
+from ..stats.optimize import Maximum, maximize
+from .family import Family, Parameters, parts_of
+
+#: How far a parameter is followed, in its ln or arcsinh, before it counts as run away.
+_LOG_REACH, _ARCSINH_REACH = 700.0, 9.0
+#: Numbers that the likelihood of one batch of points may need at once.
+_BATCH = 2**18
+
+
+class Objective(Protocol):
+    """The exact likelihood of some data."""
+
+    @property
+    def size(self) -> int:
+        """About how many numbers one evaluation needs."""
+
+    def log_likelihood(self, law: Law) -> Array:
+        """Return the log-likelihood of the values, given how many there are."""
+
+    def number(self, law: Law) -> Number | None:
+        """Compare the number of bursts with the law's; None if the data do not say."""
+
+
+class Problem:
+    """A family of laws under its model's constraints: a `ParameterSpace`.
+
+    A point has the ln of each positive parameter, and the arcsinh of each other one. If the
+    amplitudes are unconstrained, the first is no coordinate: the best one has a closed form.
+    """
+
+    def __init__(self, family: Family, objective: Objective, maxiter: int = 2000) -> None:
+        self.family, self.objective, self.maxiter = family, objective, maxiter
+        model = family.model
+        if any(part.eqcons or part.ineqcons for part in (model, *parts_of(model))):
+            raise InputError("eqcons and ineqcons are not supported; use fixed, bounds or tied")
+        self.own, self.bounds = family.own, family.bounds
+        self.ties = {n: tie for n in family.names if (tie := getattr(model, n).tied)}
+        self.free = [n for n in family.names if not getattr(model, n).fixed and n not in self.ties]
+        with np.errstate(all="ignore"):
+            self.has_number = objective.number(family.law(self.own)) is not None
+        if not self.has_number and family.names[0] in self.free:
+            self.free.remove(family.names[0])
+        self.solves_amplitude = not self.ties and all(map(self.is_unconstrained, family.amplitudes))
+        for name in set(family.references) & set(self.free):
+            moving = set(self.moving_with(name))
+            if moving <= set(self.free):
+                raise InputError(
+                    f"{name} and the amplitude cannot both be free: they measure the same thing"
+                )
+        self._set_coordinates()
+
+    def _set_coordinates(self) -> None:
+        self.names = self.free[self.solves_amplitude :]
+        self.fits_number = self.has_number and not self.solves_amplitude
+        # A parameter that is given as 1e-5 or as 1e38 is taken to be of about that size.
+        sizes = {
+            name: abs(value) if np.isfinite(value) else 1.0 for name, value in self.own.items()
+        }
+        self.units = {n: size if 0 < size < 0.1 or size > 100 else 1.0 for n, size in sizes.items()}
+        ends = [[self.coordinate(name, end) for end in self.bounds[name]] for name in self.names]
+        self.lower, self.upper = np.reshape(ends, (-1, 2)).T
+
+    def changed(
+        self, own: Parameters, *, held: Iterable[str] = (), with_amplitude: bool = False
+    ) -> "Problem":
+        """Return the problem with other fixed values, with more parameters held at them, or
+        with the amplitude as a coordinate."""
+        problem = copy(self)
+        problem.own, problem.free = own, [name for name in self.free if name not in held]
+        problem.solves_amplitude &= not with_amplitude and not set(held) & set(
+            self.family.amplitudes
+        )
+        problem._set_coordinates()
+        return problem
+
+    @property
+    def n_shape_parameters(self) -> int:
+        """The number of free parameters, but for the one that only scales the counts."""
+        return len(self.free) - all(name in self.free for name in self.family.amplitudes)
+
+    def is_unconstrained(self, name: str) -> bool:
+        low, high = self.bounds[name]
+        lowest = 0 if name in self.family.positive else -np.inf
+        return name in self.free and low <= lowest and high == np.inf
+
+    def holds_power_law(self, alpha: float) -> bool:
+        """Return whether the constraints let the model be the power law of this slope."""
+        limit = self.family.power_law_limit(alpha)
+        return (
+            limit is not None
+            and not self.fits_number
+            and all(
+                self.bounds[name][0] <= value <= self.bounds[name][1]
+                if name in self.free
+                else np.isinf(value) and self.own[name] == value
+                for name, value in limit.items()
+            )
+        )
+
+    def moving_with(self, reference: str) -> list[str]:
+        """Return the other parameters that change if a reference is moved."""
+        with np.errstate(all="ignore"):
+            moved = self.family.move_reference(self.own, reference, self.own[reference])
+        return [name for name in moved if name != reference]
+
+    def coordinate(self, name: str, value: float) -> float:
+        with np.errstate(divide="ignore"):
+            if name in self.family.positive:
+                return float(np.clip(np.log(max(value, 0.0)), -_LOG_REACH, _LOG_REACH))
+        return float(np.clip(np.arcsinh(value / self.units[name]), -_ARCSINH_REACH, _ARCSINH_REACH))
+
+    def value(self, name: str, coordinate: Array) -> Array:
+        if name in self.family.positive:
+            return np.exp(coordinate)
+        return np.sinh(coordinate) * self.units[name]
+
+    def point(self, parameters: Parameters) -> Array:
+        """Return the coordinates of these parameters, moved within the bounds."""
+        first, amplitudes = self.family.names[0], self.family.amplitudes
+        if first not in self.names and all(name in self.names for name in amplitudes[1:]):
+            with np.errstate(all="ignore"):  # only the ratios of the amplitudes matter
+                scale = np.float64(self.own[first]) / parameters[first]
+                parameters = parameters | {name: parameters[name] * scale for name in amplitudes}
+        point = [self.coordinate(name, parameters[name]) for name in self.names]
+        return np.clip(np.nan_to_num(point), self.lower, self.upper)
+
+    def parameters(self, points: Array) -> Parameters:
+        """Return a column of each parameter for rows of points, or numbers for one point."""
+        columns = points.T[..., None] if points.ndim > 1 else points
+        found = self.own | {n: self.value(n, z) for n, z in zip(self.names, columns, strict=True)}
+        if points.ndim > 1:  # so that even a law with nothing free has a row for each point
+            first = self.family.names[0]
+            found[first] = found[first] + np.zeros((len(points), 1))
+        return self._with_ties(found) if self.ties else found
+
+    def _with_ties(self, parameters: Parameters) -> Parameters:
+        """Apply the ties, which are functions of a model and so take one point at a time."""
+        model, factors = self.family.model.copy(), self.family.factors
+        columns = np.broadcast_arrays(*(parameters[name] / factors[name] for name in factors))
+        rows = np.column_stack([np.ravel(column) for column in columns])
+        for row in rows:
+            model.parameters = row
+            for name, tie in self.ties.items():
+                tied, parameter = tie(model), getattr(model, name)
+                if isinstance(tied, Parameter):
+                    tied = tied.value if tied.unit is None else tied.quantity
+                parameter.value = float(
+                    tied.to_value(parameter.unit) if hasattr(tied, "unit") else tied
+                )
+            row[:] = model.parameters
+        tied = dict(zip(factors, rows.T, strict=True))
+        return parameters | {n: tied[n].reshape(columns[0].shape) * factors[n] for n in self.ties}
+
+    def law(self, points: Array) -> Law:
+        with np.errstate(all="ignore"):
+            return self.family.law(self.parameters(points))
+
+    def log_likelihood(self, points: Array, _: Array | None = None) -> Array:
+        values = []
+        for batch in np.array_split(
+            points, min(len(points), 1 + len(points) * self.objective.size // _BATCH)
+        ):
+            with np.errstate(all="ignore"):
+                law = self.law(batch)
+                number = self.objective.number(law) if self.fits_number else None
+                value = self.objective.log_likelihood(law)
+                values.append(value if number is None else value + number.log_likelihood)
+        return np.nan_to_num(np.concatenate(values), nan=-np.inf, neginf=-np.inf)
+
+    def with_best_amplitude(self, parameters: Parameters) -> Parameters:
+        """Scale the free amplitudes together, so that the law expects the number of bursts."""
+        with np.errstate(all="ignore"):
+            number = self.objective.number(self.family.law(parameters))
+            scale = 1.0 if number is None else float(np.exp(-number.log_ratio))
+        free = [name for name in self.family.amplitudes if name in self.free]
+        return parameters | {name: parameters[name] * scale for name in free}
+
+    def result(self, point: Array) -> Parameters:
+        """Return the parameters at one point, with the amplitude that belongs to it."""
+        found = {name: float(value) for name, value in self.parameters(point).items()}
+        found |= {name: float(np.clip(found[name], *self.bounds[name])) for name in self.names}
+        return self.with_best_amplitude(found) if self.solves_amplitude else found
+
+    def climb(self, starts: Array, held: str | None = None, tolerance: float = 1e-8) -> Maximum:
+        """Maximise from each row of ``starts``, keeping ``held`` as it is there."""
+        is_held = np.array([name == held for name in self.names], bool)
+        lower, upper = (np.where(is_held, starts, bound) for bound in (self.lower, self.upper))
+        return maximize(
+            self.log_likelihood,
+            starts,
+            lower,
+            upper,
+            tolerance=tolerance,
+            maxiter=min(self.maxiter, 300),
+        )
+
+    def best_of(self, found: Maximum) -> tuple[float, Parameters]:
+        """Return the highest of some maxima and its parameters, or say why there is none."""
+        best, name = found.best(), self.family.label
+        if not np.isfinite(found.log_likelihood[best]):
+            raise FitError(f"{name} cannot have made these values, or its counts are infinite")
+        if not found.converged[best]:
+            # A fit that only creeps along a ridge is as good as it will get.
+            again = self.climb(found.point[[best]], tolerance=1e-4)
+            if (
+                not again.converged[0]
+                or again.log_likelihood[0] > found.log_likelihood[best] + 1e-2
+            ):
+                raise FitError(f"the fit of {name} did not converge")
+        return float(found.log_likelihood[best]), self.result(found.point[best])
+
+    def at_edge(self, parameters: Parameters) -> list[str]:
+        """Return the free parameters that are at a bound, or have run away."""
+        return [
+            name
+            for name in self.free
+            if any(
+                abs(self.coordinate(name, parameters[name]) - self.coordinate(name, bound)) < 1e-5
+                for bound in self.bounds[name]
+            )
+        ]
+
+    def covariance(self, parameters: Parameters) -> Array:
+        """Return the covariance of the free parameters, NaN for those at an edge."""
+        inner = self.changed(parameters, held=self.at_edge(parameters), with_amplitude=True)
+        centre, names = inner.point(parameters), inner.names
+        peak = inner.log_likelihood(centre[None])[0]
+
+        def drop(shifts: Array) -> Array:
+            """The mean fall of the log-likelihood over each step and its opposite."""
+            return peak - sum(inner.log_likelihood(centre + sign * shifts) for sign in (1, -1)) / 2
+
+        result = np.full((len(self.free), len(self.free)), np.nan)
+        if not names:
+            return result
+        # The likelihood has a kink at every value, so a break needs a step across many.
+        wanted = np.array([1.0 if name == self.family.break_parameter else 1e-3 for name in names])
+        steps = np.full(len(names), 1e-3)
+        for _ in range(12):
+            ratio = wanted / np.maximum(drop(np.diag(steps)), 1e-12)
+            steps = np.minimum(steps * np.clip(np.sqrt(ratio), 0.1, 10), 3)
+            if ((ratio > 0.7) & (ratio < 1.4)).all():
+                break
+        a, b = np.diag(steps)[:, None], np.diag(steps)[None]
+        with np.errstate(invalid="ignore"):
+            curvature = (
+                drop((a + b).reshape(-1, len(names))) - drop((a - b).reshape(-1, len(names)))
+            ) / 2
+        curvature = curvature.reshape(len(names), -1)
+        if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0:
+            positive, units = self.family.positive, inner.units
+            slopes = [
+                parameters[n] if n in positive else np.hypot(units[n], parameters[n]) for n in names
+            ]
+            index = [self.free.index(name) for name in names]
+            result[np.ix_(index, index)] = np.linalg.inv(curvature) * np.outer(
+                steps * slopes, steps * slopes
+            )
+        return result
+
+    def fitted(self, parameters: Parameters, covariance: Array | None = None) -> Model:
+        """Return a copy of the model with these parameters and their errors."""
+        family = self.family
+        model = family.model.copy()
+        model.parameters = [parameters[name] / family.factors[name] for name in family.names]
+        model._cov_matrix = model._stds = None
+        if covariance is not None and self.free:
+            factors = [family.factors[name] for name in self.free]
+            names = [n for n in family.names if not getattr(model, n).fixed and n not in self.ties]
+            # astropy wants a row for an amplitude that was left alone, too.
+            padding = (len(names) - len(self.free), 0)
+            covariance = np.pad(
+                covariance / np.outer(factors, factors), padding, constant_values=np.nan
+            )
+            model.cov_matrix = Covariance(covariance, names)
+            model.stds = StandardDeviations(covariance, names)
+        return model

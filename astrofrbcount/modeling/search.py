@@ -1,0 +1,166 @@
+"""Find a model's best fit, whatever its starting values, and refit it to replicates."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.types import Array
+from ..exceptions import FitError
+from ..stats.cells import CellFitter, Cells, Counts
+from ..stats.optimize import Maximum
+from ..stats.replicates import Refit
+from .family import Parameters
+from .problem import Problem
+
+#: Of the maxima on the cells, this many are followed up with the exact likelihood.
+_FOLLOWED = 4
+#: A break is first tried at about this many places.
+_FIRST_BREAKS = 30
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What a search needs to know about the data."""
+
+    #: Sorted values from the lowest threshold up, and the slope of one power law.
+    values: Array
+    alpha: float
+    #: Returns the data in cells, on which many starts cost little.
+    binned: Callable[[], tuple[Cells, Counts]]
+    #: The places where a break may lie, in order, and how many of them to skip at first.
+    breaks: Array
+    stride: int | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    log_likelihood: float
+    parameters: Parameters
+    #: For a free break: the log-likelihood and the parameters at each place that was tried.
+    profile: list[tuple[float, Parameters]] | None = None
+
+
+def starting_points(problem: Problem, values: Array, alpha: float) -> Array:
+    """Return the model's starts as points; its fixed parameters stay as they are."""
+    starts = []
+    for start in problem.family.starts(problem.own, values, alpha):
+        start |= {n: problem.own[n] for n in problem.family.names[1:] if n not in problem.free}
+        start |= {
+            n: float(np.median(values)) for n in problem.family.references if n in problem.free
+        }
+        starts.append(
+            problem.point(problem.with_best_amplitude(start) if problem.fits_number else start)
+        )
+    points = np.reshape(starts, (len(starts), len(problem.names)))
+    return (
+        points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+        if problem.names
+        else points[:1]
+    )
+
+
+def search(problem: Problem, guide: Guide) -> Solution:
+    """Return the highest maximum that the model's starts lead to."""
+    starts = starting_points(problem, guide.values, guide.alpha)
+    if problem.family.break_parameter in problem.names:
+        return _profile_break(problem, starts[0], guide)
+    if len(starts) > _FOLLOWED:
+        cells, counts = guide.binned()
+        rough = CellFitter(cells, problem, 1e-3).climb(
+            counts.take(np.zeros(len(starts), int)), starts
+        )
+        starts = _distinct_maxima(rough)
+    log_likelihood, parameters = problem.best_of(problem.climb(starts))
+    limit = problem.family.power_law_limit(guide.alpha) or {}
+    infinite = {name: value for name, value in limit.items() if np.isinf(value)}
+    if infinite and all(
+        name in problem.free and problem.bounds[name][1] == np.inf for name in infinite
+    ):
+        # The power law lies at infinity, which a search can only approach.
+        straight = problem.changed(problem.own | infinite, held=infinite)
+        start = parameters | {name: value for name, value in limit.items() if name in problem.free}
+        with suppress(FitError):  # the constraints may admit no power law
+            point = straight.point(straight.with_best_amplitude(start))
+            at_limit = straight.best_of(straight.climb(point[None]))
+            if at_limit[0] > log_likelihood - 1e-4:
+                return Solution(*at_limit)
+    return Solution(log_likelihood, parameters)
+
+
+def _distinct_maxima(found: Maximum) -> Array:
+    """Return the best few points, without those that are one maximum reached twice."""
+    order = np.argsort(-found.log_likelihood, kind="stable")
+    heights = found.log_likelihood[order]
+    with np.errstate(invalid="ignore"):
+        kept = (np.diff(heights, prepend=np.inf) < -0.02) & (heights > heights[0] - 5)
+    kept[0] = True
+    return found.point[order[kept][:_FOLLOWED]]
+
+
+def _profile_break(problem: Problem, start: Array, guide: Guide) -> Solution:
+    """Try breaks across the whole range, then ever more closely around the best three."""
+    name, breaks = str(problem.family.break_parameter), guide.breaks
+    column = problem.names.index(name)
+    points: dict[int, Array] = {}
+    log_likelihoods: dict[int, float] = {}
+
+    def fit(indices: list[int], starts: list[Array]) -> None:
+        placed = np.array(starts)
+        placed[:, column] = np.log(breaks[indices])
+        found = problem.climb(placed, held=name, tolerance=1e-5)
+        points.update(zip(indices, found.point, strict=True))
+        log_likelihoods.update(zip(indices, found.log_likelihood, strict=True))
+
+    stride = guide.stride or max(1, len(breaks) // _FIRST_BREAKS)
+    first = sorted({*range(0, len(breaks), stride), len(breaks) - 1})
+    fit(first, [start] * len(first))
+    while stride > 1:
+        stride = (stride + 1) // 2
+        near = {
+            int(np.clip(index + step, 0, len(breaks) - 1)): points[index]
+            for index in _leaders(log_likelihoods)[::-1]
+            for step in (-stride, stride)
+        }
+        if new := [index for index in near if index not in points]:
+            fit(new, [near[index] for index in new])
+    best = max(log_likelihoods, key=log_likelihoods.__getitem__)
+    log_likelihood, parameters = problem.best_of(problem.climb(points[best][None], held=name))
+    profile = [(log_likelihoods[i], problem.result(points[i])) for i in sorted(points)]
+    return Solution(log_likelihood, parameters | {name: float(breaks[best])}, profile)
+
+
+def _leaders(log_likelihoods: dict[int, float]) -> list[int]:
+    """Return the best three places, and the top of any other peak that may overtake them."""
+    order = sorted(log_likelihoods)
+    values = np.array([-np.inf, *(log_likelihoods[i] for i in order), -np.inf])
+    is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
+    is_peak &= values[1:-1] > values.max() - 1
+    ranked = np.argsort(-values[1:-1], kind="stable")
+    return [order[i] for i in dict.fromkeys([*ranked[:3], *ranked[is_peak[ranked]][:3]])]
+
+
+def refit(problem: Problem, cells: Cells, guide: Guide, truth: Parameters | None = None) -> Refit:
+    """Return how to fit replicates: from the ``truth`` that they were drawn from, if the model
+    has it, and otherwise from the model's own starts."""
+    name = problem.family.break_parameter
+    if truth is not None:
+        starts = problem.point(_finite(problem, truth, guide))[None]
+    else:
+        starts = starting_points(problem, guide.values, guide.alpha)
+    if name in problem.names:
+        places = guide.breaks[np.linspace(0, len(guide.breaks) - 1, _FIRST_BREAKS).astype(int)]
+        moved = np.repeat(starts[:1], len(places), axis=0)
+        moved[:, problem.names.index(name)] = np.log(places)
+        return Refit(CellFitter(cells, problem), np.vstack([starts, moved]), tries=2)
+    return Refit(CellFitter(cells, problem), starts, tries=1 + (len(starts) > _FOLLOWED))
+
+
+def _finite(problem: Problem, parameters: Parameters, guide: Guide) -> Parameters:
+    """Step back from the power law at infinity, where the likelihood has no slope."""
+    return parameters | {
+        name: 30 * guide.values[-1] if name in problem.family.scales else 30.0
+        for name in problem.names
+        if parameters[name] == np.inf
+    }

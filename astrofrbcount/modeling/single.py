@@ -1,0 +1,204 @@
+"""The family of one model: its hooks where it has them, and ``evaluate`` for all the rest."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import astropy.units as u
+import numpy as np
+
+from .._core.types import Array, Real, Unit
+from ..exceptions import InputError
+from ..stats.laws import Law, PowerLaw
+from .base import CountsModel
+from .family import Family, Parameters, infer_amplitudes, set_unit
+
+#: The step in ln x for differentiating N.
+_STEP = 1e-4
+#: Starts around the parameters of a model that suggests none.
+_SCATTERED = 24
+
+
+@dataclass(frozen=True)
+class _ModelLaw(Law):
+    family: "SingleFamily"
+    parameters: Parameters
+
+    def log_above(self, u: Real) -> Array:
+        return self.family.log_counts(u, self.parameters)
+
+    def log_density(self, u: Real) -> Array:
+        if self.family.has_density:
+            return self.family.call(self.family.model.log_density, u, self.parameters)
+        faint, bright = self.log_above(u - _STEP), self.log_above(u + _STEP)
+        with np.errstate(all="ignore"):
+            slope = (faint - bright) / (2 * _STEP)
+            # Where N is level to the last digit the density is tiny, not zero. Where N rises
+            # with x, the model is no distribution.
+            density = (faint + bright) / 2 + np.log(np.maximum(slope, 1e-13))
+            at_the_end = np.isinf(bright) & np.isfinite(faint)
+            return np.where(
+                at_the_end, faint - np.log(2 * _STEP), np.where(slope > -1e-9, density, -np.inf)
+            )
+
+
+class SingleFamily(Family):
+    def __init__(self, model: CountsModel, unit: Unit) -> None:
+        self.model, self.unit = model.copy(), unit
+        model = self.model
+        self.scales = model._scales
+        self.has_counts, self.has_density = model._has("log_counts"), model._has("log_density")
+        self.amplitudes = model.param_names[:1] if self.has_counts else infer_amplitudes(model)
+        signed = [name for name in self.amplitudes[1:] if not getattr(model, name).value > 0]
+        logged = (*self.amplitudes, *self.scales, *model._declared("positive_parameters"))
+        self.positive = tuple(name for name in logged if name not in signed)
+        self.references = tuple(filter(None, [model._declared("reference_parameter")]))
+        self.break_parameter = model._declared("break_parameter")
+        self.scale_free = model._declared("scale_free")
+        self.has_exact_fit = model._has("exact_fit")
+        self.multimodal = not model._has("starting_values")
+        self.factors = dict.fromkeys(self.names, 1.0)
+        for name in self.scales:
+            if getattr(model, name).unit is None:
+                set_unit(getattr(model, name), unit)
+            self.factors[name] = self._to_values_unit(
+                getattr(model, name).unit, f"model's {name} is"
+            )
+        #: What to add to ln x for a model that takes x in a unit of its own.
+        self.log_stretch = 0.0
+        if not self.scales:
+            own = (model.input_units or {}).get(model.inputs[0]) or model._values_unit
+            self.log_stretch = -np.log(self._to_values_unit(own or unit, "model takes x"))
+            if own is None and self._takes_plain_numbers:
+                model._values_unit = unit
+
+    def _to_values_unit(self, own: Unit, what: str) -> float:
+        if not (own or u.one).is_equivalent(self.unit or u.one):
+            values = f"are in {self.unit}" if self.unit else "have no unit"
+            raise InputError(
+                f"the units do not match: the {what} in {own}, and the values {values}"
+            )
+        return (own or u.one).to(self.unit or u.one)
+
+    @cached_property
+    def _takes_plain_numbers(self) -> bool:
+        """Whether ``evaluate`` can do without Quantities, which are ten times slower."""
+        units = {name: getattr(self.model, name).unit for name in self.names}
+        if len({units[name] for name in self.amplitudes}) > 1:
+            return False
+        if any(
+            units[n] not in (None, u.one) for n in units if n not in self.scales + self.amplitudes
+        ):
+            return False
+        try:
+            with np.errstate(all="ignore"):
+                counts = self.model.evaluate(np.ones(2), *np.array([*self.own.values()])[:, None])
+        except (TypeError, ValueError, AttributeError):
+            return False
+        return not hasattr(counts, "unit")
+
+    def _evaluate(self, log_x: Real, *parameters: Real) -> Array:
+        x, arguments = np.exp(log_x), [np.atleast_1d(value) for value in parameters]
+        if self._takes_plain_numbers:
+            counts = self.model.evaluate(np.atleast_1d(x), *arguments)
+        else:
+            counts = self._with_units(np.atleast_1d(x), arguments).to_value(self.counts_unit)
+        counts = np.where(counts >= 0, counts, np.nan)
+        return np.log(counts).reshape(np.broadcast(log_x, *parameters).shape)
+
+    def _with_units(self, x: Array, arguments: list[Array]) -> u.Quantity:
+        units = (self.unit if n in self.scales else getattr(self.model, n).unit for n in self.names)
+        given = [
+            value if unit is None else value * unit
+            for value, unit in zip(arguments, units, strict=True)
+        ]
+        x = x * np.exp(-self.log_stretch)
+        return u.Quantity(self.model.evaluate(x if self.unit is None else x * self.unit, *given))
+
+    @cached_property
+    def _broadcasts(self) -> bool:
+        """Whether the model gives a row for each row of parameters, as most astropy models do."""
+        own = np.array([*self.own.values()])
+        rows, function = np.stack([own, own * 1.01]), self._log_counts_function
+        log_x = np.log([*(self.own[name] for name in self.scales[:1]), 1.0]).clip(-200, 200)[
+            0
+        ] + np.array([-0.5, 0.2, 1])
+        with suppress(TypeError, ValueError, IndexError), np.errstate(all="ignore"):
+            one_by_one = [function(log_x, *row) for row in rows]
+            return np.allclose(function(log_x, *rows.T[..., None]), one_by_one, equal_nan=True)
+        return False
+
+    @property
+    def _log_counts_function(self) -> Callable[..., Array]:
+        return self.model.log_counts if self.has_counts else self._evaluate
+
+    def call(self, function: Callable[..., Array], log_x: Real, parameters: Parameters) -> Array:
+        log_x, arguments = log_x + self.log_stretch, [parameters[name] for name in self.names]
+        with np.errstate(all="ignore"):
+            if max(map(np.ndim, arguments)) == 0 or self._broadcasts:
+                return function(log_x, *arguments)
+            return np.array(
+                [
+                    function(log_x, *row)
+                    for row in np.hstack(
+                        np.broadcast_arrays(*(np.reshape(a, (-1, 1)) for a in arguments))
+                    )
+                ]
+            )
+
+    def log_counts(self, log_x: Real, parameters: Parameters) -> Array:
+        return self.call(self._log_counts_function, log_x, parameters)
+
+    def law(self, parameters: Parameters) -> Law:
+        law = _ModelLaw(self, parameters)
+        if not self.scale_free:
+            return law
+        at_one = law.log_above(0.0)
+        alpha = law.log_above(1.0) - at_one
+        return PowerLaw(alpha, at_one + np.log(-alpha))
+
+    @property
+    def counts_unit(self) -> u.UnitBase:
+        if stated := self.model.return_units:
+            return stated[self.model.outputs[0]]
+        if self.has_counts or self._takes_plain_numbers:
+            return getattr(self.model, self.names[0]).unit or u.one
+        with np.errstate(all="ignore"):
+            unit = self._with_units(np.ones(1), list(np.array([*self.own.values()])[:, None])).unit
+        own = getattr(self.model, self.names[0]).unit or u.one
+        return own if own.is_equivalent(unit) else unit
+
+    def adopt_counts_unit(self, unit: u.UnitBase) -> None:
+        if self.counts_unit == u.one:
+            for name in self.amplitudes:
+                set_unit(getattr(self.model, name), unit)
+
+    def starts(self, own: Parameters, values: Array, alpha: float) -> list[Parameters]:
+        if not self.multimodal:
+            at_own = self.model.copy()  # with plain numbers, in the unit of the values
+            at_own.parameters = [own[name] for name in self.names]
+            return [own | start for start in at_own.starting_values(values, alpha)]
+        # The model's own values, then its scales among the data, then all scattered.
+        free = [name for name in self.scales if not getattr(self.model, name).fixed]
+        places = np.quantile(values, [0.15, 0.5, 0.85, 1]) * [1, 1, 1, 3]
+        starts = [own] + [
+            own | dict(zip(free, at, strict=True)) for at in product(places, repeat=len(free))
+        ][:64]
+        rng = np.random.default_rng(0)
+        for _ in range(_SCATTERED):
+            start = {name: value * rng.lognormal(0, 0.7) for name, value in own.items()}
+            among = np.exp(rng.uniform(np.log(values[0]), np.log(values[-1]), len(free)))
+            starts.append(start | dict(zip(free, among, strict=True)))
+        return starts
+
+    def power_law_limit(self, alpha: float) -> Parameters | None:
+        return self.model.power_law_limit(alpha) if self.model._has("power_law_limit") else None
+
+    def move_reference(self, parameters: Parameters, name: str, reference: float) -> Parameters:
+        amplitude = np.exp(self.log_counts(np.log(reference), parameters))
+        return self.model.move_reference(parameters, reference) | {
+            name: reference,
+            self.names[0]: amplitude,
+        }

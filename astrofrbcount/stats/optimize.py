@@ -1,0 +1,143 @@
+"""The one optimiser: Newton's method within bounds, for many problems at once.
+
+A profile, a set of starting points and a thousand replicates are all many small problems of
+one form. Solving them side by side in arrays is what makes simulation affordable, and is why
+scipy's optimisers, which take one problem at a time, are not used.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.types import Array
+
+#: Given points, one a row, and the problem that each belongs to: the log-likelihood of each.
+Function = Callable[[Array, Array], Array]
+#: The same arguments: the gradient at each point, and minus the Hessian or a stand-in for it.
+Derivatives = Callable[[Array, Array], tuple[Array, Array]]
+
+#: The step of the finite differences. Coordinates should be of order one, as logarithms are.
+STEP = 1e-4
+#: The longest first step in any coordinate.
+_FIRST_RADIUS = 1.0
+_MOST_RETREATS = 12
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The result of `maximize`, with a row for each problem."""
+
+    point: Array
+    log_likelihood: Array
+    converged: Array
+
+    def best(self) -> int:
+        return int(np.argmax(self.log_likelihood))
+
+
+def maximize(
+    function: Function,
+    start: ArrayLike,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    *,
+    derivatives: Derivatives | None = None,
+    tolerance: float = 1e-8,
+    maxiter: int = 200,
+) -> Maximum:
+    """Climb from each row of ``start`` until a step gains less than ``tolerance``.
+
+    A coordinate whose two bounds are equal is held. Each step is limited to a trust radius,
+    which shrinks until the step goes uphill.
+    """
+    start = np.atleast_2d(np.asarray(start, float))
+    lower, upper = (np.broadcast_to(bound, start.shape) for bound in (lower, upper))
+    point = np.clip(start, lower, upper)
+
+    def evaluate(points: Array, problems: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(points, problems), float)
+        return np.where(values < np.inf, values, -np.inf)
+
+    value = evaluate(point, np.arange(len(point)))
+    free = np.flatnonzero((lower < upper).any(axis=0))
+    converged = np.isfinite(value) & (len(free) == 0)
+    active = np.flatnonzero(np.isfinite(value) & ~converged)
+    radius = np.full(len(point), _FIRST_RADIUS)
+    for _ in range(maxiter):
+        if not len(active):
+            break
+        with np.errstate(all="ignore"):
+            gradient, information = (
+                _finite_differences(evaluate, point[active], active, value[active], free)
+                if derivatives is None
+                else derivatives(point[active], active)
+            )
+        gradient = np.nan_to_num(gradient, nan=0, posinf=0, neginf=0)
+        stuck = (point[active] <= lower[active]) & (gradient <= 0)
+        stuck |= (point[active] >= upper[active]) & (gradient >= 0)
+        model = _Quadratic(gradient, information, stuck)
+        gained, waiting = np.zeros(len(active)), np.arange(len(active))
+        for _ in range(_MOST_RETREATS):
+            rows = active[waiting]
+            step, expected = model.step(waiting, radius[rows])
+            trial = np.clip(point[rows] + step, lower[rows], upper[rows])
+            trial_value = evaluate(trial, rows)
+            better, length = trial_value > value[rows], np.abs(step).max(axis=1)
+            gained[waiting] = np.where(better, np.maximum(trial_value - value[rows], expected), 0)
+            good = trial_value - value[rows] > expected / 4
+            radius[rows] = np.where(good, np.maximum(radius[rows], 2 * length), length / 4)
+            point[rows[better]], value[rows[better]] = trial[better], trial_value[better]
+            waiting = waiting[~better & (expected > tolerance / 10)]
+            if not len(waiting):
+                break
+        done = gained < tolerance + 1e-14 * np.abs(value[active])
+        converged[active[done]] = True
+        active = active[~done]
+    return Maximum(point, value, converged)
+
+
+class _Quadratic:
+    """The function near each point, along the axes of its curvature."""
+
+    def __init__(self, gradient: Array, information: Array, stuck: Array) -> None:
+        moving = ~stuck
+        information = np.nan_to_num(information, nan=0, posinf=0, neginf=0)
+        curvature, self.axes = np.linalg.eigh(information * moving[:, None] * moving[..., None])
+        # Where the function curves upwards, the step must still go uphill.
+        self.curvature = np.abs(curvature) + 1e-14 * np.abs(curvature).max(axis=1)[:, None] + 1e-30
+        self.slope = np.einsum("rij,ri->rj", self.axes, gradient * moving)
+        self.moving = moving
+
+    def step(self, rows: Array, radius: Array) -> tuple[Array, Array]:
+        """Return Newton's step, cut to the radius along each axis, and the gain it promises."""
+        slope, curvature, reach = self.slope[rows], self.curvature[rows], radius[:, None]
+        along = np.clip(slope / curvature, -reach, reach)
+        expected = (along * (slope - curvature * along / 2)).sum(axis=1)
+        return np.einsum("rij,rj->ri", self.axes[rows], along) * self.moving[rows], expected
+
+
+def _finite_differences(
+    function: Function, points: Array, problems: Array, values: Array, free: Array
+) -> tuple[Array, Array]:
+    """Return the gradient and minus the Hessian, from one call for all the shifted points."""
+    (count, size), pairs = points.shape, list(combinations(free, 2))
+    unit = STEP * np.eye(size)
+    shifts = np.array([*unit[free], *(unit[i] + unit[j] for i, j in pairs)])
+    shifted = points[:, None, None] + np.stack([shifts, -shifts])
+    found = function(shifted.reshape(-1, size), np.repeat(problems, 2 * len(shifts)))
+    up, down = np.moveaxis(found.reshape(count, 2, -1) - values[:, None, None], 1, 0)
+    gradient, information = np.zeros((count, size)), np.zeros((count, size, size))
+    # At the edge of what is possible, only one side has a value.
+    one_sided = np.where(np.isfinite(up), up, -down)
+    slopes = np.where(np.isfinite(up + down), (up - down) / 2, one_sided)
+    gradient[:, free] = slopes[:, : len(free)] / STEP
+    drops = -(up + down) / STEP**2
+    information[:, free, free] = drops[:, : len(free)]
+    for k, (i, j) in enumerate(pairs, len(free)):
+        mixed = (drops[:, k] - information[:, i, i] - information[:, j, j]) / 2
+        information[:, i, j] = information[:, j, i] = mixed
+    return gradient, information
