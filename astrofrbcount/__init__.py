@@ -10,6 +10,7 @@ from . import exceptions, surveys
 from ._version import __version__
 from .inference.comparison import ModelComparison, compare_models
 from .inference.burst_threshold import find_burst_threshold
+from .inference.counts import CountsFit, fit_counts
 from .inference.goodness import GoodnessOfFit, goodness_of_fit
 from .inference.groups import group_by_gaps
 from .inference.hypothesis import (
@@ -32,6 +33,7 @@ from .surveys import Survey, get_survey, list_surveys, register_survey
 
 __all__ = [
     "Analysis",
+    "CountsFit",
     "GoodnessOfFit",
     "ModelComparison",
     "SlopeComparison",
@@ -50,6 +52,7 @@ __all__ = [
     "exceptions",
     "find_burst_threshold",
     "fit_above_limit",
+    "fit_counts",
     "fit_slope",
     "get_survey",
     "goodness_of_fit",

@@ -11,7 +11,7 @@ import astropy.units as u
 import numpy as np
 
 import astrofrbcount as afc
-from astrofrbcount.exceptions import InputError, ReliabilityWarning
+from astrofrbcount.exceptions import FitError, InputError, ReliabilityWarning
 
 THRESHOLD = 8.0
 LEVELS = {"cover68": 0.6827, "cover95": 0.95}
@@ -28,8 +28,10 @@ def power_law(rng, n, alpha, floor=THRESHOLD):
     return floor * rng.random(n) ** (1 / alpha)
 
 
-def observe(effect, rng, n, alpha):
+def observe(effect, rng, n, alpha, draw=power_law):
     """Return n values seen through an effect, and the options that declare it."""
+    if effect == "errors and completeness":
+        return _observe_with_errors(rng, n, alpha, draw)
     everything = effect == "all effects"
     options = {}
     if effect == "noise" or everything:
@@ -42,7 +44,7 @@ def observe(effect, rng, n, alpha):
         options |= {"resolution": 1, "cut_after_rounding": effect == "cut_after_rounding"}
     values = np.empty(0)
     while len(values) < n:
-        x = power_law(rng, 4 * n + 20, alpha, THRESHOLD - (5 if "noise" in options else 1))
+        x = draw(rng, 4 * n + 20, alpha, THRESHOLD - (5 if "noise" in options else 1))
         if "noise" in options:
             x += rng.standard_normal(len(x))
         if "efficiency" in options:
@@ -59,6 +61,25 @@ def observe(effect, rng, n, alpha):
     return values.round() if "resolution" in options else values, options
 
 
+def _completeness(x):
+    return np.interp(x, [0.6 * THRESHOLD, 2 * THRESHOLD], [0, 1])
+
+
+def _observe_with_errors(rng, n, alpha, draw):
+    """Detect each burst by its true value, then measure it with an error of its own."""
+    values = errors = np.empty(0)
+    while len(values) < n:
+        x = draw(rng, 4 * n + 20, alpha, 0.6 * THRESHOLD)
+        x = x[rng.random(len(x)) < _completeness(x)]
+        own = rng.uniform(0.1, 0.3, len(x))
+        x *= np.exp(own * rng.standard_normal(len(x)))
+        values, errors = (
+            np.append(values, x[x >= THRESHOLD]),
+            np.append(errors, own[x >= THRESHOLD]),
+        )
+    return values[:n], {"fractional_error": errors[:n], "completeness": _completeness}
+
+
 class Trial:
     """Collects one simulated sample's outcomes."""
 
@@ -67,16 +88,20 @@ class Trial:
 
     @contextmanager
     def of(self, method):
-        """Record what the block reports. A refusal counts as a warning."""
+        """Record what the block reports, if ``method`` is given. A refusal counts as a warning."""
         found = {}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
                 yield found
                 refused = False
-            except InputError:
+            except (InputError, FitError):
                 refused = True
         found["warned"] = refused or any(item.category is ReliabilityWarning for item in caught)
+        if method is not None:
+            self.record(method, found)
+
+    def record(self, method, found):
         self.outcomes += [(method, measure, float(value)) for measure, value in found.items()]
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import cases
+from . import cases, model_cases
 
 SLOPES = (-0.5, -1.5, -3.0)
 EFFECTS = (
@@ -30,16 +30,23 @@ HEADING = (
 SIGMAS = 4.5
 #: An approximate one may be off by this much, and by two such errors more.
 POINTS = 0.02
+#: The same for a curved model.
+MODEL_POINTS = 0.03
 
 
 @dataclass(frozen=True)
 class Case:
-    """One kind of trial, at one size, repeated for each slope."""
+    """One kind of trial, at one size, repeated for each truth: a slope, or a model's name."""
 
     trial: Callable
     effect: str
     n: int
     repeats: int
+    truths: tuple = SLOPES
+
+    @property
+    def of_models(self):
+        return self.trial.__module__ == model_cases.__name__
 
 
 @dataclass
@@ -86,11 +93,28 @@ def plan(scale=1.0):
     ]
 
 
+def model_plan(scale=1.0):
+    """Return the cases of curved models."""
+    sizes, hard = (100, 300, 3000), ("all effects", "errors and completeness")
+    table = [(model_cases.curves, ["plain"], sizes, 600, name) for name in model_cases.TRUTHS]
+    table += [
+        (model_cases.curves, hard, (100, 1000), 400, "lognormal"),
+        (model_cases.curves_by_day, ["plain"], sizes, 600, "lognormal"),
+        (model_cases.curves_against_power_law, ["plain", *hard], (100, 1000), 200, -1.5),
+    ]
+    return [
+        Case(trial, effect, n, max(1, int(repeats * scale)), (truth,))
+        for trial, effects, ns, repeats, truth in table
+        for effect in effects
+        for n in ns
+    ]
+
+
 def _simulate(case, seed):
     outcomes = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     name = f"{case.trial.__name__} {case.effect} {case.n}"
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
-    for slope in SLOPES:
+    for slope in case.truths:
         for _ in range(case.repeats):
             trial = cases.Trial()
             case.trial(trial, rng, case.n, slope, case.effect)
@@ -110,6 +134,8 @@ def _is_exact(result):
 def _is_off(result, measure, slope):
     mean, error = result.mean(measure, slope)
     excess = mean - NOMINAL[measure]
+    if result.case.of_models:
+        return abs(excess) > MODEL_POINTS + 2 * error
     if _is_exact(result) or (measure == "bias" and result.method == "all_sky_rate"):
         return abs(excess) > SIGMAS * error
     if measure == "bias":  # claimed only for the correction with noise

@@ -1,6 +1,7 @@
 """Turn numbers, results and untrusted text into something fit to print."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import SupportsIndex
@@ -36,6 +37,27 @@ def counted(n: SupportsIndex, noun: str) -> str:
 def format_p(pvalue: float) -> str:
     """Return a p-value to two significant figures."""
     return f"{pvalue:#.2g}" if pvalue > 1e-300 else "<1e-300"
+
+
+def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, int] | None:
+    """Return a value and its errors up and down, to two figures of the smaller, and the power of
+    ten that they leave out. None if the interval is open, or too lopsided to be put that way."""
+    up, down = high - value, value - low
+    if not (0 < up < 30 * down and down < 30 * up and low != 0):
+        return None
+    size = math.floor(math.log10(max(abs(value), min(up, down))))
+    power = 0 if -3 <= size < 5 else size
+    digits = max(0, 1 - math.floor(math.log10(min(up, down))) + power)
+    best, above, below = (f"{number / 10.0**power:.{digits}f}" for number in (value, up, down))
+    return best, above, below, power
+
+
+def with_errors(value: float, low: float, high: float) -> str:
+    """Return ``(5.24 +0.11 -0.12)e37``, or the value and the ends of an open interval."""
+    if (parts := error_parts(value, low, high)) is None:
+        return f"{value:.3g} ({low:.3g} to {high:.3g})"
+    text = "{} +{} -{}".format(*parts)
+    return f"({text})e{parts[3]}" if parts[3] else text
 
 
 def describe(title: str, rows: Sequence[tuple[str, object]]) -> str:

@@ -1,7 +1,8 @@
-"""Turn a user's detection efficiency, a function or a table, into cells."""
+"""Turn a user's efficiency or completeness, a function or a table, into cells."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -22,7 +23,10 @@ _SAMPLES_A_CELL = 16
 _REACH = 1e6
 
 
-_TABLE_COLUMNS = ("efficiency", "injected", "recovered")
+_AGAINST = {"efficiency": "measured", "completeness": "true"}
+#: A completeness table that starts at or below this has found where detection ends.
+_NONE_FOUND = 0.02
+_TABLE_COLUMNS = (*_AGAINST, "injected", "recovered")
 #: Properties of a burst, besides its brightness, that a search's efficiency depends on.
 _OTHER_AXES = re.compile(r"dm|dispersion|width|scat|tau|freq|band|index|beam|survey|telescope")
 
@@ -35,39 +39,84 @@ def _always(values: object) -> float:
     return 1.0
 
 
-def curve_of_each_burst(
-    given: Curve, what: str, data: Data, sample: Sample
-) -> tuple[list[Curve], Array | None]:
-    """Return the curves in use, and the index of each burst's; None if there is one for all."""
-    if not isinstance(given, Mapping) or any(_column_key(key) in _TABLE_COLUMNS for key in given):
-        return [given], None
-    if not isinstance(data, Table) or "survey" not in data.colnames:
-        raise InputError(f"{what} for each survey needs a table with a column 'survey'")
-    by_name = {str(name).lower(): curve for name, curve in given.items()}
-    surveys, index = np.unique(
-        np.strings.lower(sample.pick(as_text(data["survey"]))), return_inverse=True
+def add_curves(
+    sample: Sample, efficiency: Curve | None, completeness: Curve | None, data: Data
+) -> Sample:
+    """Return the sample with the chances of detection at its measured and its true values."""
+    given = {"efficiency": efficiency, "completeness": completeness}
+    curves = {what: curve for what, curve in given.items() if curve is not None}
+    if not curves:
+        return sample
+    errors = sample.fractional_errors
+    if efficiency is not None and errors is not None and np.ptp(errors) > 0:
+        raise InputError(
+            "efficiency cannot be combined with a fractional_error that differs between bursts; "
+            "give one error for all, or the completeness against the true value"
+        )
+    surveys, index = [""], None
+    if what := next((what for what, curve in curves.items() if _is_by_survey(curve)), None):
+        if not isinstance(data, Table) or "survey" not in data.colnames:
+            raise InputError(f"{what} for each survey needs a table with a column 'survey'")
+        names = np.strings.lower(sample.pick(as_text(data["survey"])))
+        distinct, index = np.unique(names, return_inverse=True)
+        surveys = distinct.tolist()
+    cells: dict[str, list[Efficiency]] = {what: [] for what in given}
+    detected = np.ones(sample.n)
+    for what, curve in curves.items():
+        for i, own in enumerate(_of_each_survey(curve, what, surveys)):
+            rows = np.ones(sample.n, bool) if index is None else index == i
+            tabulated, at_bursts = _tabulate(own, what, sample.select(rows))
+            cells[what].append(tabulated)
+            if sample.resolution is None and not at_bursts.all():
+                value = sample.values[rows][np.argmin(at_bursts)]
+                raise InputError(f"the {what} is 0 at {value:g}, where a burst was detected")
+            # Scattered values have the completeness inside an integral over the true ones.
+            detected[rows] *= 1 if what == "completeness" and sample.is_scattered else at_bursts
+    return replace(
+        sample,
+        efficiencies=tuple(cells["efficiency"]),
+        completenesses=tuple(cells["completeness"]),
+        curve_index=index,
+        detected=detected,
     )
+
+
+def _is_by_survey(curve: Curve) -> bool:
+    return isinstance(curve, Mapping) and not any(_column_key(k) in _TABLE_COLUMNS for k in curve)
+
+
+def _of_each_survey(given: Any, what: str, surveys: Sequence[str]) -> list[Curve]:
+    if not _is_by_survey(given):
+        return [given] * len(surveys)
+    by_name = {str(name).lower(): curve for name, curve in given.items()}
     if missing := [name for name in surveys if name not in by_name and "*" not in by_name]:
         raise InputError(
             f"{what} is given for {listing(by_name)}, but not for {listing(missing)}; give None "
             "for a survey that finds every burst, or the key '*' for all the others"
         )
     curves = [by_name.get(name, by_name.get("*")) for name in surveys]
-    return [_always if curve is None else curve for curve in curves], index
+    return [_always if curve is None else curve for curve in curves]
 
 
-def tabulate(efficiency: Curve, sample: Sample) -> tuple[Efficiency, Array]:
-    """Return the efficiency in cells that span a sample, and its value at each burst."""
+def _tabulate(given: Curve, what: str, sample: Sample) -> tuple[Efficiency, Array]:
+    """Return a curve in cells that span a sample, and its value at each burst.
+
+    For a scattered value, the completeness is the highest that its true value could have had.
+    """
     values, lower_limits, top = sample.values, sample.lower_limits, sample.upper_limits.max()
-    low = float(lower_limits.min())
-    if callable(efficiency):
-        curve = _from_function(efficiency, sample.unit)
-    elif isinstance(table := as_table(efficiency), Table | Mapping):
-        curve = _from_table(Table(table), low, sample.unit, sample.column)
+    low = threshold = float(lower_limits.min())
+    if what == "completeness":
+        low = sample.lowest_true
+        top *= threshold / low
+    if callable(given):
+        curve = _from_function(given, sample.unit)
+    elif isinstance(table := as_table(given), Table | Mapping):
+        # Half the reach of the errors holds all but a thousandth of the bursts.
+        curve = _from_table(Table(table), what, np.sqrt(low * threshold), sample)
     else:
         raise InputError(
-            "efficiency must be a function of the measured value, or a table of injected "
-            f"and recovered bursts, not {type(efficiency).__name__}"
+            f"{what} must be a function of the {_AGAINST[what]} value, or a table of injected "
+            f"and recovered bursts, not {type(given).__name__}"
         )
 
     def checked(x: Array) -> Array:
@@ -75,7 +124,7 @@ def tabulate(efficiency: Curve, sample: Sample) -> tuple[Efficiency, Array]:
         bad = ~((eta >= 0) & (eta <= 1 + 1e-9))
         if bad.any():
             raise InputError(
-                f"the efficiency must lie between 0 and 1, but is {eta[bad][0]:g} at {x[bad][0]:g}"
+                f"the {what} must lie between 0 and 1, but is {eta[bad][0]:g} at {x[bad][0]:g}"
             )
         return eta
 
@@ -85,10 +134,13 @@ def tabulate(efficiency: Curve, sample: Sample) -> tuple[Efficiency, Array]:
     inside = (np.arange(_SAMPLES_A_CELL) + 0.5) / _SAMPLES_A_CELL
     points = edges[:-1, None] + np.diff(edges)[:, None] * inside
     means = checked(points.ravel()).reshape(points.shape).mean(axis=1)
+    at_bursts = checked(np.maximum(values, lower_limits))
+    if low < threshold:
+        at_bursts = np.maximum(at_bursts, checked(values * np.sqrt(threshold / low)))
+    # No true value above this is measured below s_max, so the counts there do not matter.
+    means = np.append(means, 0 if what == "completeness" and edges[-1] > 0.999 * top else means[-1])
     changes = np.diff(means, prepend=-1.0) != 0
-    return Efficiency(edges[:-1][changes], means[changes]), checked(
-        np.maximum(values, lower_limits)
-    )
+    return Efficiency(edges[changes], means[changes]), at_bursts
 
 
 def _from_function(function: Callable[[Any], Any], unit: Unit) -> Function:
@@ -113,40 +165,53 @@ def _from_function(function: Callable[[Any], Any], unit: Unit) -> Function:
     return curve
 
 
-def _from_table(table: Table, lowest: float, unit: Unit, column: str | None) -> Function:
+def _axis_of(table: Table, what: str, sample: Sample) -> str:
+    """Return the name of the column that a table's chances of detection are given against."""
     names = {_column_key(name): name for name in table.colnames}
-    axes = ["value", column.lower()] if column else ["value", "snr" if unit is None else "fluence"]
-    axis = next((names[name] for name in axes if name in names), None)
-    if axis is None:
-        raise InputError(
-            "the efficiency must be given against the measured value, in a column named "
-            f"{' or '.join(map(repr, axes))}; this table has {listing(table.colnames)}. "
-            "Recovery against a true (injected) S/N or fluence is another quantity"
-        )
+    counted = (
+        [sample.column.lower()] if sample.column else ["snr" if sample.unit is None else "fluence"]
+    )
+    axes, hint = ["value", *counted], "Recovery against a true (injected) value is the completeness"
+    if what == "completeness":
+        axes += [] if sample.column else ["fluence", "energy"]
+        axes = [
+            form.format(a) for form in ("true_{}", "injected_{}", "{}_true", "{}") for a in axes
+        ]
+        hint = "It must be the same quantity as the values that are counted"
+    if axis := next((names[name] for name in axes if name in names), None):
+        return axis
+    raise InputError(
+        f"the {what} must be given against the {_AGAINST[what]} value, in a column named 'value' "
+        f"or {counted[0]!r}; this table has {listing(table.colnames)}. {hint}"
+    )
 
+
+def _from_table(table: Table, what: str, lowest: float, sample: Sample) -> Function:
+    names = {_column_key(name): name for name in table.colnames}
+    axis, unit = _axis_of(table, what, sample), sample.unit
     for key, name in names.items():
         # A grid is not the sky: the mean over it is no survey's efficiency.
         if name != axis and _OTHER_AXES.search(key) and len(np.unique(table[name])) > 1:
             raise InputError(
-                f"the efficiency table varies in {name!r} too, and its mean over that would not be "
-                f"the efficiency for real bursts; keep the rows of one {name}, or weight them as "
+                f"the {what} table varies in {name!r} too, and its mean over that would not be "
+                f"the {what} for real bursts; keep the rows of one {name}, or weight them as "
                 f"the bursts are and leave {name!r} out"
             )
 
     def numbers(name: str) -> Array:
         array, mask, own_unit = unmask(table[name])
         if mask is not None or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-            raise InputError(f"column {name!r} of the efficiency table must hold finite numbers")
+            raise InputError(f"column {name!r} of the {what} table must hold finite numbers")
         if name == axis and own_unit is not None:
             if not own_unit.is_equivalent(unit or u.one):
-                raise InputError(f"the efficiency table's {own_unit} is not the values' unit")
+                raise InputError(f"the {what} table's {own_unit} is not the values' unit")
             return own_unit.to(unit or u.one, array)
         return array.astype(float)
 
     order = np.argsort(numbers(axis), kind="stable")
     x = numbers(axis)[order]
-    if "efficiency" in names:
-        injected, recovered = np.ones(len(x)), numbers(names["efficiency"])[order]
+    if share := names.get(what) or names.get("efficiency"):
+        injected, recovered = np.ones(len(x)), numbers(share)[order]
     elif "injected" in names and "recovered" in names:
         injected, recovered = (numbers(names[key])[order] for key in ("injected", "recovered"))
     elif "recovered" in names:
@@ -159,18 +224,19 @@ def _from_table(table: Table, lowest: float, unit: Unit, column: str | None) -> 
         x = np.array([x[pool].mean() for pool in pools])
     else:
         raise InputError(
-            "an efficiency table needs the columns 'injected' and 'recovered', or 'efficiency'"
+            f"the {what} table needs the columns 'injected' and 'recovered', or {what!r}"
         )
     if ((injected <= 0) | (recovered < 0) | (recovered > injected)).any():
         raise InputError(
-            "each row of an efficiency table needs injected bursts, of which a share "
+            f"each row of the {what} table needs injected bursts, of which a share "
             "between 0 and 1 is recovered"
         )
     x, same = np.unique(x, return_inverse=True)
     eta = np.bincount(same, recovered) / np.bincount(same, injected)
-    if len(x) < 2 or x[0] - (x[1] - x[0]) > lowest:
-        raise InputError(
-            f"the efficiency table must have two or more values and reach down to the "
-            f"threshold, {lowest:g}"
-        )
-    return lambda value: np.interp(value, x, eta)
+    reaches = len(x) > 1 and x[0] - (x[1] - x[0]) <= lowest
+    if not reaches and not (what == "completeness" and len(x) > 1 and eta[0] <= _NONE_FOUND):
+        end = f"the threshold, {lowest:g}"
+        if what == "completeness":
+            end = f"{lowest:g}, the faintest that may be measured above the threshold, or to 0%"
+        raise InputError(f"the {what} table must have two or more values and reach down to {end}")
+    return lambda value: np.interp(value, x, eta, left=None if reaches else 0)

@@ -17,13 +17,17 @@ EUCLIDEAN = -1.5
 MIN_BURSTS = 3
 #: Noise is followed out to this many sigma.
 NOISE_REACH = 5.0
+#: A fractional error is followed out to this many.
+ERROR_REACH = 6.0
+#: Replicates take the bursts' fractional errors to have at most this many values.
+_ERROR_CLASSES = 6
 #: Two double-precision numbers this close, relatively, are the same number.
 TOLERANCE = 4 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Efficiency:
-    """A detection probability that is constant within cells of the measured value.
+    """A detection probability that is constant within cells of the value.
 
     Cell ``i`` runs from ``edges[i]`` to ``edges[i + 1]``; the last has no end.
     """
@@ -55,9 +59,13 @@ class Sample:
     rows: Array | None = None
     noise: float | None = None
     resolution: float | None = None
-    #: One efficiency for all bursts, or several with the index of each burst's.
+    #: The width in ln of each burst's measurement error.
+    fractional_errors: Array | None = None
+    #: The chance of detection at each measured value, and at each true one: one curve for all
+    #: bursts, or several with the index of each burst's.
     efficiencies: tuple[Efficiency, ...] = ()
-    efficiency_index: Array | None = None
+    completenesses: tuple[Efficiency, ...] = ()
+    curve_index: Array | None = None
     n_ignored: int = 0
     #: Which rows of the caller's data were meant to be used; None for all.
     offered: Array | None = None
@@ -79,29 +87,66 @@ class Sample:
             "is_limit": self.is_limit,
             "resolution": self.resolution,
             "efficiency": self.efficiencies or None,
+            "fractional_error": self.fractional_errors,
+            "completeness": self.completenesses or None,
         }
         return tuple(name for name, value in options.items() if value is not None)
 
     @property
     def efficiency(self) -> Efficiency | None:
         """The efficiency of a sample from `by_response`."""
-        assert self.efficiency_index is None
+        assert self.curve_index is None
         return self.efficiencies[0] if self.efficiencies else None
 
-    def by_response(self) -> list[tuple[Array | slice, "Sample"]]:
-        """Split the bursts into those that one efficiency describes; give each part's rows."""
-        if self.efficiency_index is None:
+    @property
+    def completeness(self) -> Efficiency | None:
+        """The completeness of a sample from `by_response`."""
+        assert self.curve_index is None
+        return self.completenesses[0] if self.completenesses else None
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether a measured value differs from the true one by more than its rounding."""
+        return self.noise is not None or self.fractional_errors is not None
+
+    @property
+    def lowest_true(self) -> float:
+        """The lowest true value that could have been measured above a threshold."""
+        low = float(self.lower_limits.min()) - NOISE_REACH * (self.noise or 0)
+        errors = self.fractional_errors
+        return low if errors is None else low * float(np.exp(-ERROR_REACH * errors.max()))
+
+    def by_response(self, *, one_error: bool = False) -> list[tuple[Array | slice, "Sample"]]:
+        """Split the bursts into those that share their curves; give each part's rows.
+
+        With ``one_error`` they share a fractional error too, the mean square of their class.
+        """
+        errors, curves = self.fractional_errors, self.curve_index
+        classes = None
+        if one_error and errors is not None and np.ptp(errors) > 0:
+            edges = np.unique(errors)
+            if len(edges) > _ERROR_CLASSES:
+                edges = np.quantile(errors, np.arange(1, _ERROR_CLASSES) / _ERROR_CLASSES)
+            classes = np.searchsorted(edges, errors)
+        if curves is None and classes is None:
             return [(slice(None), self)]
-        parts = {i: self.efficiency_index == i for i in np.unique(self.efficiency_index)}
-        return [
-            (
-                rows,
-                replace(
-                    self.select(rows), efficiencies=(self.efficiencies[i],), efficiency_index=None
-                ),
+        keys = (0 if curves is None else curves * _ERROR_CLASSES) + (
+            0 if classes is None else classes
+        )
+        parts: list[tuple[Array | slice, Sample]] = []
+        for key in np.unique(keys):
+            rows, i = np.asarray(keys == key), key // _ERROR_CLASSES
+            part = replace(
+                self.select(rows),
+                efficiencies=self.efficiencies[i : i + 1],
+                completenesses=self.completenesses[i : i + 1],
+                curve_index=None,
             )
-            for i, rows in parts.items()
-        ]
+            if classes is not None and errors is not None:
+                typical = np.sqrt(np.mean(errors[rows] ** 2))
+                part = replace(part, fractional_errors=np.full(part.n, typical))
+            parts.append((rows, part))
+        return parts
 
     def group(self, members: Array, n_ignored: int) -> "Sample":
         """Return the bursts of one group, which has its own number of ignored rows."""
@@ -148,7 +193,7 @@ class Sample:
             "upper_limits",
             "is_limit",
         )
-        names += ("detected", "efficiency_index")
+        names += ("detected", "curve_index", "fractional_errors")
         arrays: dict[str, Any] = {
             name: getattr(self, name)[keep] for name in names if getattr(self, name) is not None
         }
@@ -182,7 +227,8 @@ class Sample:
 
     def in_s(self) -> "Sample":
         """Return the sample with each value divided by its threshold."""
-        self.allow("a model of s, for bursts with different thresholds,", "s_max", "is_limit")
+        what = "a model of s, for bursts with different thresholds,"
+        self.allow(what, "s_max", "is_limit", "fractional_error")
         ones = np.ones(self.n)
         upper = self.upper_limits / self.thresholds
         values = np.exp(self.log_s)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections import Counter
-from dataclasses import replace
 from typing import Any, TypedDict
 
 import astropy.units as u
@@ -23,7 +22,8 @@ from .columns import (
     unmask,
 )
 from .display import counted, listing
-from .efficiency import curve_of_each_burst, tabulate
+from .efficiency import add_curves
+from .errors import add_errors
 from .sample import MIN_BURSTS, NOISE_REACH, TOLERANCE, Sample, lowest_kept_edge, on_grid
 from .types import Array, Curve, Data, PerBurst, Scalar, Values
 
@@ -38,6 +38,8 @@ class Effects(TypedDict, total=False):
     cut_after_rounding: bool
     is_limit: PerBurst | bool | None
     efficiency: Curve | None
+    fractional_error: PerBurst | float | None
+    completeness: Curve | None
 
 
 class Selection(Effects, total=False):
@@ -69,8 +71,11 @@ def prepare(
     if sample.n < min_n:
         raise TooFewBurstsError(source.explain_shortage(sample, min_n))
     if sample.n:
-        sample = _add_efficiency(sample, options.get("efficiency"), source.data)
         _check_noise(sample)
+        sample = add_errors(sample, options.get("fractional_error"), source.data)
+        sample = add_curves(
+            sample, options.get("efficiency"), options.get("completeness"), source.data
+        )
     return sample
 
 
@@ -338,23 +343,6 @@ def _check_cut_came_first(source: _Source, keep: Array) -> None:
             DataWarning,
             stacklevel=5,
         )
-
-
-def _add_efficiency(sample: Sample, efficiency: Curve | None, data: Data) -> Sample:
-    if efficiency is None:
-        return sample
-    curves, index = curve_of_each_burst(efficiency, "efficiency", data, sample)
-    tabulated, detected = [], np.empty(sample.n)
-    for i, curve in enumerate(curves):
-        rows = np.ones(sample.n, bool) if index is None else index == i
-        cells, detected[rows] = tabulate(curve, sample.select(rows))
-        tabulated.append(cells)
-    if sample.resolution is None and not detected.all():
-        raise InputError(
-            f"the efficiency is 0 at {sample.values[np.argmin(detected)]:g}, "
-            "where a burst was detected"
-        )
-    return replace(sample, efficiencies=tuple(tabulated), efficiency_index=index, detected=detected)
 
 
 def _check_noise(sample: Sample) -> None:

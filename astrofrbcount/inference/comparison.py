@@ -1,5 +1,6 @@
 """Compare the power law with curved models."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -14,15 +15,19 @@ from .._core.display import Printable, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.types import Array, Data, Driver, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
-from ..exceptions import InputError, TooFewBurstsError
+from ..exceptions import DataWarning, InputError, TooFewBurstsError
+from ..stats.binning import CHUNK
 from ..stats.numerics import sorted_exponentials
 from ..stats.replicates import LikelihoodRatios, Replicates
-from .goodness import CHUNK, saturation_level
+from .goodness import goodness_of_model, saturation_level
 from .slope import warn_if_rounded
 
 if TYPE_CHECKING:
     from ..modeling import CountsModel
     from ..modeling.sample_fit import SampleFit
+
+#: A gain in log-likelihood below this is rounding.
+_NO_GAIN = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,7 +39,8 @@ class ModelComparison(Printable):
     table : `~astropy.table.QTable`
         A row for each ``model``, with ``n_parameters``, ``log_likelihood``, ``aic`` and
         ``bic`` (lower is better), ``statistic`` (D) and ``pvalue`` against the power
-        law, and ``at_power_law``, true where the best curved fit is the power law itself.
+        law, ``at_power_law``, true where the best curved fit is the power law itself, and
+        ``fit_pvalue``, that of the model's own K-S test: small where it does not fit.
     models : dict
         The fitted models by name. They describe the values if all share one threshold,
         and otherwise s.
@@ -52,16 +58,23 @@ class ModelComparison(Printable):
     _fits: dict[str, "SampleFit"] = field(kw_only=True)
 
     def _rows(self) -> list[list[str]]:
-        rows = [["model", "ln L", "AIC", "BIC", "p-value", "parameters"]]
+        rows = [["model", "ln L", "AIC", "BIC", "p-value", "p of fit", "parameters"]]
         for row in self.table:
-            model = self.models[row["model"]]
-            shape = [
-                getattr(model, name) for name in self._fits[row["model"]].problem.family.shape_names
-            ]
-            text = ", ".join(f"{p.name} = {p.value:.4g} {p.unit or ''}".strip() for p in shape)
+            fit = self._fits[row["model"]].as_quoted()
+            family = fit.problem.family
+            # At the power law, a log-normal has a slope and no median.
+            names = fit.problem.free if row["at_power_law"] else fit.problem.quoted
+            text = ", ".join(
+                f"{name} = {family.as_parameter(name, fit.quantity(name)):.4g}"
+                for name in names
+                if name not in family.amplitudes
+            )
             rows.append(
                 [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
-                + ["" if row["pvalue"] is np.ma.masked else format_p(row["pvalue"])]
+                + [
+                    "" if p is np.ma.masked else format_p(p)
+                    for p in (row["pvalue"], row["fit_pvalue"])
+                ]
                 + [text + (" (the power law itself)" if row["at_power_law"] else "")]
             )
         return rows
@@ -71,7 +84,7 @@ class ModelComparison(Printable):
 
     def __str__(self) -> str:
         return "\n".join(
-            [self._title(), *(f"  {line}" for line in columns(self._rows(), left=(0, 5)))]
+            [self._title(), *(f"  {line}" for line in columns(self._rows(), left=(0, 6)))]
         )
 
 
@@ -121,7 +134,7 @@ def compare_models(
     require_slope(sample)
     warn_if_rounded(sample)
     fits = {}
-    for label, model in _by_label(models).items():
+    for label, model in by_label(models).items():
         try:
             fits[label] = fit_model(
                 resolve_model(model, sample.common_threshold), sample, shape_only=True
@@ -129,16 +142,34 @@ def compare_models(
         except TooFewBurstsError as error:
             raise TooFewBurstsError(f"the model {label!r} cannot be fitted: {error}") from None
 
+    return compare_fits(fits, n_mc_samples, Driver(rng=rng, executor=executor, progress=progress))
+
+
+def compare_fits(
+    fits: dict[str, "SampleFit"], n_mc_samples: int, driver: Driver
+) -> ModelComparison:
+    """Compare fits to one sample, the first of which is the power law."""
     null, *curved = fits.values()
+    sample = null.sample
     nested = [True] + [fit.problem.holds_power_law(null.guide.alpha) for fit in curved]
     straight = [fit.at_power_law for fit in fits.values()]
     gain = np.array([fit.log_likelihood - null.log_likelihood for fit in fits.values()])
     gain = np.where(nested, np.where(straight, 0, np.maximum(gain, 0)), gain)
+    gain[np.abs(gain) < _NO_GAIN] = 0
     k = np.array([fit.problem.n_shape_parameters for fit in fits.values()])
     pvalues = MaskedColumn(np.ones(len(k)), mask=True)
-    if n_mc_samples and curved:
-        driver = Driver(rng=check.generator(rng), executor=executor, progress=progress)
-        pvalues[1:] = _pvalues(null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver)
+    fit_pvalues = pvalues.copy()
+    if n_mc_samples:
+        driver = driver | {"rng": check.generator(driver["rng"])}
+        if curved:
+            pvalues[1:] = _pvalues(null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver)
+        try:
+            fit_pvalues[:] = [
+                goodness_of_model(fit, "ks", None, n_mc_samples, driver).pvalue
+                for fit in fits.values()
+            ]
+        except InputError as error:
+            warnings.warn(f"no fit_pvalue: {error}", DataWarning, stacklevel=3)
     log_likelihood = null.log_likelihood + gain
     table = QTable(
         {
@@ -150,13 +181,14 @@ def compare_models(
             "statistic": 2 * gain,
             "pvalue": pvalues,
             "at_power_law": straight,
+            "fit_pvalue": fit_pvalues,
         }
     )
     fitted = {label: fit.model() for label, fit in fits.items()}
     return ModelComparison(table, fitted, sample.n, n_ignored=sample.n_ignored, _fits=fits)
 
 
-def _by_label(models: Any) -> dict[str, Any]:
+def by_label(models: Any) -> dict[str, Any]:
     """Return the models to fit by their labels, with the power law first."""
     from ..modeling.named import NULL_MODEL, USUAL_MODELS, label_models
 
@@ -216,7 +248,7 @@ def _pvalues(
             )
             # The data go the same way as the replicates, so the test holds however well that fits.
             for i, column, observed in zip(rows, drawn.T, ratios(binning.observed)[0], strict=True):
-                at_limit = nested[i] and statistics[i] == 0
+                at_limit = statistics[i] == 0
                 pvalues[i] = 1.0 if at_limit else simulated_pvalue(column, observed)
     return pvalues
 

@@ -16,7 +16,7 @@ from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError
 from ..stats import distances
-from ..stats.binning import Binning
+from ..stats.binning import CHUNK, Binning
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
 from ..stats.replicates import Distance, Replicates, SlopeRefit
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from ..modeling import CountsModel
     from ..modeling.sample_fit import SampleFit
 
-#: Numbers in one chunk of replicates of a model, enough to keep the optimiser's arrays long.
-CHUNK = 2**19
 #: Replicates that equal rounded data must count as hits, though they are refitted on cells.
 _TIE = 3e-4
 
@@ -146,7 +144,7 @@ def _test_power_law(
 ) -> GoodnessOfFit:
     fit, level = fit_sample(sample), saturation_level(sample, saturation)
     task: Task
-    if sample.effects:
+    if fit._likelihood.sample.effects:
         law = PowerLaw(fit.alpha_ml)
         observed, binning = (
             _distance(name, fit._likelihood, law),
@@ -228,7 +226,7 @@ def saturation_level(sample: Sample, saturation: Scalar | None) -> float | None:
     highest = level * (1 + sample.tolerance) + (sample.resolution or 0) / 2
     if not np.allclose(limits, level, rtol=1e-6) or sample.measured.max() > highest:
         raise InputError(
-            "the goodness of fit with limits needs one saturation level: every limit equal to "
+            "a simulation with limits needs one saturation level: every limit equal to "
             "it and no measured value above it. Record every value from the lowest limit up "
             "as a limit at that level"
         )

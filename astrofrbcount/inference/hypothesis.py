@@ -117,7 +117,7 @@ def slope_test(
     statistic = max(2 * (fit.log_likelihood - fit._likelihood.of_slope(alpha)), 0.0)
     wilks = exact.wilks_pvalue(statistic)
     null = f"the slope is {alpha:g}" + (" (Euclidean)" if alpha == EUCLIDEAN else "")
-    if sample.effects:
+    if fit._shape is None:
         warn_if_few(sample, "the p-value")
         return SlopeTest(statistic, wilks, wilks, "Wilks", null, n=fit.n, n_ignored=fit.n_ignored)
     pvalue = exact.slope_pvalue(fit.n, fit._likelihood.total, alpha)

@@ -198,6 +198,8 @@ def warn_if_rounded(sample: Sample) -> None:
 def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
     """Fit a checked sample. A burst that itself set the threshold carries no information."""
     require_slope(sample)
+    if sample.effects == ("fractional_error",):  # which leaves a power law's shape as it is
+        sample = replace(sample, fractional_errors=None)
     # A plain fit needs only n and T from here on.
     likelihood = Likelihood(sample.copy() if sample.effects else sample)
     profile = fit_common_slope(likelihood)
@@ -227,11 +229,8 @@ def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
     )
 
 
-def resampled(
-    fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Unpack[Driver]
-) -> SlopeFit:
-    """Return the fit with its error from a bootstrap over whole groups."""
-
+def checked_groups(groups: Array) -> Array:
+    """Return each burst's group, numbered from 0, once they are seen to suit a bootstrap."""
     if (groups < 0).any():
         raise InputError(f"resample_by has no label for {(groups < 0).sum()} of the bursts")
     groups = np.unique(groups, return_inverse=True)[1]
@@ -245,13 +244,21 @@ def resampled(
             ReliabilityWarning,
             stacklevel=3,
         )
-    elif count > 0.9 * fit.n:
+    elif count > 0.9 * len(groups):
         warnings.warn(
             "resample_by gives nearly every burst a group of its own, which allows for no "
             "dependence; group_by_gaps (--resample-gap) makes groups from times",
             ReliabilityWarning,
             stacklevel=3,
         )
+    return groups
+
+
+def resampled(
+    fit: SlopeFit, groups: Array, n_mc_samples: int, **driver: Unpack[Driver]
+) -> SlopeFit:
+    """Return the fit with its error from a bootstrap over `checked_groups`."""
+    count, weight = int(groups.max()) + 1, effective_groups(groups)
     n_mc_samples = check.replicates(n_mc_samples, 20)
     task = GroupBootstrap(fit._likelihood, fit._profile, groups)
     slopes = simulate(task, n_mc_samples, max(count, 121), **driver)
@@ -275,6 +282,8 @@ def fit_slope(
     cut_after_rounding: bool = False,
     is_limit: PerBurst | bool | None = None,
     efficiency: Curve | None = None,
+    fractional_error: PerBurst | float | None = None,
+    completeness: Curve | None = None,
     resample_by: PerBurst | None = None,
     n_mc_samples: int = 9999,
     rng: Seed = None,
@@ -305,6 +314,10 @@ def fit_slope(
         Which values are lower limits. By default, the table's ``snr_is_limit``.
     efficiency : callable or table, optional
         The detection probability at each measured value; see :ref:`efficiency`.
+    fractional_error : float, array-like or str, optional
+        The log-normal error of each value, as 0.2 for 20%: one for all, or a column.
+    completeness : callable or table, optional
+        The detection probability at each true value; see :ref:`completeness`.
     resample_by : str or array-like, optional
         A column, or a label for each burst. The standard error and the interval then
         come from a bootstrap over whole groups.
@@ -335,10 +348,12 @@ def fit_slope(
         cut_after_rounding=cut_after_rounding,
         is_limit=is_limit,
         efficiency=efficiency,
+        fractional_error=fractional_error,
+        completeness=completeness,
     )
     fit = fit_sample(sample)
     warn_if_rounded(sample)
     if resample_by is None:
         return fit
-    groups, _ = group_codes(data, sample, resample_by, "resample_by")
+    groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])
     return resampled(fit, groups, n_mc_samples, rng=rng, executor=executor, progress=progress)

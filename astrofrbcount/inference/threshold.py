@@ -149,7 +149,7 @@ def _searchable(
         return prepare(data, threshold, min_n=min_n, **selection), True
     if (selection.get("s_cut") or 1) != 1:
         raise InputError("s_cut raises a threshold, but none was given")
-    for name in ("noise", "s_max", "resolution", "efficiency"):
+    for name in ("noise", "s_max", "resolution", "efficiency", "fractional_error", "completeness"):
         if selection.get(name) is not None:
             raise InputError(f"the threshold search cannot allow for {name}")
     # Any positive value can be the threshold.

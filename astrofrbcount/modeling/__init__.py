@@ -6,6 +6,7 @@ from .cutoff import CutoffPowerLawCounts
 from .fitter import CountsFitter
 from .lognormal import LogNormalCounts
 from .power_law import PowerLawCounts
+from .smooth import SmoothlyBrokenCounts
 
 __all__ = [
     "BrokenPowerLawCounts",
@@ -14,4 +15,5 @@ __all__ = [
     "CutoffPowerLawCounts",
     "LogNormalCounts",
     "PowerLawCounts",
+    "SmoothlyBrokenCounts",
 ]

@@ -100,6 +100,9 @@ class CountsModel(_Distribution, Fittable1DModel):
         Whether the model is a power law, and so holds for s as it does for the values.
     mixture_bounds : dict
         Default bounds as a part of a mixture, where a narrow part could fit a single burst.
+    derived_scales : dict
+        Quantities in the unit of x to quote, each with the parameter that it stands in for.
+        They need `derive` and `solve_for`.
     """
 
     scale_parameters: ClassVar[tuple[str, ...] | None] = None
@@ -108,6 +111,7 @@ class CountsModel(_Distribution, Fittable1DModel):
     break_parameter: ClassVar[str | None] = None
     scale_free: ClassVar[bool] = False
     mixture_bounds: ClassVar[Mapping[str, tuple[float | None, float | None]]] = {}
+    derived_scales: ClassVar[Mapping[str, str]] = {}
 
     #: The unit of x, for a fitted model that has no parameter to carry it.
     _values_unit: Unit = None
@@ -195,6 +199,14 @@ class CountsModel(_Distribution, Fittable1DModel):
     def move_reference(self, parameters: dict[str, Any], reference: float) -> dict[str, Any]:
         """Return those parameters, besides the amplitude, that change with the reference."""
         return {}
+
+    def derive(self, name: str, parameters: dict[str, Any]) -> Real:
+        """Return one of the ``derived_scales``."""
+        raise NotImplementedError
+
+    def solve_for(self, name: str, value: Real, parameters: dict[str, Any]) -> Real:
+        """Return the parameter that gives one of the ``derived_scales`` this value."""
+        raise NotImplementedError
 
     def sufficient_statistics(self, log_s: Array, allowed: Array) -> Array:
         """Return what `exact_fit` needs of each row of sorted ln s. Optional.

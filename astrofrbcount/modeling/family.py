@@ -9,13 +9,23 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Model, Parameter
 
-from .._core.types import Array, Unit
+from .._core.types import Array, Real, Unit, Values
 from ..exceptions import InputError
 from ..stats.laws import Law
 
 #: A number, or a column of them, for each parameter. Scales are in the unit of the values.
 Parameters: TypeAlias = dict[str, Any]
 Bounds: TypeAlias = dict[str, tuple[float, float]]
+
+
+class Tie(ABC):
+    """A tie between pure numbers that, unlike astropy's, takes many sets of parameters at once."""
+
+    @abstractmethod
+    def of(self, parameters: Parameters) -> Real: ...
+
+    def __call__(self, model: Model) -> float:
+        return float(self.of(dict(zip(model.param_names, model.parameters, strict=True))))
 
 
 class Family(ABC):
@@ -32,6 +42,8 @@ class Family(ABC):
     amplitudes: tuple[str, ...]
     positive: tuple[str, ...]
     references: tuple[str, ...] = ()
+    #: Quantities in the unit of x that are quoted in place of a parameter, and that parameter.
+    derived: dict[str, str]
     break_parameter: str | None = None
     scale_free: bool = False
     has_exact_fit: bool = False
@@ -68,6 +80,40 @@ class Family(ABC):
         """The parameters that a summary shows: not the first amplitude, nor a fixed reference."""
         hidden = [name for name in self.references if getattr(self.model, name).fixed]
         return [name for name in self.names[1:] if name not in hidden]
+
+    @abstractmethod
+    def derive(self, name: str, parameters: Parameters) -> Real:
+        """Return a `derived` quantity."""
+
+    @abstractmethod
+    def solve_for(self, name: str, value: Real, parameters: Parameters) -> Parameters:
+        """Return the parameter that gives a `derived` quantity this value."""
+
+    def in_order(self, parameters: Parameters) -> Parameters:
+        """Return the one form of a fit whose parts could be exchanged."""
+        return parameters
+
+    def as_parameter(self, name: str, value: float) -> Any:
+        """Return the value of a parameter or derived quantity as the user's model has it."""
+        name = self.unit_parameter(name)
+        unit, value = getattr(self.model, name).unit, value / self.factors[name]
+        return value if unit is None else value * unit
+
+    @abstractmethod
+    def unit_parameter(self, name: str) -> str:
+        """Return a parameter, or for a derived quantity the scale whose unit it has."""
+
+    def as_counts(self, counts: Real) -> Any:
+        return counts if self.counts_unit == u.one else counts * self.counts_unit
+
+    def as_x(self, x: Values) -> Array:
+        """Return a user's x as plain numbers in the unit of the values."""
+        given = u.Quantity(x)
+        if not given.unit.is_equivalent(self.unit or u.one):
+            raise InputError(f"x must be in {self.unit}" if self.unit else "x must have no unit")
+        if not (given.value > 0).all():
+            raise InputError("x must be positive")
+        return np.asarray(given.to_value(self.unit or u.one))
 
     def own_law(self) -> Law:
         own = self.own

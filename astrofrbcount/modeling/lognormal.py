@@ -39,12 +39,19 @@ class LogNormalCounts(CountsModel):
     reference_parameter = "x_0"
     # A part that is 10% wide is already narrower than the error of a burst's fluence.
     mixture_bounds = {"sigma": (0.1, None)}  # noqa: RUF012
+    derived_scales = {"median": "alpha"}  # noqa: RUF012
 
     @property
     def median(self) -> Scalar:
         """The median of the whole log-normal, including the part below any threshold."""
-        median = self.x_0.value * np.exp(self.alpha.value * self.sigma.value**2)
+        median = self.derive("median", dict(zip(self.param_names, self.parameters, strict=True)))
         return median if self.x_0.unit is None else median * self.x_0.unit
+
+    def derive(self, name: str, parameters: dict[str, Any]) -> Real:
+        return parameters["x_0"] * np.exp(parameters["alpha"] * parameters["sigma"] ** 2)
+
+    def solve_for(self, name: str, value: Real, parameters: dict[str, Any]) -> Real:
+        return np.log(value / parameters["x_0"]) / parameters["sigma"] ** 2
 
     def log_counts(self, log_x: Real, *parameters: Real) -> Array:
         amplitude, x_0, alpha, sigma = parameters

@@ -1,12 +1,13 @@
 """The family of a sum of models."""
 
+from functools import cached_property
 from itertools import combinations, permutations
 
 import astropy.units as u
 import numpy as np
 from astropy.modeling import CompoundModel
 
-from .._core.types import Array, Unit
+from .._core.types import Array, Real, Unit
 from ..exceptions import InputError
 from ..stats.laws import Law, SumLaw
 from .family import Bounds, Family, Parameters, family_of, parts_of
@@ -33,6 +34,11 @@ class MixtureFamily(Family):
             )
             for kind in ("scales", "amplitudes", "positive", "references")
         )
+        self.derived = {
+            f"{name}_{i}": f"{replaced}_{i}"
+            for i, part in enumerate(self.parts)
+            for name, replaced in part.derived.items()
+        }
         units = [part.counts_unit for part in self.parts]
         self.adopt_counts_unit(next((unit for unit in units if unit != u.one), u.one))
         for i, part in enumerate(self.parts):
@@ -61,6 +67,43 @@ class MixtureFamily(Family):
     def law(self, parameters: Parameters) -> Law:
         return SumLaw(tuple(p.law(self.of_part(parameters, i)) for i, p in enumerate(self.parts)))
 
+    def _split(self, name: str) -> tuple[str, int]:
+        own, _, i = name.rpartition("_")
+        return own, int(i)
+
+    def derive(self, name: str, parameters: Parameters) -> Real:
+        own, i = self._split(name)
+        return self.parts[i].derive(own, self.of_part(parameters, i))
+
+    def solve_for(self, name: str, value: Real, parameters: Parameters) -> Parameters:
+        own, i = self._split(name)
+        solved = self.parts[i].solve_for(own, value, self.of_part(parameters, i))
+        return {f"{key}_{i}": value for key, value in solved.items()}
+
+    def unit_parameter(self, name: str) -> str:
+        own, i = self._split(name)
+        return f"{self.parts[i].unit_parameter(own)}_{i}"
+
+    @cached_property
+    def _exchangeable(self) -> bool:
+        """Whether the parts are alike in kind and in their constraints."""
+        kinds = [
+            (type(p.model), p.bounds, {n: p.own[n] for n in p.names if p.model.fixed[n]})
+            for p in self.parts
+        ]
+        return all(kind == kinds[0] for kind in kinds) and not any(self.model.tied.values())
+
+    def in_order(self, parameters: Parameters) -> Parameters:
+        """Sort parts that are alike by their first quoted quantity, such as the median."""
+        part = self.parts[0]
+        keys = [*part.derived, *(name for name in part.shape_names if not part.model.fixed[name])]
+        if not self._exchangeable or not keys:
+            return parameters
+        parts = [self.of_part(parameters, i) for i in range(len(self.parts))]
+        with np.errstate(over="ignore"):
+            parts.sort(key=lambda p: float(part.derive(keys[0], p)) if part.derived else p[keys[0]])
+        return self._join(parts)
+
     @property
     def counts_unit(self) -> u.UnitBase:
         return self.parts[0].counts_unit
@@ -73,10 +116,7 @@ class MixtureFamily(Family):
         """Give each part a stretch of the values, or let one span them all, in every order."""
         count, plans = len(self.parts), []
         orders = [tuple(range(count))]
-        if len({(type(p.model), *p.model.fixed.values()) for p in self.parts}) > 1 or any(
-            any(bound is not None for bounds in p.model.bounds.values() for bound in bounds)
-            for p in self.parts
-        ):
+        if not self._exchangeable:
             orders = list(permutations(range(count)))[:24]
         edges = (0.0, *_SPLITS, 1.0)
         for order in orders:
@@ -107,6 +147,6 @@ class MixtureFamily(Family):
         return self._join(starts)
 
     def move_reference(self, parameters: Parameters, name: str, reference: float) -> Parameters:
-        own, _, i = name.rpartition("_")
-        moved = self.parts[int(i)].move_reference(self.of_part(parameters, int(i)), own, reference)
+        own, i = self._split(name)
+        moved = self.parts[i].move_reference(self.of_part(parameters, i), own, reference)
         return {f"{key}_{i}": value for key, value in moved.items()}

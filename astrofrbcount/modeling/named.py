@@ -11,6 +11,7 @@ from .cutoff import CutoffPowerLawCounts
 from .family import family_of, label_of_model
 from .lognormal import LogNormalCounts
 from .power_law import PowerLawCounts
+from .smooth import SmoothlyBrokenCounts, bent, thresholded
 
 
 class Named(NamedTuple):
@@ -24,6 +25,10 @@ MODELS = {
     "broken": Named("broken", BrokenPowerLawCounts),
     "cutoff": Named("cut-off", CutoffPowerLawCounts),
     "lognormal": Named("log-normal", LogNormalCounts),
+    "smoothly_broken": Named("smoothly broken", SmoothlyBrokenCounts),
+    "bent": Named("bent", bent),
+    "thresholded": Named("thresholded", thresholded),
+    "two_lognormals": Named("two log-normals", lambda: LogNormalCounts() + LogNormalCounts()),
 }
 #: The null hypothesis, and the models that are compared with it by default.
 NULL_MODEL = "power_law"

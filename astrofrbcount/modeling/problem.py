@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable
 from copy import copy
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from astropy.modeling import Model, Parameter
 from astropy.modeling.fitting import Covariance, StandardDeviations
 
-from .._core.types import Array
+from .._core.types import Array, Real
 from ..exceptions import FitError, InputError
 from ..stats.cells import Number
 from ..stats.laws import Law
 from ..stats.optimize import Maximum, maximize
-from .family import Family, Parameters, parts_of
+from .family import Family, Parameters, Tie, parts_of
 
 #: How far a parameter is followed, in its ln or arcsinh, before it counts as run away.
 _LOG_REACH, _ARCSINH_REACH = 700.0, 9.0
@@ -35,6 +36,18 @@ class Objective(Protocol):
         """Compare the number of bursts with the law's; None if the data do not say."""
 
 
+@dataclass(frozen=True)
+class _TieOfPart(Tie):
+    """A part's tie in a sum, where its parameters have other names."""
+
+    tie: Tie
+    names: tuple[str, ...]
+    index: int
+
+    def of(self, parameters: Parameters) -> Real:
+        return self.tie.of({name: parameters[f"{name}_{self.index}"] for name in self.names})
+
+
 class Problem:
     """A family of laws under its model's constraints: a `ParameterSpace`.
 
@@ -49,12 +62,22 @@ class Problem:
             raise InputError("eqcons and ineqcons are not supported; use fixed, bounds or tied")
         self.own, self.bounds = family.own, family.bounds
         self.ties = {n: tie for n in family.names if (tie := getattr(model, n).tied)}
+        for i, part in enumerate(parts_of(model) if len(parts_of(model)) > 1 else ()):
+            self.ties |= {
+                f"{name}_{i}": _TieOfPart(tie, part.param_names, i)
+                for name, tie in part.tied.items()
+                if isinstance(tie, Tie)
+            }
         self.free = [n for n in family.names if not getattr(model, n).fixed and n not in self.ties]
         with np.errstate(all="ignore"):
             self.has_number = objective.number(family.law(self.own)) is not None
         if not self.has_number and family.names[0] in self.free:
             self.free.remove(family.names[0])
-        self.solves_amplitude = not self.ties and all(map(self.is_unconstrained, family.amplitudes))
+        #: Whether any tie is the user's own, which might involve the amplitude or a reference.
+        self.has_own_ties = not all(isinstance(tie, Tie) for tie in self.ties.values())
+        self.solves_amplitude = not self.has_own_ties and all(
+            map(self.is_unconstrained, family.amplitudes)
+        )
         for name in set(family.references) & set(self.free):
             moving = set(self.moving_with(name))
             if moving <= set(self.free):
@@ -91,6 +114,21 @@ class Problem:
     def n_shape_parameters(self) -> int:
         """The number of free parameters, but for the one that only scales the counts."""
         return len(self.free) - all(name in self.free for name in self.family.amplitudes)
+
+    @property
+    def derived(self) -> list[str]:
+        """The derived quantities that can stand in for their parameter."""
+        return [
+            name
+            for name, replaced in self.family.derived.items()
+            if self.is_unconstrained(replaced) and not self.has_own_ties
+        ]
+
+    @property
+    def quoted(self) -> list[str]:
+        """The free parameters, with derived quantities in place of those they stand in for."""
+        stand_in = {self.family.derived[name]: name for name in self.derived}
+        return [stand_in.get(name, name) for name in self.free]
 
     def is_unconstrained(self, name: str) -> bool:
         low, high = self.bounds[name]
@@ -145,10 +183,12 @@ class Problem:
         if points.ndim > 1:  # so that even a law with nothing free has a row for each point
             first = self.family.names[0]
             found[first] = found[first] + np.zeros((len(points), 1))
-        return self._with_ties(found) if self.ties else found
+        return self.with_ties(found)
 
-    def _with_ties(self, parameters: Parameters) -> Parameters:
-        """Apply the ties, which are functions of a model and so take one point at a time."""
+    def with_ties(self, parameters: Parameters) -> Parameters:
+        """Apply the ties. A user's are functions of a model, and so take one point at a time."""
+        if not self.has_own_ties:
+            return parameters | {name: tie.of(parameters) for name, tie in self.ties.items()}
         model, factors = self.family.model.copy(), self.family.factors
         columns = np.broadcast_arrays(*(parameters[name] / factors[name] for name in factors))
         rows = np.column_stack([np.ravel(column) for column in columns])

@@ -1,6 +1,7 @@
 """Fit a model to one checked sample."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import astropy.units as u
@@ -44,7 +45,8 @@ class SampleObjective:
     @property
     def size(self) -> int:
         sample = self.likelihood.sample
-        return (sample.n + 1200 * len(sample.efficiencies)) * (1 if sample.noise is None else 32)
+        curves = len(sample.efficiencies) + len(sample.completenesses)
+        return (sample.n + 1200 * curves) * (40 if sample.is_scattered else 1)
 
     def log_likelihood(self, law: Law) -> Array:
         return self.likelihood(law)
@@ -103,6 +105,43 @@ class SampleFit:
     def has_exact_replicates(self) -> bool:
         """Whether no constraint could keep the exact solution from serving another sample."""
         return self.is_exact and all(map(self.problem.is_unconstrained, self.problem.free))
+
+    @property
+    def highest_threshold(self) -> float:
+        """In the terms of the model."""
+        return 1.0 if self.objective.of_s else float(self.sample.thresholds.max())
+
+    def quantity(self, name: str) -> float:
+        """Return a parameter or a derived quantity."""
+        if name in self.parameters:
+            return float(self.parameters[name])
+        with np.errstate(over="ignore"):
+            return float(self.problem.family.derive(name, self.parameters))
+
+    def as_quoted(self) -> "SampleFit":
+        """Return the fit with each reference where the user put it, or else at the threshold."""
+        model = self.problem.family.model
+        chosen = {n: at for n, at in self.references.items() if getattr(model, n).value != 1}
+        moved = replace(self, references=chosen)
+        moved.model()  # which refuses a reference that is too far from the data
+        problem = self.problem.changed(self.problem.own | chosen)
+        parameters = moved._at_references(self.parameters)
+        return replace(self, problem=problem, parameters=parameters, references={})
+
+    def log_likelihood_at(self, names: Sequence[str], rows: Array) -> Array:
+        """Return the whole log-likelihood for rows of these parameters, in the model's units."""
+        problem, family = self.problem, self.problem.family
+        given = {n: rows[:, [i]] * family.factors[n] for i, n in enumerate(names)}
+        with np.errstate(all="ignore"):
+            law = family.law(problem.with_ties(self.parameters | given))
+            value = self.objective.log_likelihood(law) + self.objective.number(law).log_likelihood
+        for name, column in given.items():
+            low, high = problem.bounds[name]
+            allowed = (
+                (column >= low) & (column <= high) & ((column > 0) | (name not in family.positive))
+            )
+            value = np.where(allowed[:, 0], value, -np.inf)
+        return np.nan_to_num(value, nan=-np.inf, neginf=-np.inf)
 
     def of_s(self) -> "SampleFit":
         """Return the same model's fit to s."""
@@ -177,7 +216,8 @@ def fit_model(
     guide = _guide(problem, objective)
     exact = _exact_fit(problem, sample, guide, threshold)
     solution = exact or search(problem, guide)
-    return SampleFit(problem, objective, guide, solution.parameters, references, exact is not None)
+    parameters = family.in_order(solution.parameters)
+    return SampleFit(problem, objective, guide, parameters, references, exact is not None)
 
 
 def _log_exposure(family: Family, exposure: Scalar | None) -> float:

@@ -71,7 +71,7 @@ def search(problem: Problem, guide: Guide) -> Solution:
         rough = CellFitter(cells, problem, 1e-3).climb(
             counts.take(np.zeros(len(starts), int)), starts
         )
-        starts = _distinct_maxima(rough)
+        starts = distinct_maxima(rough)
     log_likelihood, parameters = problem.best_of(problem.climb(starts))
     limit = problem.family.power_law_limit(guide.alpha) or {}
     infinite = {name: value for name, value in limit.items() if np.isinf(value)}
@@ -89,7 +89,7 @@ def search(problem: Problem, guide: Guide) -> Solution:
     return Solution(log_likelihood, parameters)
 
 
-def _distinct_maxima(found: Maximum) -> Array:
+def distinct_maxima(found: Maximum) -> Array:
     """Return the best few points, without those that are one maximum reached twice."""
     order = np.argsort(-found.log_likelihood, kind="stable")
     heights = found.log_likelihood[order]
@@ -141,12 +141,21 @@ def _leaders(log_likelihoods: dict[int, float]) -> list[int]:
     return [order[i] for i in dict.fromkeys([*ranked[:3], *ranked[is_peak[ranked]][:3]])]
 
 
+def within_breaks(problem: Problem, guide: Guide) -> Problem:
+    """Return the problem with a free break kept to where the data's own was sought."""
+    if (name := problem.family.break_parameter) not in problem.names:
+        return problem
+    limited, column = problem.changed(problem.own), problem.names.index(name)
+    limited.lower[column], limited.upper[column] = np.log(guide.breaks[[0, -1]])
+    return limited
+
+
 def refit(problem: Problem, cells: Cells, guide: Guide, truth: Parameters | None = None) -> Refit:
     """Return how to fit replicates: from the ``truth`` that they were drawn from, if the model
     has it, and otherwise from the model's own starts."""
-    name = problem.family.break_parameter
+    name, problem = problem.family.break_parameter, within_breaks(problem, guide)
     if truth is not None:
-        starts = problem.point(_finite(problem, truth, guide))[None]
+        starts = problem.point(finite(problem, truth, guide))[None]
     else:
         starts = starting_points(problem, guide.values, guide.alpha)
     if name in problem.names:
@@ -157,7 +166,7 @@ def refit(problem: Problem, cells: Cells, guide: Guide, truth: Parameters | None
     return Refit(CellFitter(cells, problem), starts, tries=1 + (len(starts) > _FOLLOWED))
 
 
-def _finite(problem: Problem, parameters: Parameters, guide: Guide) -> Parameters:
+def finite(problem: Problem, parameters: Parameters, guide: Guide) -> Parameters:
     """Step back from the power law at infinity, where the likelihood has no slope."""
     return parameters | {
         name: 30 * guide.values[-1] if name in problem.family.scales else 30.0

@@ -56,6 +56,7 @@ class SingleFamily(Family):
         self.positive = tuple(name for name in logged if name not in signed)
         self.references = tuple(filter(None, [model._declared("reference_parameter")]))
         self.break_parameter = model._declared("break_parameter")
+        self.derived = dict(model._declared("derived_scales"))
         self.scale_free = model._declared("scale_free")
         self.has_exact_fit = model._has("exact_fit")
         self.multimodal = not model._has("starting_values")
@@ -192,6 +193,15 @@ class SingleFamily(Family):
             among = np.exp(rng.uniform(np.log(values[0]), np.log(values[-1]), len(free)))
             starts.append(start | dict(zip(free, among, strict=True)))
         return starts
+
+    def derive(self, name: str, parameters: Parameters) -> Real:
+        return self.model.derive(name, parameters)
+
+    def solve_for(self, name: str, value: Real, parameters: Parameters) -> Parameters:
+        return {self.derived[name]: self.model.solve_for(name, value, parameters)}
+
+    def unit_parameter(self, name: str) -> str:
+        return self.scales[0] if name in self.derived else name
 
     def power_law_limit(self, alpha: float) -> Parameters | None:
         return self.model.power_law_limit(alpha) if self.model._has("power_law_limit") else None

@@ -50,7 +50,7 @@ def _draw_data(
 def _expected(sample: Sample, law: Law, s: Array) -> Array:
     """Return how many of the sample's bursts a law puts at or above each s."""
     total = np.zeros(len(s))
-    for _, part in sample.by_response():
+    for _, part in sample.by_response(one_error=True):
         some = part.select(np.arange(part.n) % max(1, part.n // 50) == 0)
         half = (sample.resolution or 0) / 2
         low = np.clip(np.outer(s, some.thresholds) - half, some.lower_limits, some.upper_limits)

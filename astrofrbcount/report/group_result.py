@@ -10,7 +10,7 @@ from .._core.types import Array
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.goodness import GoodnessOfFit, goodness_of_fit
 from ..inference.hypothesis import SlopeComparison, SlopeTest, compare_fits, slope_test
-from ..inference.slope import SlopeFit, fit_sample, resampled
+from ..inference.slope import SlopeFit, checked_groups, fit_sample, resampled
 from .findings import SIGNIFICANCE
 from .runner import AnalysisRunner, noting
 
@@ -82,7 +82,9 @@ class GroupFitter:
             if len(np.unique(groups)) < 2 and label is not None:
                 runner.notes.append(f"{label}: one group only, so its error is not resampled")
                 return fit
-            return resampled(fit, groups, runner.n_mc_samples or 9999, **runner.driver)
+            return resampled(
+                fit, checked_groups(groups), runner.n_mc_samples or 9999, **runner.driver
+            )
 
 
 def compare(runner: AnalysisRunner, results: dict[str, GroupResult]) -> SlopeComparison | None:

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._core.sample import NOISE_REACH, Sample
+from .._core.sample import ERROR_REACH, NOISE_REACH, Sample
 from .._core.types import Array
 from .cells import Cells, Counts, response_matrix
 from .laws import Law
-from .likelihood import Detected, value_ranges
+from .likelihood import Detected, complete_part, value_ranges
 
 #: Enough cells for a fit to lose about a hundredth of the information. In the bright tail, which
 #: weighs most on a slope, the counts fall by this ratio from one cell to the next.
@@ -20,6 +20,8 @@ _GRID, _DEPTH = 2500, 22.0
 #: Above this many bursts, a replicate is drawn as counts in parts of cells, not burst by burst.
 MANY_BURSTS = 4000
 PARTS_OF_A_CELL = 16
+#: Numbers in one chunk of replicates of a model, enough to keep the optimiser's arrays long.
+CHUNK = 2**19
 
 #: Where the cells' edges lie: at the model's quantiles, at the data's, or all along a fine grid.
 Edges = Literal["model", "data", "grid"]
@@ -124,7 +126,13 @@ class Stratum:
     def cells(self, true_edges: Array, log_exposure: Array) -> Cells:
         """Return the binned likelihood; ``log_exposure`` has an entry for each burst."""
         detected = Detected(self.sample, self.edges[:-1], self.edges[1:])
-        to_cells = response_matrix(self.law, true_edges, *detected.as_weights())
+        complete = complete_part(self.law, self.sample)
+        to_cells = response_matrix(complete, true_edges, *detected.as_weights())
+        if complete is not self.law:
+            found, whole = (
+                law.log_between(true_edges[:-1], true_edges[1:]) for law in (complete, self.law)
+            )
+            to_cells *= np.nan_to_num(np.exp(found - whole))[:, None]
         overlap = np.minimum(self.start[:, None], self.levels[:-1])
         overlap -= np.maximum(self.end[:, None], self.levels[1:])
         shares = np.clip(overlap / np.maximum(-np.diff(self.levels), 1e-300), 0, 1)
@@ -207,7 +215,7 @@ class Binning:
         log_exposure: Array | float = 0.0,
     ) -> None:
         self.n = sample.n
-        groups = sample.by_response()
+        groups = sample.by_response(one_error=True)
         self.rows = [rows for rows, _ in groups]
         with np.errstate(all="ignore"):
             self.strata = [Stratum(part, law, saturation, edges) for _, part in groups]
@@ -225,13 +233,19 @@ class Binning:
         with np.errstate(all="ignore"):
             return Cells.join([part.cells(edges, self.log_exposure[rows]) for part, rows in parts])
 
+    def _numbered(self, indices: list[Array], sizes: list[int]) -> Array:
+        """Return each burst's index within its stratum as one that runs through all strata."""
+        joined = np.empty(self.n, np.intp)
+        for own, rows, first in zip(indices, self.rows, np.cumsum([0, *sizes]), strict=False):
+            joined[rows] = first + own
+        return joined
+
     def cell_of_data(self) -> Array:
-        cells = np.empty(self.n, np.intp)
-        for stratum, rows, first in zip(
-            self.strata, self.rows, np.cumsum([0, *self.sizes]), strict=False
-        ):
-            cells[rows] = first + stratum.cell_of_data()
-        return cells
+        return self._numbered([stratum.cell_of_data() for stratum in self.strata], self.sizes)
+
+    def range_of_data(self) -> Array:
+        sizes = [len(stratum.n_in_range) for stratum in self.strata]
+        return self._numbered([stratum.ranges.inverse for stratum in self.strata], sizes)
 
     @property
     def observed(self) -> Counts:
@@ -252,4 +266,10 @@ def _true_edges(strata: Sequence[Stratum]) -> Array:
     if (noise := strata[0].sample.noise) is not None:
         reach = noise * np.append(np.arange(0.2, 3.5, 0.3), [4, NOISE_REACH])
         marks = np.unique(np.concatenate([marks[0] - reach, marks, marks[-1] + reach]))
+    errors = [
+        s.sample.fractional_errors[0] for s in strata if s.sample.fractional_errors is not None
+    ]
+    if errors:
+        factors = np.exp(max(errors) * np.append(np.arange(0.2, 3.5, 0.3), [4, 5, ERROR_REACH]))
+        marks = np.unique(np.concatenate([marks[0] / factors, marks, marks[-1] * factors]))
     return np.log(marks)

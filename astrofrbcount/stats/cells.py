@@ -150,9 +150,12 @@ class Counts(NamedTuple):
     in_cells: Array
     #: The number of bursts that sets the amplitude, over that in the data.
     relative_number: Array
+    #: The bursts that have each range, if those are not as in the data.
+    in_ranges: Array | None = None
 
     def take(self, rows: Array) -> "Counts":
-        return Counts(self.in_cells[rows], self.relative_number[rows])
+        in_ranges = None if self.in_ranges is None else self.in_ranges[rows]
+        return Counts(self.in_cells[rows], self.relative_number[rows], in_ranges)
 
 
 def _squares(derivatives: Array, weights: Array) -> Array:
@@ -205,7 +208,13 @@ class CellFitter:
         of_cells *= cells[:, None] > 1e-13
         information = _squares(of_cells, expected) - _squares(of_ranges, n_in_range)
         information += _squares(of_number, number.effective[:, None])
-        return of_cells, of_ranges @ n_in_range, of_number[..., 0], *number, information
+        return of_cells, of_ranges, of_number[..., 0], *number, information
+
+    def _over_ranges(self, terms: Array, counts: Counts) -> Array:
+        """Sum terms (by point, term and range) over the bursts of each sample."""
+        if counts.in_ranges is None:
+            return terms @ self.cells.n_in_range
+        return (terms @ counts.in_ranges[..., None])[..., 0]
 
     def log_likelihood(self, points: Array, counts: Counts) -> Array:
         """Return the log-likelihood of each sample at its point, or at the one point of all."""
@@ -216,16 +225,17 @@ class CellFitter:
                 number.log_ratio - np.log(counts.relative_number),
                 number.effective * counts.relative_number,
             )
-            of_values = (counts.in_cells * log_cells).sum(
-                axis=-1
-            ) - log_ranges @ self.cells.n_in_range
+            of_values = (counts.in_cells * log_cells).sum(axis=-1)
+            of_values = of_values - self._over_ranges(log_ranges[:, None], counts)[:, 0]
             return of_values + of_number.log_likelihood
 
     def _derivatives(self, points: Array, counts: Counts, free: Array) -> tuple[Array, Array]:
         shared = (points == points[0]).all()
         terms = self._scoring_terms(points[:1] if shared else points, free)
         of_cells, of_ranges, of_number, log_ratio, effective, information = terms
-        gradient = (of_cells @ counts.in_cells[..., None])[..., 0] - of_ranges
+        gradient = (of_cells @ counts.in_cells[..., None])[..., 0] - self._over_ranges(
+            of_ranges, counts
+        )
         gradient += of_number * (effective * (counts.relative_number - np.exp(log_ratio)))[:, None]
         return gradient, np.broadcast_to(information, (len(points), *information.shape[1:]))
 
@@ -265,14 +275,16 @@ class CellFitter:
         """Return the log-likelihood that one short step from each start would give each sample."""
         with np.errstate(all="ignore"):
             _, log_cells, log_ranges, number = self._logs(starts)
-            now = counts.in_cells @ log_cells.T - log_ranges @ self.cells.n_in_range
+            in_ranges = (
+                self.cells.n_in_range[None] if counts.in_ranges is None else counts.in_ranges
+            )
+            now = counts.in_cells @ log_cells.T - in_ranges @ log_ranges.T
             free = np.flatnonzero(self.space.lower < self.space.upper)
             of_cells, of_ranges, *_, information = map(
                 np.nan_to_num, self._scoring_terms(starts, free)
             )
-            gradient = (
-                np.einsum("rc,skc->rsk", counts.in_cells, of_cells, optimize=True) - of_ranges
-            )
+            gradient = np.einsum("rc,skc->rsk", counts.in_cells, of_cells, optimize=True)
+            gradient -= np.einsum("rc,skc->rsk", in_ranges, of_ranges, optimize=True)
             # Damping keeps the step to about one unit in a direction that the data do not bound.
             inverse = np.linalg.pinv(information + np.eye(starts.shape[1]), hermitian=True)
             gain = np.einsum("rsk,skl,rsl->rs", gradient, inverse, gradient, optimize=True) / 2

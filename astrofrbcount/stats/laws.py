@@ -6,7 +6,7 @@ then return a table, so that many fits cost one call.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -110,3 +110,34 @@ class SumLaw(Law):
         # A part with no counts at all has cells of 0/0.
         scaled = (np.fmax(counts, 0) * np.exp(factor - top)[..., None] for counts, factor in parts)
         return reduce(np.add, scaled), top
+
+
+@dataclass(frozen=True)
+class CompleteLaw(Law):
+    """The part of a law's counts that is detected, given a chance that is constant in cells."""
+
+    law: Law
+    #: Where each cell starts, in u, and ln of the chance in it. The last cell has no end.
+    edges: Array
+    log_chances: Array
+
+    def _cell(self, u: Real) -> Array:
+        return np.maximum(np.searchsorted(self.edges, u, side="right") - 1, 0)
+
+    def _to_the_end(self, u: Real, cell: Array) -> Array:
+        counts = self.law.log_between(u, np.append(self.edges[1:], np.inf)[cell])
+        return np.where(self.log_chances[cell] > -np.inf, counts + self.log_chances[cell], -np.inf)
+
+    @cached_property
+    def _beyond(self) -> Array:
+        """ln of the counts in all the cells above each."""
+        cells = self._to_the_end(self.edges, np.arange(len(self.edges)))
+        cells[..., 0] = -np.inf
+        return np.logaddexp.accumulate(np.roll(cells, -1, axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+
+    def log_density(self, u: Real) -> Array:
+        return self.law.log_density(u) + self.log_chances[self._cell(u)]
+
+    def log_above(self, u: Real) -> Array:
+        cell = self._cell(u)
+        return np.logaddexp(self._to_the_end(u, cell), self._beyond[..., cell])

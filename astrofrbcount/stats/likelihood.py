@@ -9,30 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.sample import NOISE_REACH, Sample
+from .._core.sample import Sample
 from .._core.types import Array
-from .laws import Law, PowerLaw
-from .numerics import gauss_legendre, log_weighted_sum
+from .laws import CompleteLaw, Law, PowerLaw
+from .numerics import log_weighted_sum
+from .scatter import error_nodes, mean_completeness, noise_nodes
 
 #: Values whose noise integrals are summed at once, few enough to stay in the cache.
 _BLOCK = 1024
 #: The same for plain logarithms.
 _LONG = 2**15
-
-
-def _noise_nodes(x: Array, sigma: float) -> tuple[Array, Array]:
-    """Return true values within reach of each ``x`` (as ln), and weights for an integral in ln.
-
-    In ln the integrand stays smooth even where x is barely above the noise's reach.
-    """
-    lowest = x.min(initial=np.inf) / sigma
-    nodes, weights = gauss_legendre(32 if lowest >= 7 else 48 if lowest >= 5.7 else 160)
-    start = np.log1p(-NOISE_REACH * sigma / x)[:, None]
-    length = np.log1p(NOISE_REACH * sigma / x)[:, None] - start
-    offset = start + length * nodes
-    deviate = np.expm1(offset) * (x / sigma)[:, None]
-    gaussian = np.exp(-(deviate**2) / 2) / (sigma * np.sqrt(2 * np.pi))
-    return np.log(x)[:, None] + offset, gaussian * length * weights
 
 
 def _integrate(log_integrand: Array, weights: Array) -> Array:
@@ -43,13 +29,20 @@ def _integrate(log_integrand: Array, weights: Array) -> Array:
 
 
 class _Points:
-    """The density of the measured value at ``x``."""
+    """The density of the measured value at ``x``, for bursts with these fractional errors."""
 
-    def __init__(self, x: Array, noise: float | None) -> None:
-        self.u = np.log(x)
-        self.blocks = None
-        if noise is not None:
-            self.blocks = [_noise_nodes(x[i : i + _BLOCK], noise) for i in range(0, len(x), _BLOCK)]
+    def __init__(self, x: Array, sample: Sample, errors: Array | None) -> None:
+        self.u, self.blocks = np.log(x), []
+        for start in range(0, len(x) * sample.is_scattered, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            if errors is None:
+                log_true, weights = noise_nodes(x[rows], sample.noise or 0)
+            else:
+                log_true, chances = error_nodes(x[rows], errors[rows])
+                weights = chances / x[rows, None]
+            if sample.completeness is not None:
+                weights = weights * mean_completeness(sample.completeness, log_true)
+            self.blocks.append((log_true, weights))
 
     def __call__(self, law: Law) -> Array:
         if not self.blocks:
@@ -59,14 +52,17 @@ class _Points:
 
 
 class _Ranges:
-    """The counts measured between ``low`` and ``high``, with noise but at full efficiency."""
+    """The counts measured between ``low`` and ``high``, scattered but at full efficiency."""
 
-    def __init__(self, low: Array, high: Array, noise: float | None) -> None:
+    def __init__(self, low: Array, high: Array, noise: float | None, errors: Array | None) -> None:
         self.weights = None
-        if noise is None:
+        if errors is not None:
+            log_true, self.weights = error_nodes(low, errors)
+            self.low, self.high = log_true.ravel(), (log_true + np.log(high / low)[:, None]).ravel()
+        elif noise is None:
             self.low, self.high = np.log(low), np.log(high)
         else:
-            log_true, weights = _noise_nodes(low, noise)
+            log_true, weights = noise_nodes(low, noise)
             true = np.exp(log_true)
             self.low = log_true.ravel()
             self.high = self.low + np.log1p((high - low)[:, None] / true).ravel()
@@ -77,20 +73,36 @@ class _Ranges:
         return counts if self.weights is None else _integrate(counts, self.weights)
 
 
+def complete_part(law: Law, sample: Sample) -> Law:
+    """Return the counts that a sample's completeness lets through."""
+    if (cells := sample.completeness) is None:
+        return law
+    with np.errstate(divide="ignore"):
+        return CompleteLaw(law, np.log(cells.edges), np.log(cells.means))
+
+
 class Detected:
-    """ln of the counts detected between ``low`` and ``high``, under a sample's effects."""
+    """ln of the counts detected between ``low`` and ``high``, under a sample's effects.
+
+    If its fractional errors differ, there must be a range for each of its bursts.
+    """
 
     def __init__(self, sample: Sample, low: Array, high: Array) -> None:
-        pairs, self.inverse = np.unique(_pairs(low, high), return_inverse=True)
-        low, high = pairs.real, pairs.imag
+        self.sample, errors = sample, sample.fractional_errors
+        if errors is not None and np.ptp(errors) > 0:
+            rows, self.inverse = np.unique([low, high, errors], axis=1, return_inverse=True)
+            low, high, errors = rows
+        else:
+            pairs, self.inverse = np.unique(_pairs(low, high), return_inverse=True)
+            low, high, errors = pairs.real, pairs.imag, None if errors is None else errors[:1]
         self.log_efficiency = None
         if sample.efficiency is None:
-            self.ranges = _Ranges(low, high, sample.noise)
+            self.ranges = _Ranges(low, high, sample.noise, errors)
             return
         cells = sample.efficiency
         inner = cells.edges[(cells.edges > low.min()) & (cells.edges < high.max())]
         edges = np.unique(np.concatenate([inner, low, high]))
-        self.ranges = _Ranges(edges[:-1], edges[1:], sample.noise)
+        self.ranges = _Ranges(edges[:-1], edges[1:], sample.noise, errors)
         cell = np.maximum(np.searchsorted(cells.edges, edges[:-1], side="right") - 1, 0)
         with np.errstate(divide="ignore"):
             self.log_efficiency = np.log(cells.means[cell])
@@ -98,7 +110,7 @@ class Detected:
 
     def __call__(self, law: Law) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
-            counts = self.ranges(law)
+            counts = self.ranges(complete_part(law, self.sample))
             if self.log_efficiency is not None:
                 counts = self._sum_cells(counts + self.log_efficiency)
         return counts[..., self.inverse]
@@ -150,7 +162,7 @@ def value_ranges(sample: Sample) -> tuple[Array, Array]:
 
 
 class _Homogeneous:
-    """The terms of bursts that one efficiency describes."""
+    """The terms of bursts that share an efficiency and a completeness."""
 
     def __init__(self, sample: Sample) -> None:
         low, high = value_ranges(sample)
@@ -158,8 +170,11 @@ class _Homogeneous:
         self.constant = np.log(sample.thresholds[exact])
         if sample.detected is not None:
             self.constant += np.log(sample.detected[exact])
-        self.points = _Points(low[exact], sample.noise)
-        self.ranges = None if exact.all() else Detected(sample, low[~exact], high[~exact])
+        errors = sample.fractional_errors
+        self.points = _Points(low[exact], sample, None if errors is None else errors[exact])
+        self.ranges = None
+        if not exact.all():
+            self.ranges = Detected(sample.select(~exact), low[~exact], high[~exact])
         self.detectable = Detected(sample, sample.lower_limits, sample.upper_limits)
 
     def terms(self, law: Law) -> Array:

@@ -1,8 +1,10 @@
-"""Bootstrap the slope over whole groups of bursts."""
+"""Bootstrap over whole groups of bursts."""
 
 import numpy as np
 
 from .._core.types import Array
+from .binning import Binning, Draws
+from .cells import Counts
 from .laws import PowerLaw
 from .likelihood import Likelihood
 from .numerics import grid_peak
@@ -32,6 +34,27 @@ class GroupBootstrap:
             with np.errstate(divide="ignore"):
                 return -(times @ self.sizes) / (times @ self.sums)
         return np.interp(grid_peak(times @ self.sums), np.arange(len(self.slopes)), self.slopes)
+
+
+class BinnedBootstrap:
+    """Draws groups with replacement, as binned samples that are scaled to the size of the data."""
+
+    def __init__(self, binning: Binning, groups: Array, weights: Array) -> None:
+        """Each burst's weight is its share in the amplitude."""
+        self.sizes = np.bincount(groups)
+        self.shares = np.bincount(groups, weights) / weights.sum()
+        self.in_cells = np.zeros((len(self.sizes), sum(binning.sizes)))
+        self.in_ranges = np.zeros((len(self.sizes), len(binning.cells.n_in_range)))
+        np.add.at(self.in_cells, (groups, binning.cell_of_data()), 1)
+        np.add.at(self.in_ranges, (groups, binning.range_of_data()), 1)
+
+    def draw(
+        self, rng: np.random.Generator, count: int, values: bool
+    ) -> tuple[Counts, list[Draws]]:
+        size = len(self.sizes)
+        times = rng.multinomial(size, np.full(size, 1 / size), count)
+        scaled = times * (self.sizes.sum() / (times @ self.sizes))[:, None]
+        return Counts(scaled @ self.in_cells, times @ self.shares, scaled @ self.in_ranges), []
 
 
 def effective_groups(groups: Array) -> float:

@@ -1,0 +1,338 @@
+"""Fit any model of the counts, with errors that a paper can quote."""
+
+import warnings
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Unpack
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+from numpy.typing import ArrayLike
+
+from .._core import checks as check
+from .._core.display import Printable, describe, with_errors
+from .._core.sample import ONE_SIGMA
+from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
+from .._core.validation import Selection, prepare
+from ..exceptions import InputError, ReliabilityWarning
+from .goodness import saturation_level
+from .groups import group_codes
+from .slope import SlopeFit, checked_groups, fit_sample, resampled, warn_if_rounded
+
+if TYPE_CHECKING:
+    from ..modeling import CountsModel
+    from ..modeling.intervals import Calibration
+    from ..modeling.sample_fit import SampleFit
+
+#: Coverage has been checked from this many bursts up.
+FEWEST_CHECKED = 100
+#: Fewer replicates than this say too little about a 95% interval.
+FEWEST_REPLICATES = 99
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CountsFit(Printable):
+    """The result of `fit_counts`.
+
+    Attributes
+    ----------
+    model : `~astrofrbcount.modeling.CountsModel`
+        The fitted model: of the number of bursts, or with an exposure of their rate.
+    parameters : dict
+        The numbers to quote, by name: the free parameters, with a log-normal's median in
+        place of its slope.
+    log_likelihood : float
+        The maximum log-likelihood, of the values of s.
+    rate : `~astropy.units.Quantity` or None
+        The model's rate above the threshold (the highest, if they differ), given an exposure.
+    n, n_ignored : int
+        The number of bursts fitted, and left out.
+    method : str
+        How the intervals were found.
+    """
+
+    model: Any
+    parameters: dict[str, Any]
+    log_likelihood: float
+    rate: Scalar | None
+    n: int
+    n_ignored: int
+    method: str
+    _calibration: "Calibration" = field(kw_only=True)
+    #: For a free power law, whose slope has a better interval.
+    _slope: SlopeFit | None = field(kw_only=True)
+    _label: str = field(kw_only=True)
+    _exposure: Scalar | None = field(kw_only=True)
+
+    @property
+    def _fit(self) -> "SampleFit":
+        return self._calibration.fit
+
+    def confidence_interval(
+        self, parameter: str, confidence_level: float = ONE_SIGMA
+    ) -> tuple[Any, Any]:
+        """Return the confidence interval of one parameter.
+
+        Parameters
+        ----------
+        parameter : str
+            A free parameter of the model, a key of ``parameters``, or ``'rate'``.
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        low, high : float or `~astropy.units.Quantity`
+            The ends. One that the data do not bound is zero or infinite, or the parameter's
+            own bound.
+        """
+        check.tails(confidence_level)
+        family, names = self._fit.problem.family, list(self._calibration.axes)
+        if parameter == "rate" and parameter not in names:
+            if self.rate is None:
+                raise InputError("a rate needs the exposure")
+            edges = self._band(np.array(self._fit.highest_threshold), confidence_level)
+            return family.as_counts(float(edges[0])), family.as_counts(float(edges[1]))
+        check.choice(parameter, "parameter", names)
+        if self._slope is not None and parameter == "alpha":
+            return self._slope.confidence_interval(confidence_level)
+        low, high = self._calibration.interval(parameter, confidence_level)
+        return family.as_parameter(parameter, low), family.as_parameter(parameter, high)
+
+    def band(
+        self, x: Values, confidence_level: float = ONE_SIGMA, *, differential: bool = False
+    ) -> tuple[Any, Any]:
+        """Return the range of the curve at each x, from the fits to the replicates.
+
+        It holds point by point, not for the whole curve at once.
+
+        Parameters
+        ----------
+        x : array-like or `~astropy.units.Quantity`
+            Where, in the terms that ``model`` takes.
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+        differential : bool, optional
+            Give the counts per unit of ln x, and not N(>x).
+
+        Returns
+        -------
+        low, high : `~numpy.ndarray` or `~astropy.units.Quantity`
+            The lower and upper edge.
+        """
+        check.tails(confidence_level)
+        family, values = self._fit.problem.family, self._fit.guide.values
+        at = family.as_x(x)
+        if not self._fit.objective.of_s and ((at < values[0] / 2) | (at > values[-3])).any():
+            warnings.warn(
+                "the band is an extrapolation below the threshold and beyond the brightest few "
+                "bursts, and may not cover there",
+                ReliabilityWarning,
+                stacklevel=2,
+            )
+        low, high = self._band(at, confidence_level, differential)
+        return family.as_counts(low[()]), family.as_counts(high[()])
+
+    def _band(self, x: Array, level: float, differential: bool = False) -> tuple[Array, Array]:
+        name = "log_density" if differential else "log_above"
+        log_x = np.log(x).ravel()
+        low, high = self._calibration.band(lambda law: getattr(law, name)(log_x), level)
+        return low.reshape(x.shape), high.reshape(x.shape)
+
+    @property
+    def free_parameters(self) -> tuple[str, ...]:
+        """The names of the arguments of `log_likelihood_function`, in order."""
+        return tuple(self._fit.problem.free)
+
+    def log_likelihood_function(self, parameters: ArrayLike) -> Any:
+        """Return the log-likelihood at any parameters; a plain callable for emcee or dynesty.
+
+        It has a Poisson term for the number of bursts, which is zero at the best fit.
+
+        Parameters
+        ----------
+        parameters : array-like
+            Plain numbers in the units of ``model``, in the order of `free_parameters`; or all
+            of ``model.parameters``. Several sets, one a row, give an array.
+
+        Returns
+        -------
+        float or `~numpy.ndarray`
+            Minus infinity outside the bounds, or where the model is impossible.
+        """
+        rows, problem = np.asarray(parameters, float), self._fit.problem
+        sizes = {len(names): names for names in (problem.family.names, problem.free)}
+        if rows.ndim not in (1, 2) or rows.shape[-1] not in sizes:
+            raise InputError(f"give one number for each of {', '.join(problem.free)}")
+        values = self._fit.log_likelihood_at(sizes[rows.shape[-1]], np.atleast_2d(rows))
+        return float(values[0]) if rows.ndim == 1 else values
+
+    def _rows(self, level: float = ONE_SIGMA) -> list[tuple[str, float, float, float, str]]:
+        rows = []
+        for name, value in (self.parameters | {"rate": self.rate}).items():
+            if value is not None:
+                numbers = u.Quantity([value, *self.confidence_interval(name, level)])
+                best, low, high = map(float, numbers.value)
+                rows.append((name, best, low, high, str(numbers.unit)))
+        return rows
+
+    def to_table(self, confidence_level: float = ONE_SIGMA) -> QTable:
+        """Return the parameters and their intervals.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row for each ``parameter`` and for any rate, with ``value``, ``lower``, ``upper``
+            and ``unit``.
+        """
+        meta = {"model": self._label, "n": self.n, "confidence_level": float(confidence_level)}
+        return QTable(
+            rows=self._rows(confidence_level) or None,
+            names=("parameter", "value", "lower", "upper", "unit"),
+            meta=meta | {"log_likelihood": self.log_likelihood, "method": self.method},
+        )
+
+    def _hidden(self) -> list[tuple[str, str]]:
+        """Return the parameters that were not fitted, such as where the amplitude is quoted."""
+        names = [name for name in self.model.param_names if name not in self.free_parameters]
+        held = (getattr(self.model, name) for name in names)
+        return [
+            (name, f"{p.value:.4g} {p.unit or ''}".strip() + (" (tied)" if p.tied else " (fixed)"))
+            for name, p in zip(names, held, strict=True)
+        ]
+
+    def __str__(self) -> str:
+        rows = [(name, f"{with_errors(*ends)} {unit}") for name, *ends, unit in self._rows()]
+        rows += self._hidden()
+        rows += [("ln L", f"{self.log_likelihood:.3f}")]
+        rows += [("n", f"{self.n} ({self.n_ignored} ignored)"), ("method", self.method)]
+        return describe(f"Model: {self._label}, with 68% intervals", rows)
+
+
+def fit_counts(
+    data: Data,
+    threshold: Values | None = None,
+    *,
+    model: "str | CountsModel" = "power_law",
+    exposure: u.Quantity | None = None,
+    resample_by: PerBurst | None = None,
+    n_mc_samples: int = 999,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **selection: Unpack[Selection],
+) -> CountsFit:
+    """Fit any model of the counts, with intervals that are calibrated by simulation.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values. Where their thresholds differ, a model without units
+        describes s = value / threshold; one with units describes the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    model : str or `~astrofrbcount.modeling.CountsModel`, optional
+        A model, a sum of models, or :ref:`a name <model-names>`. Only its constraints matter:
+        the fit finds its own starts. An ``x_0`` that is left at 1 is put at the threshold.
+    exposure : `~astropy.units.Quantity`, optional
+        The time on source, which makes the model one of the rate.
+    resample_by : str or array-like, optional
+        A column, or a label for each burst, such as its day. The replicates are then drawn
+        from whole groups, and not from the fit.
+    n_mc_samples : int, optional
+        The number of replicates. With 0 the intervals are the plain profile's, and there is
+        no band.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`.
+    **selection
+        The :ref:`selection options <selection-options>`.
+
+    Returns
+    -------
+    `CountsFit`
+        The model, its intervals and its likelihood.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astrofrbcount import fit_counts
+    >>> values = np.random.default_rng(1).lognormal(np.log(5), 0.5, 500)
+    >>> fit = fit_counts(values, threshold=3, model="lognormal", rng=1)
+    >>> low, high = fit.confidence_interval("median", 0.95)
+    >>> low < 5 < high
+    True
+    """
+    from ..modeling.named import label_of, resolve_model  # astropy.modeling is slow to import
+    from ..modeling.sample_fit import fit_model
+
+    n_mc_samples = check.replicates(n_mc_samples, 0 if resample_by is None else 20)
+    sample = prepare(data, threshold, **selection).copy()
+    groups = None
+    if resample_by is not None:
+        groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])
+    fit = fit_model(resolve_model(model, sample.common_threshold), sample, exposure)
+    warn_if_rounded(sample)
+    driver = Driver(rng=check.generator(rng), executor=executor, progress=progress)
+    label = label_of(model) if isinstance(model, str) else fit.problem.family.label
+    return calibrated(fit, label, exposure, groups, n_mc_samples, driver)
+
+
+def calibrated(
+    fit: "SampleFit",
+    label: str,
+    exposure: Scalar | None,
+    groups: Array | None,
+    n_mc_samples: int,
+    driver: Driver,
+) -> CountsFit:
+    """Return the result of a fit, after simulating its replicates."""
+    from ..modeling.intervals import Calibration
+
+    fit = fit.as_quoted()
+    sample, family = fit.sample, fit.problem.family
+    binning = fit.binning(saturation_level(sample, None))
+    calibration = Calibration(fit, binning, groups, n_mc_samples, driver)
+    method = "profile likelihood, " + (
+        f"calibrated with {n_mc_samples} replicates" if n_mc_samples else "not calibrated"
+    )
+    method += "" if groups is None else f" drawn from {groups.max() + 1} groups"
+    slope = None
+    if fit.is_free_power_law and fit.problem.names == ["alpha"]:
+        slope = fit_sample(sample)
+        slope = slope if groups is None else resampled(slope, groups, n_mc_samples, **driver)
+        method += "; for the slope: " + slope.method.rpartition("; ")[2]
+    for doubt in _doubts(calibration, n_mc_samples, slope is not None):
+        warnings.warn(f"the intervals may not cover: {doubt}", ReliabilityWarning, stacklevel=3)
+    rate = float(np.exp(fit.law.log_above(np.log(fit.highest_threshold))))
+    return CountsFit(
+        fit.model(),
+        {name: family.as_parameter(name, fit.quantity(name)) for name in fit.problem.quoted},
+        fit.log_likelihood,
+        None if exposure is None else family.as_counts(rate),
+        sample.n,
+        sample.n_ignored,
+        method,
+        _calibration=calibration,
+        _slope=slope,
+        _label=label,
+        _exposure=exposure,
+    )
+
+
+def _doubts(calibration: "Calibration", n_mc_samples: int, is_power_law: bool) -> list[str]:
+    """Return the reasons, if any, why simulations do not vouch for the intervals."""
+    if is_power_law:
+        return []
+    if n_mc_samples < FEWEST_REPLICATES:
+        return [f"{n_mc_samples} replicates are too few to calibrate them"]
+    if calibration.fit.sample.n < FEWEST_CHECKED:
+        return [f"they are checked only for {FEWEST_CHECKED} bursts or more"]
+    if loose := calibration.poorly_bounded():
+        return [f"the data barely determine {', '.join(loose)}; a simpler model may do"]
+    return []
