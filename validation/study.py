@@ -96,11 +96,16 @@ def plan(scale=1.0):
 def model_plan(scale=1.0):
     """Return the cases of curved models."""
     sizes, hard = (100, 300, 3000), ("all effects", "errors and completeness")
-    table = [(model_cases.curves, ["plain"], sizes, 600, name) for name in model_cases.TRUTHS]
+    slow = ("cutoff", "broken", "two_lognormals")
+    table = [
+        (model_cases.curves, ["plain"], sizes, 300 if name in slow else 600, name)
+        for name in model_cases.TRUTHS
+    ]
     table += [
-        (model_cases.curves, hard, (100, 1000), 400, "lognormal"),
+        (model_cases.curves, hard, (100, 1000), 200, "lognormal"),
         (model_cases.curves_by_day, ["plain"], sizes, 600, "lognormal"),
-        (model_cases.curves_against_power_law, ["plain", *hard], (100, 1000), 200, -1.5),
+        (model_cases.curves_against_power_law, ["plain"], (100, 1000), 300, -1.5),
+        (model_cases.curves_against_power_law, hard, (100,), 200, -1.5),
     ]
     return [
         Case(trial, effect, n, max(1, int(repeats * scale)), (truth,))

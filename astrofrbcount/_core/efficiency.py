@@ -171,7 +171,8 @@ def _axis_of(table: Table, what: str, sample: Sample) -> str:
     counted = (
         [sample.column.lower()] if sample.column else ["snr" if sample.unit is None else "fluence"]
     )
-    axes, hint = ["value", *counted], "Recovery against a true (injected) value is the completeness"
+    axes = ["value", *counted]
+    hint = "Recovery against a true (injected) value is another quantity, the completeness"
     if what == "completeness":
         axes += [] if sample.column else ["fluence", "energy"]
         axes = [

@@ -13,7 +13,7 @@ import astropy.units as u
 
 from .._core import checks as check
 from .._core.display import printable
-from ..exceptions import CatalogWarning, DataWarning
+from ..exceptions import CatalogWarning, DataWarning, InputError
 from ..io.efficiency import read_efficiency
 from ..report.analysis import analyze
 from ..report.export import as_json
@@ -32,6 +32,13 @@ def _edges(text: str) -> list[Any]:
         return [float(edge) for edge in text.split(",")]
     except ValueError:
         return text.split(",")  # dates
+
+
+def _number_or_column(text: str) -> float | str:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +86,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="the threshold acted on the rounded values",
     )
-    add("--efficiency", metavar="FILE", help="a table of injected and recovered bursts")
+    add("--efficiency", metavar="FILE", help="injected and recovered bursts, by measured value")
+    add("--fractional-error", metavar="SIGMA|COLUMN", help="each value's error, as 0.2 for 20%%")
+    add("--completeness", metavar="FILE", help="injected and recovered bursts, by true value")
 
     add = parser.add_argument_group("further questions").add_argument
     add("--by", metavar="COLUMN", help="compare the slope between this column's values or ranges")
@@ -94,6 +103,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--models",
         action=argparse.BooleanOptionalAction,
         help="compare curved models (default: only with --value)",
+    )
+    add(
+        "--model",
+        action="append",
+        metavar="NAME[,NAME...]",
+        help="compare only these with the power law: broken, cutoff, lognormal, smoothly_broken, "
+        "bent, thresholded, two_lognormals",
     )
     add("--find-threshold", action="store_true", help="search for where the power law starts")
     add(
@@ -158,8 +174,16 @@ def run(args: Namespace) -> str:
             options["noise"] = float(args.noise)
         except ValueError:  # in "--noise FILE", that is the file
             options["noise"], args.files = 1.0, [args.noise, *args.files]
-    if args.efficiency is not None:
-        options["efficiency"] = read_efficiency(args.efficiency)
+    for name in ("efficiency", "completeness"):
+        if getattr(args, name) is not None:
+            options[name] = read_efficiency(getattr(args, name))
+    if args.fractional_error is not None:
+        options["fractional_error"] = _number_or_column(args.fractional_error)
+    if args.model is not None:
+        if args.models is False:
+            raise InputError("--model and --no-models contradict each other")
+        names = (name.strip() for given in args.model for name in given.split(","))
+        options["models"] = list(dict.fromkeys(names))
     units = {column or args.value or "snr": unit for column, unit in args.unit or ()}
     with warnings.catch_warnings():
         for category in (CatalogWarning, DataWarning):  # the summary has them as notes

@@ -13,6 +13,7 @@ from astropy.table import MaskedColumn, QTable
 from .._core import checks as check
 from .._core.display import Printable, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.sample import Sample
 from .._core.types import Array, Data, Driver, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError, TooFewBurstsError
@@ -126,23 +127,28 @@ def compare_models(
     `ModelComparison`
         The table and the fitted models.
     """
-    from ..modeling.named import resolve_model  # astropy.modeling is slow to import
-    from ..modeling.sample_fit import fit_model
-
     n_mc_samples = check.replicates(n_mc_samples)
     sample = prepare(data, threshold, **selection).copy()
     require_slope(sample)
     warn_if_rounded(sample)
+    driver = Driver(rng=rng, executor=executor, progress=progress)
+    return compare_fits(fit_models(models, sample), n_mc_samples, driver)
+
+
+def fit_models(models: Any, sample: Sample) -> dict[str, "SampleFit"]:
+    """Fit the power law and then these models, which are as `compare_models` takes them."""
+    from ..modeling.named import resolve_model  # astropy.modeling is slow to import
+    from ..modeling.sample_fit import fit_model
+
     fits = {}
-    for label, model in by_label(models).items():
+    for label, model in _by_label(models).items():
         try:
             fits[label] = fit_model(
                 resolve_model(model, sample.common_threshold), sample, shape_only=True
             )
         except TooFewBurstsError as error:
             raise TooFewBurstsError(f"the model {label!r} cannot be fitted: {error}") from None
-
-    return compare_fits(fits, n_mc_samples, Driver(rng=rng, executor=executor, progress=progress))
+    return fits
 
 
 def compare_fits(
@@ -161,15 +167,14 @@ def compare_fits(
     fit_pvalues = pvalues.copy()
     if n_mc_samples:
         driver = driver | {"rng": check.generator(driver["rng"])}
-        if curved:
-            pvalues[1:] = _pvalues(null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver)
         try:
+            pvalues[1:] = _pvalues(null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver)
             fit_pvalues[:] = [
                 goodness_of_model(fit, "ks", None, n_mc_samples, driver).pvalue
                 for fit in fits.values()
             ]
         except InputError as error:
-            warnings.warn(f"no fit_pvalue: {error}", DataWarning, stacklevel=3)
+            warnings.warn(f"some p-values are left out: {error}", DataWarning, stacklevel=3)
     log_likelihood = null.log_likelihood + gain
     table = QTable(
         {
@@ -188,7 +193,7 @@ def compare_fits(
     return ModelComparison(table, fitted, sample.n, n_ignored=sample.n_ignored, _fits=fits)
 
 
-def by_label(models: Any) -> dict[str, Any]:
+def _by_label(models: Any) -> dict[str, Any]:
     """Return the models to fit by their labels, with the power law first."""
     from ..modeling.named import NULL_MODEL, USUAL_MODELS, label_models
 

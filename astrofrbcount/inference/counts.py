@@ -333,6 +333,8 @@ def _doubts(calibration: "Calibration", n_mc_samples: int, is_power_law: bool) -
         return [f"{n_mc_samples} replicates are too few to calibrate them"]
     if calibration.fit.sample.n < FEWEST_CHECKED:
         return [f"they are checked only for {FEWEST_CHECKED} bursts or more"]
+    if (end := calibration.problem.family.end_parameter) in calibration.problem.free:
+        return [f"{end} ends the counts abruptly, which the replicates do not resolve"]
     if loose := calibration.poorly_bounded():
         return [f"the data barely determine {', '.join(loose)}; a simpler model may do"]
     return []

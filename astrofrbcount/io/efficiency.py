@@ -7,11 +7,20 @@ from .formats import open_tables
 from .formats.source import Source
 from .headings import normalize_name
 
-_HEADINGS = ("snr", "value", "injected", "recovered", "ninjected", "nrecovered", "efficiency")
+_HEADINGS = (
+    "snr",
+    "value",
+    "injected",
+    "recovered",
+    "ninjected",
+    "nrecovered",
+    "efficiency",
+    "completeness",
+)
 
 
 def read_efficiency(source: Source) -> Table:
-    """Return the file's table, in any form that a catalogue may have, for ``efficiency=``."""
+    """Return the file's table, in any form that a catalogue may have, as a curve of detection."""
     raw = open_tables(source, lambda name: normalize_name(name) in _HEADINGS).tables[0]
     if raw.problem is not None:
         raise raw.error(raw.problem)

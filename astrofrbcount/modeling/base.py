@@ -1,5 +1,6 @@
 """The base class of models of the counts."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -10,7 +11,7 @@ from astropy.modeling import CompoundModel, Fittable1DModel
 from .._core import checks as check
 from .._core.columns import unmask
 from .._core.types import Array, Real, Seed, Unit, Values
-from ..exceptions import InputError
+from ..exceptions import InputError, ReliabilityWarning
 from .family import Family, family_of, infer_scales
 
 
@@ -25,6 +26,25 @@ class _Distribution:
         if isinstance(other, _Distribution):
             return CountsSum("+", self, other.copy() if other is self else other)  # type: ignore[attr-defined]
         return CompoundModel("+", self, other)
+
+    #: Why the errors from the likelihood's curvature are not to be trusted, if they are not.
+    _doubt_of_stds: str | None = None
+
+    @property
+    def stds(self) -> Any:
+        """The errors from the curvature of the likelihood. It warns where they do not cover."""
+        if self._doubt_of_stds:
+            warnings.warn(
+                f"errors from the curvature do not cover {self._doubt_of_stds}; "
+                "fit_counts gives intervals that do",
+                ReliabilityWarning,
+                stacklevel=2,
+            )
+        return self._stds
+
+    @stds.setter
+    def stds(self, stds: Any) -> None:
+        self._stds = stds
 
     def local_slope(self, x: Values) -> Array:
         """Return d ln N / d ln x, the slope of the cumulative counts.
@@ -90,12 +110,13 @@ class CountsModel(_Distribution, Fittable1DModel):
     scale_parameters : tuple of str or None
         The parameters in the unit of x. By default, those that must grow with x to leave N
         unchanged.
-    positive_parameters : tuple of str
-        Others that must be positive.
+    positive_parameters, negative_parameters : tuple of str
+        Others that must have that sign.
     reference_parameter : str or None
         A scale that only says where the amplitude is quoted.
     break_parameter : str or None
-        A scale at which the density has a kink, and which is therefore profiled.
+        A scale at which the density has a kink, and which is therefore profiled. By default,
+        one at which the slope of N jumps.
     scale_free : bool
         Whether the model is a power law, and so holds for s as it does for the values.
     mixture_bounds : dict
@@ -107,6 +128,7 @@ class CountsModel(_Distribution, Fittable1DModel):
 
     scale_parameters: ClassVar[tuple[str, ...] | None] = None
     positive_parameters: ClassVar[tuple[str, ...]] = ()
+    negative_parameters: ClassVar[tuple[str, ...]] = ()
     reference_parameter: ClassVar[str | None] = None
     break_parameter: ClassVar[str | None] = None
     scale_free: ClassVar[bool] = False

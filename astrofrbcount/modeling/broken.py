@@ -32,6 +32,7 @@ class BrokenPowerLawCounts(CountsModel):
     alpha_2 = Parameter(default=-2.0, description="Slope above the break")
 
     scale_parameters = ("x_break",)
+    negative_parameters = ("alpha_2",)
     break_parameter = "x_break"
 
     def log_counts(self, log_x: Real, *parameters: Real) -> Array:

@@ -41,10 +41,15 @@ class Family(ABC):
     scales: tuple[str, ...]
     amplitudes: tuple[str, ...]
     positive: tuple[str, ...]
+    negative: tuple[str, ...]
+    #: Those whose given values are all that is known of their size.
+    guessed: tuple[str, ...]
     references: tuple[str, ...] = ()
     #: Quantities in the unit of x that are quoted in place of a parameter, and that parameter.
     derived: dict[str, str]
     break_parameter: str | None = None
+    #: A scale above which there are no bursts.
+    end_parameter: str | None = None
     scale_free: bool = False
     has_exact_fit: bool = False
     #: Whether the likelihood may have several maxima.
@@ -201,7 +206,13 @@ def infer_scales(model: Model) -> tuple[str, ...]:
 
 def infer_amplitudes(model: Model) -> tuple[str, ...]:
     """Return the parameters which, doubled together, double N. The first is among them."""
-    return _infer(model, "amplitudes") or model.param_names[:1]
+    found, counts = _infer(model, "amplitudes"), _plain_counts(model, _trial_values(model), 1.0)
+    if not found and counts is not None and _agree(counts, counts):
+        raise InputError(
+            f"the first parameter of {type(model).__name__} must be an amplitude, to which N is "
+            f"proportional, but {model.param_names[0]} is not; a logarithm will not do"
+        )
+    return found or model.param_names[:1]
 
 
 def _infer(model: Model, what: str) -> tuple[str, ...]:

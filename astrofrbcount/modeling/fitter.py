@@ -66,7 +66,8 @@ class CountsFitter:
         Returns
         -------
         `CountsModel`
-            A fitted copy, with ``cov_matrix`` and ``stds``.
+            A fitted copy, with ``cov_matrix`` and ``stds``. Those come from the curvature of
+            the likelihood; `~astrofrbcount.fit_counts` gives intervals to quote.
 
         Raises
         ------
@@ -90,5 +91,8 @@ class CountsFitter:
         }
         if np.isnan(np.diag(covariance)).sum() > len(at_bound):
             message = "the likelihood is too flat or uneven at its maximum to give errors"
+            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+        if (end := fit.problem.family.end_parameter) in at_bound:
+            message = f"{end} ends the counts abruptly, so the curvature gives it no error"
             warnings.warn(message, ReliabilityWarning, stacklevel=2)
         return fitted

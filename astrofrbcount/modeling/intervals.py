@@ -28,9 +28,9 @@ from .sample_fit import SampleFit
 from .search import distinct_maxima, finite, refit, starting_points, within_breaks
 
 #: A walk along a profile aims to raise sqrt(D) by this much a step.
-_RISE = 0.3
+_RISE = 0.4
 #: It goes on this far beyond the critical sqrt(D), in case the profile comes down again.
-_BEYOND = 1.5
+_BEYOND = 1.0
 _MOST_STEPS, _LONGEST_STEP = 120, 2.0
 #: An interval that reaches this many factors of e from the data or the fit is open.
 _FAR = 12.0
@@ -169,7 +169,7 @@ class Calibration:
         name, breaks = axis.problem.family.break_parameter, self.fit.guide.breaks
         if name not in axis.problem.names or name == axis.name:
             return point[None]
-        places = breaks[np.linspace(0, len(breaks) - 1, 15).astype(int)]
+        places = breaks[np.linspace(0, len(breaks) - 1, 8).astype(int)]
         moved = [axis.problem.with_best_amplitude(parameters | {name: place}) for place in places]
         return np.array([point, *map(axis.point, moved)])
 
@@ -177,7 +177,7 @@ class Calibration:
         is_held = np.arange(starts.shape[1]) == held
         lower, upper = (np.where(is_held, starts, end) for end in (space.lower, space.upper))
         counts = self.observed.take(np.zeros(len(starts), int))
-        return CellFitter(self.cells, space, 1e-3).climb(counts, starts, lower, upper)
+        return CellFitter(self.cells, space, 3e-3).climb(counts, starts, lower, upper)
 
     @cached_property
     def _maxima(self) -> list[tuple[float, Parameters]]:
@@ -217,10 +217,10 @@ class Calibration:
     def interval(self, name: str, level: float) -> tuple[float, float]:
         """Return the range that spans all the values of a quantity that are not rejected."""
         axis, root = self.axes[name], np.sqrt(self.critical(name, level))
-        key = name, max(4.0, np.ceil(root + _BEYOND))
+        key = name, max(3.5, np.ceil(2 * (root + _BEYOND)) / 2)
         if key not in self._walks:
             self._walks[key] = self._walk(axis, key[1])
-        family, ends = self.problem.family, [self.fit.quantity(name)]
+        ends, (lowest, highest) = [self.fit.quantity(name)], self.problem.limits(name)
         for places, roots, reached_end in self._walks[key]:
             inside = np.flatnonzero(roots <= root)
             if not len(inside):
@@ -231,10 +231,7 @@ class Calibration:
                 pair = slice(last, last + 2)
                 ends.append(axis.value(np.interp(root, roots[pair], places[pair])))
             elif reached_end:
-                positive = axis.is_derived or name in family.positive
-                low, high = self.problem.bounds.get(name, (0, np.inf))
-                ends.append(high if places[-1] > places[0] else max(low, 0) if positive else low)
-        lowest, highest = self.problem.bounds.get(name, (0, np.inf))
+                ends.append(highest if places[-1] > places[0] else lowest)
         return float(max(min(ends), lowest)), float(min(max(ends), highest))
 
     def _reach(self, axis: Axis, start: float) -> tuple[float, float]:
@@ -269,7 +266,7 @@ class Calibration:
             return found.point[best], np.sqrt(np.clip(2 * (top - heights.max(axis=0)), 0, 1e6))
 
         points, roots = climb([points], points[:, column])
-        direction, steps = np.tile([-1, 1], len(seeds)), np.full(len(points), 0.03)
+        direction, steps = np.tile([-1, 1], len(seeds)), np.full(len(points), 0.04)
         goal, drift = np.where(direction < 0, low, high), np.zeros(points.shape)
         # The first entry lies just behind the start, and so tells the direction.
         trails = [
@@ -301,22 +298,23 @@ class Calibration:
         """Return the quoted quantities whose 95% interval is open, or runs into a bound."""
         loose = []
         for name in self.problem.quoted:
-            low, high = self.problem.bounds.get(name, (0, np.inf))
-            floor = max(low, 0) if name in self.problem.family.positive else low
             if name not in self.problem.family.amplitudes:
-                ends = self.interval(name, 0.95)
-                loose += [name] * (ends[0] <= floor or ends[1] >= high)
+                ends, limits = self.interval(name, 0.95), self.problem.limits(name)
+                loose += [name] * (ends[0] <= limits[0] or ends[1] >= limits[1])
         return loose
 
-    def band(self, log_curve: Callable[[Law], Array], level: float) -> tuple[Array, Array]:
-        """Return the central range of a curve, given as its logarithm, over the replicates."""
+    def band(
+        self, log_curve: Callable[[Law], Array], level: float, most: int | None = None
+    ) -> tuple[Array, Array]:
+        """Return the central range of a curve, given as its logarithm, over the replicates.
+
+        For a costly curve, only the first ``most`` are used.
+        """
         if not self.replicates:
             raise InputError("a band, and the interval of a rate, need n_mc_samples above 0")
+        some = {name: column[:most] for name, column in self.replicates.items()}
         with np.errstate(all="ignore"):
-            best, curves = (
-                log_curve(self.fit.law),
-                log_curve(self.problem.family.law(self.replicates)),
-            )
+            best, curves = log_curve(self.fit.law), log_curve(self.problem.family.law(some))
             curves = np.nan_to_num(curves, nan=-1e300, neginf=-1e300)
             ends = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
             low, high = np.nan_to_num((ends - best) * self._few_groups(level), nan=0)

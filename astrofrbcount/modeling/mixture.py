@@ -1,5 +1,6 @@
 """The family of a sum of models."""
 
+import warnings
 from functools import cached_property
 from itertools import combinations, permutations
 
@@ -8,7 +9,7 @@ import numpy as np
 from astropy.modeling import CompoundModel
 
 from .._core.types import Array, Real, Unit
-from ..exceptions import InputError
+from ..exceptions import InputError, ReliabilityWarning
 from ..stats.laws import Law, SumLaw
 from .family import Bounds, Family, Parameters, family_of, parts_of
 
@@ -28,12 +29,9 @@ class MixtureFamily(Family):
         self.model.name = model.name
         self.model.eqcons = [*model.eqcons, *model.ineqcons]  # so that a fit can refuse them
         self.factors = self._join([part.factors for part in self.parts])
-        self.scales, self.amplitudes, self.positive, self.references = (
-            tuple(
-                f"{name}_{i}" for i, part in enumerate(self.parts) for name in getattr(part, kind)
-            )
-            for kind in ("scales", "amplitudes", "positive", "references")
-        )
+        for kind in ("scales", "amplitudes", "positive", "negative", "guessed", "references"):
+            names = (f"{n}_{i}" for i, part in enumerate(self.parts) for n in getattr(part, kind))
+            setattr(self, kind, tuple(names))
         self.derived = {
             f"{name}_{i}": f"{replaced}_{i}"
             for i, part in enumerate(self.parts)
@@ -115,6 +113,7 @@ class MixtureFamily(Family):
     def starts(self, own: Parameters, values: Array, alpha: float) -> list[Parameters]:
         """Give each part a stretch of the values, or let one span them all, in every order."""
         count, plans = len(self.parts), []
+        self._warn_if_far(own, float(np.median(values)))
         orders = [tuple(range(count))]
         if not self._exchangeable:
             orders = list(permutations(range(count)))[:24]
@@ -132,6 +131,18 @@ class MixtureFamily(Family):
                 plans.append([stretches[i] for i in order])
         chosen = np.unique(np.linspace(0, len(plans) - 1, _MOST_STARTS).round().astype(int))
         return [own] + [self._start(own, values, alpha, plans[i]) for i in chosen]
+
+    def _warn_if_far(self, own: Parameters, typical: float) -> None:
+        for i, part in enumerate(self.parts):
+            with np.errstate(all="ignore"):
+                log_counts = part.law(self.of_part(own, i)).log_above(np.log(typical))
+            if not part.scales and not abs(log_counts) < 40:
+                warnings.warn(
+                    f"the part {part.label} starts too far from the values, so the best fit may be "
+                    f"missed; write it in terms of x / x_0, with a fixed x_0 near {typical:.1g}",
+                    ReliabilityWarning,
+                    stacklevel=2,
+                )
 
     def _start(
         self, own: Parameters, values: Array, alpha: float, plan: list[tuple[float, float, float]]

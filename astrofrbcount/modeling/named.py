@@ -53,9 +53,12 @@ def resolve_model(model: str | Model, threshold: float | None) -> Model:
 
 
 def label_models(models: Iterable[Any]) -> dict[str, Any]:
-    """Return models, or their names, by a label of their own."""
+    """Return models, their names or their fits, by a label of their own."""
     models = list(models)
-    labels = [model if isinstance(model, str) else label_of_model(model) for model in models]
+    labels = [
+        model if isinstance(model, str) else getattr(model, "_label", None) or label_of_model(model)
+        for model in models
+    ]
     return {
         label if labels.count(label) == 1 else f"{label} {labels[: i + 1].count(label)}": model
         for i, (label, model) in enumerate(zip(labels, models, strict=True))

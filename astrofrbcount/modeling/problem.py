@@ -13,11 +13,12 @@ from .._core.types import Array, Real
 from ..exceptions import FitError, InputError
 from ..stats.cells import Number
 from ..stats.laws import Law
-from ..stats.optimize import Maximum, maximize
+from ..stats.optimize import STEP, Maximum, maximize
 from .family import Family, Parameters, Tie, parts_of
 
 #: How far a parameter is followed, in its ln or arcsinh, before it counts as run away.
-_LOG_REACH, _ARCSINH_REACH = 700.0, 9.0
+#: A slope stops at about 4000, which is as good as infinite; one of unknown size goes further.
+_LOG_REACH, _SLOPE_REACH, _ARCSINH_REACH = 700.0, 9.0, 100.0
 #: Numbers that the likelihood of one batch of points may need at once.
 _BATCH = 2**18
 
@@ -84,18 +85,29 @@ class Problem:
                 raise InputError(
                     f"{name} and the amplitude cannot both be free: they measure the same thing"
                 )
+        # A parameter that is given as 1e-5 or as 1e38 is taken to be of about that size.
+        self.units = dict.fromkeys(family.names, 1.0)
+        for name in family.guessed:
+            size = abs(self.own[name])
+            self.units[name] = size if 0 < size < 0.1 or 100 < size < np.inf else 1.0
         self._set_coordinates()
 
     def _set_coordinates(self) -> None:
         self.names = self.free[self.solves_amplitude :]
         self.fits_number = self.has_number and not self.solves_amplitude
-        # A parameter that is given as 1e-5 or as 1e38 is taken to be of about that size.
-        sizes = {
-            name: abs(value) if np.isfinite(value) else 1.0 for name, value in self.own.items()
-        }
-        self.units = {n: size if 0 < size < 0.1 or size > 100 else 1.0 for n, size in sizes.items()}
         ends = [[self.coordinate(name, end) for end in self.bounds[name]] for name in self.names]
         self.lower, self.upper = np.reshape(ends, (-1, 2)).T
+        # A search can slide along a bound, but not along the edge of what is possible.
+        negative = np.isin(self.names, self.family.negative)
+        self.upper[negative] = np.clip(-2 * STEP, self.lower, self.upper)[negative]
+
+    def limits(self, name: str) -> tuple[float, float]:
+        """Return the range that a parameter or a derived quantity can have."""
+        low, high = self.bounds.get(name, (0, np.inf))
+        family = self.family
+        return max(low, 0) if name in family.positive else low, min(
+            high, 0
+        ) if name in family.negative else high
 
     def changed(
         self, own: Parameters, *, held: Iterable[str] = (), with_amplitude: bool = False
@@ -159,7 +171,8 @@ class Problem:
         with np.errstate(divide="ignore"):
             if name in self.family.positive:
                 return float(np.clip(np.log(max(value, 0.0)), -_LOG_REACH, _LOG_REACH))
-        return float(np.clip(np.arcsinh(value / self.units[name]), -_ARCSINH_REACH, _ARCSINH_REACH))
+        reach = _ARCSINH_REACH if name in self.family.guessed else _SLOPE_REACH
+        return float(np.clip(np.arcsinh(value / self.units[name]), -reach, reach))
 
     def value(self, name: str, coordinate: Array) -> Array:
         if name in self.family.positive:
@@ -235,10 +248,14 @@ class Problem:
         found |= {name: float(np.clip(found[name], *self.bounds[name])) for name in self.names}
         return self.with_best_amplitude(found) if self.solves_amplitude else found
 
+    def ends(self, starts: Array, held: str | None) -> tuple[Array, Array]:
+        """Return the bounds of a climb from each start that keeps ``held`` as it is there."""
+        is_held = np.array([name == held for name in self.names], bool)
+        return np.where(is_held, starts, self.lower), np.where(is_held, starts, self.upper)
+
     def climb(self, starts: Array, held: str | None = None, tolerance: float = 1e-8) -> Maximum:
         """Maximise from each row of ``starts``, keeping ``held`` as it is there."""
-        is_held = np.array([name == held for name in self.names], bool)
-        lower, upper = (np.where(is_held, starts, bound) for bound in (self.lower, self.upper))
+        lower, upper = self.ends(starts, held)
         return maximize(
             self.log_likelihood,
             starts,
@@ -264,11 +281,13 @@ class Problem:
         return float(found.log_likelihood[best]), self.result(found.point[best])
 
     def at_edge(self, parameters: Parameters) -> list[str]:
-        """Return the free parameters that are at a bound, or have run away."""
+        """Return the free parameters that are at a bound, have run away, or end the counts."""
         return [
             name
             for name in self.free
-            if any(
+            if name == self.family.end_parameter
+            or (name in self.family.negative and parameters[name] > -3 * STEP)
+            or any(
                 abs(self.coordinate(name, parameters[name]) - self.coordinate(name, bound)) < 1e-5
                 for bound in self.bounds[name]
             )
@@ -277,7 +296,13 @@ class Problem:
     def covariance(self, parameters: Parameters) -> Array:
         """Return the covariance of the free parameters, NaN for those at an edge."""
         inner = self.changed(parameters, held=self.at_edge(parameters), with_amplitude=True)
-        centre, names = inner.point(parameters), inner.names
+        # In such large units a coordinate is proportional to its parameter.
+        inner.units = {n: 1e3 * max(abs(parameters[n]), unit) for n, unit in self.units.items()}
+        inner._set_coordinates()
+        centre, names = (
+            np.array([inner.coordinate(n, parameters[n]) for n in inner.names]),
+            inner.names,
+        )
         peak = inner.log_likelihood(centre[None])[0]
 
         def drop(shifts: Array) -> Array:
@@ -289,7 +314,7 @@ class Problem:
             return result
         # The likelihood has a kink at every value, so a break needs a step across many.
         wanted = np.array([1.0 if name == self.family.break_parameter else 1e-3 for name in names])
-        steps = np.full(len(names), 1e-3)
+        steps = np.where(np.isin(names, self.family.positive), 1e-3, 1e-6)
         for _ in range(12):
             ratio = wanted / np.maximum(drop(np.diag(steps)), 1e-12)
             steps = np.minimum(steps * np.clip(np.sqrt(ratio), 0.1, 10), 3)
@@ -317,7 +342,7 @@ class Problem:
         family = self.family
         model = family.model.copy()
         model.parameters = [parameters[name] / family.factors[name] for name in family.names]
-        model._cov_matrix = model._stds = None
+        model._cov_matrix = model._stds = model._doubt_of_stds = None
         if covariance is not None and self.free:
             factors = [family.factors[name] for name in self.free]
             names = [n for n in family.names if not getattr(model, n).fixed and n not in self.ties]
@@ -328,4 +353,18 @@ class Problem:
             )
             model.cov_matrix = Covariance(covariance, names)
             model.stds = StandardDeviations(covariance, names)
+            model._doubt_of_stds = self._doubt(
+                parameters, np.diag(covariance)[padding[0] :] ** 0.5 * factors
+            )
         return model
+
+    def _doubt(self, parameters: Parameters, errors: Array) -> str | None:
+        """Return what in this fit makes the likelihood far from Gaussian, if anything does."""
+        family = self.family
+        if len(parts_of(family.model)) > 1:
+            return "for a mixture"
+        shape = {n: e for n, e in zip(self.free, errors, strict=True) if n not in family.amplitudes}
+        if scales := [n for n in shape if n in family.scales and n not in family.references]:
+            return f"for a break or a cut-off ({scales[0]}), nor for the slopes beside it"
+        loose = [n for n in shape if n in family.positive and not shape[n] < 0.2 * parameters[n]]
+        return f"where {loose[0]} is so poorly determined" if loose else None

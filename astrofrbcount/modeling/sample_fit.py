@@ -229,6 +229,11 @@ def _log_exposure(family: Family, exposure: Scalar | None) -> float:
         family.adopt_counts_unit(time.unit**-1)
     unit = family.counts_unit
     if not (unit * time.unit).is_equivalent(u.one):
+        if not getattr(family.model, family.names[0]).unit:
+            raise InputError(
+                f"the model's evaluate gives counts in {unit}; divide x by a scale that has its "
+                "unit, or give the model no units at all"
+            )
         raise InputError(f"the model's counts are in {unit}, so it needs an exposure in {unit**-1}")
     return float(np.log((time * unit).to_value(u.one)))
 
@@ -278,6 +283,7 @@ def _guide(problem: Problem, objective: SampleObjective) -> Guide:
         min(alpha, -1e-3),
         _DataCells(sample, min(alpha, -1e-3), objective.log_exposure),
         breaks,
+        is_smooth=sample.is_scattered,
     )
 
 

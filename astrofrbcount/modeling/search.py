@@ -32,6 +32,8 @@ class Guide:
     #: The places where a break may lie, in order, and how many of them to skip at first.
     breaks: Array
     stride: int | None = None
+    #: Whether errors blur the values, which makes the likelihood smooth and costly.
+    is_smooth: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,12 @@ def search(problem: Problem, guide: Guide) -> Solution:
     starts = starting_points(problem, guide.values, guide.alpha)
     if problem.family.break_parameter in problem.names:
         return _profile_break(problem, starts[0], guide)
-    if len(starts) > _FOLLOWED:
-        cells, counts = guide.binned()
-        rough = CellFitter(cells, problem, 1e-3).climb(
-            counts.take(np.zeros(len(starts), int)), starts
-        )
-        starts = distinct_maxima(rough)
+    if len(starts) > _FOLLOWED or (guide.is_smooth and problem.names):
+        rough = distinct_maxima(_climb_on_cells(problem, guide, starts))
+        if np.isfinite(problem.log_likelihood(rough)).any():
+            starts = rough
+        else:  # the cells cannot tell that the counts end just short of the brightest burst
+            starts = starts[np.argsort(-problem.log_likelihood(starts))[:_FOLLOWED]]
     log_likelihood, parameters = problem.best_of(problem.climb(starts))
     limit = problem.family.power_law_limit(guide.alpha) or {}
     infinite = {name: value for name, value in limit.items() if np.isinf(value)}
@@ -87,6 +89,14 @@ def search(problem: Problem, guide: Guide) -> Solution:
             if at_limit[0] > log_likelihood - 1e-4:
                 return Solution(*at_limit)
     return Solution(log_likelihood, parameters)
+
+
+def _climb_on_cells(
+    problem: Problem, guide: Guide, starts: Array, held: str | None = None
+) -> Maximum:
+    cells, counts = guide.binned()
+    copies = counts.take(np.zeros(len(starts), int))
+    return CellFitter(cells, problem, 1e-3).climb(copies, starts, *problem.ends(starts, held))
 
 
 def distinct_maxima(found: Maximum) -> Array:
@@ -109,18 +119,25 @@ def _profile_break(problem: Problem, start: Array, guide: Guide) -> Solution:
     def fit(indices: list[int], starts: list[Array]) -> None:
         placed = np.array(starts)
         placed[:, column] = np.log(breaks[indices])
-        found = problem.climb(placed, held=name, tolerance=1e-5)
+        found = problem.climb(placed, held=name, tolerance=1e-2 if guide.is_smooth else 1e-5)
         points.update(zip(indices, found.point, strict=True))
         log_likelihoods.update(zip(indices, found.log_likelihood, strict=True))
 
     stride = guide.stride or max(1, len(breaks) // _FIRST_BREAKS)
     first = sorted({*range(0, len(breaks), stride), len(breaks) - 1})
-    fit(first, [start] * len(first))
+    starts = np.repeat(start[None], len(first), axis=0)
+    if guide.is_smooth:
+        # The cells show which stretches deserve the exact likelihood.
+        starts[:, column] = np.log(breaks[first])
+        rough = _climb_on_cells(problem, guide, starts, name)
+        heights = dict(enumerate(rough.log_likelihood))
+        first, starts = [first[i] for i in _leaders(heights)], rough.point[_leaders(heights)]
+    fit(first, list(starts))
     while stride > 1:
         stride = (stride + 1) // 2
         near = {
             int(np.clip(index + step, 0, len(breaks) - 1)): points[index]
-            for index in _leaders(log_likelihoods)[::-1]
+            for index in _leaders(log_likelihoods)[: 1 if guide.is_smooth else None][::-1]
             for step in (-stride, stride)
         }
         if new := [index for index in near if index not in points]:

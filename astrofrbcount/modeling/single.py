@@ -60,13 +60,17 @@ class SingleFamily(Family):
         self.scale_free = model._declared("scale_free")
         self.has_exact_fit = model._has("exact_fit")
         self.multimodal = not model._has("starting_values")
+        self.negative = model._declared("negative_parameters")
+        self.guessed = self.names if self.multimodal else ()
         self.factors = dict.fromkeys(self.names, 1.0)
+        plain = self.scales and all(getattr(model, name).unit is None for name in self.scales)
+        if plain and unit and not self.has_counts and not self._takes_quantities():
+            model._values_unit = model._values_unit or unit
         for name in self.scales:
-            if getattr(model, name).unit is None:
+            if getattr(model, name).unit is None and model._values_unit is None:
                 set_unit(getattr(model, name), unit)
-            self.factors[name] = self._to_values_unit(
-                getattr(model, name).unit, f"model's {name} is"
-            )
+            own = getattr(model, name).unit or model._values_unit
+            self.factors[name] = self._to_values_unit(own, f"model's {name} is")
         #: What to add to ln x for a model that takes x in a unit of its own.
         self.log_stretch = 0.0
         if not self.scales:
@@ -74,6 +78,33 @@ class SingleFamily(Family):
             self.log_stretch = -np.log(self._to_values_unit(own or unit, "model takes x"))
             if own is None and self._takes_plain_numbers:
                 model._values_unit = unit
+        if not self.has_counts and not model._has("break_parameter"):
+            self._find_corners()
+
+    def _takes_quantities(self) -> bool:
+        """Whether ``evaluate`` works when x and the scales have a unit."""
+        self.log_stretch = 0.0
+        try:
+            with np.errstate(all="ignore"):
+                self._with_units(np.ones(1), list(np.array([*self.own.values()])[:, None]))
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    def _find_corners(self) -> None:
+        """Note a scale at which the slope of N jumps, or N ends: neither has a smooth maximum."""
+        # Slopes that are given as equal would hide the corner between them.
+        trial = {name: value * (1 + 0.1 * i) for i, (name, value) in enumerate(self.own.items())}
+        for name in self.scales:
+            if 0 < trial[name] < np.inf and not self.model.fixed[name]:
+                log_x = np.log(trial[name]) + np.array([-2e-5, -1e-5, 1e-5, 2e-5])
+                counts = self.log_counts(log_x, trial)
+                if counts[1] > -np.inf and counts[2] == -np.inf:
+                    self.end_parameter = name
+                elif np.isfinite(counts).all():
+                    below, _, above = np.diff(counts)
+                    if abs(above - below) > 1e-7 + 0.01 * abs(below):
+                        self.break_parameter = name
 
     def _to_values_unit(self, own: Unit, what: str) -> float:
         if not (own or u.one).is_equivalent(self.unit or u.one):
@@ -106,7 +137,7 @@ class SingleFamily(Family):
             counts = self.model.evaluate(np.atleast_1d(x), *arguments)
         else:
             counts = self._with_units(np.atleast_1d(x), arguments).to_value(self.counts_unit)
-        counts = np.where(counts >= 0, counts, np.nan)
+        counts = np.maximum(counts, 0)  # as beyond the end of a truncated power law
         return np.log(counts).reshape(np.broadcast(log_x, *parameters).shape)
 
     def _with_units(self, x: Array, arguments: list[Array]) -> u.Quantity:

@@ -37,6 +37,7 @@ class SmoothlyBrokenCounts(CountsModel):
     delta = Parameter(default=1.0, fixed=True, description="Width of the bend in ln x")
 
     scale_parameters = ("x_break",)
+    negative_parameters = ("alpha_2",)
     positive_parameters = ("delta",)
 
     def log_counts(self, log_x: Real, *parameters: Real) -> Array:

@@ -1,4 +1,4 @@
-"""The cumulative counts, with fits and models."""
+"""The counts, with fits and models."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -16,9 +16,9 @@ from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.comparison import ModelComparison
 from ..inference.groups import group_codes
 from ..inference.slope import SlopeFit, fit_sample
-from ..stats.laws import Law, PowerLaw
-from ..stats.likelihood import Detected
 from ._style import RATIO_LABEL, Series, axes, column_label, finish, series
+from .curves import Shown, model_curve, models_by_label, slope_curve, slope_label
+from .differential import draw_differential
 
 #: More steps than this are thinned, evenly in ln N.
 _MOST_STEPS = 3000
@@ -47,40 +47,6 @@ def _draw_data(
     )
 
 
-def _expected(sample: Sample, law: Law, s: Array) -> Array:
-    """Return how many of the sample's bursts a law puts at or above each s."""
-    total = np.zeros(len(s))
-    for _, part in sample.by_response(one_error=True):
-        some = part.select(np.arange(part.n) % max(1, part.n // 50) == 0)
-        half = (sample.resolution or 0) / 2
-        low = np.clip(np.outer(s, some.thresholds) - half, some.lower_limits, some.upper_limits)
-        above = Detected(some, low.ravel(), np.tile(some.upper_limits, len(s)))(law)
-        whole = Detected(some, some.lower_limits, some.upper_limits)(law)
-        total += part.n * np.exp(above.reshape(low.shape) - whole).mean(axis=1)
-    return total
-
-
-def _model_counts(
-    model: Any, sample: Sample, at: Array, floor: float | None, hours: float | None
-) -> Array:
-    """Return a model's numbers of bursts at the figure's x, which is s if there is no floor."""
-    from ..modeling.family import family_of, has_units
-
-    of_s = not (floor or has_units(model))
-    family = family_of(model, None if of_s else sample.unit)
-    law = family.own_law()
-    if sample.effects or not (floor or of_s):
-        # What is observed is then not the model itself; show its shape as the sample would.
-        seen = sample.in_s() if of_s and not family.scale_free else sample
-        return _expected(seen, law, at / (floor or 1))
-    counts = np.exp(law.log_above(np.log(at)))
-    if family.counts_unit == u.one:
-        return counts
-    if hours is None:
-        raise InputError("the model is a rate, so the figure needs the exposure too")
-    return family.counts_unit.to(1 / u.hour, counts) * hours
-
-
 def draw_counts(
     ax: Axes | None,
     samples: Mapping[Any, Sample],
@@ -89,9 +55,14 @@ def draw_counts(
     models: Any = None,
     euclidean: bool = False,
     exposure: u.Quantity | None = None,
+    differential: bool = False,
+    bins: int | None = None,
+    residuals: bool = False,
 ) -> Axes:
     """Draw each sample by its label (None for no label), with the fit of the same label."""
-    ax = axes(ax)
+    if euclidean if differential else (residuals or bins is not None):
+        raise InputError("bins and residuals need differential=True, and euclidean needs it False")
+    ax, models = axes(ax), models_by_label(models)
     first = next(iter(samples.values()))
     shared = len({sample.common_threshold for sample in samples.values()}) == 1
     floor = first.common_threshold if shared else None
@@ -99,8 +70,17 @@ def draw_counts(
         1.0 if exposure is None else check.quantity(exposure, u.hour, "exposure", one=True).value
     )
 
+    given_hours = None if exposure is None else hours
+    if differential:
+        return draw_differential(
+            ax, samples, fits, models, floor, given_hours, bins=bins, residuals=residuals
+        )
+
     def scale(x: Array) -> Array:
         return (x / (floor or 1)) ** (-EUCLIDEAN * euclidean) / hours
+
+    def shown(x: Array) -> Shown:
+        return lambda above: above(x) * scale(x)
 
     reach = 1.0
     for key, style in zip(samples, series(samples), strict=True):
@@ -110,19 +90,13 @@ def draw_counts(
         name = "" if key is None else f"{style.label}, "
         _draw_data(ax, x, floor or 1, scale, style._replace(label=f"{name}$n$ = {sample.n}"))
         if fit is not None:
-            s = np.geomspace(1, x.max() / (floor or 1), 60)
-            at = s * (floor or 1)
-            best, low, high = (
-                _expected(sample, PowerLaw(alpha), s) * scale(at)
-                for alpha in (fit.alpha, *fit._interval())
+            at = np.geomspace(floor or 1, x.max(), 60)
+            slope_curve(fit, sample, floor).draw(
+                ax, at, shown(at), style._replace(label=slope_label(fit))
             )
-            label = rf"$\alpha = {fit.alpha:.2f} \pm {fit.stderr:.2f}$"
-            ax.plot(at, best, color=style.colour, linestyle=style.line, label=label)
-            ax.fill_between(at, low, high, color=style.colour, alpha=0.15, linewidth=0)
     at = np.geomspace(1, reach * 1.05, 200) * (floor or 1)
-    for style in list(series({"": None} | models_by_label(models)))[1:]:
-        counts = _model_counts(style.item, first, at, floor, None if exposure is None else hours)
-        ax.plot(at, counts * scale(at), color=style.colour, linestyle=style.line, label=style.label)
+    for style in list(series({"": None} | models))[1:]:
+        model_curve(style.item, first, floor, given_hours).draw(ax, at, shown(at), style)
 
     ylabel = "Cumulative number of bursts" if exposure is None else "Cumulative rate"
     ylabel += r" $\times\ s^{1.5}$" if euclidean else ""
@@ -131,14 +105,6 @@ def draw_counts(
         ax.set_ylim(0.6 / hours, 1.6 * max(sample.n for sample in samples.values()) / hours)
     xlabel = column_label(first.column, first.unit) if floor else RATIO_LABEL
     return finish(ax, xlabel, ylabel + ("" if exposure is None else r" (h$^{-1}$)"), log="xy")
-
-
-def models_by_label(models: Any) -> dict[Any, Any]:
-    if models is None or isinstance(models, Mapping):
-        return dict(models or {})
-    from ..modeling.named import label_models
-
-    return label_models(models if isinstance(models, list | tuple) else [models])
 
 
 def plot_counts(
@@ -150,10 +116,13 @@ def plot_counts(
     models: Any = None,
     euclidean: bool = False,
     exposure: u.Quantity | None = None,
+    differential: bool = False,
+    bins: int | None = None,
+    residuals: bool = False,
     ax: Axes | None = None,
     **selection: Unpack[Selection],
 ) -> Axes:
-    """Draw the cumulative counts, with the fitted power law and its 68% band.
+    """Draw the cumulative or the differential counts, with the fitted power law and its 68% band.
 
     The horizontal axis is the value if all bursts share one threshold, and s otherwise.
 
@@ -167,13 +136,20 @@ def plot_counts(
         Draw each group of this column, such as ``"survey"``, on its own.
     fit : bool or `~astrofrbcount.SlopeFit`, optional
         Whether to draw a fit; or the fit to draw, such as one with ``resample_by``.
-    models : model, or a list or mapping of them, optional
-        Fitted counts models to draw too. Under selection effects they are drawn as they
-        would be observed, scaled to the number of bursts.
+    models : model or `~astrofrbcount.CountsFit`, or a list or mapping of them, optional
+        Fitted models to draw too; a `~astrofrbcount.CountsFit` has its 68% band. Under
+        selection effects they are drawn as they would be observed, scaled to the number of bursts.
     euclidean : bool, optional
         Multiply by s**1.5, so that Euclidean counts are level.
     exposure : `~astropy.units.Quantity`, optional
         The time on source, to show a rate an hour.
+    differential : bool, optional
+        Draw the counts in logarithmic bins, with Poisson errors, and the parts of any mixture.
+        Each curve is the number that it expects in such a bin.
+    bins : int, optional
+        The number of those bins. It has no bearing on any fit.
+    residuals : bool, optional
+        Add a panel of each bin's distance, in sigma, from the models, or else from the fit.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw.
     **selection
@@ -195,7 +171,17 @@ def plot_counts(
     for key, own in samples.items() if fit else ():
         with suppress(TooFewBurstsError, FitError):  # its bursts are drawn all the same
             fits[key] = fit if isinstance(fit, SlopeFit) else fit_sample(own)
-    return draw_counts(ax, samples, fits, models=models, euclidean=euclidean, exposure=exposure)
+    return draw_counts(
+        ax,
+        samples,
+        fits,
+        models=models,
+        euclidean=euclidean,
+        exposure=exposure,
+        differential=differential,
+        bins=bins,
+        residuals=residuals,
+    )
 
 
 def plot_model_comparison(result: ModelComparison, *, ax: Axes | None = None) -> Axes:

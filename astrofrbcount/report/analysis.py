@@ -1,6 +1,7 @@
 """`analyze`: the standard questions, asked of a burst table."""
 
 import os
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, Unpack
@@ -82,7 +83,7 @@ def analyze(
     resample_gap: u.Quantity | None = None,
     exposure: u.Quantity | None = None,
     trend: str | None = None,
-    models: bool | None = None,
+    models: bool | Sequence[Any] | Mapping[str, Any] | None = None,
     find_threshold: bool = False,
     n_mc_samples: int | None = None,
     rng: Seed = 0,
@@ -115,8 +116,9 @@ def analyze(
         group, as in `~astrofrbcount.population.burst_rate`.
     trend : str, optional
         Also test for a trend of the slope with this column.
-    models : bool, optional
-        Also compare curved models; by default, unless the S/N is counted.
+    models : bool, list or mapping, optional
+        Also compare curved models, and quote the best; by default, unless the S/N is counted.
+        Models or their names, as `compare_models` takes them, choose which.
     find_threshold : bool, optional
         Start from the threshold that `select_threshold` finds.
     n_mc_samples : int, optional
@@ -142,6 +144,7 @@ def analyze(
     seed = int(rng if isinstance(rng, int | np.integer) else check.generator(rng).integers(2**31))
     driver = Driver(rng=seed, executor=executor, progress=progress)
     check.generator(seed)
+    models = bool(models) if isinstance(models, int | np.bool_) else models
     if by is None and edges is not None:
         raise InputError("edges needs by, the column to split")
 

@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 
 from .._core.data import catalog_path
-from .._core.display import format_p, printable
+from .._core.display import error_parts, format_p, printable
 from ..io.layouts import LAYOUTS
 from ..surveys.names import distinct
 from ..surveys.registry import known_surveys
@@ -34,6 +34,19 @@ def escape(text: str) -> str:
 
 def pvalue(p: float) -> str:
     return "$" + re.sub(r"e-0*(\d+)", r"\\times10^{-\1}", format_p(p)) + "$"
+
+
+def _number(value: float) -> str:
+    text = f"{value:.3g}".replace("inf", r"\infty")
+    return re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text)
+
+
+def with_errors(value: float, low: float, high: float) -> str:
+    """Return a value with its errors, or with the ends of an open interval."""
+    if (parts := error_parts(value, low, high)) is None:
+        return f"${_number(value)}$ (${_number(low)}$ to ${_number(high)}$)"
+    text = "{}^{{+{}}}_{{-{}}}".format(*parts)
+    return rf"$({text})\times10^{{{parts[3]}}}$" if parts[3] else f"${text}$"
 
 
 def table(label: str, caption: str, alignment: str, rows: list[list[str]]) -> str:

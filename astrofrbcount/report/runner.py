@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -48,7 +49,7 @@ class AnalysisRunner:
     resample_gap: u.Quantity | None
     exposure: u.Quantity | None
     trend: str | None
-    models: bool | None
+    models: Any
     find_threshold: bool
     notes: list[str] = field(default_factory=list)
 

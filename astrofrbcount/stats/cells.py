@@ -188,20 +188,20 @@ class CellFitter:
         # Step away from an upper bound, beyond which a law may not exist.
         steps = np.where(points[:, free] + STEP > self.space.upper[free], -STEP, STEP).T / 10
         shifted[np.arange(1, len(free) + 1), :, free] += steps
-        logs = [self._logs(moved) for moved in shifted]
 
-        def derivative(values: list[Array]) -> Array:
-            result = np.zeros((count, size, values[0].shape[-1]))
-            for i, column in enumerate(free):
-                result[:, column] = (values[i + 1] - values[0]) / steps[i][:, None]
+        *tables, number = self._logs(shifted.reshape(-1, size))
+        cells, log_cells, log_ranges, log_ratio = (
+            table.reshape(len(shifted), count, -1) for table in (*tables, number.log_ratio)
+        )
+
+        def derivative(values: Array) -> Array:
+            result = np.zeros((count, size, values.shape[-1]))
+            result[:, free] = ((values[1:] - values[0]) / steps[..., None]).swapaxes(0, 1)
             return result
 
-        of_cells, of_ranges = (
-            derivative([log[1] for log in logs]),
-            derivative([log[2] for log in logs]),
-        )
-        of_number = derivative([log[3].log_ratio[:, None] for log in logs])
-        cells, _, log_ranges, number = logs[0]
+        of_cells, of_ranges, of_number = map(derivative, (log_cells, log_ranges, log_ratio))
+        cells, log_ranges = cells[0], log_ranges[0]
+        number = Number(number.log_ratio[:count], number.effective[:count])
         n_in_range = self.cells.n_in_range
         expected = cells * ((n_in_range * np.exp(-log_ranges)) @ self.cells.cells_in_range)
         # A cell that is all but empty has derivatives that are only rounding errors.

@@ -84,7 +84,9 @@ class TestContract:
         assert u.allclose(fitted(0.5 * JY_MS), 500 / u.day)
         for parameter in fitted.cov_matrix.param_names[1:]:
             error = getattr(fitted, parameter).value - getattr(model, parameter).value
-            assert abs(error) < 3.5 * fitted.stds[parameter] < abs(getattr(model, parameter).value)
+            with quiet():
+                std = fitted.stds[parameter]
+            assert abs(error) < 3.5 * std < abs(getattr(model, parameter).value)
 
     def test_direct_solution_equals_the_optimiser(self, name):
         model = MODELS[name][0]
@@ -168,7 +170,8 @@ def test_the_fit_does_not_depend_on_the_scale(kind, options, scale):
     assert (far.x_0.value, fitter.fit_info["log_likelihood"]) == (x_0, pytest.approx(height))
     assert far(3 * scale * u.erg) == pytest.approx(near(3), rel=1e-3)
     shared = "sigma" if kind is LogNormalCounts else "alpha"
-    assert far.stds[shared] == pytest.approx(near.stds[shared], rel=0.01)
+    with quiet():
+        assert far.stds[shared] == pytest.approx(near.stds[shared], rel=0.01)
 
 
 def test_the_error_of_an_amplitude_far_from_the_data():
@@ -202,7 +205,7 @@ def test_bounds_keep_their_unit():
 def test_failure_is_an_error():
     values = power_law(0, 50)
     with pytest.raises(FitError, match="did not converge"):
-        CountsFitter()(LogNormalCounts(), values, threshold=10, noise=1, maxiter=2)
+        CountsFitter()(LogNormalCounts(), values, threshold=10, s_max=100, maxiter=1)
     with pytest.raises(FitError, match="infinite"):
         CountsFitter()(PowerLawCounts(), 1 + 9 * Q, threshold=1, s_max=10)
     with pytest.raises(InputError, match="both be free"):

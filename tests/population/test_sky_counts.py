@@ -11,7 +11,7 @@ from helpers import JY_MS, digits
 from scipy import integrate
 
 import astrofrbcount as afc
-from astrofrbcount.exceptions import SurveyError
+from astrofrbcount.exceptions import ReliabilityWarning, SurveyError
 from astrofrbcount.modeling import (
     BrokenPowerLawCounts,
     CountsFitter,
@@ -90,10 +90,9 @@ def test_a_known_break_is_found(use_exposure):
     low, high = fit.break_interval(0.99)
     assert fit.located and fit.pvalue == 0.01 and 4 * JY_MS < low < 8 * JY_MS < high < 16 * JY_MS
     for name in ("amplitude", "alpha_1", "alpha_2")[not use_exposure :]:
-        assert (
-            abs(getattr(fit.model, name).value - getattr(truth, name).value)
-            < 3 * fit.model.stds[name]
-        )
+        with pytest.warns(ReliabilityWarning, match="do not cover for a break"):
+            error = fit.model.stds[name]
+        assert abs(getattr(fit.model, name).value - getattr(truth, name).value) < 3 * error
 
 
 @pytest.mark.parametrize(

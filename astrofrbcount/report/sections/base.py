@@ -42,6 +42,8 @@ class Section(ABC):
 
     #: Its key in the JSON, which is null if the section was not asked for.
     key: ClassVar[str | None] = None
+    #: Any further keys, of which the same holds.
+    other_keys: ClassVar[tuple[str, ...]] = ()
     #: The names of all the figures that it can have.
     figure_names: ClassVar[tuple[str, ...]] = ()
 

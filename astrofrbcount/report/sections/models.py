@@ -1,56 +1,106 @@
-"""Does a curved model fit better than the power law?"""
+"""Which model describes the counts best, and does it fit?"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
+import astropy.units as u
 import numpy as np
 
+from ..._core.display import format_p, with_errors
 from ...exceptions import InputError
-from ...inference.comparison import ModelComparison, compare_models
+from ...inference.comparison import ModelComparison, compare_fits, fit_models
+from ...inference.counts import CountsFit, calibrated
+from ...inference.slope import checked_groups
+from .. import latex
 from ..findings import SIGNIFICANCE, Findings
 from ..runner import AnalysisRunner, noting
 from .base import Plot, Section, TextTable
+from .slopes import Slopes
+
+if TYPE_CHECKING:
+    from ...modeling.sample_fit import SampleFit
+
+#: With fewer bursts than this, only the usual models are tried unasked.
+_ENOUGH_FOR_ALL = 50
+#: A gain in AIC that counts, if the replicates are too few for any p-value to.
+_CLEAR_GAIN = 20.0
 
 
 @dataclass(eq=False)
 class Models(Section):
     comparison: ModelComparison
+    #: The row of the best model: the power law's, unless a curve is significantly better.
+    best: int
+    #: Its fit with intervals, if those could be simulated.
+    fit: CountsFit | None
 
     key = "models"
-    figure_names = ("models",)
+    other_keys = ("best_model",)
+    figure_names = ("models", "differential")
 
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
-        if not (runner.models or (runner.models is None and found.value != "snr")):
+        if runner.models is False or (runner.models is None and found.value == "snr"):
             return None
-        sample = found.sample
-        count = runner.replicates(sample.n, 2e6, 99, 999)
+        count = runner.replicates(found.sample.n, 2e6, 199, 999)
         try:
             with noting([]):  # the test of the power law has given the same warnings
-                return cls(compare_models(sample, n_mc_samples=count, **runner.driver))
+                comparison = compare_fits(_fits(runner, found), count, runner.driver)
         except InputError as error:
-            if runner.models:
+            if runner.models is not None:
                 raise
             runner.notes.append(f"curved models were not compared: {error}")
             return None
+        if goodness := found[Slopes].combined.goodness:  # the same test, with more replicates
+            comparison.table["fit_pvalue"][0] = goodness.pvalue
+        best = _best(comparison, count)
+        return cls(comparison, best, _with_intervals(runner, found, comparison, best))
+
+    @property
+    def name(self) -> str:
+        return str(self.comparison.table["model"][self.best])
+
+    @property
+    def fits(self) -> bool | None:
+        """Whether the best model passes its test, if it has one."""
+        pvalue = self.comparison.table["fit_pvalue"][self.best]
+        return None if pvalue is np.ma.masked else bool(pvalue > SIGNIFICANCE)
 
     def sentences(self, found: Findings) -> list[str]:
         table = self.comparison.table
-        best = table[np.argmin(table["aic"])]
-        gain = table["aic"][0] - best["aic"]
-        if gain > 0 and best["pvalue"] is np.ma.masked:
-            verdict = (
-                f"The {best['model']} model has the lowest AIC; no p-value could be simulated."
-            )
-        elif gain > 0 and best["pvalue"] * (len(table) - 1) <= SIGNIFICANCE:
-            verdict = f"A curved model fits better: {best['model']}, by {gain:.1f} in AIC."
+        row, lowest = table[self.best], table[np.argmin(table["aic"])]
+        if self.best:
+            gain = table["aic"][0] - row["aic"]
+            text = f"A curved model fits better: {self.name}, by {gain:.1f} in AIC."
+        elif lowest.index and lowest["pvalue"] is np.ma.masked:
+            text = f"The {lowest['model']} model has the lowest AIC; no p-value could be simulated."
         else:
-            verdict = "No curved model fits significantly better than the power law."
-        return [verdict + " Curved fits describe the observed values, not the sky."]
+            text = "No curved model fits significantly better than the power law"
+            text += ", so no curve is needed." if self.fits else "."
+        if self.fits is False:
+            none = (table["fit_pvalue"] <= SIGNIFICANCE).all()
+            text += " But no model fits: even the best" if none else " But that model"
+            text += f" is rejected (K-S p = {format_p(row['fit_pvalue'])})."
+            text += " It is only a rough description."
+        elif self.fits and self.best:
+            text += f" It passes its own K-S test (p = {format_p(row['fit_pvalue'])})."
+        sentences = [text + " Curved fits describe the observed values, not the sky."]
+        if self.best and self.fit is not None:
+            quoted = [
+                f"{n} = {with_errors(*ends)} {unit}".strip() for n, *ends, unit in self.fit._rows()
+            ]
+            of_s = "" if found.sample.common_threshold else ", of s = value / threshold"
+            sentences.append(
+                f"Best model, {self.name}{of_s}, with 68% intervals: {'; '.join(quoted)}."
+            )
+        return sentences
 
     def tables(self, found: Findings) -> list[TextTable]:
-        return [TextTable("Models", self.comparison._rows(), (0, 5), self.comparison._title())]
+        legend = "A model's p-value is small if it beats the power law; its p of fit, if it fails."
+        rows, title = self.comparison._rows(), self.comparison._title()
+        return [TextTable("Models", rows, (0, 6), title, legend)]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         models = {}
@@ -59,10 +109,113 @@ class Models(Section):
         ):
             models[name] = {key: row[key] for key in row.colnames[1:]}
             models[name]["parameters"] = dict(zip(model.param_names, model.parameters, strict=True))
-        return {self.key: models}
+        best = {
+            "name": self.name,
+            "curve_needed": bool(self.best),
+            "fits": self.fits,
+            "fit_pvalue": models[self.name]["fit_pvalue"],
+            "method": self.fit and self.fit.method,
+            "parameters": {
+                name: {"value": value, "interval": [low, high], "unit": unit or None}
+                for name, value, low, high, unit in (self.fit._rows() if self.fit else ())
+            },
+        }
+        return {self.key: models, "best_model": best}
+
+    def latex(self, found: Findings) -> str:
+        from ...modeling.named import label_of
+
+        table = self.comparison.table
+        rows = [["Model", "$k$", r"$\ln L$", r"$\Delta$AIC", "$p$", r"$p_{\mathrm{KS}}$"]]
+        rows += [
+            [latex.escape(label_of(row["model"])), str(row["n_parameters"])]
+            + [f"${row['log_likelihood']:.2f}$", f"{row['aic'] - table['aic'].min():.1f}"]
+            + [
+                "--" if p is np.ma.masked else latex.pvalue(p)
+                for p in (row["pvalue"], row["fit_pvalue"])
+            ]
+            for row in table
+        ]
+        caption = (
+            "Models of the counts, with $k$ parameters of shape. A small $p$ prefers the model to "
+            r"the power law, and a small $p_{\mathrm{KS}}$ rejects it."
+        )
+        caption += "" if self.best else " No curved model is significantly better."
+        text = latex.table("models", caption, "lrrrcc", rows)
+        if self.fit is None or not self.best:
+            return text
+        rows = [["Parameter", "Value"]]
+        for name, value, low, high, unit in self.fit._rows():
+            in_unit = f" ({u.Unit(unit).to_string('latex_inline')})" if unit else ""
+            rows.append([latex.escape(name) + in_unit, latex.with_errors(value, low, high)])
+        caption = rf"The best model, {latex.escape(label_of(self.name))}, with 68\% intervals. "
+        caption += "An amplitude is a number of bursts."
+        caption += " The K-S test rejects this model too." if self.fits is False else ""
+        return text + "\n" + latex.table("bestmodel", caption, "lc", rows)
 
     def plots(self, found: Findings) -> Iterator[Plot]:
+        from ...modeling.named import label_of
         from ...plotting import plot_model_comparison
+        from ...plotting.counts import draw_counts
 
+        caption = (
+            "The counts in logarithmic bins, with Poisson errors, and the best model with its "
+        )
+        caption += (
+            "68% band. Dotted lines are the parts of a mixture. The fit does not use the bins."
+        )
+        draw = partial(
+            draw_counts,
+            samples={None: found.sample},
+            fits={},
+            models={label_of(self.name): self.fit or self.comparison.models[self.name]},
+            exposure=found[Slopes].exposure,
+            differential=True,
+            residuals=True,
+        )
+        yield Plot("differential", caption, draw, leads=found.one_source or found.value != "snr")
         caption = "The counts and the compared models."
         yield Plot(self.key, caption, lambda ax: plot_model_comparison(self.comparison, ax=ax))
+
+
+def _fits(runner: AnalysisRunner, found: Findings) -> dict[str, "SampleFit"]:
+    """Fit the models that were asked for; or the usual ones, and for a value all that can be."""
+    from ...modeling.named import MODELS
+
+    chosen = None if isinstance(runner.models, bool) else runner.models
+    fits = fit_models(chosen, found.sample)
+    if chosen is None and found.value != "snr" and found.sample.n >= _ENOUGH_FOR_ALL:
+        for name in [name for name in MODELS if name not in fits]:
+            try:
+                fits[name] = fit_models([name], found.sample)[name]
+            except InputError as error:
+                runner.notes.append(f"the model {name} was left out: {error}")
+    return fits
+
+
+def _best(comparison: ModelComparison, n_mc_samples: int) -> int:
+    """Return the row with the lowest AIC, of those that beat the power law significantly."""
+    table = comparison.table
+    gains, pvalues = table["aic"][0] - table["aic"], table["pvalue"].filled(1.0)
+    unbeaten = (pvalues <= 1 / (n_mc_samples + 1)) & (gains > _CLEAR_GAIN)
+    significant = (pvalues * max(len(table) - 1, 1) <= SIGNIFICANCE) | unbeaten
+    return int(np.argmax(np.where(significant, gains, 0)))
+
+
+def _with_intervals(
+    runner: AnalysisRunner, found: Findings, comparison: ModelComparison, best: int
+) -> CountsFit | None:
+    name, sessions = str(comparison.table["model"][best]), runner.sessions(found.sample)
+    with noting([]):  # the slope has had the same warnings
+        groups = None if sessions is None else checked_groups(found.sample.pick(sessions))
+    if groups is not None:
+        runner.notes.append(
+            "the models' p-values take the bursts as independent, unlike their errors"
+        )
+    try:
+        with noting(runner.notes, name):
+            count, driver = runner.n_mc_samples or 999, runner.driver
+            return calibrated(comparison._fits[name], name, None, groups, count, driver)
+    except InputError as error:
+        runner.notes.append(f"{name}: no intervals, because {error}")
+        return None

@@ -1,0 +1,117 @@
+"""What a fit or a model expects of the bursts in a figure, and how it is drawn."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._core.sample import ONE_SIGMA, Sample
+from .._core.types import Array
+from ..exceptions import InputError
+from ..inference.counts import CountsFit
+from ..inference.slope import SlopeFit
+from ..stats.laws import Law, PowerLaw, SumLaw
+from ..stats.likelihood import Detected
+from ._style import Series
+
+#: Turns the numbers of bursts above each x into what a figure shows.
+Shown = Callable[[Callable[[Array], Array]], Array]
+
+
+def _expected(sample: Sample, scaled_as: Law | None, floor: float, law: Law, x: Array) -> Array:
+    """Return how many of the sample's bursts a law puts at or above each x, which is s * floor.
+
+    It is the law ``scaled_as``, by default the same one, that expects all of them.
+    """
+    total: Any = 0.0
+    for _, part in sample.by_response(one_error=True):
+        some = part.select(np.arange(part.n) % max(1, part.n // 50) == 0)
+        half = (sample.resolution or 0) / 2
+        low = np.outer(x / floor, some.thresholds) - half
+        low = np.clip(low, some.lower_limits, some.upper_limits)
+        above = Detected(some, low.ravel(), np.tile(some.upper_limits, len(x)))(law)
+        whole = Detected(some, some.lower_limits, some.upper_limits)(scaled_as or law)
+        total += part.n * np.exp(above.reshape(*above.shape[:-1], *low.shape) - whole).mean(axis=-1)
+    return total
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A law, with the way to turn it into numbers of bursts above each x of a figure."""
+
+    law: Law
+    above: Callable[[Law, Array], Array]
+    #: Returns the two edges of the 68% band of what is shown.
+    band: Callable[[Shown], tuple[Array, Array]] | None = None
+
+    def values(self, shown: Shown, law: Law | None = None) -> Array:
+        with np.errstate(all="ignore"):
+            return shown(partial(self.above, law or self.law))
+
+    def draw(self, ax: Axes, at: Array, shown: Shown, style: Series, parts: bool = False) -> None:
+        ax.plot(at, self.values(shown), color=style.colour, linestyle=style.line, label=style.label)
+        if self.band is not None:
+            ax.fill_between(at, *self.band(shown), color=style.colour, alpha=0.2, linewidth=0)
+        for part in self.law.parts if parts and isinstance(self.law, SumLaw) else ():
+            ax.plot(at, self.values(shown, part), color=style.colour, linestyle=":", linewidth=1)
+
+
+def slope_curve(fit: SlopeFit, sample: Sample, floor: float | None) -> Curve:
+    curve = Curve(PowerLaw(fit.alpha), partial(_expected, sample, None, floor or 1))
+
+    def band(shown: Shown) -> tuple[Array, Array]:
+        low, high = (curve.values(shown, PowerLaw(alpha)) for alpha in fit._interval())
+        return low, high
+
+    return replace(curve, band=band)
+
+
+def slope_label(fit: SlopeFit) -> str:
+    return rf"$\alpha = {fit.alpha:.2f} \pm {fit.stderr:.2f}$"
+
+
+def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | None) -> Curve:
+    """Return the curve of a model or of a `CountsFit`. With no floor, the figure's x is s."""
+    from ..modeling.family import family_of, has_units
+
+    fit = item if isinstance(item, CountsFit) else None
+    model = item if fit is None else fit.model
+    of_s = not (floor or has_units(model))
+    family = family_of(model, None if of_s else sample.unit)
+    law, unit = family.own_law(), family.counts_unit
+    if sample.effects or not (floor or of_s):
+        # What is observed is then not the model itself; show its shape as the sample would.
+        seen = sample.in_s() if of_s and not family.scale_free else sample
+        curve = Curve(law, partial(_expected, seen, law, floor or 1))
+    else:
+        time = hours * u.hour if fit is None and hours else getattr(fit, "_exposure", None)
+        if unit != u.one and time is None:
+            raise InputError("the model is a rate, so the figure needs the exposure too")
+        factor = (
+            1.0 if unit == u.one and fit is None else (unit * u.Quantity(time or 1)).to_value(u.one)
+        )
+        curve = Curve(law, lambda law, x: factor * np.exp(law.log_above(np.log(x))))
+    if fit is None or not fit._calibration.replicates:
+        return curve
+    if fit._fit.problem.family.unit != family.unit:
+        raise InputError("a fit can be drawn only with values in the unit that it was made in")
+
+    def band(shown: Shown) -> tuple[Array, Array]:
+        def log_curve(law: Law) -> Array:
+            return np.log(np.maximum(curve.values(shown, law), 0))
+
+        return fit._calibration.band(log_curve, ONE_SIGMA, most=200 if sample.effects else None)
+
+    return replace(curve, band=band)
+
+
+def models_by_label(models: Any) -> dict[Any, Any]:
+    if models is None or isinstance(models, Mapping):
+        return dict(models or {})
+    from ..modeling.named import label_models
+
+    return label_models(models if isinstance(models, list | tuple) else [models])
