@@ -15,8 +15,18 @@ SLOPE_LABEL = r"Cumulative slope $\alpha$"
 RATIO_LABEL = r"$s$ = value / threshold"
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1}
 
-# The palette of Okabe & Ito, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+# The palette of Okabe & Ito, which colour-blind readers can tell apart, and two more.
+_COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#000000",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#777777",
+    "#882255",
+)
 _LINES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>P"
 

@@ -88,12 +88,14 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
         seen = sample.in_s() if of_s and not family.scale_free else sample
         curve = Curve(law, partial(_expected, seen, law, floor or 1))
     else:
-        time = hours * u.hour if fit is None and hours else getattr(fit, "_exposure", None)
-        if unit != u.one and time is None:
-            raise InputError("the model is a rate, so the figure needs the exposure too")
-        factor = (
-            1.0 if unit == u.one and fit is None else (unit * u.Quantity(time or 1)).to_value(u.one)
-        )
+        time = u.Quantity(1.0)
+        if fit is not None and fit._exposure is not None:
+            time = u.Quantity(fit._exposure)
+        elif unit != u.one:
+            if hours is None:
+                raise InputError("the model is a rate, so the figure needs the exposure too")
+            time = hours * u.hour
+        factor = (unit * time).to_value(u.one)
         curve = Curve(law, lambda law, x: factor * np.exp(law.log_above(np.log(x))))
     if fit is None or not fit._calibration.replicates:
         return curve
