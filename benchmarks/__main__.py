@@ -20,7 +20,7 @@ import igraph
 import numpy as np
 import powerlaw
 from astropy.table import Table
-from scipy import stats
+from scipy import optimize, special, stats
 
 import astrofrbcount as afc
 
@@ -133,6 +133,32 @@ def searches():
         yield faster(f"select_threshold, n = 500, 10,000 replicates, {shape}", "igraph", *times, 1)
 
 
+def two_modes(rng, n):
+    """Values above 1 that are like the energies of FRB 20121102A."""
+    faint, bright = rng.lognormal(0.74, 0.44, 2 * n), rng.lognormal(2.36, 1, 2 * n)
+    values = np.where(rng.random(2 * n) < 0.6, faint, bright)
+    return values[values >= 1][:n]
+
+
+def plain_distance(values):
+    """Fit two log-normals from the truth, as a user would with scipy; return the K-S distance."""
+    log_x = np.sort(np.log(values))
+
+    def above(p, at):
+        return p[4] * special.ndtr((p[0] - at) / p[1]) + (1 - p[4]) * special.ndtr(
+            (p[2] - at) / p[3]
+        )
+
+    def cost(p):
+        density = p[4] * stats.norm.pdf(log_x, *p[:2]) + (1 - p[4]) * stats.norm.pdf(log_x, *p[2:4])
+        return len(log_x) * np.log(above(p, 0)) - np.log(density).sum()
+
+    bounds = [(-5, 5), (0.1, 5)] * 2 + [(0.01, 0.99)]
+    p = optimize.minimize(cost, [0.74, 0.44, 2.36, 1, 0.6], method="L-BFGS-B", bounds=bounds).x
+    steps = np.arange(len(log_x)) / len(log_x) - (1 - above(p, log_x) / above(p, 0))
+    return max(-steps.min(), steps.max() + 1 / len(log_x))
+
+
 def models():
     values = power_law(1000)
     ours = seconds(
@@ -140,6 +166,30 @@ def models():
     )
     met = "yes" if ours[0] < 20 else "no"
     yield "compare_models, n = 1000, 999 replicates", "", f"{ours[0]:.1f} s", "seconds", met
+
+    def test(values):
+        options = {"model": "two_lognormals", "n_mc_samples": 999, "progress": False, "rng": 0}
+        return lambda: afc.goodness_of_fit(values, 1, **options)
+
+    rng = np.random.default_rng(0)
+    small, large = test(two_modes(rng, 1540)), test(two_modes(rng, 100_000))
+    ours, larger = seconds(small, large, repeat=3)
+    theirs = seconds(lambda: [plain_distance(two_modes(rng, 1540)) for _ in range(999)], repeat=1)
+    work = "goodness_of_fit, two log-normals, n = {:,}, 999 replicates"
+    yield faster(work.format(1540), "a loop over scipy's L-BFGS-B", ours, theirs[0], 30)
+    yield slower(work.format(100_000), "itself at 1,540", larger, ours, 5)
+    peak = peak_megabytes(large)
+    yield work.format(100_000), "", f"{peak:.0f} MB", "under 500 MB", "yes" if peak < 500 else "no"
+
+    values, options = power_law(2000), {"progress": False, "rng": 0}
+    times = seconds(
+        lambda: afc.compare_models(values, 10, noise=1, **options),
+        lambda: afc.compare_models(values, 10, **options),
+        repeat=3,
+    )
+    yield slower(
+        "compare_models with noise, n = 2000, 999 replicates", "itself with no noise", *times, 3
+    )
 
 
 def start_up():

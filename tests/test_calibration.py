@@ -2,7 +2,7 @@
 
 import pytest
 
-from validation import cases
+from validation import cases, model_cases
 from validation.study import Case, run
 
 QUICK = [
@@ -13,6 +13,8 @@ QUICK = [
     Case(cases.goodness, "plain", 5, 300),
     Case(cases.goodness, "is_limit", 24, 15),
     Case(cases.trends, "plain", 100, 200),
+    Case(model_cases.curves, "plain", 300, 40, ("bent",)),
+    Case(model_cases.curves_by_day, "plain", 300, 40, ("lognormal",)),
 ]
 
 

@@ -29,7 +29,8 @@ LAYERS = [
 
 #: Programs depend on these: a name may be added, but never removed.
 PUBLIC = {
-    "": """Analysis GoodnessOfFit ModelComparison SlopeComparison SlopeFit SlopeTest SlopeTrend Survey
+    "": """Analysis CountsFit GoodnessOfFit ModelComparison SlopeComparison SlopeFit SlopeTest
+        SlopeTrend Survey fit_counts
         ThresholdSelection VVMax __version__ analyze combine_pvalues compare_models compare_slopes
         correct_slope exceptions find_burst_threshold fit_above_limit fit_slope get_survey
         goodness_of_fit group_by_gaps list_surveys load_sample pvalue_to_sigma read_catalog
@@ -40,7 +41,7 @@ PUBLIC = {
     ".surveys": """AiryBeam Beam GaussianBeam PowerLawBeam Survey TabulatedBeam get_survey
         list_surveys radiometer_threshold register_survey""",
     ".modeling": """BrokenPowerLawCounts CountsFitter CountsModel CutoffPowerLawCounts
-        LogNormalCounts PowerLawCounts""",
+        LogNormalCounts PowerLawCounts SmoothlyBrokenCounts""",
     ".population": """BurstRate CosmologicalCounts Forecast SkyCountsFit SkyRate all_sky_rate
         band_energy break_fluence burst_rate bursts_for_precision bursts_to_distinguish
         expected_bursts fit_sky_counts published_rates simulate_survey spectral_energy""",

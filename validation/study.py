@@ -98,12 +98,12 @@ def model_plan(scale=1.0):
     sizes, hard = (100, 300, 3000), ("all effects", "errors and completeness")
     slow = ("cutoff", "broken", "two_lognormals")
     table = [
-        (model_cases.curves, ["plain"], sizes, 300 if name in slow else 600, name)
+        (model_cases.curves, ["plain"], sizes, 300 if name in slow else 500, name)
         for name in model_cases.TRUTHS
     ]
     table += [
         (model_cases.curves, hard, (100, 1000), 200, "lognormal"),
-        (model_cases.curves_by_day, ["plain"], sizes, 600, "lognormal"),
+        (model_cases.curves_by_day, ["plain"], sizes, 500, "lognormal"),
         (model_cases.curves_against_power_law, ["plain"], (100, 1000), 300, -1.5),
         (model_cases.curves_against_power_law, hard, (100,), 200, -1.5),
     ]

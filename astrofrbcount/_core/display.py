@@ -55,7 +55,7 @@ def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, i
 def with_errors(value: float, low: float, high: float) -> str:
     """Return ``(5.24 +0.11 -0.12)e37``, or the value and the ends of an open interval."""
     if (parts := error_parts(value, low, high)) is None:
-        return f"{value:.3g} ({low:.3g} to {high:.3g})"
+        return f"{value:.4g}" if math.isnan(low) else f"{value:.3g} ({low:.3g} to {high:.3g})"
     text = "{} +{} -{}".format(*parts)
     return f"({text})e{parts[3]}" if parts[3] else text
 

@@ -9,7 +9,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ..exceptions import InputError
+from ..exceptions import FitError, InputError
 from . import checks as check
 from .types import Array, Seed
 
@@ -63,6 +63,8 @@ def simulate(
 
 def simulated_pvalue(null: Array, observed: float, tolerance: float = 1e-10) -> float:
     """Return (hits + 1) / (replicates + 1), where a hit is at least as large as observed."""
+    if np.isnan(observed):
+        raise FitError("the test's statistic could not be calculated for these data")
     hits = np.count_nonzero(null >= observed - tolerance * (1 + abs(observed)))
     return float((hits + 1) / (len(null) + 1))
 

@@ -15,7 +15,7 @@ from .._core.display import Printable, describe, with_errors
 from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
-from ..exceptions import InputError, ReliabilityWarning
+from ..exceptions import DataWarning, InputError, ReliabilityWarning
 from .goodness import saturation_level
 from .groups import group_codes
 from .slope import SlopeFit, checked_groups, fit_sample, resampled, warn_if_rounded
@@ -45,7 +45,8 @@ class CountsFit(Printable):
     log_likelihood : float
         The maximum log-likelihood, of the values of s.
     rate : `~astropy.units.Quantity` or None
-        The model's rate above the threshold (the highest, if they differ), given an exposure.
+        Given an exposure, the model's rate above the threshold. If thresholds differ, that is
+        the highest; or for a model of s, each burst's own.
     n, n_ignored : int
         The number of bursts fitted, and left out.
     method : str
@@ -172,7 +173,9 @@ class CountsFit(Printable):
         rows = []
         for name, value in (self.parameters | {"rate": self.rate}).items():
             if value is not None:
-                numbers = u.Quantity([value, *self.confidence_interval(name, level)])
+                known = name != "rate" or self._calibration.replicates
+                ends = self.confidence_interval(name, level) if known else [value * np.nan] * 2
+                numbers = u.Quantity([value, *ends])
                 best, low, high = map(float, numbers.value)
                 rows.append((name, best, low, high, str(numbers.unit)))
         return rows
@@ -210,6 +213,9 @@ class CountsFit(Printable):
     def __str__(self) -> str:
         rows = [(name, f"{with_errors(*ends)} {unit}") for name, *ends, unit in self._rows()]
         rows += self._hidden()
+        rows += [
+            ("x", "s = value / threshold, for each burst's own threshold")
+        ] * self._fit.of_ratios
         rows += [("ln L", f"{self.log_likelihood:.3f}")]
         rows += [("n", f"{self.n} ({self.n_ignored} ignored)"), ("method", self.method)]
         return describe(f"Model: {self._label}, with 68% intervals", rows)
@@ -278,6 +284,13 @@ def fit_counts(
         groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])
     fit = fit_model(resolve_model(model, sample.common_threshold), sample, exposure)
     warn_if_rounded(sample)
+    if fit.of_ratios and sample.unit is not None:
+        warnings.warn(
+            "the thresholds differ, so the model and its rate are of s = value / threshold; to "
+            f"describe the values, give a model whose scale is in {sample.unit}",
+            DataWarning,
+            stacklevel=2,
+        )
     driver = Driver(rng=check.generator(rng), executor=executor, progress=progress)
     label = label_of(model) if isinstance(model, str) else fit.problem.family.label
     return calibrated(fit, label, exposure, groups, n_mc_samples, driver)
@@ -296,8 +309,7 @@ def calibrated(
 
     fit = fit.as_quoted()
     sample, family = fit.sample, fit.problem.family
-    binning = fit.binning(saturation_level(sample, None))
-    calibration = Calibration(fit, binning, groups, n_mc_samples, driver)
+    calibration = Calibration(fit, saturation_level(sample, None), groups, n_mc_samples, driver)
     method = "profile likelihood, " + (
         f"calibrated with {n_mc_samples} replicates" if n_mc_samples else "not calibrated"
     )
@@ -335,6 +347,8 @@ def _doubts(calibration: "Calibration", n_mc_samples: int, is_power_law: bool) -
         return [f"they are checked only for {FEWEST_CHECKED} bursts or more"]
     if (end := calibration.problem.family.end_parameter) in calibration.problem.free:
         return [f"{end} ends the counts abruptly, which the replicates do not resolve"]
+    if calibration.profile.is_unbinned and calibration.fit.has_outlier:
+        return ["a burst lies far outside the model; test it with goodness_of_fit"]
     if loose := calibration.poorly_bounded():
         return [f"the data barely determine {', '.join(loose)}; a simpler model may do"]
     return []

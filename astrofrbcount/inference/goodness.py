@@ -14,20 +14,24 @@ from .._core.montecarlo import Task, simulate, simulated_pvalue
 from .._core.sample import Sample, on_grid
 from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
-from ..exceptions import DataWarning, InputError
+from ..exceptions import DataWarning, InputError, ReliabilityWarning
 from ..stats import distances
-from ..stats.binning import CHUNK, Binning
+from ..stats.binning import CHUNK, MANY_BURSTS, Binning
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
+from ..stats.numerics import sorted_exponentials
 from ..stats.replicates import Distance, Replicates, SlopeRefit
 from .slope import fit_sample, warn_if_few, warn_if_rounded
 
 if TYPE_CHECKING:
     from ..modeling import CountsModel
+    from ..modeling.family import Family, Parameters
     from ..modeling.sample_fit import SampleFit
 
 #: Replicates that equal rounded data must count as hits, though they are refitted on cells.
 _TIE = 3e-4
+#: With fewer bursts, replicates that are refitted on cells fit worse than the data do.
+_ENOUGH_FOR_A_BREAK = 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -135,6 +139,9 @@ def goodness_of_fit(
         from ..modeling.sample_fit import fit_model
 
         fit = fit_model(resolve_model(model, sample.common_threshold), sample, shape_only=True)
+        if fit.has_free_break and not fit.has_exact_replicates and sample.n < _ENOUGH_FOR_A_BREAK:
+            message = f"with a free break and only {sample.n} bursts, this test rejects too seldom"
+            warnings.warn(message, ReliabilityWarning, stacklevel=2)
         result = goodness_of_model(fit, name, saturation, n_mc_samples, driver)
     return replace(result, n_ignored=n_given - sample.n)
 
@@ -169,14 +176,43 @@ def goodness_of_model(
     if fit.is_free_power_law:
         return _test_power_law(sample, name, saturation, n_mc_samples, driver)
     observed = _distance(name, fit.objective.likelihood, fit.law)
-    binning = fit.binning(saturation_level(sample, saturation))
-    distance = Distance(name, binning, refit(problem, binning.cells, fit.guide, fit.parameters))
-    size = 1000 if binning.many else max(sample.n, 500)
-    null = simulate(
-        Replicates(binning, distance, True), n_mc_samples, size, chunk_elements=CHUNK, **driver
-    )
+    if fit.has_free_break and fit.has_exact_replicates and sample.n <= MANY_BURSTS:
+        # A break finds structure in the values that cells would hide.
+        exact = partial(
+            _draw_exact, name, problem.family, fit.parameters, sample.n, fit.highest_threshold
+        )
+        null = simulate(exact, n_mc_samples, sample.n, **driver)
+    else:
+        binning = fit.binning(saturation_level(sample, saturation))
+        distance = Distance(name, binning, refit(problem, binning.cells, fit.guide, fit.parameters))
+        size = 1000 if binning.many else max(sample.n, 500)
+        task = Replicates(binning, distance, True)
+        null = simulate(task, n_mc_samples, size, chunk_elements=CHUNK, **driver)
     result = _result(name, observed, null, sample, fit.guide.alpha)
     return replace(result, null_hypothesis=f"the counts follow {problem.family.label}")
+
+
+def _draw_exact(
+    name: str,
+    family: "Family",
+    truth: "Parameters",
+    n: int,
+    threshold: float,
+    rng: np.random.Generator,
+    count: int,
+) -> Array:
+    """Draw unbinned samples, and return the distance of each from the model's exact fit to it."""
+    from ..modeling.sample_fit import break_candidates
+
+    start, model = np.log(threshold), family.model
+    with np.errstate(all="ignore"):
+        shares = -np.expm1(-sorted_exponentials(rng, count, n))
+        log_x = np.maximum.accumulate(family.law(truth).quantile(shares, start, np.inf), axis=1)
+        statistics = model.sufficient_statistics(log_x - start, break_candidates(log_x))
+        found = model.exact_fit(statistics, n, threshold)[1]
+        law = family.law(truth | {key: column[:, None] for key, column in found.items()})
+        below = -np.expm1(law.log_above(log_x) - law.log_above(start))
+    return distances.DISTANCES[name][1](below)
 
 
 def _distance(name: str, likelihood: Likelihood, law: Law) -> float:

@@ -1,6 +1,6 @@
 """A model's free parameters as coordinates, and a likelihood to maximise over them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass
 from typing import Protocol
@@ -222,13 +222,16 @@ class Problem:
         with np.errstate(all="ignore"):
             return self.family.law(self.parameters(points))
 
-    def log_likelihood(self, points: Array, _: Array | None = None) -> Array:
+    def log_likelihood(
+        self, points: Array, _: Array | None = None, law_of: Callable[[Array], Law] | None = None
+    ) -> Array:
+        """Return the exact log-likelihood; ``law_of`` reads points in other coordinates."""
         values = []
         for batch in np.array_split(
             points, min(len(points), 1 + len(points) * self.objective.size // _BATCH)
         ):
             with np.errstate(all="ignore"):
-                law = self.law(batch)
+                law = (law_of or self.law)(batch)
                 number = self.objective.number(law) if self.fits_number else None
                 value = self.objective.log_likelihood(law)
                 values.append(value if number is None else value + number.log_likelihood)

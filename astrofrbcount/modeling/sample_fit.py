@@ -12,7 +12,7 @@ from .._core.sample import Sample
 from .._core.types import Array, Scalar
 from .._core.validation import require_slope
 from ..exceptions import FitError, InputError, TooFewBurstsError
-from ..stats.binning import Binning
+from ..stats.binning import Binning, Edges
 from ..stats.cells import Cells, Counts, Number, number_of
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
@@ -73,6 +73,8 @@ class SampleFit:
     references: dict[str, float]
     #: Whether the model's exact solution gave the fit, as it would for a replicate.
     is_exact: bool = False
+    #: Whether the model describes s, because the thresholds differ and it has no units.
+    of_ratios: bool = False
 
     @property
     def sample(self) -> Sample:
@@ -102,6 +104,10 @@ class SampleFit:
         return problem.family.scale_free and problem.solves_amplitude and free
 
     @property
+    def has_free_break(self) -> bool:
+        return self.problem.family.break_parameter in self.problem.free
+
+    @property
     def has_exact_replicates(self) -> bool:
         """Whether no constraint could keep the exact solution from serving another sample."""
         return self.is_exact and all(map(self.problem.is_unconstrained, self.problem.free))
@@ -110,6 +116,12 @@ class SampleFit:
     def highest_threshold(self) -> float:
         """In the terms of the model."""
         return 1.0 if self.objective.of_s else float(self.sample.thresholds.max())
+
+    @property
+    def has_outlier(self) -> bool:
+        """Whether the fit gives less than one chance in 500 of so bright a burst."""
+        below = self.objective.likelihood.cumulative(self.law)[0]
+        return bool(self.sample.n * (1 - below.max()) < 2e-3)
 
     def quantity(self, name: str) -> float:
         """Return a parameter or a derived quantity."""
@@ -147,10 +159,12 @@ class SampleFit:
         """Return the same model's fit to s."""
         return fit_model(self.problem.family.model, self.sample.in_s(), shape_only=True)
 
-    def binning(self, saturation: float | None = None) -> Binning:
+    def binning(self, saturation: float | None = None, edges: Edges = "model") -> Binning:
         """Return the sample in cells, from which replicates of this fit are drawn."""
         exposures = self.objective.log_exposures(self.law)
-        return Binning(self.sample, self.law, saturation=saturation, log_exposure=exposures)
+        return Binning(
+            self.sample, self.law, saturation=saturation, edges=edges, log_exposure=exposures
+        )
 
     def model(self, covariance: Array | None = None) -> Model:
         """Return the fitted model, with its references where the user had them."""
@@ -217,7 +231,12 @@ def fit_model(
     exact = _exact_fit(problem, sample, guide, threshold)
     solution = exact or search(problem, guide)
     parameters = family.in_order(solution.parameters)
-    return SampleFit(problem, objective, guide, parameters, references, exact is not None)
+    fit = SampleFit(problem, objective, guide, parameters, references, exact is not None, of_s)
+    if not np.isfinite(fit.log_likelihood):
+        raise FitError(
+            f"the fit of {family.label} runs to parameters that are too large; bound them"
+        )
+    return fit
 
 
 def _log_exposure(family: Family, exposure: Scalar | None) -> float:

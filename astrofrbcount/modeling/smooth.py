@@ -25,15 +25,16 @@ class SmoothlyBrokenCounts(CountsModel):
     alpha_1 : float
         The cumulative slope far below the break. It cannot be positive.
     alpha_2 : float
-        The cumulative slope far above it.
+        The cumulative slope far above it. By default neither is steeper than -100.
     delta : float
         The width of the bend in ln x; fixed by default.
     """
 
+    # As a slope runs away the bend becomes an exponential, and N at the break underflows.
     amplitude = Parameter(default=1.0, description="N above x_break")
     x_break = Parameter(default=1.0, description="Break")
-    alpha_1 = Parameter(default=-1.0, max=0.0, description="Slope below the break")
-    alpha_2 = Parameter(default=-2.0, description="Slope above the break")
+    alpha_1 = Parameter(default=-1.0, bounds=(-100, 0), description="Slope below the break")
+    alpha_2 = Parameter(default=-2.0, min=-100, description="Slope above the break")
     delta = Parameter(default=1.0, fixed=True, description="Width of the bend in ln x")
 
     scale_parameters = ("x_break",)

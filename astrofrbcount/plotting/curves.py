@@ -1,5 +1,6 @@
 """What a fit or a model expects of the bursts in a figure, and how it is drawn."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,13 +12,14 @@ from matplotlib.axes import Axes
 
 from .._core.sample import ONE_SIGMA, Sample
 from .._core.types import Array
-from ..exceptions import InputError
+from ..exceptions import DataWarning, InputError
 from ..inference.counts import CountsFit
 from ..inference.slope import SlopeFit
 from ..stats.laws import Law, PowerLaw, SumLaw
 from ..stats.likelihood import Detected
 from ._style import Series
 
+_MOST_THRESHOLDS = 150
 #: Turns the numbers of bursts above each x into what a figure shows.
 Shown = Callable[[Callable[[Array], Array]], Array]
 
@@ -29,13 +31,20 @@ def _expected(sample: Sample, scaled_as: Law | None, floor: float, law: Law, x: 
     """
     total: Any = 0.0
     for _, part in sample.by_response(one_error=True):
-        some = part.select(np.arange(part.n) % max(1, part.n // 50) == 0)
+        # Bursts that share a threshold count as one, and so do neighbours among very many.
+        _, first, counts = np.unique(part.thresholds, return_index=True, return_counts=True)
+        if len(first) > _MOST_THRESHOLDS:
+            middles = (np.arange(_MOST_THRESHOLDS) + 0.5) * part.n / _MOST_THRESHOLDS
+            first = np.argsort(part.thresholds)[middles.astype(int)]
+            counts = np.full(len(first), part.n / len(first))
+        some = part.select(np.isin(np.arange(part.n), first))
+        counts = counts[np.argsort(first)]
         half = (sample.resolution or 0) / 2
         low = np.outer(x / floor, some.thresholds) - half
         low = np.clip(low, some.lower_limits, some.upper_limits)
         above = Detected(some, low.ravel(), np.tile(some.upper_limits, len(x)))(law)
         whole = Detected(some, some.lower_limits, some.upper_limits)(scaled_as or law)
-        total += part.n * np.exp(above.reshape(*above.shape[:-1], *low.shape) - whole).mean(axis=-1)
+        total += np.exp(above.reshape(*above.shape[:-1], *low.shape) - whole) @ counts
     return total
 
 
@@ -83,7 +92,15 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
     of_s = not (floor or has_units(model))
     family = family_of(model, None if of_s else sample.unit)
     law, unit = family.own_law(), family.counts_unit
-    if sample.effects or not (floor or of_s):
+    if fit is not None and (missing := set(fit._fit.sample.effects) - set(sample.effects)):
+        warnings.warn(
+            f"the fit allows for {' and '.join(sorted(missing))}, so it will not match these "
+            "bursts unless the figure is given the same",
+            DataWarning,
+            stacklevel=4,
+        )
+    as_observed = bool(sample.effects) or not (floor or of_s)
+    if as_observed:
         # What is observed is then not the model itself; show its shape as the sample would.
         seen = sample.in_s() if of_s and not family.scale_free else sample
         curve = Curve(law, partial(_expected, seen, law, floor or 1))
@@ -106,7 +123,7 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
         def log_curve(law: Law) -> Array:
             return np.log(np.maximum(curve.values(shown, law), 0))
 
-        return fit._calibration.band(log_curve, ONE_SIGMA, most=200 if sample.effects else None)
+        return fit._calibration.band(log_curve, ONE_SIGMA, most=200 if as_observed else None)
 
     return replace(curve, band=band)
 

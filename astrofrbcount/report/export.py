@@ -56,5 +56,5 @@ def as_dict(found: Findings) -> dict[str, Any]:
         if (section := found.find(kind)) is not None:
             data |= section.to_dict(found)
         elif kind.key is not None:
-            data |= dict.fromkeys([kind.key, *kind.other_keys])
+            data |= {key: data.get(key) for key in (kind.key, *kind.other_keys)}
     return strict(data)

@@ -23,8 +23,9 @@ PARTS_OF_A_CELL = 16
 #: Numbers in one chunk of replicates of a model, enough to keep the optimiser's arrays long.
 CHUNK = 2**19
 
-#: Where the cells' edges lie: at the model's quantiles, at the data's, or all along a fine grid.
-Edges = Literal["model", "data", "grid"]
+#: Where the cells' edges lie: at the model's quantiles, at five times as many, at the data's,
+#: or all along a fine grid.
+Edges = Literal["model", "fine", "data", "grid"]
 
 
 def cell_shares(n: int) -> Array:
@@ -70,7 +71,8 @@ class Stratum:
         self.grid_levels = np.minimum.accumulate(self.level(self.grid))
         self.on_grid = edges == "grid"
         inner = {
-            "model": self._edges_of_law,
+            "model": lambda: self._edges_of_law(1),
+            "fine": lambda: self._edges_of_law(5),
             "data": self._edges_at_data,
             "grid": self._grid_edges,
         }[edges]()
@@ -105,12 +107,16 @@ class Stratum:
             grid = np.append(grid, grid[-1] + step)
         return np.unique(np.clip([self.bottom, *grid, self.top], self.bottom, self.top))
 
-    def _edges_of_law(self) -> Array:
+    def _edges_of_law(self, parts: int) -> Array:
         some = np.unique(self.ranges.inverse[:: max(1, self.sample.n // 200)], return_counts=True)
         start, end = self.start[some[0], None], self.end[some[0], None]
         shares = np.clip((self.grid_levels - end) / np.maximum(start - end, 1e-300), 0, 1)
         above = np.average(shares, axis=0, weights=some[1])
-        found = np.searchsorted(-above, -cell_shares(self.sample.n))
+        wanted = np.append(1, cell_shares(self.sample.n))
+        wanted = np.interp(
+            np.arange(1, parts * (len(wanted) - 1) + 1) / parts, np.arange(len(wanted)), wanted
+        )
+        found = np.searchsorted(-above, -wanted)
         return self.grid[np.minimum(found, len(self.grid) - 1)]
 
     def _grid_edges(self) -> Array:

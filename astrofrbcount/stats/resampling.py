@@ -43,6 +43,9 @@ class BinnedBootstrap:
         """Each burst's weight is its share in the amplitude."""
         self.sizes = np.bincount(groups)
         self.shares = np.bincount(groups, weights) / weights.sum()
+        # Groups of like size, or with the empty ones left out, vary less than Poisson's law allows.
+        poisson = ((weights / weights.sum()) ** 2).sum()
+        self.missing_variance = max(poisson - len(self.shares) * self.shares.var(), 0)
         self.in_cells = np.zeros((len(self.sizes), sum(binning.sizes)))
         self.in_ranges = np.zeros((len(self.sizes), len(binning.cells.n_in_range)))
         np.add.at(self.in_cells, (groups, binning.cell_of_data()), 1)
@@ -54,7 +57,8 @@ class BinnedBootstrap:
         size = len(self.sizes)
         times = rng.multinomial(size, np.full(size, 1 / size), count)
         scaled = times * (self.sizes.sum() / (times @ self.sizes))[:, None]
-        return Counts(scaled @ self.in_cells, times @ self.shares, scaled @ self.in_ranges), []
+        number = times @ self.shares * rng.lognormal(0, np.sqrt(self.missing_variance), count)
+        return Counts(scaled @ self.in_cells, number, scaled @ self.in_ranges), []
 
 
 def effective_groups(groups: Array) -> float:

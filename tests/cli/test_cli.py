@@ -142,7 +142,7 @@ def test_the_summary_says_what_was_assumed(run, data):
 def test_one_repeater(run, results, fast_file):
     command = ["analyze", fast_file, "--value", "fluence", "--replicates", 199]
     out = flat(run(*command, "--threshold", 0.06)[1])
-    for text in ("896 of 1652", "-0.8859", "-1.8859", "A curved model fits better: broken"):
+    for text in ("896 of 1652", "-0.8859", "-1.8859", "A curved model fits better: two_lognormals"):
         assert text in out
     assert "Euclid" not in out
     command += ["--no-models", "--threshold", "60 mJy ms", "--by", "MJD", "--edges", 58740]

@@ -21,6 +21,7 @@ from astrofrbcount.modeling import (
     CutoffPowerLawCounts,
     LogNormalCounts,
     PowerLawCounts,
+    SmoothlyBrokenCounts,
 )
 from astrofrbcount.population import expected_bursts, fit_sky_counts, simulate_survey
 from astrofrbcount.surveys import GaussianBeam
@@ -61,6 +62,7 @@ TRUTHS = {
     + LogNormalCounts(50, 1, 12, 0.4),
     "broken": BrokenPowerLawCounts(40, 8, -0.6, -2.2),
     "cutoff": CutoffPowerLawCounts(300, 1, -0.6, 30),
+    "smooth": SmoothlyBrokenCounts(100, 6, -0.3, -2.2),
     "lognormal": LogNormalCounts(300, 1, -0.3, 1.2),
 }
 AT = np.array([1.5, 4, 10])

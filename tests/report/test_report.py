@@ -130,7 +130,9 @@ def test_overwriting(analysis, bursts, tmp_path, no_figures):
     analysis.write(tmp_path, overwrite=True)
     after = contents(tmp_path)
     assert after["trend.png"] == after["target"] == b"mine" != after["table.tex"]
-    assert set(before) - set(after) == {"models.png", "models.pdf"}
+    assert set(before) - set(after) == {
+        f"{n}.{kind}" for n in ("models", "differential") for kind in ("png", "pdf")
+    }
     with pytest.raises(InputError, match="not a folder"):
         analysis.write(tmp_path / "target")
 

@@ -5,7 +5,7 @@ from .bursts import BurstAccount
 from .comparison import Comparison
 from .method import Method
 from .models import Models
-from .rate import Rate
+from .rate import ModelRate, Rate
 from .slopes import Slopes
 from .threshold_search import ThresholdSearch
 from .trend import Trend
@@ -17,6 +17,7 @@ SECTIONS: tuple[type[Section], ...] = (
     ThresholdSearch,
     Models,
     Trend,
+    ModelRate,
     Rate,
     Method,
     BurstAccount,

@@ -3,13 +3,25 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
+import astropy.units as u
+import numpy as np
+
+from ..._core import checks as check
+from ..._core.display import with_errors
+from ..._core.sample import ONE_SIGMA
+from ...inference.counts import CountsFit
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section, attributes
+from .models import Models
 from .slopes import Slopes
 
 if TYPE_CHECKING:
     from ...population import BurstRate
+
+
+#: The selection effects that change no burst's chance of being counted.
+_HARMLESS = ("is_limit", "resolution")
 
 
 @dataclass(eq=False)
@@ -21,11 +33,11 @@ class Rate(Section):
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
         sample, exposure = found.sample, runner.exposure
-        if exposure is None:
+        if exposure is None or found.find(ModelRate):
             return None
         from ...population.source_rate import rate_of  # slow to import
 
-        sample.allow("a rate an hour", "is_limit", "resolution")
+        sample.allow("a rate an hour", *_HARMLESS)
         groups, edges = None, runner.group_edges(sample)
         if runner.by is not None and not getattr(exposure, "isscalar", False):
             groups = runner.split(sample, runner.by, edges)
@@ -39,6 +51,41 @@ class Rate(Section):
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         return {self.key: _as_dict(self.rate)}
+
+
+@dataclass(eq=False)
+class ModelRate(Section):
+    """The rate of the best model, which allows for the bursts that the search missed."""
+
+    name: str
+    #: Of the numbers of bursts.
+    fit: CountsFit
+    exposure: u.Quantity
+
+    key = "rate"
+
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
+        models, sample = found.find(Models), found.sample
+        if models is None or models.fit is None or not sample.common_threshold:
+            return None
+        if set(sample.effects) <= set(_HARMLESS) or not getattr(runner.exposure, "isscalar", False):
+            return None
+        found[Slopes].exposure = check.quantity(runner.exposure, u.hour, "exposure", one=True)
+        return cls(models.name, models.fit, found[Slopes].exposure)
+
+    def to_dict(self, found: Findings) -> dict[str, Any]:
+        above, hours = found.sample.with_unit(found.sample.common_threshold), self.exposure.value
+        ends = self.fit._band(np.array(found.sample.common_threshold), ONE_SIGMA)
+        rate = {"per_hour": self.fit.model(above) / hours, "interval": np.array(ends) / hours}
+        return {self.key: rate | {"hours": hours, "n": self.fit.n, "above": above, "groups": {}}}
+
+    def sentences(self, found: Findings) -> list[str]:
+        rate = self.to_dict(found)["rate"]
+        return [
+            f"True rate above {rate['above']:.4g}, from the {self.name} model: "
+            f"{with_errors(float(rate['per_hour']), *rate['interval'])} an hour."
+        ]
 
 
 def _as_dict(rate: "BurstRate") -> dict[str, Any]:
