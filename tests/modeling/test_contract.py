@@ -105,6 +105,24 @@ class TestEveryUse:
         )
         assert 0 < fitter.fit_info["log_likelihood"] - log_likelihood(truth) < 10
 
+    def test_intervals(self, name):
+        truth = TRUTHS[name]
+        with quiet():
+            fit = afc.fit_counts(
+                truth.sample(2000, 1, rng=3), 1, model=blank(name), n_mc_samples=99, rng=0
+            )
+        for parameter in fit.parameters:
+            low, high = fit.confidence_interval(parameter, 0.999)
+            assert low <= fit.parameters[parameter] <= high and low < high
+            assert (
+                parameter not in truth.param_names
+                or low <= getattr(truth, parameter) <= high
+                or (parameter in fit._fit.problem.family.amplitudes)
+            )
+        low, high = fit.band(AT, 0.99)
+        expected = 2000 * truth(AT) / truth(1)
+        assert ((low < expected) & (expected < high) & (high < 2 * low)).all()
+
     def test_every_selection_effect(self, name):
         truth, rng = TRUTHS[name], np.random.default_rng(2)
 
