@@ -7,11 +7,15 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from .study import HEADING, model_plan, plan, run, table_rows
+from .study import HEADING, model_plan, plan, real_plan, run, table_rows
 
 GUIDE = Path(__file__).resolve().parents[1] / "docs" / "guide"
 #: Each part's cases, and its table.
-PARTS = {"power-law": (plan, "calibration.csv"), "models": (model_plan, "calibration_models.csv")}
+PARTS = {
+    "power-law": (plan, "calibration.csv"),
+    "models": (model_plan, "calibration_models.csv"),
+    "real": (real_plan, "calibration_real.csv"),
+}
 
 
 def write(rows, path):

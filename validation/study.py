@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import cases, model_cases
+from . import cases, model_cases, real_cases
 
 SLOPES = (-0.5, -1.5, -3.0)
 EFFECTS = (
@@ -19,11 +19,11 @@ EFFECTS = (
     "efficiency",
     "all effects",
 )
-NOMINAL = {"bias": 0.0, **cases.LEVELS, **cases.ALARMS}
-MEASURES = ("bias", "bias_ml", *cases.LEVELS, *cases.ALARMS, "warned")
+NOMINAL = {"bias": 0.0, **cases.LEVELS, **cases.ALARMS, "at_most5": 0.05}
+MEASURES = ("bias", "bias_ml", *cases.LEVELS, *cases.ALARMS, "at_most5", "warned")
 HEADING = (
     *("Method", "Effect", "n", "Bias", "Bias of alpha_ml", "68% covers", "95% covers"),
-    *("False at 5%", "False at 1%", "Warned", "Verdict"),
+    *("False at 5%", "False at 1%", "False finding", "Warned", "Verdict"),
 )
 
 #: An exact method may be off by this many Monte-Carlo errors.
@@ -115,6 +115,20 @@ def model_plan(scale=1.0):
     ]
 
 
+def real_plan(scale=1.0):
+    """Return the cases of data that break the plain assumptions, and of whole analyses."""
+    table = [
+        (real_cases.clustered_days, "clustered days", (12, 24, 100)),
+        (real_cases.mixed_surveys, "mixed surveys", (100, 1000)),
+        (real_cases.five_surveys, "five surveys", (30,)),
+        (real_cases.soft_threshold, "soft threshold", (100, 300)),
+        (real_cases.scans, "plain", (24, 300)),
+        (real_cases.rates_with_losses, "s_max", (100,)),
+    ]
+    repeats = max(1, int(1000 * scale))
+    return [Case(trial, effect, n, repeats, (-1.5,)) for trial, effect, ns in table for n in ns]
+
+
 def _simulate(case, seed):
     outcomes = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     name = f"{case.trial.__name__} {case.effect} {case.n}"
@@ -139,6 +153,8 @@ def _is_exact(result):
 def _is_off(result, measure, slope):
     mean, error = result.mean(measure, slope)
     excess = mean - NOMINAL[measure]
+    if measure == "at_most5":  # a cautious verdict may be false less often
+        return excess > 2 * error
     if result.case.of_models:
         return abs(excess) > MODEL_POINTS + 2 * error
     if _is_exact(result) or (measure == "bias" and result.method == "all_sky_rate"):

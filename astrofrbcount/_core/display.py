@@ -34,9 +34,23 @@ def counted(n: SupportsIndex, noun: str) -> str:
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 
 
+class UpperBound(float):
+    """A simulated p-value that no replicate reached, and which is therefore only a bound."""
+
+
 def format_p(pvalue: float) -> str:
-    """Return a p-value to two significant figures."""
+    """Return a p-value to two significant figures, or as the bound that it is."""
+    if isinstance(pvalue, UpperBound):
+        return f"<{pvalue:.2g}"
     return f"{pvalue:#.2g}" if pvalue > 1e-300 else "<1e-300"
+
+
+def p_equals(pvalue: float, sigma: float | None = None) -> str:
+    """Return ``p = 0.036 (2.1 sigma)``; or ``p < 0.001``, for which no sigma is known."""
+    text = format_p(pvalue)
+    if text.startswith("<"):
+        return f"p < {text[1:]}"
+    return f"p = {text}" + ("" if sigma is None else f" ({sigma:.1f} sigma)")
 
 
 def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, int] | None:

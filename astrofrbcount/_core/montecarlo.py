@@ -11,6 +11,7 @@ import numpy as np
 
 from ..exceptions import FitError, InputError
 from . import checks as check
+from .display import UpperBound
 from .types import Array, Seed
 
 #: Draws ``count`` replicates and returns an array with one row for each.
@@ -66,7 +67,7 @@ def simulated_pvalue(null: Array, observed: float, tolerance: float = 1e-10) -> 
     if np.isnan(observed):
         raise FitError("the test's statistic could not be calculated for these data")
     hits = np.count_nonzero(null >= observed - tolerance * (1 + abs(observed)))
-    return float((hits + 1) / (len(null) + 1))
+    return (float if hits else UpperBound)((hits + 1) / (len(null) + 1))
 
 
 def _chunk(task: Task, seed: np.random.SeedSequence, count: int) -> Array:

@@ -23,7 +23,7 @@ from .reading import add_reading_options, read_bursts, survey_name
 HELP = "measure and test the slope of a catalogue's source counts"
 _ANALYSIS_OPTIONS = (
     *("s_cut", "s_max", "resolution", "cut_after_rounding", "by", "edges", "trend", "models"),
-    *("find_threshold", "resample_by", "resample_gap"),
+    *("find_threshold", "resample_by", "resample_gap", "one_source"),
 )
 
 
@@ -110,6 +110,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[,NAME...]",
         help="compare only these with the power law: broken, cutoff, lognormal, smoothly_broken, "
         "bent, thresholded, two_lognormals",
+    )
+    add(
+        "--one-source",
+        action=argparse.BooleanOptionalAction,
+        help="the bursts are all from one repeater (default: judged from the table)",
     )
     add("--find-threshold", action="store_true", help="search for where the power law starts")
     add(

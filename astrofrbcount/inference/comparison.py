@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from .._core import checks as check
-from .._core.display import Printable, columns, format_p
+from .._core.display import Printable, UpperBound, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.sample import Sample
 from .._core.types import Array, Data, Driver, Seed, Values
@@ -57,6 +57,13 @@ class ModelComparison(Printable):
     null_hypothesis: str = "the counts are one power law"
     n_ignored: int = field(default=0, kw_only=True)
     _fits: dict[str, "SampleFit"] = field(kw_only=True)
+    _n_mc_samples: int = field(kw_only=True)
+
+    def _pvalue(self, row: int, name: str) -> float | None:
+        """Return a p-value of the table, marked as a bound if no replicate reached it."""
+        if (pvalue := self.table[name][row]) is np.ma.masked:
+            return None
+        return (UpperBound if pvalue <= 1 / (self._n_mc_samples + 1) else float)(pvalue)
 
     def _rows(self) -> list[list[str]]:
         rows = [["model", "ln L", "AIC", "BIC", "p-value", "p of fit", "parameters"]]
@@ -73,8 +80,8 @@ class ModelComparison(Printable):
             rows.append(
                 [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
                 + [
-                    "" if p is np.ma.masked else format_p(p)
-                    for p in (row["pvalue"], row["fit_pvalue"])
+                    "" if (p := self._pvalue(row.index, name)) is None else format_p(p)
+                    for name in ("pvalue", "fit_pvalue")
                 ]
                 + [text + (" (the power law itself)" if row["at_power_law"] else "")]
             )
@@ -190,7 +197,9 @@ def compare_fits(
         }
     )
     fitted = {label: fit.model() for label, fit in fits.items()}
-    return ModelComparison(table, fitted, sample.n, n_ignored=sample.n_ignored, _fits=fits)
+    return ModelComparison(
+        table, fitted, sample.n, n_ignored=sample.n_ignored, _fits=fits, _n_mc_samples=n_mc_samples
+    )
 
 
 def _by_label(models: Any) -> dict[str, Any]:

@@ -10,16 +10,19 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._core import checks as check
-from .._core.display import Printable, counted, describe, format_p, listing, printable
+from .._core.columns import per_row
+from .._core.display import Printable, UpperBound, counted, describe, format_p, listing, printable
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.sample import EUCLIDEAN
-from .._core.types import Data, Driver, PerBurst, Seed, Values
+from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Effects, Selection, prepare
 from ..exceptions import DataWarning, FitError, InputError, TooFewBurstsError
 from ..stats import exact
+from ..stats.likelihood import Likelihood
 from ..stats.profile import fit_common_slope
+from ..stats.trend import GroupPermutationTest, GroupScoreTest, Regression, regress, slope_terms
 from .groups import group_codes, split_sample
-from .slope import SlopeFit, fit_sample, warn_if_few, warn_if_rounded
+from .slope import SlopeFit, checked_groups, fit_sample, resampled, warn_if_few, warn_if_rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,7 +38,7 @@ class SlopeTest(Printable):
     pvalue_wilks : float
         The same from the chi-squared approximation.
     method : str
-        ``'exact'``, ``'simulated'`` or, under selection effects, ``'Wilks'``.
+        ``'exact'``, ``'simulated'``, ``'resampled'`` or, under selection effects, ``'Wilks'``.
     null_hypothesis : str
         What a small p-value rejects.
     n, n_ignored : int
@@ -52,14 +55,15 @@ class SlopeTest(Printable):
 
     @property
     def sigma(self) -> float:
-        """The p-value as a two-sided Gaussian significance."""
+        """The p-value as a two-sided Gaussian significance; a bound, if the p-value is one."""
         return float(exact.two_sided_sigma(self.pvalue))
 
     def _rows(self) -> list[tuple[str, object]]:
+        sigma = "" if isinstance(self.pvalue, UpperBound) else f", {self.sigma:.1f} sigma"
         return [
             ("null hypothesis", self.null_hypothesis),
             ("D", f"{self.statistic:.4f}"),
-            ("p-value", f"{format_p(self.pvalue)} ({self.method}), {self.sigma:.1f} sigma"),
+            ("p-value", f"{format_p(self.pvalue)} ({self.method}){sigma}"),
         ]
 
     def __str__(self) -> str:
@@ -113,7 +117,7 @@ def slope_test(
     sample = prepare(data, threshold, **selection)
     alpha = check.number(alpha, "alpha") if sample.truncated else check.slope(alpha)
     fit = fit_sample(sample)
-    warn_if_rounded(sample)
+    warn_if_rounded(sample, slope_only=True)
     statistic = max(2 * (fit.log_likelihood - fit._likelihood.of_slope(alpha)), 0.0)
     wilks = exact.wilks_pvalue(statistic)
     null = f"the slope is {alpha:g}" + (" (Euclidean)" if alpha == EUCLIDEAN else "")
@@ -131,6 +135,7 @@ def compare_slopes(
     by: PerBurst = "survey",
     edges: Values | None = None,
     s_cut: float | Mapping[Any, float] = 1.0,
+    resample_by: PerBurst | None = None,
     n_mc_samples: int = 99_999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -153,8 +158,11 @@ def compare_slopes(
     s_cut : float or mapping, optional
         Raise the thresholds by this factor, or by one for each group: ``{"parkes": 1.6}``
         compares the other surveys with the bright Parkes bursts.
+    resample_by : str or array-like, optional
+        A column, or a label for each burst, such as its day. The p-value and the errors then
+        take only whole days to be independent.
     n_mc_samples : int, optional
-        The number of replicates, for three or more groups.
+        The number of replicates, for three or more groups or with ``resample_by``.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
@@ -176,14 +184,13 @@ def compare_slopes(
             f"by has {len(labels)} different values for {sample.n} bursts; split it into "
             "ranges with edges="
         )
-    warn_if_rounded(sample)
-    fits, skipped = {}, []
+    warn_if_rounded(sample, slope_only=True)
+    fits, samples, skipped = {}, {}, []
     groups = split_sample(data, sample, by, edges=edges)
     for label, group in groups.items():
         try:
-            fits[label] = fit_sample(
-                group.raised(check.number(cuts.get(label, 1), "s_cut", at_least=1))
-            )
+            samples[label] = group.raised(check.number(cuts.get(label, 1), "s_cut", at_least=1))
+            fits[label] = fit_sample(samples[label])
         except (TooFewBurstsError, FitError):
             skipped.append(label)
     too_small = f"{listing(skipped)} could not be fitted (too few bursts above the threshold)"
@@ -197,14 +204,28 @@ def compare_slopes(
     if unlabelled := sample.n - sum(group.n for group in groups.values()):
         message = f"left out {counted(unlabelled, 'burst')} with no group"
         warnings.warn(message, DataWarning, stacklevel=2)
-    result = compare_fits(fits, n_mc_samples, rng=rng, executor=executor, progress=progress)
+    driver, days = Driver(rng=rng, executor=executor, progress=progress), None
+    if resample_by is not None:
+        codes = np.full(len(per_row(data, resample_by, "resample_by")), -1)
+        codes[sample.pick(np.arange(len(codes)))] = group_codes(
+            data, sample, resample_by, "resample_by"
+        )[0]
+        days = [samples[label].pick(codes) for label in fits]
+        for label, own in zip(fits, days, strict=True):
+            fits[label] = resampled(
+                fits[label], checked_groups(own), min(n_mc_samples, 9999), **driver
+            )
+    result = compare_fits(fits, n_mc_samples, days, **driver)
     return replace(result, n_ignored=sample.n + sample.n_ignored - result.n)
 
 
 def compare_fits(
-    fits: dict[Any, SlopeFit], n_mc_samples: int, **driver: Unpack[Driver]
+    fits: dict[Any, SlopeFit],
+    n_mc_samples: int,
+    days: list[Array] | None = None,
+    **driver: Unpack[Driver],
 ) -> SlopeComparison:
-    """Compare the slopes of fits to separate bursts."""
+    """Compare the slopes of fits to separate bursts, whose groups to resample are ``days``."""
     likelihoods = [fit._likelihood for fit in fits.values()]
     n = np.array([fit.n for fit in fits.values()])
     totals = np.array([likelihood.total for likelihood in likelihoods])
@@ -215,7 +236,9 @@ def compare_fits(
         apart = sum(fit.log_likelihood for fit in fits.values())
         statistic = max(2 * (apart - fit_common_slope(*likelihoods).log_likelihood), 0.0)
     pvalue = wilks = exact.wilks_pvalue(statistic, len(fits) - 1)
-    if not plain:
+    if days is not None:
+        method, pvalue = "resampled", _resampled_pvalue(likelihoods, days, n_mc_samples, driver)
+    elif not plain:
         method = "Wilks"
         warn_if_few(likelihoods[int(n.argmin())].sample, "the p-value")
     elif len(fits) == 2:
@@ -234,3 +257,37 @@ def compare_fits(
         n=int(n.sum()),
         n_ignored=sum(fit.n_ignored for fit in fits.values()),
     )
+
+
+def _resampled_pvalue(
+    likelihoods: list[Likelihood], days: list[Array], n_mc_samples: int, driver: Driver
+) -> float:
+    alpha = fit_common_slope(*likelihoods).alpha
+    if alpha >= 0:
+        raise FitError("a resampled comparison needs a negative overall slope")
+    parts, sizes = [slope_terms(own, alpha) for own in likelihoods], [len(own) for own in days]
+
+    def terms(z: Array) -> tuple[Array, Array, Array]:
+        pieces = zip(parts, np.split(z, np.cumsum(sizes)[:-1]), strict=True)
+        value, first, second = np.hstack([part(own) for part, own in pieces])
+        return value, first, second
+
+    null = regress(terms, np.ones((sum(sizes), 1)), alpha)
+    labels = np.repeat(np.eye(len(sizes)), sizes, axis=0)[:, 1:]
+    groups = np.unique(np.concatenate(days), return_inverse=True)[1]
+    return pvalue_from_groups(null, labels, groups, n_mc_samples, driver)
+
+
+def pvalue_from_groups(
+    null: Regression, extra: Array, groups: Array, n_mc_samples: int, driver: Driver
+) -> float:
+    """Return the p-value of further columns of a design, if only whole groups are independent."""
+    count, permuted = check.replicates(n_mc_samples, 20), GroupPermutationTest(null, extra, groups)
+    size = len(permuted.sizes) * extra.shape[1]
+    # Each test can be too hopeful in a way that the other is not, so the larger p-value stands.
+    tests: list[GroupScoreTest | GroupPermutationTest] = [GroupScoreTest(null, extra, groups)]
+    tests += [permuted] if permuted.applies else []
+    pvalues = [
+        simulated_pvalue(simulate(test, count, size, **driver), test.observed) for test in tests
+    ]
+    return max(pvalues)

@@ -26,6 +26,7 @@ def scan_threshold(
     *,
     s_cut: Any = None,
     confidence_level: float = ONE_SIGMA,
+    simultaneous: bool = False,
     **selection: Unpack[Effects],
 ) -> QTable:
     """Fit the slope above each of a series of raised thresholds.
@@ -45,6 +46,9 @@ def scan_threshold(
         ``alpha`` and the interval of those rows allow for that.
     confidence_level : float, optional
         The coverage of the intervals.
+    simultaneous : bool, optional
+        Widen them, so that the true slope lies within all of them at once with that chance.
+        Use this to judge the whole curve.
     **selection
         The :ref:`selection options <selection-options>`.
 
@@ -56,13 +60,20 @@ def scan_threshold(
     """
     sample = prepare(data, threshold, **selection)
     require_slope(sample)
-    warn_if_rounded(sample)
+    warn_if_rounded(sample, slope_only=True)
     tails = check.tails(confidence_level)
     if s_cut is None:
         cuts = _own_cuts(sample)
     else:
         cuts = np.array([check.number(cut, "s_cut", at_least=1) for cut in np.ravel(s_cut)])
     set_by_burst = (cuts > 1) & (s_cut is None) & (sample.resolution is None)
+    if simultaneous:
+        s = np.sort(sample.values / sample.thresholds)
+        shapes = sample.n - np.searchsorted(s, cuts * (1 - sample.tolerance)) - set_by_burst
+        tail = exact.simultaneous_tail(
+            shapes[shapes + set_by_burst >= MIN_BURSTS], confidence_level
+        )
+        tails = tail, 1 - tail
     scan = _scan_with_effects if sample.effects else _scan_plain
     n, slopes = scan(sample, cuts, set_by_burst, tails)
     fitted = np.isfinite(slopes[0])
@@ -70,6 +81,7 @@ def scan_threshold(
         raise TooFewBurstsError(f"no cut leaves the {MIN_BURSTS} bursts that a fit needs")
     table = QTable({"s_cut": cuts, "n": n} | dict(zip(_SLOPES, slopes, strict=True)))
     table.meta["confidence_level"] = confidence_level
+    table.meta["simultaneous"] = bool(simultaneous)
     if s_cut is None:
         return table[fitted]
     for name in _SLOPES if not fitted.all() else ():

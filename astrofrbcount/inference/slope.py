@@ -84,6 +84,24 @@ class SlopeFit(Printable):
         scale = self.alpha / self.alpha_ml if method == "paper" else 1.0
         return scale * exact.slope_quantile(q, self._shape or 0, self._likelihood.total)
 
+    @property
+    def _decimals(self) -> int:
+        """How many decimals it takes to show the error."""
+        return 2 if self.stderr >= 0.05 else 3 if self.stderr >= 0.005 else 4
+
+    def _in_latex(self) -> str:
+        """Return the slope and its 68% interval, as both a table and a figure quote them."""
+        (low, high), alpha, places = self._interval(), self.alpha, self._decimals
+        return f"{alpha:.{places}f}^{{{high - alpha:+.{places}f}}}_{{{low - alpha:+.{places}f}}}"
+
+    def _resampled_pvalue(self, alpha: float) -> float:
+        """Return the level at which the bootstrap interval just leaves this slope out."""
+        distance = alpha - self.alpha_ml
+        if not self._profile.any_sign:
+            distance = self.alpha_ml * np.log(alpha / self.alpha_ml)
+        freedom = max((self._groups or 0) - 1, 1)
+        return float(2 * special.stdtr(freedom, -abs(distance) / self.stderr))
+
     def _interval(self, level: float = ONE_SIGMA, method: str | None = None) -> tuple[float, float]:
         low, high = (float(self._quantile(q, method)) for q in check.tails(level))
         return low, high
@@ -190,8 +208,8 @@ def warn_if_few(sample: Sample, what: str) -> None:
         warnings.warn(message, ReliabilityWarning, stacklevel=3)
 
 
-def warn_if_rounded(sample: Sample) -> None:
-    if message := undeclared_rounding(sample):
+def warn_if_rounded(sample: Sample, slope_only: bool = False) -> None:
+    if message := undeclared_rounding(sample, slope_only):
         warnings.warn(message, DataWarning, stacklevel=3)
 
 
@@ -352,7 +370,7 @@ def fit_slope(
         completeness=completeness,
     )
     fit = fit_sample(sample)
-    warn_if_rounded(sample)
+    warn_if_rounded(sample, slope_only=True)
     if resample_by is None:
         return fit
     groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])

@@ -2,21 +2,24 @@
 
 import re
 import warnings
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
 
 from .._core import checks as check
-from .._core.columns import as_covariate, per_row
+from .._core.columns import as_covariate, as_table, per_row
 from .._core.display import Printable, counted, describe, format_p, printable
-from .._core.sample import Sample
-from .._core.types import Array, Data, PerBurst, Values
+from .._core.sample import MIN_BURSTS, Sample
+from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
 from ..stats import exact
-from ..stats.trend import fit_trend
-from .slope import fit_sample, warn_if_rounded
+from ..stats.trend import grouped_covariance, regress, slope_terms
+from .groups import group_codes
+from .hypothesis import pvalue_from_groups
+from .slope import checked_groups, fit_sample, warn_if_rounded
 
 #: With fewer bursts than this, the chi-squared p-value is unreliable.
 _FEW = 20
@@ -33,12 +36,13 @@ class SlopeTrend(Printable):
     Attributes
     ----------
     alpha, alpha_stderr : float
-        The slope at the pivot (not bias-corrected), and its standard error.
+        The slope at the pivot (not bias-corrected), and its standard error. With several surveys
+        it is the geometric mean of theirs, weighted by their bursts.
     index, index_stderr : float
         The trend beta, and its standard error. A positive one steepens the slope as
         the column grows.
     statistic, pvalue : float
-        D against a constant slope, and its chi-squared p-value.
+        D against a constant slope, and its p-value: chi-squared, or from whole groups.
     pivot : float or `~astropy.units.Quantity`
         The pivot; an MJD for dates.
     form : str
@@ -47,6 +51,8 @@ class SlopeTrend(Printable):
         The column's name.
     n, n_ignored : int
         The number of bursts fitted, and left out.
+    method : str
+        ``'Wilks'``, or ``'resampled'`` with ``resample_by``.
     """
 
     alpha: float
@@ -60,6 +66,7 @@ class SlopeTrend(Printable):
     column: str
     n: int
     n_ignored: int
+    method: str = "Wilks"
     _sample: Sample = field(kw_only=True)
     _x: Array = field(kw_only=True)
     #: The covariance of ln(-alpha) and the index.
@@ -88,7 +95,7 @@ class SlopeTrend(Printable):
                 ("index", f"{self.index:.4g} +/- {self.index_stderr:.4g}"),
                 ("null hypothesis", self.null_hypothesis),
                 ("D", f"{self.statistic:.4f}"),
-                ("p-value", format_p(self.pvalue)),
+                ("p-value", format_p(self.pvalue) + " (resampled)" * (self.method == "resampled")),
                 ("n", f"{self.n} ({self.n_ignored} ignored)"),
             ],
         )
@@ -98,6 +105,18 @@ def _offset(x: Array, pivot: float, form: str) -> Array:
     return np.log(x / pivot) if form == "power" else x - pivot
 
 
+def _intercepts(table: Data, sample: Sample, by: PerBurst | None) -> Array:
+    """Return a column for each label of ``by``. Labels too rare to fit share the commonest's."""
+    if isinstance(by, str) and by == "survey":
+        by = by if by in getattr(as_table(table), "colnames", ()) else None
+    if by is None:
+        return np.ones((sample.n, 1))
+    codes = group_codes(table, sample, by, "by")[0] + 1
+    sizes = np.bincount(codes, sample.log_s > 0)
+    codes[sizes[codes] < MIN_BURSTS] = sizes.argmax()
+    return (codes[:, None] == np.unique(codes)).astype(float)
+
+
 def slope_trend(
     table: Data,
     column: PerBurst,
@@ -105,6 +124,12 @@ def slope_trend(
     pivot: Any = None,
     form: str | None = None,
     threshold: Values | None = None,
+    by: PerBurst | None = "survey",
+    resample_by: PerBurst | None = None,
+    n_mc_samples: int = 9999,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
     **selection: Unpack[Selection],
 ) -> SlopeTrend:
     """Test whether the slope changes with DM, width, date or another column, unbinned.
@@ -123,6 +148,16 @@ def slope_trend(
         default is the second for dates, and for columns that are not all positive.
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
+    by : str, array-like or None, optional
+        Each label has a slope of its own, so that a difference between surveys is not taken for
+        a trend. By default the survey, if the table has one; None fits one slope for all.
+    resample_by : str or array-like, optional
+        A column, or a label for each burst, such as its day. The p-value and the errors then
+        take only whole groups to be independent.
+    n_mc_samples : int, optional
+        The number of replicates, with ``resample_by``.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`.
     **selection
         The :ref:`selection options <selection-options>`.
 
@@ -142,7 +177,7 @@ def slope_trend(
         warnings.warn(message, DataWarning, stacklevel=2)
         sample, x = sample.select(known), x[known]
     fit = fit_sample(sample)
-    warn_if_rounded(sample)
+    warn_if_rounded(sample, slope_only=True)
     if np.ptp(x) == 0:
         raise InputError(f"{name} is the same for every burst, so it shows no trend")
     if fit.alpha_ml >= 0:
@@ -160,7 +195,23 @@ def slope_trend(
     if sample.n < _FEW:
         message = f"the trend's p-value is only approximate with so few bursts ({sample.n})"
         warnings.warn(message, ReliabilityWarning, stacklevel=2)
-    best, covariance, statistic = fit_trend(fit._likelihood, fit.alpha_ml, _offset(x, centre, form))
+    terms, offset = slope_terms(fit._likelihood, fit.alpha_ml), _offset(x, centre, form)
+    intercepts, scaled = _intercepts(table, sample, by), (offset - offset.mean()) / offset.std()
+    design = np.column_stack([intercepts, scaled])
+    if np.linalg.matrix_rank(design) < design.shape[1]:
+        raise InputError(f"{name} varies only between the labels of by; by=None ignores those")
+    null, full = (regress(terms, own, fit.alpha_ml) for own in (intercepts, design))
+    statistic = max(2 * (full.log_likelihood - null.log_likelihood), 0.0)
+    pvalue, covariance = exact.wilks_pvalue(statistic), full.covariance
+    if resample_by is not None:
+        groups = checked_groups(group_codes(table, sample, resample_by, "resample_by")[0])
+        driver = Driver(rng=rng, executor=executor, progress=progress)
+        pvalue = pvalue_from_groups(null, scaled[:, None], groups, n_mc_samples, driver)
+        covariance = grouped_covariance(full, groups)
+    to_user = np.zeros((2, design.shape[1]))
+    to_user[0, :-1] = intercepts.mean(axis=0)
+    to_user[:, -1] = np.array([-offset.mean(), 1]) / offset.std()
+    best, covariance = to_user @ full.coefficients, to_user @ covariance @ to_user.T
     alpha, errors = -float(np.exp(best[0])), np.sqrt(np.diag(covariance))
     return SlopeTrend(
         alpha,
@@ -168,12 +219,13 @@ def slope_trend(
         float(best[1]),
         float(errors[1]),
         statistic,
-        exact.wilks_pvalue(statistic),
+        pvalue,
         centre if unit is None else centre * unit,
         form,
         name,
         sample.n,
         n_given - sample.n,
+        "Wilks" if resample_by is None else "resampled",
         _sample=sample.copy(),
         _x=x,
         _covariance=covariance,

@@ -80,6 +80,19 @@ class CountsFitter:
             fit.problem.at_edge(fit.parameters),
         )
         fitted = fit.model(covariance)
+        family = fit.problem.family
+        if fit.of_ratios and (
+            set_scales := [
+                n for n in family.scales if n not in fit.problem.free and family.own[n] != 1
+            ]
+        ):
+            warnings.warn(
+                f"the thresholds differ, so the model describes s = value / threshold, and "
+                f"{set_scales[0]} is a multiple of the threshold; to describe the values, give "
+                "them and the model a unit",
+                DataWarning,
+                stacklevel=2,
+            )
         if message := undeclared_rounding(fit.sample):
             warnings.warn(message, DataWarning, stacklevel=2)
         self.fit_info = {

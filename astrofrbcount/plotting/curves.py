@@ -80,7 +80,7 @@ def slope_curve(fit: SlopeFit, sample: Sample, floor: float | None) -> Curve:
 
 
 def slope_label(fit: SlopeFit) -> str:
-    return rf"$\alpha = {fit.alpha:.2f} \pm {fit.stderr:.2f}$"
+    return rf"$\alpha = {fit._in_latex()}$"
 
 
 def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | None) -> Curve:

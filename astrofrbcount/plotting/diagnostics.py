@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._core.display import format_p
+from .._core.display import p_equals
 from .._core.sample import EUCLIDEAN
 from ..exceptions import FitError, TooFewBurstsError
 from ..inference.slope import fit_sample
@@ -37,7 +37,7 @@ def plot_null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
             null, 40, (null.min(), np.quantile(null, 0.999)), density=True
         )
         ax.stairs(density, edges, color=colour, linestyle=line, linewidth=1.3)
-        text = f"{label or 'observed'}: $p$ = {format_p(test.pvalue)}"
+        text = f"{label or 'observed'}: $p${p_equals(test.pvalue)[1:]}"
         at, top = [test.statistic] * 2, [0, 1.05 * density.max()]
         ax.plot(at, top, color=colour, linestyle=line, marker=marker, markevery=[1], label=text)
     ax.set_ylim(bottom=0)
@@ -170,7 +170,7 @@ def plot_trend(result: SlopeTrend, *, n_bins: int = 5, ax: Axes | None = None) -
     curve, points = series([None, None])
     grid = (np.geomspace if is_power else np.linspace)(x.min(), x.max(), 100)
     best, low, high = result._band(grid)
-    label = f"trend, $p$ = {format_p(result.pvalue)}"
+    label = f"trend, $p${p_equals(result.pvalue)[1:]}"
     ax.plot(grid, best, color=curve.colour, label=label)
     ax.fill_between(grid, low, high, color=curve.colour, alpha=0.15, lw=0)
     name: str | None = "bins"

@@ -19,8 +19,9 @@ from ..surveys import Beam, Survey, get_survey
 SKY = (4 * np.pi * u.sr).to_value(u.deg**2)
 #: A beam is followed down to a sensitivity of exp(-DEPTH).
 DEPTH = 30.0
-#: For more bursts than this, the density is interpolated.
-_KNOTS = 80
+#: For more bursts than this, a search interpolates the density, except where its ln bends
+#: upwards by more than this from one knot to the next.
+_KNOTS, _SHARP = 80, 0.3
 
 
 def resolve_survey(survey: str | Survey | None, **overrides: Any) -> Survey:
@@ -80,6 +81,8 @@ class Observed(Law):
 
     sky: Law
     response: Response
+    #: Whether the density at many values may be interpolated.
+    rough: bool = False
 
     def _sky_above(self, u: Real, depths: Array) -> Array:
         """Return ln of the sky's counts that reach ``u`` at each of these depths in the beam."""
@@ -92,11 +95,21 @@ class Observed(Law):
 
     def log_density(self, u: Real) -> Array:
         u = np.asarray(u)
-        if len(u) > _KNOTS:
-            knots = u.max() * np.sinh(np.linspace(0, 2, _KNOTS)) / np.sinh(2)
-            place = np.interp(u, knots, np.arange(_KNOTS))
-            left, at_knots = np.minimum(place.astype(int), _KNOTS - 2), self.log_density(knots)
-            return at_knots[..., left] + np.diff(at_knots)[..., left] * (place - left)
+        if not self.rough or len(u) <= _KNOTS:
+            blocks = np.array_split(u, 1 + len(u) // 2000)
+            return np.concatenate([self._exact_density(block) for block in blocks], axis=-1)
+        knots = u.max() * np.sinh(np.linspace(0, 2, _KNOTS)) / np.sinh(2)
+        place = np.interp(u, knots, np.arange(_KNOTS))
+        left, at_knots = np.minimum(place.astype(int), _KNOTS - 2), self._exact_density(knots)
+        density = at_knots[..., left] + np.diff(at_knots)[..., left] * (place - left)
+        # A straight line from a spike at one knot would lift the bursts beside it.
+        bends = np.diff(at_knots, 2).reshape(-1, _KNOTS - 2)
+        sharp = np.pad((bends > _SHARP).any(axis=0), 1)
+        if (near := (sharp[:-1] | sharp[1:])[left]).any():
+            density[..., near] = self._exact_density(u[near])
+        return density
+
+    def _exact_density(self, u: Array) -> Array:
         above = self._sky_above(u, self.response.edges)
         within = -np.diff(np.exp(above - above[..., :1]))
         return above[..., 0] + np.log(np.maximum(within @ self.response.shells, 1e-300))

@@ -1,5 +1,6 @@
 """Fit one model of the sky's counts to several surveys."""
 
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Seed
 from .._core.validation import prepare, require_slope
-from ..exceptions import InputError
+from ..exceptions import InputError, ReliabilityWarning
 from ..inference.groups import group_codes
 from ..modeling import CountsModel
 from ..modeling.family import Parameters, family_of
@@ -36,6 +37,7 @@ from .sky_likelihood import SkyObjective, SurveyData
 _EDGE_SLOPE = 10.0
 #: A break is tried at this many fluences, and then at up to this many between two of them.
 _PROFILE_POINTS, _SUBDIVISIONS = 41, 512
+_TOO_NARROW = "a break's profile interval is not calibrated, and tends to be too narrow"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,6 +86,8 @@ class SkyCountsFit(Printable):
     def break_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[u.Quantity, u.Quantity]:
         """Return the profile-likelihood interval of the break fluence.
 
+        It warns that it tends to be too narrow, as any uncalibrated interval of a break does.
+
         Parameters
         ----------
         confidence_level : float, optional
@@ -97,6 +101,8 @@ class SkyCountsFit(Printable):
         """
         if self.profile is None:
             raise InputError("this model has no free break")
+        if self.located:
+            warnings.warn(_TOO_NARROW, ReliabilityWarning, stacklevel=2)
         low, high = _interval(self.profile, confidence_level) if self.located else (0, np.inf)
         return low * check.JY_MS, high * check.JY_MS
 
@@ -107,8 +113,11 @@ class SkyCountsFit(Printable):
             (p.name, f"{p.value:.4g} {p.unit or ''}".strip()) for p in shape
         ]
         if self.profile is not None and self.located:
-            low, high = self.break_interval()
-            rows.append(("68% interval of the break", f"{low.value:.3g} to {high:.3g}"))
+            low, high = (end * check.JY_MS for end in _interval(self.profile, ONE_SIGMA))
+            rows += [
+                ("68% interval of the break", f"{low.value:.3g} to {high:.3g}"),
+                ("note", _TOO_NARROW),
+            ]
         elif self.profile is not None:
             rows = [("break", "not located by these data; see the profile")]
         rows += [
@@ -165,9 +174,9 @@ def _split(table: Table, surveys: Any, use_exposure: bool) -> tuple[list[SurveyD
     return parts, whole.n_ignored
 
 
-def _build_problem(model: CountsModel, surveys: list[SurveyData]) -> Problem:
+def _build_problem(model: CountsModel, surveys: list[SurveyData], rough: bool = False) -> Problem:
     family, log_unit = sky_family(model)
-    return Problem(family, SkyObjective(surveys, log_unit))
+    return Problem(family, SkyObjective(surveys, log_unit, rough))
 
 
 def _break_fluences(problem: Problem, fluences: Array) -> Array:
@@ -176,6 +185,20 @@ def _break_fluences(problem: Problem, fluences: Array) -> Array:
         return np.empty(0)
     first, last = np.clip([fluences[0], 5 * fluences[-1]], *problem.bounds[name])
     return np.geomspace(first, last, (_PROFILE_POINTS - 1) * _SUBDIVISIONS + 1)
+
+
+def _polished(problem: Problem, found: Solution) -> Solution:
+    """Finish a search with the exact likelihood, and bring its profile to the same level."""
+    held = None if found.profile is None else problem.family.break_parameter
+    start = problem.point(found.parameters)[None]
+    if np.isinf(list(found.parameters.values())).any():  # at the power law itself
+        with np.errstate(all="ignore"):
+            law = problem.family.law(found.parameters)
+            return Solution(float(problem.objective.log_likelihood(law)), found.parameters)
+    log_likelihood, parameters = problem.best_of(problem.climb(start, held, 1e-5))
+    shift = log_likelihood - found.log_likelihood
+    profile = found.profile and [(value + shift, at) for value, at in found.profile]
+    return Solution(log_likelihood, parameters, profile)
 
 
 def _profile_table(problem: Problem, tried: list[tuple[float, Parameters]]) -> QTable:
@@ -236,7 +259,8 @@ def fit_sky_counts(
     straight = null.best_of(null.climb(null.point(null.own)[None]))
     null_law = null.family.law(straight[1])
     alpha = float(null_law.log_above(1.0) - null_law.log_above(0.0))
-    problem = _build_problem(resolve_model(SKY_MODEL if model is None else model, lowest), parts)
+    model = resolve_model(SKY_MODEL if model is None else model, lowest)
+    problem = _build_problem(model, parts)
     objective = SkyObjective(parts, sky_family(problem.family.model)[1])
     binning = cache(lambda: objective.binned(null_law, alpha))
 
@@ -244,7 +268,7 @@ def fit_sky_counts(
         return binning().cells, binning().observed
 
     guide = Guide(fluences, alpha, binned, _break_fluences(problem, fluences), _SUBDIVISIONS)
-    best = search(problem, guide)
+    best = _polished(problem, search(_build_problem(model, parts, rough=True), guide))
     nested, pvalue = problem.holds_power_law(alpha), None
     if n_mc_samples and problem.n_shape_parameters and not problem.family.scale_free:
         for part in parts:

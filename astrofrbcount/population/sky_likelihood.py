@@ -47,10 +47,14 @@ class SkyObjective:
     surveys: Sequence[SurveyData]
     #: ln of the factor that makes the model's counts a rate a day.
     log_unit: float = 0.0
+    #: Whether speed matters more than the last digits, as in a search.
+    rough: bool = False
 
     @property
     def size(self) -> int:
-        return 10_000 * len(self.surveys)
+        return sum(
+            10_000 if self.rough else 121 * survey.sample.n + 1000 for survey in self.surveys
+        )
 
     @cached_property
     def _exposed(self) -> list[tuple[Response, float, int]]:
@@ -69,7 +73,9 @@ class SkyObjective:
         return np.stack(logs, axis=-1)
 
     def log_likelihood(self, law: Law) -> Array:
-        total = sum(survey.likelihood(Observed(law, survey.response)) for survey in self.surveys)
+        total = sum(
+            survey.likelihood(Observed(law, survey.response, self.rough)) for survey in self.surveys
+        )
         if self._exposed:
             expected = self._log_expected(law)
             total += (

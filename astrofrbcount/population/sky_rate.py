@@ -18,6 +18,7 @@ from .._core.types import Array, Seed
 from ..exceptions import InputError, ReliabilityWarning
 from ..inference.slope import SlopeFit
 from ..modeling import PowerLawCounts
+from ..stats.laws import PowerLaw
 from ..surveys import Beam, PowerLawBeam, Survey
 from ..surveys.survey import require
 from .response import SKY, resolve_survey
@@ -189,6 +190,17 @@ def _draw_slopes(fit: SlopeFit, rng: Seed) -> Array:
     return np.interp(special.ndtri(shares), deviates, fit._quantile(special.ndtr(deviates)))
 
 
+def _log_detected_share(fit: float | SlopeFit, slopes: Array) -> Array:
+    """Return ln of the share of the bursts above the threshold that a fit's effects let through."""
+    if not isinstance(fit, SlopeFit) or not fit._likelihood.sample.effects:
+        return np.zeros(len(slopes))
+    likelihood, shares = fit._likelihood, []
+    for law in map(PowerLaw, slopes):
+        missed = law.log_above(np.log(likelihood.sample.thresholds)) - likelihood.detectable(law)
+        shares.append(-np.log(np.exp(missed).mean()))  # each burst stands for 1 / its share
+    return np.array(shares)
+
+
 def all_sky_rate(
     survey: str | Survey | None = None,
     *,
@@ -211,7 +223,8 @@ def all_sky_rate(
         The survey. It is not needed if ``n``, ``exposure``, ``beam`` and
         ``fluence_threshold`` are given.
     alpha : float or `~astrofrbcount.SlopeFit`, optional
-        The slope. A fit's uncertainty goes into the interval.
+        The slope. A fit's uncertainty goes into the interval, and the rate allows for the bursts
+        that its selection effects lose. The count must then be of bursts that passed its cuts.
     fluence : `~astropy.units.Quantity`, optional
         The fluence above which to give the rate; the on-axis threshold by default.
     n : int, optional
@@ -261,12 +274,23 @@ def all_sky_rate(
         finite = -slopes > max(setup.beam._lowest_power, 0) + 1e-9
         nodes = np.unique(np.quantile(slopes[finite], special.ndtr(np.linspace(-4, 4, 201))))
         log_area = np.log([setup.beam.effective_solid_angle(node).value for node in nodes])
+        log_area += _log_detected_share(alpha, nodes)
         share = np.exp(np.interp(slopes, nodes, log_area)) / SKY
         log_rate = slopes * np.log(level.value / threshold) - np.log(share * setup.exposure.value)
         if np.abs(log_rate).max() > 300:
             raise InputError(f"{level:g} is too far from the threshold for so steep a slope")
         return np.exp(np.where(finite, log_rate, log_rate - 70))
 
+    if abs(kept := float(_log_detected_share(alpha, np.array([slope]))[0])) > 1e-6:
+        assert isinstance(alpha, SlopeFit)
+        notes.append(f"the count is divided by {np.exp(kept):.3f}, for the fit's selection effects")
+        cut = float(np.median(alpha._likelihood.sample.thresholds))
+        if n is None and setup.snr_threshold and cut > 1.01 * setup.snr_threshold:
+            notes.append(
+                f"the fit starts at {cut:g} and the survey's count at {setup.snr_threshold:g}, so "
+                "losses between them are left out; give n and fluence_threshold for the fit's cut"
+            )
+            warnings.warn(notes[-1], ReliabilityWarning, stacklevel=2)
     solid_angle = setup.beam.effective_solid_angle(slope)
     if solid_angle.value > SKY * (1 + 1e-9):
         raise InputError(f"the beam's effective solid angle, {solid_angle:.3g}, exceeds the sky")

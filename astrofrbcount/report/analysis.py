@@ -85,6 +85,7 @@ def analyze(
     trend: str | None = None,
     models: bool | Sequence[Any] | Mapping[str, Any] | None = None,
     find_threshold: bool = False,
+    one_source: bool | None = None,
     n_mc_samples: int | None = None,
     rng: Seed = 0,
     executor: Executor | None = None,
@@ -121,6 +122,9 @@ def analyze(
         Models or their names, as `compare_models` takes them, choose which.
     find_threshold : bool, optional
         Start from the threshold that `select_threshold` finds.
+    one_source : bool, optional
+        Whether the bursts are all from one repeater, for which there is no Euclidean test. By
+        default it is judged from the table.
     n_mc_samples : int, optional
         The number of replicates of every simulation. By default it falls as the sample grows.
     rng, executor, progress : optional
@@ -136,7 +140,8 @@ def analyze(
     given = {
         "threshold": threshold, "by": by, "edges": edges, "resample_by": resample_by,
         "resample_gap": resample_gap, "exposure": exposure, "trend": trend, "models": models,
-        "find_threshold": find_threshold or None, "n_mc_samples": n_mc_samples, **selection,
+        "find_threshold": find_threshold or None, "one_source": one_source,
+        "n_mc_samples": n_mc_samples, **selection,
     }  # fmt: skip
     options = plain({name: value for name, value in given.items() if value is not None})
     replicates = None if n_mc_samples is None else check.replicates(n_mc_samples, 20)
@@ -163,7 +168,7 @@ def analyze(
     if not sample.effects and selection.get("s_cut", 1) == 1:
         runner.notes += pattern_warnings(table, counted)
 
-    one_source = bursts.is_one_source(table, value, counted)
+    one_source = bursts.is_one_source(table, value, counted) if one_source is None else one_source
     found = Findings(table, value, sample, counted, reasons, one_source, seed, options)
     for kind in SECTIONS:
         with noting(runner.notes):

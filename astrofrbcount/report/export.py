@@ -27,7 +27,9 @@ def strict(item: Any) -> Any:
         return None
     if isinstance(item, np.ndarray | np.generic):  # including Quantities
         return strict(np.asarray(item).tolist())
-    return None if isinstance(item, float) and not math.isfinite(item) else item
+    if isinstance(item, float):
+        return float(item) if math.isfinite(item) else None
+    return item
 
 
 def as_json(data: dict[str, Any]) -> str:
@@ -50,6 +52,7 @@ def as_dict(found: Findings) -> dict[str, Any]:
         "value": found.value,
         "unit": None if unit is None else str(unit),
         "n_bursts": len(found.bursts),
+        "significant": found.significant,
         "conclusions": conclusions(found),
     }
     for kind in SECTIONS:

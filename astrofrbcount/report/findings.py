@@ -1,18 +1,17 @@
 """What an analysis has found: the bursts that it counted, and its sections."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from astropy.table import QTable
 
 from .._core.sample import Sample
 from .._core.types import Array
+from .verdicts import SIGNIFICANCE, holm
 
 if TYPE_CHECKING:
     from .sections.base import Section
-
-#: A p-value at or below this rejects its null hypothesis.
-SIGNIFICANCE = 0.05
 
 S = TypeVar("S", bound="Section")
 
@@ -39,6 +38,23 @@ class Findings:
     def quantity(self) -> str:
         """The counted column, as a sentence names it."""
         return "S/N" if self.value == "snr" else self.value
+
+    @property
+    def pvalues(self) -> dict[str, float]:
+        """Of all the tests that the sections show, by name."""
+        return {name: p for section in self.sections for name, p in section.pvalues(self).items()}
+
+    @cached_property
+    def significant(self) -> list[str]:
+        """The tests that survive the correction for their number, and any check of their own."""
+        doubted = {name for section in self.sections for name in section.doubted(self)}
+        return [name for name in holm(self.pvalues) if name not in doubted]
+
+    def verdict(self, test: str, finding: str, hint: str, nothing: str) -> str:
+        """Return the words that a test's result allows."""
+        if test in self.significant:
+            return finding
+        return hint if self.pvalues.get(test, 1) <= SIGNIFICANCE else nothing
 
     def find(self, kind: type[S]) -> S | None:
         """Return the section of this kind, if there is one."""

@@ -1,18 +1,18 @@
 """The slope of one survey or group, with its tests."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.sample import Sample
+from .._core.sample import EUCLIDEAN, Sample
 from .._core.types import Array
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.goodness import GoodnessOfFit, goodness_of_fit
 from ..inference.hypothesis import SlopeComparison, SlopeTest, compare_fits, slope_test
 from ..inference.slope import SlopeFit, checked_groups, fit_sample, resampled
-from .findings import SIGNIFICANCE
 from .runner import AnalysisRunner, noting
+from .verdicts import SIGNIFICANCE
 
 #: The second cut is about this factor above the threshold, as in James et al. (2019).
 _HIGHER = 1.6
@@ -31,7 +31,17 @@ class GroupResult:
     #: The factor by which the thresholds were raised for ``higher``.
     s_cut: float | None = None
     higher: SlopeFit | None = None
+    #: The test against the Euclidean slope at that cut.
+    euclidean_higher: SlopeTest | None = None
     caveat: str = ""
+
+    @property
+    def holds_at_higher_cut(self) -> bool:
+        """Whether the slope is significantly off Euclidean there, and on the same side."""
+        if self.fit is None or self.higher is None or self.euclidean_higher is None:
+            return False
+        same_side = (self.fit.alpha_ml - EUCLIDEAN) * (self.higher.alpha_ml - EUCLIDEAN) > 0
+        return same_side and self.euclidean_higher.pvalue <= SIGNIFICANCE
 
     @property
     def rejected(self) -> bool:
@@ -65,13 +75,24 @@ class GroupFitter:
                 runner.notes.append(f"{label}: no test of the power law, because {error}")
         # The higher cut repeats the warnings above, if it has any.
         with noting([]):
-            result.euclidean = None if self.one_source else slope_test(sample)
+            result.euclidean = None if self.one_source else self._euclidean(sample, result.fit)
             typical = float(np.quantile(sample.thresholds, 0.5, method="higher"))
             is_snr = sample.column == "snr" and typical > 3
             result.s_cut = float(np.ceil(_HIGHER * typical - 1e-9) / typical if is_snr else _HIGHER)
             with suppress(InputError):
-                result.higher = self._fit(sample.raised(result.s_cut), None)
+                result.higher = self._fit(raised := sample.raised(result.s_cut), None)
+                result.euclidean_higher = result.euclidean and self._euclidean(
+                    raised, result.higher
+                )
         return result
+
+    def _euclidean(self, sample: Sample, fit: SlopeFit) -> SlopeTest:
+        test = slope_test(sample)
+        return (
+            test
+            if fit._groups is None
+            else replace(test, pvalue=fit._resampled_pvalue(EUCLIDEAN), method="resampled")
+        )
 
     def _fit(self, sample: Sample, label: str | None) -> SlopeFit:
         fit, runner = fit_sample(sample), self.runner
@@ -87,10 +108,15 @@ class GroupFitter:
             )
 
 
-def compare(runner: AnalysisRunner, results: dict[str, GroupResult]) -> SlopeComparison | None:
+def compare(
+    runner: AnalysisRunner, results: dict[str, GroupResult], sessions: Array | None
+) -> SlopeComparison | None:
     """Test whether the groups that have a slope share it."""
     fits = {label: result.fit for label, result in results.items() if result.fit is not None}
     if len(fits) < 2:
         return None
     with noting(runner.notes, "comparison"):
-        return compare_fits(fits, runner.n_mc_samples or 99_999, **runner.driver)
+        if sessions is None:
+            return compare_fits(fits, runner.n_mc_samples or 99_999, **runner.driver)
+        days = [results[label].sample.pick(sessions) for label in fits]
+        return compare_fits(fits, runner.n_mc_samples or 9999, days, **runner.driver)

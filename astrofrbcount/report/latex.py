@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -49,13 +50,19 @@ def with_errors(value: float, low: float, high: float) -> str:
     return rf"$({text})\times10^{{{parts[3]}}}$" if parts[3] else f"${text}$"
 
 
-def table(label: str, caption: str, alignment: str, rows: list[list[str]]) -> str:
+def table(
+    label: str, caption: str, alignment: str, rows: list[list[str]], notes: Sequence[str] = ()
+) -> str:
     """Return a ``table`` environment that needs no package. The first row is the heading."""
     heading, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}"]
     lines += [r"\renewcommand{\arraystretch}{1.35}", rf"\begin{{tabular}}{{{alignment}}}"]
     lines += [r"\hline", heading, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", r"\end{table}", ""])
+    lines += [r"\end{tabular}"]
+    if notes:
+        lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
+        lines += [escape(note) + r"\par" for note in notes] + [r"\end{minipage}"]
+    return "\n".join([*lines, r"\end{table}", ""])
 
 
 def as_latex(found: Findings) -> str:

@@ -23,8 +23,11 @@ def rounding_step(values: Array) -> float | None:
     return step if on_grid(some, step).mean() >= 0.9 else None
 
 
-def undeclared_rounding(sample: Sample) -> str | None:
-    """Describe a rounding that is coarse enough to matter but was not declared."""
+def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
+    """Describe a rounding that is coarse enough to matter but was not declared.
+
+    With ``slope_only``, one that would upset only the tests of the shape does not matter.
+    """
     if sample.resolution is not None or sample.n < 20:
         return None
     step = rounding_step(sample.values)
@@ -32,11 +35,20 @@ def undeclared_rounding(sample: Sample) -> str | None:
         return None
     typical = np.median(sample.thresholds[:: max(1, sample.n // 100)])
     # The share of bursts within half a step of the threshold, against its sampling error.
-    if step / (2 * typical * sample.log_s.mean()) * np.sqrt(sample.n) < 0.25:
+    share = step / (2 * typical * sample.log_s.mean())
+    if share * np.sqrt(sample.n) < 0.25:
+        return None
+    # A cut before the rounding leaves half a step of bursts at the threshold, and one after it a
+    # whole step. Only the second moves the slope, unless the steps are very coarse.
+    at_threshold, half = np.count_nonzero(sample.log_s == 0), share * sample.n
+    cut_came_first = at_threshold < 2 * half - 3 * np.sqrt(2 * half) and 0.5 * half < at_threshold
+    biased = not cut_came_first or share**2 * np.sqrt(sample.n) > 0.25
+    if slope_only and not biased:
         return None
     return (
-        f"ties suggest that the values are rounded to a step of {step:g}, which biases the "
-        f"slope and makes the tests reject a true power law; declare it with resolution={step:g}"
+        f"ties suggest that the values are rounded to a step of {step:g}, which "
+        + ("can bias the slope and " if biased else "")
+        + f"makes the tests reject a true power law; declare it with resolution={step:g}"
     )
 
 

@@ -101,3 +101,22 @@ def poisson_interval(n: Real, low: float, high: float) -> tuple[Array, Array]:
     """
     lower = np.where(np.greater(n, 0), special.gammaincinv(np.maximum(n, 1), low), 0.0)
     return lower[()], special.gammaincinv(n + 1, high)
+
+
+def simultaneous_tail(shapes: Array, level: float) -> float:
+    """Return the tail at which exact intervals from these numbers of brightest bursts all hold.
+
+    Above any cut, -alpha T is a sum of as many unit exponentials as there are bursts, and the
+    sums for two cuts share their terms. That does not depend on the slope, so one fixed
+    simulation serves. Among very many cuts, neighbours within 0.5% stand for each other.
+    """
+    shapes = np.unique(shapes)
+    shapes = shapes[np.unique((np.log(shapes) / 0.005).astype(int), return_index=True)[1]]
+    if len(shapes) < 2:
+        return (1 - level) / 2
+    sums = np.random.default_rng(0).gamma(np.diff(shapes, prepend=0), size=(2000, len(shapes)))
+    # The cube root of a gamma variable is nearly Gaussian, which finds each row's worst quickly.
+    sums = sums.cumsum(axis=1)
+    worst = np.abs((np.cbrt(sums / shapes) - 1 + 1 / (9 * shapes)) * np.sqrt(shapes)).argmax(axis=1)
+    below = special.gammainc(shapes[worst], sums[np.arange(len(sums)), worst])
+    return float(np.quantile(np.minimum(below, 1 - below), 1 - level))

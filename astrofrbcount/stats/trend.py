@@ -1,6 +1,7 @@
-"""Fit a slope that changes with a covariate: alpha = -exp(level + index * x)."""
+"""Fit a slope that differs between bursts: ln(-alpha) is linear in a design matrix."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -43,14 +44,30 @@ def _interpolated_terms(likelihood: Likelihood, centre: float) -> Terms:
     return terms
 
 
-def fit_trend(likelihood: Likelihood, alpha: float, x: Array) -> tuple[Array, Array, float]:
-    """Return (level, index), their covariance, and D against the constant slope ``alpha``."""
-    start = np.log(-alpha)
+class Regression(NamedTuple):
+    """The best fit of ln(-alpha) = design @ coefficients."""
+
+    design: Array
+    coefficients: Array
+    covariance: Array
+    log_likelihood: float
+    #: The first derivative of each burst's log-likelihood in its ln(-alpha), and minus the second.
+    scores: Array
+    curvatures: Array
+
+
+def slope_terms(likelihood: Likelihood, alpha: float) -> Terms:
+    """Return the bursts' terms, for slopes around ``alpha``."""
     sample = likelihood.sample
-    terms = _interpolated_terms(likelihood, start) if sample.effects else _plain_terms(sample.log_s)
-    design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std()])
-    to_user = np.array([[1, -x.mean() / x.std()], [0, 1 / x.std()]])
-    null = terms(np.full(len(x), start))[0].sum()
+    return (
+        _interpolated_terms(likelihood, np.log(-alpha))
+        if sample.effects
+        else _plain_terms(sample.log_s)
+    )
+
+
+def regress(terms: Terms, design: Array, alpha: float) -> Regression:
+    """Fit from the constant slope ``alpha``, which the design must be able to give."""
 
     def derivatives(points: Array, _: Array) -> tuple[Array, Array]:
         _, first, second = terms(design @ points[0])
@@ -58,15 +75,97 @@ def fit_trend(likelihood: Likelihood, alpha: float, x: Array) -> tuple[Array, Ar
 
     found = maximize(
         lambda points, _: terms(design @ points[0])[0].sum(keepdims=True),
-        [start, 0.0],
+        np.linalg.lstsq(design, np.full(len(design), np.log(-alpha)))[0],
         derivatives=derivatives,
         tolerance=1e-11,
         maxiter=100,
     )
     gradient, information = (part[0] for part in derivatives(found.point, np.zeros(1)))
     if np.linalg.eigvalsh(information)[0] > 1e-6:
-        covariance = np.linalg.inv(information)
+        covariance, best = np.linalg.inv(information), found.point[0]
         if gradient @ covariance @ gradient < 1e-6:  # and not at the edge of what is followed
-            statistic = max(2 * float(found.log_likelihood[0] - null), 0.0)
-            return to_user @ found.point[0], to_user @ covariance @ to_user.T, statistic
-    raise FitError("the trend has no finite best fit: too few bursts constrain one of its ends")
+            _, first, second = terms(design @ best)
+            return Regression(
+                design, best, covariance, float(found.log_likelihood[0]), first, -second
+            )
+    raise FitError("the slopes have no finite best fit: too few bursts constrain one of them")
+
+
+def _by_group(values: Array, groups: Array) -> Array:
+    sums = np.zeros((groups.max() + 1, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def grouped_covariance(fit: Regression, groups: Array) -> Array:
+    """Return the jackknife covariance over whole groups, from one Newton step without each."""
+    design = fit.design
+    own = _by_group(np.einsum("i,ij,ik->ijk", fit.curvatures, design, design), groups)
+    scores = _by_group(design * fit.scores[:, None], groups)
+    shifts = np.einsum("gjk,gk->gj", np.linalg.pinv(own.sum(axis=0) - own, 1e-10), scores)
+    return shifts.T @ shifts * (1 - 1 / len(shifts))
+
+
+def _unexplained(null: Regression, extra: Array) -> Array:
+    """Return the part of these columns that the null hypothesis cannot imitate."""
+    return extra - null.design @ (
+        null.covariance @ (null.design.T @ (extra * null.curvatures[:, None]))
+    )
+
+
+class GroupScoreTest:
+    """Tests further columns of the design, when only whole groups of bursts are independent.
+
+    Under the null hypothesis each group's score is as likely to have either sign, so replicates
+    draw the signs at random: the wild score bootstrap of Kline & Santos (2012).
+    """
+
+    def __init__(self, null: Regression, extra: Array, groups: Array) -> None:
+        design, weights = null.design, null.curvatures[:, None]
+        extra = _unexplained(null, extra)
+        self.scores = _by_group(extra * null.scores[:, None], groups)
+        #: How each group's score changes when the null hypothesis is refitted to a replicate.
+        self.pull = _by_group(np.einsum("ij,ik->ijk", extra * weights, design), groups)
+        self.shifts = _by_group(design * null.scores[:, None], groups) @ null.covariance
+
+    def _statistic(self, signs: Array) -> Array:
+        refitted = np.einsum("gjk,rk->rgj", self.pull, signs @ self.shifts)
+        scores = signs[..., None] * self.scores - refitted
+        total, inverse = scores.sum(axis=1), np.linalg.pinv(scores.swapaxes(1, 2) @ scores)
+        return np.einsum("rj,rjk,rk->r", total, inverse, total)
+
+    @property
+    def observed(self) -> float:
+        return float(self._statistic(np.ones((1, len(self.scores))))[0])
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        return self._statistic(rng.choice([-1.0, 1.0], (count, len(self.scores))))
+
+
+class GroupPermutationTest:
+    """The same test for columns that belong to whole groups, as a date does: they change places.
+
+    A day's score is skewed, which makes random signs too hopeful far out in the tail.
+    """
+
+    def __init__(self, null: Regression, extra: Array, groups: Array) -> None:
+        extra = _unexplained(null, extra)
+        self.scores = np.bincount(groups, null.scores)
+        self.sizes = np.bincount(groups).astype(float)
+        self.means = _by_group(extra, groups) / self.sizes[:, None]
+        #: Whether the columns vary more between the groups than within them.
+        self.applies = extra.var(axis=0).sum() < 2 * self.means[groups].var(axis=0).sum()
+
+    def _statistic(self, orders: Array) -> Array:
+        means = self.means[orders]
+        means = means - np.average(means, axis=1, weights=self.sizes, keepdims=True)
+        total = np.einsum("g,rgj->rj", self.scores, means)
+        inverse = np.linalg.pinv(np.einsum("g,rgj,rgk->rjk", self.sizes, means, means))
+        return np.einsum("rj,rjk,rk->r", total, inverse, total)
+
+    @property
+    def observed(self) -> float:
+        return float(self._statistic(np.arange(len(self.sizes))[None])[0])
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Array:
+        return self._statistic(rng.random((count, len(self.sizes))).argsort(axis=1))

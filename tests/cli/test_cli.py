@@ -45,8 +45,8 @@ def test_the_papers_sample(run, results):
         "-2.1994",
         "-1.5471",
         "-1.8498",
-        "surveys disagree",
-        "power law is rejected",
+        "a hint that the surveys differ",
+        "a hint of curvature",
     ):
         assert text in flat(out)
     assert out == run("analyze")[1] != run("analyze", "--seed", 1)[1]
@@ -124,7 +124,7 @@ def test_chime_is_not_called_euclidean(run, data):
     for text in (
         "-1.6336",
         "-1.9220",
-        "power law is rejected",
+        "a hint of curvature",
         "injections",
         "39: ",
         "24: ",

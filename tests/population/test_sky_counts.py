@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.cosmology import FlatLambdaCDM
-from astropy.table import vstack
+from astropy.table import Table, vstack
 from helpers import JY_MS, digits
 from scipy import integrate
 
@@ -87,7 +87,8 @@ def test_a_known_break_is_found(use_exposure):
     truth = BrokenPowerLawCounts(300 / u.day, 8 * JY_MS, -0.8, -2.4)
     table, surveys = observe(truth, 1500, np.random.default_rng(1))
     fit = fit_sky_counts(table, surveys=surveys, use_exposure=use_exposure, n_mc_samples=99, rng=0)
-    low, high = fit.break_interval(0.99)
+    with pytest.warns(ReliabilityWarning, match="too narrow"):
+        low, high = fit.break_interval(0.99)
     assert fit.located and fit.pvalue == 0.01 and 4 * JY_MS < low < 8 * JY_MS < high < 16 * JY_MS
     for name in ("amplitude", "alpha_1", "alpha_2")[not use_exposure :]:
         with pytest.warns(ReliabilityWarning, match="do not cover for a break"):
@@ -177,3 +178,38 @@ def test_cosmological_counts_are_a_model_like_the_others():
     )
     fitted = CountsFitter()(model, values, threshold=5 * JY_MS, exposure=48 * u.hour)
     assert u.allclose(fitted(5 * JY_MS), 1000 / u.day)
+
+
+@pytest.mark.parametrize("n", [80, 81, 300])
+def test_perfect_power_laws_show_no_break(n):
+    """Above 80 bursts a search interpolates the density, which must not mistake a spike."""
+    beam = GaussianBeam(fwhm=1 * u.deg)
+    surveys = [
+        afc.Survey(name, beam=beam, fluence_threshold=f * JY_MS)
+        for name, f in (("a", 0.5), ("b", 26))
+    ]
+    snr = 10 * ((np.arange(n) + 0.5) / n) ** (-1 / 1.5)
+    table = Table(
+        {"snr": np.tile(snr, 2), "snr_threshold": [10.0] * 2 * n, "survey": ["a"] * n + ["b"] * n}
+    )
+    fit = fit_sky_counts(table, surveys=surveys, n_mc_samples=0)
+    assert fit.statistic < 1.5 and not fit.located
+    assert fit.log_likelihood_power_law == pytest.approx(
+        2 * afc.fit_slope(snr, 10).log_likelihood, abs=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "share"),
+    [
+        ({"s_max": 5}, lambda alpha: 1 - 5**alpha),
+        ({"efficiency": lambda snr: np.where(snr < 16, 0.25, 1)}, lambda a: 0.25 + 0.75 * 1.6**a),
+    ],
+)
+def test_a_rate_allows_for_the_selection_effects_of_its_fit(options, share):
+    fit = afc.fit_slope(10 * np.random.default_rng(0).random(300) ** (-1 / 1.5), 10, **options)
+    rate, plain = (
+        afc.population.all_sky_rate("parkes", alpha=alpha, rng=0) for alpha in (fit, fit.alpha)
+    )
+    assert float(plain.rate / rate.rate) == pytest.approx(share(fit.alpha), rel=1e-3)
+    assert "selection effects" in str(rate)

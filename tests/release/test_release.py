@@ -15,6 +15,14 @@ import astrofrbcount as afc
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+#: Results that were wrong: with resampled days, these p-values took bursts as independent.
+CORRECTED = (
+    "repeater.comparison.pvalue",
+    "repeater.comparison.sigma",
+    "repeater.trend.pvalue",
+    "repeater.trend.alpha_stderr",
+    "repeater.trend.index_stderr",
+)
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
@@ -58,7 +66,9 @@ def test_flags(release):
 
 def assert_holds(old, new, path):
     """Every key stays, with its type, and every number keeps its value. Wording may change."""
-    if isinstance(old, dict):
+    if path.startswith(CORRECTED):
+        assert type(new) is type(old), path
+    elif isinstance(old, dict):
         for key in old:
             assert key in new, f"{path} lost {key}"
             assert_holds(old[key], new[key], f"{path}.{key}")

@@ -57,6 +57,14 @@ class Section(ABC):
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
         """Return the section, or None if it was not asked for. Warnings become notes."""
 
+    def pvalues(self, found: Findings) -> dict[str, float]:
+        """Return the p-values that it shows, each by what a small one would find."""
+        return {}
+
+    def doubted(self, found: Findings) -> list[str]:
+        """Return those of them that can be no more than hints, however small."""
+        return []
+
     def sentences(self, found: Findings) -> list[str]:
         """Return its conclusions, which must claim no more than the data allow."""
         return []

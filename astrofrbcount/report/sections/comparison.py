@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..._core.display import format_p
+from ..._core.display import p_equals
 from ...inference.hypothesis import SlopeComparison
-from ..findings import SIGNIFICANCE, Findings
+from ..findings import Findings
 from ..group_result import compare
 from ..runner import AnalysisRunner
 from .base import Section, attributes
-from .slopes import TEST_ATTRIBUTES, Slopes
+from .slopes import SURVEYS_DIFFER, TEST_ATTRIBUTES, Slopes
 
 
 @dataclass(eq=False)
@@ -19,19 +19,30 @@ class Comparison(Section):
 
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
-        return cls(found[Slopes], compare(runner, found[Slopes].groups))
+        return cls(
+            found[Slopes], compare(runner, found[Slopes].groups, runner.sessions(found.sample))
+        )
+
+    def _tests(self) -> dict[str, SlopeComparison]:
+        tests = {
+            SURVEYS_DIFFER: self.slopes.agreement,
+            f"the slopes of the groups by {self.slopes.by} differ": self.between_groups,
+        }
+        return {name: test for name, test in tests.items() if test is not None}
+
+    def pvalues(self, found: Findings) -> dict[str, float]:
+        return {name: test.pvalue for name, test in self._tests().items()}
 
     def sentences(self, found: Findings) -> list[str]:
-        tests = {
-            "The surveys' slopes": self.slopes.agreement,
-            f"The slopes of the groups by {self.slopes.by}": self.between_groups,
-        }
-        return [
-            f"{subject} {'differ' if test.pvalue <= SIGNIFICANCE else 'are consistent'}: "
-            f"D = {test.statistic:.2f}, p = {format_p(test.pvalue)} ({test.sigma:.1f} sigma)."
-            for subject, test in tests.items()
-            if test is not None
-        ]
+        sentences = []
+        for name, test in self._tests().items():
+            claim = name[0].upper() + name[1:]
+            same = claim.removesuffix("differ") + "are consistent"
+            words = found.verdict(name, claim, f"There is a hint that {name}", same)
+            sentences.append(
+                f"{words}: D = {test.statistic:.2f}, {p_equals(test.pvalue, test.sigma)}."
+            )
+        return sentences
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         slopes = self.slopes

@@ -17,8 +17,9 @@ class Method(Section):
         fit, sentences = found[Slopes].combined.fit, []
         if fit is not None and fit._groups is not None:
             sentences.append(
-                f"The errors are from a {fit.method.rpartition('; ')[2]}. The p-values still treat "
-                "the bursts as independent, and so overstate the evidence."
+                f"The errors are from a {fit.method.rpartition('; ')[2]}, and the tests of slopes "
+                "use those groups too. The K-S test still treats the bursts as independent, and "
+                "so overstates the evidence."
             )
         elif found.one_source:
             sentences.append(

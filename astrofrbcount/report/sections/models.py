@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._core.display import format_p, with_errors
+from ..._core.display import p_equals, with_errors
 from ...exceptions import InputError
 from ...inference.comparison import ModelComparison, compare_fits, fit_models
 from ...inference.counts import CountsFit, calibrated
 from ...inference.slope import checked_groups
 from .. import latex
-from ..findings import SIGNIFICANCE, Findings
+from ..findings import Findings
 from ..runner import AnalysisRunner, noting
+from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable
 from .slopes import Slopes
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _ENOUGH_FOR_ALL = 50
 #: A gain in AIC that counts, if the replicates are too few for any p-value to.
 _CLEAR_GAIN = 20.0
+_CURVE_IS_BETTER = "a curved model fits better"
 
 
 @dataclass(eq=False)
@@ -54,7 +56,7 @@ class Models(Section):
             runner.notes.append(f"curved models were not compared: {error}")
             return None
         if goodness := found[Slopes].combined.goodness:  # the same test, with more replicates
-            comparison.table["fit_pvalue"][0] = goodness.pvalue
+            comparison.table["fit_pvalue"][0] = max(goodness.pvalue, 1 / (count + 1))
         best = _best(comparison, count)
         return cls(comparison, best, _with_intervals(runner, found, comparison, best))
 
@@ -68,12 +70,26 @@ class Models(Section):
         pvalue = self.comparison.table["fit_pvalue"][self.best]
         return None if pvalue is np.ma.masked else bool(pvalue > SIGNIFICANCE)
 
+    def pvalues(self, found: Findings) -> dict[str, float]:
+        table, floor = self.comparison.table, 1 / (self.comparison._n_mc_samples + 1)
+        pvalues = table["pvalue"].filled(1.0)
+        if (
+            self.best
+            and pvalues[self.best] <= floor
+            and table["aic"][0] - table["aic"][self.best] > _CLEAR_GAIN
+        ):
+            return {_CURVE_IS_BETTER: 0.0}  # far beyond what the replicates can measure
+        best = pvalues[self.best] * (len(table) - 1) if self.best else 1.0
+        return {_CURVE_IS_BETTER: float(best)} if len(table) > 1 else {}
+
     def sentences(self, found: Findings) -> list[str]:
         table = self.comparison.table
         row, lowest = table[self.best], table[np.argmin(table["aic"])]
         if self.best:
             gain = table["aic"][0] - row["aic"]
-            text = f"A curved model fits better: {self.name}, by {gain:.1f} in AIC."
+            hint = "There is a hint that a curve is better"
+            text = found.verdict(_CURVE_IS_BETTER, "A curved model fits better", hint, hint)
+            text += f": {self.name}, by {gain:.1f} in AIC."
         elif lowest.index and lowest["pvalue"] is np.ma.masked:
             text = f"The {lowest['model']} model has the lowest AIC; no p-value could be simulated."
         else:
@@ -82,10 +98,11 @@ class Models(Section):
         if self.fits is False:
             none = (table["fit_pvalue"] <= SIGNIFICANCE).all()
             text += " But no model fits: even the best" if none else " But that model"
-            text += f" is rejected (K-S p = {format_p(row['fit_pvalue'])})."
+            pvalue = self.comparison._pvalue(self.best, "fit_pvalue") or 1
+            text += f" is rejected (K-S {p_equals(pvalue)})."
             text += " It is only a rough description."
         elif self.fits and self.best:
-            text += f" It passes its own K-S test (p = {format_p(row['fit_pvalue'])})."
+            text += f" It passes its own K-S test ({p_equals(row['fit_pvalue'])})."
         sentences = [text + " Curved fits describe the observed values, not the sky."]
         if self.best and self.fit is not None:
             quoted = [
@@ -131,8 +148,11 @@ class Models(Section):
             [latex.escape(label_of(row["model"])), str(row["n_parameters"])]
             + [f"${row['log_likelihood']:.2f}$", f"{row['aic'] - table['aic'].min():.1f}"]
             + [
-                "--" if p is np.ma.masked else latex.pvalue(p)
-                for p in (row["pvalue"], row["fit_pvalue"])
+                "--" if p is None else latex.pvalue(p)
+                for p in (
+                    self.comparison._pvalue(row.index, "pvalue"),
+                    self.comparison._pvalue(row.index, "fit_pvalue"),
+                )
             ]
             for row in table
         ]

@@ -27,6 +27,8 @@ _HARMLESS = ("is_limit", "resolution")
 @dataclass(eq=False)
 class Rate(Section):
     rate: "BurstRate"
+    #: Whether other errors of the analysis are from whole groups, as this one is not.
+    beside_resampled: bool
 
     key = "rate"
 
@@ -43,10 +45,15 @@ class Rate(Section):
             groups = runner.split(sample, runner.by, edges)
         rate = rate_of(sample, float(sample.thresholds.max()), exposure, groups, edges is not None)
         found[Slopes].exposure = rate.exposure
-        return cls(rate)
+        return cls(rate, runner.resample_by is not None or runner.resample_gap is not None)
 
     def sentences(self, found: Findings) -> list[str]:
         groups = [f"Rate for {label}: {rate._line()}." for label, rate in self.rate.groups.items()]
+        if self.beside_resampled:
+            groups.append(
+                "A rate's Poisson interval is not resampled, and so is too narrow for clustered "
+                "bursts; fit_counts can resample it."
+            )
         return [f"Rate above {self.rate.above:.4g}: {self.rate._line()}.", *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

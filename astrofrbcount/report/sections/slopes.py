@@ -18,14 +18,22 @@ from ...inference.slope import SlopeFit
 from ...io.schema import UNKNOWN
 from ...surveys.registry import known_surveys
 from .. import latex
-from ..findings import SIGNIFICANCE, Findings
+from ..findings import Findings
 from ..group_result import GroupFitter, GroupResult, compare
 from ..runner import AnalysisRunner, noting
+from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable, attributes
 
 TEST_ATTRIBUTES = ("statistic", "pvalue", "pvalue_wilks", "sigma", "method")
 #: More series than this cannot be told apart in a figure.
 _MOST_SERIES = 7
+_CURVED, _NOT_EUCLIDEAN = "{}: not one power law", "{}: not Euclidean"
+SURVEYS_DIFFER = "the surveys' slopes differ"
+_VALUE_CAVEAT = (
+    "This describes the catalogue's {0}, not the sky: the search cut on S/N, which is not applied "
+    "here, so no {0} threshold is complete, and the slope changes with the one chosen. Agreement "
+    "with a published slope is then chance."
+)
 
 
 @dataclass(eq=False)
@@ -45,16 +53,21 @@ class Slopes(Section):
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
         sample, by = found.sample, runner.by
-        fit = GroupFitter(runner, runner.sessions(sample), found.one_source)
+        sessions = runner.sessions(sample)
+        fit = GroupFitter(runner, sessions, found.one_source)
         samples = dict(sorted(runner.split(sample, "survey").items(), key=lambda item: -item[1].n))
         several = len(samples) > 1
         surveys = {
             name: fit(own, name if several else "all bursts") for name, own in samples.items()
         }
-        for name, result in surveys.items() if found.value == "snr" else ():
+        for name, result in surveys.items():
             result.caveat = getattr(known_surveys().get(name), "caveat", "")
+            if found.value != "snr" and name != UNKNOWN and not found.one_source:
+                result.caveat = (
+                    _VALUE_CAVEAT.format(found.value) + " " * bool(result.caveat) + result.caveat
+                )
         combined = fit(sample, "combined") if several else next(iter(surveys.values()))
-        agreement = compare(runner, surveys)
+        agreement = compare(runner, surveys, sessions)
         if by is None or (isinstance(by, str) and by == "survey"):
             return cls(surveys, combined, agreement, {}, None)
         parts = runner.split(sample, by, runner.group_edges(sample))
@@ -78,6 +91,21 @@ class Slopes(Section):
             rows[f"{self.by}: {label}" if label in rows else label] = result
         return rows
 
+    def pvalues(self, found: Findings) -> dict[str, float]:
+        tests = {
+            name.format(label): test
+            for label, result in self.by_label.items()
+            for name, test in ((_CURVED, result.goodness), (_NOT_EUCLIDEAN, result.euclidean))
+        }
+        return {name: test.pvalue for name, test in tests.items() if test is not None}
+
+    def doubted(self, found: Findings) -> list[str]:
+        return [
+            _NOT_EUCLIDEAN.format(label)
+            for label, result in self.by_label.items()
+            if result.rejected or not result.holds_at_higher_cut
+        ]
+
     def sentences(self, found: Findings) -> list[str]:
         return [
             self._verdict(found, label, result)
@@ -89,22 +117,39 @@ class Slopes(Section):
         fit, euclidean = result.fit, result.euclidean
         if fit is None:
             return f"{label}: no slope from {counted(result.sample.n, 'burst')} ({result.problem})."
-        places = _decimals(fit)
+        places = fit._decimals
         text = f"{label}: alpha = {fit.alpha:.{places}f} +/- {fit.stderr:.{places}f}"
         if found.value != "snr" or found.one_source:
             text += f" (differential index {fit.alpha - 1:.{places}f})"
         if result is self.combined and self.disagree:
-            return f"{text}, but the surveys disagree, so this average describes none of them."
+            return text + found.verdict(
+                SURVEYS_DIFFER,
+                ", but the surveys disagree, so this average describes none of them.",
+                ", but there is a hint that the surveys differ, so quote their own slopes too.",
+                "",
+            )
         if result.rejected:
-            text += ", but a single power law is rejected, so the slope depends on the cut"
+            text += found.verdict(
+                _CURVED.format(label),
+                ", but a single power law is rejected, so the slope depends on the cut",
+                ", with a hint of curvature, so the slope may depend on the cut",
+                "",
+            )
             text += "" if euclidean is None else " and the test against -1.5 is not reliable"
         else:
             text += "; a power law fits" if result.goodness else "; its fit was not tested"
-            if euclidean is not None and euclidean.pvalue <= SIGNIFICANCE:
-                side = "steeper" if fit.alpha_ml < -1.5 else "flatter"
-                text += f", and it is {side} than Euclidean ({euclidean.sigma:.1f} sigma)"
-            elif euclidean is not None:
-                text += ", and the slope is consistent with Euclidean (-1.5)"
+            if euclidean is not None:
+                side = ("steeper" if fit.alpha_ml < -1.5 else "flatter") + " than Euclidean"
+                side += f" ({euclidean.sigma:.1f} sigma)"
+                unsure = (
+                    "" if result.holds_at_higher_cut else ", which the higher cut does not confirm"
+                )
+                text += found.verdict(
+                    _NOT_EUCLIDEAN.format(label),
+                    f", and it is {side}",
+                    f", with a hint of a slope {side}{unsure}",
+                    ", and the slope is consistent with Euclidean (-1.5)",
+                )
             text += ", though so few bursts can reject little" if result.sample.n < 10 else ""
         return f"{text}. {result.caveat}".strip()
 
@@ -118,8 +163,9 @@ class Slopes(Section):
         legend = "K-S p tests whether one power law fits"
         legend += "" if found.one_source else ", and Euclid p whether alpha is -1.5"
         legend += (
-            f"; p <= {SIGNIFICANCE} counts as rejected. A slope that moves at the higher cut "
-            "suggests an incomplete threshold."
+            f". A p-value below {SIGNIFICANCE} is only a hint unless it survives Holm's correction "
+            f"for the {counted(len(found.pvalues), 'test')} shown. A slope that moves at the "
+            "higher cut suggests an incomplete threshold."
         )
         return [TextTable("Slopes", rows, left=(0, 6), legend=legend, leads=True)]
 
@@ -153,9 +199,8 @@ class Slopes(Section):
         for label, result in self.by_label.items():
             cells = ["--"] * 3
             if (fit := result.fit) is not None:
-                alpha, (low, high), places = fit.alpha, fit._interval(), _decimals(fit)
-                errors = f"^{{{high - alpha:+.{places}f}}}_{{{low - alpha:+.{places}f}}}"
-                cells[0] = f"${alpha:.{places}f}{errors}$"
+                alpha, places = fit.alpha, fit._decimals
+                cells[0] = f"${fit._in_latex()}$"
                 cells[1] = latex.pvalue(result.goodness.pvalue) if result.goodness else "--"
                 index = f"${alpha - 1:.{places}f}$"
                 cells[2] = latex.pvalue(result.euclidean.pvalue) if result.euclidean else index
@@ -164,9 +209,30 @@ class Slopes(Section):
             r"Slopes of the cumulative counts, $N(>F) \propto F^{\alpha}$, with central 68\% "
             r"intervals. A small $p_{\mathrm{KS}}$ rejects a single power law."
         )
-        if self.disagree:
+        if SURVEYS_DIFFER in found.significant:
             caption += " The surveys' slopes differ, so the combined slope describes none of them."
-        return latex.table("slopes", caption, "lrccc", rows)
+        return latex.table("slopes", caption, "lrccc", rows, self._latex_notes(found))
+
+    def _latex_notes(self, found: Findings) -> list[str]:
+        """Return all that a reader of the table alone would otherwise miss."""
+        notes = []
+        for label, result in self.by_label.items():
+            if result.rejected:
+                words = "a single power law is rejected", "there is a hint of curvature", ""
+                notes.append(f"{label}: {found.verdict(_CURVED.format(label), *words)}.")
+            notes += [f"{label}: {result.caveat}"] * bool(result.caveat)
+        hints = [
+            name
+            for name, p in found.pvalues.items()
+            if p <= SIGNIFICANCE and name not in found.significant
+        ]
+        if hints:
+            notes.append(
+                f"The p-values are not corrected for their number. Only hints: {'; '.join(hints)}."
+            )
+        if (fit := self.combined.fit) is not None:
+            notes.append(f"Method: {fit.method}.")
+        return notes + [note[:1].upper() + note[1:] + "." for note in found.notes]
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ... import plotting
@@ -189,11 +255,11 @@ class Slopes(Section):
         scans = {}
         for label, result in shown.items():
             with suppress(InputError), noting([]):  # the summary has any warning already
-                scans[label] = scan_threshold(result.sample)
+                scans[label] = scan_threshold(result.sample, simultaneous=True)
         if scans:
             caption = (
-                "The slope and its 68% interval as the threshold is raised. Neighbouring points "
-                "share most of their bursts."
+                "The slope as the threshold is raised. For a power law, the band holds the true "
+                "slope at every cut at once in 68% of samples."
             )
             yield Plot("scan", caption, lambda ax: plotting.plot_threshold_scan(scans, ax=ax))
         fits = {label: result.fit for label, result in shown.items()}
@@ -217,16 +283,11 @@ def _largest(results: dict[str, GroupResult]) -> dict[str, GroupResult]:
     return {label: results[label] for label in fitted if label in kept}
 
 
-def _decimals(fit: SlopeFit) -> int:
-    """Return how many decimals it takes to show a fit's error."""
-    return 2 if fit.stderr >= 0.05 else 3 if fit.stderr >= 0.005 else 4
-
-
 def _cells(found: Findings, result: GroupResult) -> list[str]:
     fit = result.fit
     if fit is None:
         return ["-", "-", "-", "-", "too few bursts" if result.sample.n < 3 else "no fit"]
-    (low, high), places = fit._interval(), _decimals(fit)
+    (low, high), places = fit._interval(), fit._decimals
     return [
         f"{fit.alpha:.4f}",
         f"{low:.{places}f} to {high:.{places}f}",
@@ -246,7 +307,7 @@ def _higher_cut(found: Findings, result: GroupResult) -> str:
         cut = f"{'S/N ' * (found.value == 'snr')}{level:.4g}"
     if higher is None:
         return f"too few above {cut}"
-    return f"{higher.alpha:.4f} +/- {higher.stderr:.{_decimals(higher)}f} (n={higher.n} from {cut})"
+    return f"{higher.alpha:.4f} +/- {higher.stderr:.{higher._decimals}f} (n={higher.n} from {cut})"
 
 
 def _slope(fit: SlopeFit | None) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..._core.display import format_p
+from ..._core.display import p_equals
 from ...inference.threshold import ThresholdSelection, select_threshold
 from ..bursts import set_threshold
 from ..findings import Findings
@@ -44,8 +44,8 @@ class ThresholdSearch(Section):
         return [
             f"The power law was found to start at {where} (n = {search.n}, alpha_ml = "
             f"{search.alpha_ml:.4f}). The results above are conditional on that, so quote these, "
-            f"which repeat the search: 68% interval {low:.2f} to {high:.2f}, K-S p = "
-            f"{format_p(search.pvalue or 1)}."
+            f"which repeat the search: 68% interval {low:.2f} to {high:.2f}, K-S "
+            f"{p_equals(search.pvalue or 1)}."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..._core.display import format_p
+from ..._core.display import p_equals
 from ...inference.trend import SlopeTrend, slope_trend
-from ..findings import SIGNIFICANCE, Findings
+from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Plot, Section, attributes
 
@@ -22,19 +22,38 @@ class Trend(Section):
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
         if runner.trend is None:
             return None
-        return cls(slope_trend(runner.table, runner.trend, **runner.selection))
+        sessions, count = runner.sessions(found.sample), runner.n_mc_samples or 9999
+        return cls(
+            slope_trend(
+                runner.table,
+                runner.trend,
+                resample_by=sessions,
+                n_mc_samples=count,
+                **runner.driver,
+                **runner.selection,
+            )
+        )
+
+    @property
+    def _name(self) -> str:
+        return f"the slope changes with {self.trend.column}"
+
+    def pvalues(self, found: Findings) -> dict[str, float]:
+        return {self._name: self.trend.pvalue}
 
     def sentences(self, found: Findings) -> list[str]:
         trend = self.trend
-        verb = "changes" if trend.pvalue <= SIGNIFICANCE else "shows no significant trend"
+        verb = found.verdict(
+            self._name, "changes", "shows a hint of a trend", "shows no significant trend"
+        )
         return [
             f"The slope {verb} with {trend.column}: index {trend.index:.4g} +/- "
             f"{trend.index_stderr:.2g} ({trend.form} form), D = {trend.statistic:.2f}, "
-            f"p = {format_p(trend.pvalue)}."
+            f"{p_equals(trend.pvalue)}."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
-        names = ("column", "form", "alpha", "alpha_stderr", "index", "index_stderr")
+        names = ("column", "form", "alpha", "alpha_stderr", "index", "index_stderr", "method")
         return {self.key: attributes(self.trend, *names, "statistic", "pvalue", "n", "pivot")}
 
     def plots(self, found: Findings) -> Iterator[Plot]:
