@@ -47,8 +47,8 @@ def scan_threshold(
     confidence_level : float, optional
         The coverage of the intervals.
     simultaneous : bool, optional
-        Widen them, so that the true slope lies within all of them at once with that chance.
-        Use this to judge the whole curve.
+        Widen them, so that the true slope lies within all of them at once with that chance,
+        which must be below 0.995. Use this to judge the whole curve.
     **selection
         The :ref:`selection options <selection-options>`.
 
@@ -68,6 +68,7 @@ def scan_threshold(
         cuts = np.array([check.number(cut, "s_cut", at_least=1) for cut in np.ravel(s_cut)])
     set_by_burst = (cuts > 1) & (s_cut is None) & (sample.resolution is None)
     if simultaneous:
+        check.number(confidence_level, "the confidence_level of a simultaneous band", below=0.995)
         s = np.sort(sample.values / sample.thresholds)
         shapes = sample.n - np.searchsorted(s, cuts * (1 - sample.tolerance)) - set_by_burst
         tail = exact.simultaneous_tail(

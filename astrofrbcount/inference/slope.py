@@ -61,6 +61,8 @@ class SlopeFit(Printable):
     _profile: Profile = field(kw_only=True)
     #: The shape of the gamma pivot, or None where there is no exact one.
     _shape: int | None = field(kw_only=True)
+    #: The likelihood with fractional errors that the slope could do without, but a rate cannot.
+    _scattered: Likelihood | None = field(default=None, kw_only=True)
     #: The number of groups that were resampled, if any were.
     _groups: float | None = field(default=None, kw_only=True)
 
@@ -216,8 +218,9 @@ def warn_if_rounded(sample: Sample, slope_only: bool = False) -> None:
 def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
     """Fit a checked sample. A burst that itself set the threshold carries no information."""
     require_slope(sample)
+    scattered = None
     if sample.effects == ("fractional_error",):  # which leaves a power law's shape as it is
-        sample = replace(sample, fractional_errors=None)
+        scattered, sample = Likelihood(sample.copy()), replace(sample, fractional_errors=None)
     # A plain fit needs only n and T from here on.
     likelihood = Likelihood(sample.copy() if sample.effects else sample)
     profile = fit_common_slope(likelihood)
@@ -244,6 +247,7 @@ def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
         _likelihood=likelihood,
         _profile=profile,
         _shape=shape,
+        _scattered=scattered,
     )
 
 

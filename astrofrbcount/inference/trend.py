@@ -69,6 +69,8 @@ class SlopeTrend(Printable):
     method: str = "Wilks"
     _sample: Sample = field(kw_only=True)
     _x: Array = field(kw_only=True)
+    #: Whether x differs only between the surveys.
+    _confounded: bool = field(kw_only=True)
     #: The covariance of ln(-alpha) and the index.
     _covariance: Array = field(kw_only=True)
 
@@ -105,16 +107,15 @@ def _offset(x: Array, pivot: float, form: str) -> Array:
     return np.log(x / pivot) if form == "power" else x - pivot
 
 
-def _intercepts(table: Data, sample: Sample, by: PerBurst | None) -> Array:
-    """Return a column for each label of ``by``. Labels too rare to fit share the commonest's."""
-    if isinstance(by, str) and by == "survey":
-        by = by if by in getattr(as_table(table), "colnames", ()) else None
-    if by is None:
-        return np.ones((sample.n, 1))
-    codes = group_codes(table, sample, by, "by")[0] + 1
-    sizes = np.bincount(codes, sample.log_s > 0)
-    codes[sizes[codes] < MIN_BURSTS] = sizes.argmax()
-    return (codes[:, None] == np.unique(codes)).astype(float)
+def _labels(table: Data, sample: Sample, by: PerBurst | None) -> Array:
+    """Return the index of each burst's label. Bursts that have none share one."""
+    if by is None or (_is_default(by) and by not in getattr(as_table(table), "colnames", ())):
+        return np.zeros(sample.n, int)
+    return group_codes(table, sample, by, "by")[0] + 1
+
+
+def _is_default(by: PerBurst | None) -> bool:
+    return isinstance(by, str) and by == "survey"
 
 
 def slope_trend(
@@ -176,6 +177,12 @@ def slope_trend(
         message = f"left out {counted(int((~known).sum()), 'burst')} with no {printable(name)}"
         warnings.warn(message, DataWarning, stacklevel=2)
         sample, x = sample.select(known), x[known]
+    labels = _labels(table, sample, by)
+    enough = np.bincount(labels, sample.log_s > 0)[labels] >= MIN_BURSTS
+    if enough.any() and not enough.all():
+        message = f"left out {counted(int((~enough).sum()), 'burst')} of surveys too small to fit"
+        warnings.warn(message, DataWarning, stacklevel=2)
+        sample, x, labels = sample.select(enough), x[enough], labels[enough]
     fit = fit_sample(sample)
     warn_if_rounded(sample, slope_only=True)
     if np.ptp(x) == 0:
@@ -196,10 +203,17 @@ def slope_trend(
         message = f"the trend's p-value is only approximate with so few bursts ({sample.n})"
         warnings.warn(message, ReliabilityWarning, stacklevel=2)
     terms, offset = slope_terms(fit._likelihood, fit.alpha_ml), _offset(x, centre, form)
-    intercepts, scaled = _intercepts(table, sample, by), (offset - offset.mean()) / offset.std()
+    intercepts = (labels[:, None] == np.unique(labels)).astype(float)
+    scaled = (offset - offset.mean()) / offset.std()
+    confounded = np.linalg.matrix_rank(np.column_stack([intercepts, scaled])) <= intercepts.shape[1]
+    if confounded or not enough.any():
+        if not _is_default(by):
+            raise InputError(f"{name} varies only between the labels of by; by=None ignores those")
+        if intercepts.shape[1] > 1:
+            message = f"a trend with {name} cannot be told from a difference between the surveys"
+            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+        intercepts = np.ones((sample.n, 1))
     design = np.column_stack([intercepts, scaled])
-    if np.linalg.matrix_rank(design) < design.shape[1]:
-        raise InputError(f"{name} varies only between the labels of by; by=None ignores those")
     null, full = (regress(terms, own, fit.alpha_ml) for own in (intercepts, design))
     statistic = max(2 * (full.log_likelihood - null.log_likelihood), 0.0)
     pvalue, covariance = exact.wilks_pvalue(statistic), full.covariance
@@ -228,5 +242,6 @@ def slope_trend(
         "Wilks" if resample_by is None else "resampled",
         _sample=sample.copy(),
         _x=x,
+        _confounded=bool(confounded),
         _covariance=covariance,
     )

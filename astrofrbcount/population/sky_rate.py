@@ -192,9 +192,10 @@ def _draw_slopes(fit: SlopeFit, rng: Seed) -> Array:
 
 def _log_detected_share(fit: float | SlopeFit, slopes: Array) -> Array:
     """Return ln of the share of the bursts above the threshold that a fit's effects let through."""
-    if not isinstance(fit, SlopeFit) or not fit._likelihood.sample.effects:
+    likelihood = fit._scattered or fit._likelihood if isinstance(fit, SlopeFit) else None
+    if likelihood is None or not likelihood.sample.effects:
         return np.zeros(len(slopes))
-    likelihood, shares = fit._likelihood, []
+    shares = []
     for law in map(PowerLaw, slopes):
         missed = law.log_above(np.log(likelihood.sample.thresholds)) - likelihood.detectable(law)
         shares.append(-np.log(np.exp(missed).mean()))  # each burst stands for 1 / its share
@@ -283,7 +284,10 @@ def all_sky_rate(
 
     if abs(kept := float(_log_detected_share(alpha, np.array([slope]))[0])) > 1e-6:
         assert isinstance(alpha, SlopeFit)
-        notes.append(f"the count is divided by {np.exp(kept):.3f}, for the fit's selection effects")
+        notes.append(
+            f"the count is divided by {np.exp(kept):.3f} for the fit's selection effects, so it "
+            "must be of bursts that were subject to them, and to any cut at s_max"
+        )
         cut = float(np.median(alpha._likelihood.sample.thresholds))
         if n is None and setup.snr_threshold and cut > 1.01 * setup.snr_threshold:
             notes.append(

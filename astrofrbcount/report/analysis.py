@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .._core import checks as check
-from .._core.display import Printable
+from .._core.display import Printable, UpperBound
 from .._core.types import Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import InputError
@@ -22,6 +22,7 @@ from . import bursts, export, text
 from .findings import Findings
 from .runner import AnalysisRunner, noting
 from .sections import SECTIONS, Slopes
+from .verdicts import holm
 
 
 class Analysis(Printable):
@@ -174,5 +175,13 @@ def analyze(
         with noting(runner.notes):
             if (section := early[kind] or kind.calculate(runner, found)) is not None:
                 found.sections.append(section)
+    if any(
+        isinstance(p, UpperBound) and name not in holm(found.pvalues)
+        for name, p in found.pvalues.items()
+    ):
+        runner.notes.append(
+            "a simulated p-value is at its floor, which is too high to survive the correction for "
+            "the number of tests; more replicates (--replicates) may make that hint a finding"
+        )
     found.notes = list(dict.fromkeys(runner.notes))
     return Analysis(found)

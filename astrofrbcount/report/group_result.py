@@ -33,6 +33,8 @@ class GroupResult:
     higher: SlopeFit | None = None
     #: The test against the Euclidean slope at that cut.
     euclidean_higher: SlopeTest | None = None
+    #: Whether it could not be resampled as was asked.
+    one_group: bool = False
     caveat: str = ""
 
     @property
@@ -60,6 +62,9 @@ class GroupFitter:
 
     def __call__(self, sample: Sample, label: str) -> GroupResult:
         runner, result = self.runner, GroupResult(sample)
+        result.one_group = (
+            self.sessions is not None and len(np.unique(sample.pick(self.sessions))) < 2
+        )
         try:
             result.fit = self._fit(sample, label)
         except (TooFewBurstsError, FitError) as error:
@@ -100,8 +105,9 @@ class GroupFitter:
             return fit
         with noting([] if label is None else runner.notes, label or ""):
             groups = sample.pick(self.sessions)
-            if len(np.unique(groups)) < 2 and label is not None:
-                runner.notes.append(f"{label}: one group only, so its error is not resampled")
+            if len(np.unique(groups)) < 2:
+                note = f"{label}: one group only, so its error and its test are not resampled"
+                runner.notes += [note] * (label is not None)
                 return fit
             return resampled(
                 fit, checked_groups(groups), runner.n_mc_samples or 9999, **runner.driver

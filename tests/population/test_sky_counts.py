@@ -202,6 +202,7 @@ def test_perfect_power_laws_show_no_break(n):
 @pytest.mark.parametrize(
     ("options", "share"),
     [
+        ({"fractional_error": 0.3}, lambda alpha: np.exp((0.3 * alpha) ** 2 / 2)),
         ({"s_max": 5}, lambda alpha: 1 - 5**alpha),
         ({"efficiency": lambda snr: np.where(snr < 16, 0.25, 1)}, lambda a: 0.25 + 0.75 * 1.6**a),
     ],

@@ -79,7 +79,36 @@ def test_two_surveys_make_no_trend():
     trend = afc.slope_trend(bursts, "dm")
     assert trend.pvalue > 0.05 and trend.alpha == pytest.approx(-np.sqrt(1.2 * 2.2), abs=0.1)
     with pytest.raises(InputError, match="only between"):
-        afc.slope_trend(bursts, second + 1)
+        afc.slope_trend(bursts, second + 1, by=second)
+    bursts["frequency"] = 600 + 800 * second
+    results = afc.analyze(bursts, trend="frequency", n_mc_samples=99).to_dict()
+    assert "cannot be told from a difference" in " ".join(results["notes"])
+    assert not any(
+        "frequency" in name or "combined: not E" in name for name in results["significant"]
+    )
+
+
+def test_a_tiny_survey_makes_no_trend():
+    values, dm = (
+        np.append(power_law(0, 200, -2), [300, 500]),
+        np.append(np.linspace(300, 600, 200), [50, 60]),
+    )
+    with pytest.warns(DataWarning, match="left out 2 bursts"):
+        trend = afc.slope_trend(table(values, dm=dm, survey=["a"] * 200 + ["b"] * 2), "dm")
+    assert (trend.pvalue, trend.n_ignored) == (
+        afc.slope_trend(values[:200], dm[:200], threshold=10).pvalue,
+        2,
+    )
+
+
+def test_a_few_nights_allow_no_verdict():
+    values = np.append(10 * Q[2::5] ** -1.0, 10 * Q[2::5] ** -0.4)
+    days = np.append(np.zeros(200), 1 + np.arange(200) % 20)
+    bursts = table(values, survey=["a"] * 200 + ["b"] * 200, day=days)
+    results = afc.analyze(bursts, resample_by="day", n_mc_samples=199).to_dict()
+    assert "are consistent" not in " ".join(results["conclusions"])
+    assert results["surveys"]["a"]["higher_cut"]["n"] == 125
+    assert "a: not Euclidean" not in results["significant"]
 
 
 def test_a_reference_that_comes_to_mean_s_warns():
@@ -116,7 +145,7 @@ def test_a_catalogues_fluences_keep_its_caveat():
         threshold=10,
     )
     text = afc.analyze(bursts, models=False).to_dict()["conclusions"][0]
-    assert "the search cut on S/N, which is not applied here" in text and "by injections" in text
+    assert "drops its S/N threshold" in text and "by injections" in text
 
 
 def test_the_latex_table_has_the_warnings_and_the_figures_error():

@@ -11,6 +11,9 @@ from ..runner import AnalysisRunner
 from .base import Section, attributes
 from .slopes import SURVEYS_DIFFER, TEST_ATTRIBUTES, Slopes
 
+#: With fewer groups than this on one side, a resampled test can hardly reject anything.
+_FEWEST_DAYS = 5
+
 
 @dataclass(eq=False)
 class Comparison(Section):
@@ -38,6 +41,14 @@ class Comparison(Section):
         for name, test in self._tests().items():
             claim = name[0].upper() + name[1:]
             same = claim.removesuffix("differ") + "are consistent"
+            if (
+                test.method == "resampled"
+                and min(fit._groups or 1 for fit in test.fits.values()) < _FEWEST_DAYS
+            ):
+                same = (
+                    claim.removesuffix("differ")
+                    + "cannot be compared with so few groups to resample"
+                )
             words = found.verdict(name, claim, f"There is a hint that {name}", same)
             sentences.append(
                 f"{words}: D = {test.statistic:.2f}, {p_equals(test.pvalue, test.sigma)}."

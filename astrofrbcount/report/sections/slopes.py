@@ -30,9 +30,9 @@ _MOST_SERIES = 7
 _CURVED, _NOT_EUCLIDEAN = "{}: not one power law", "{}: not Euclidean"
 SURVEYS_DIFFER = "the surveys' slopes differ"
 _VALUE_CAVEAT = (
-    "This describes the catalogue's {0}, not the sky: the search cut on S/N, which is not applied "
-    "here, so no {0} threshold is complete, and the slope changes with the one chosen. Agreement "
-    "with a published slope is then chance."
+    "This describes the catalogue's {0}, not the sky. The search selected on S/N, and counting "
+    "{0} drops its S/N threshold; no {0} threshold is complete, so the slope changes with the one "
+    "chosen, and agreement with a published slope is chance."
 )
 
 
@@ -63,8 +63,8 @@ class Slopes(Section):
         for name, result in surveys.items():
             result.caveat = getattr(known_surveys().get(name), "caveat", "")
             if found.value != "snr" and name != UNKNOWN and not found.one_source:
-                result.caveat = (
-                    _VALUE_CAVEAT.format(found.value) + " " * bool(result.caveat) + result.caveat
+                result.caveat = _VALUE_CAVEAT.format(found.value) + (
+                    result.caveat and f' The note on its S/N is: "{result.caveat}"'
                 )
         combined = fit(sample, "combined") if several else next(iter(surveys.values()))
         agreement = compare(runner, surveys, sessions)
@@ -103,7 +103,10 @@ class Slopes(Section):
         return [
             _NOT_EUCLIDEAN.format(label)
             for label, result in self.by_label.items()
-            if result.rejected or not result.holds_at_higher_cut
+            if result.rejected
+            or result.one_group
+            or not result.holds_at_higher_cut
+            or (result is self.combined and self.disagree)
         ]
 
     def sentences(self, found: Findings) -> list[str]:

@@ -41,6 +41,9 @@ class Trend(Section):
     def pvalues(self, found: Findings) -> dict[str, float]:
         return {self._name: self.trend.pvalue}
 
+    def doubted(self, found: Findings) -> list[str]:
+        return [self._name] * self.trend._confounded
+
     def sentences(self, found: Findings) -> list[str]:
         trend = self.trend
         verb = found.verdict(
