@@ -16,16 +16,14 @@ from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError, ReliabilityWarning
 from ..stats import distances
-from ..stats.binning import CHUNK, MANY_BURSTS, Binning
+from ..stats.binning import CHUNK, Binning
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
-from ..stats.numerics import sorted_exponentials
 from ..stats.replicates import Distance, Replicates, SlopeRefit
 from .slope import fit_sample, warn_if_few, warn_if_rounded
 
 if TYPE_CHECKING:
     from ..modeling import CountsModel
-    from ..modeling.family import Family, Parameters
     from ..modeling.sample_fit import SampleFit
 
 #: Replicates that equal rounded data must count as hits, though they are refitted on cells.
@@ -170,18 +168,15 @@ def goodness_of_model(
     fit: "SampleFit", name: str, saturation: Scalar | None, n_mc_samples: int, driver: Driver
 ) -> GoodnessOfFit:
     """Test a model that has been fitted."""
+    from ..modeling.exact_replicates import ExactReplicates
     from ..modeling.search import refit
 
     sample, problem = fit.sample, fit.problem
     if fit.is_free_power_law:
         return _test_power_law(sample, name, saturation, n_mc_samples, driver)
     observed = _distance(name, fit.objective.likelihood, fit.law)
-    if fit.has_free_break and fit.has_exact_replicates and sample.n <= MANY_BURSTS:
-        # A break finds structure in the values that cells would hide.
-        exact = partial(
-            _draw_exact, name, problem.family, fit.parameters, sample.n, fit.highest_threshold
-        )
-        null = simulate(exact, n_mc_samples, sample.n, **driver)
+    if exact := ExactReplicates.of(fit):
+        null = simulate(partial(exact.distances, name), n_mc_samples, sample.n, **driver)
     else:
         binning = fit.binning(saturation_level(sample, saturation))
         distance = Distance(name, binning, refit(problem, binning.cells, fit.guide, fit.parameters))
@@ -190,29 +185,6 @@ def goodness_of_model(
         null = simulate(task, n_mc_samples, size, chunk_elements=CHUNK, **driver)
     result = _result(name, observed, null, sample, fit.guide.alpha)
     return replace(result, null_hypothesis=f"the counts follow {problem.family.label}")
-
-
-def _draw_exact(
-    name: str,
-    family: "Family",
-    truth: "Parameters",
-    n: int,
-    threshold: float,
-    rng: np.random.Generator,
-    count: int,
-) -> Array:
-    """Draw unbinned samples, and return the distance of each from the model's exact fit to it."""
-    from ..modeling.sample_fit import break_candidates
-
-    start, model = np.log(threshold), family.model
-    with np.errstate(all="ignore"):
-        shares = -np.expm1(-sorted_exponentials(rng, count, n))
-        log_x = np.maximum.accumulate(family.law(truth).quantile(shares, start, np.inf), axis=1)
-        statistics = model.sufficient_statistics(log_x - start, break_candidates(log_x))
-        found = model.exact_fit(statistics, n, threshold)[1]
-        law = family.law(truth | {key: column[:, None] for key, column in found.items()})
-        below = -np.expm1(law.log_above(log_x) - law.log_above(start))
-    return distances.DISTANCES[name][1](below)
 
 
 def _distance(name: str, likelihood: Likelihood, law: Law) -> float:

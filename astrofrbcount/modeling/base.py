@@ -247,6 +247,13 @@ class CountsModel(_Distribution, Fittable1DModel):
         """
         raise NotImplementedError
 
+    def break_gains(self, log_s: Array, log_breaks: Array) -> Array:
+        """Return each row's gain with the break at each of its own places, as ln s.
+
+        A model that has both `exact_fit` and a ``break_parameter`` must give it.
+        """
+        raise NotImplementedError
+
     @property
     def input_units(self) -> dict[str, Any] | None:
         units = (getattr(self, name).input_unit for name in self._scales)

@@ -66,17 +66,34 @@ class BrokenPowerLawCounts(CountsModel):
             "alpha_2": alpha_2,
         }
 
+    def break_gains(self, log_s: Array, log_breaks: Array) -> Array:
+        n, mean = log_s.shape[1], log_s.mean(axis=1, keepdims=True)
+        first = np.array([np.searchsorted(*pair) for pair in zip(log_s, log_breaks, strict=True)])
+        nearest, tails = (np.take_along_axis(own, first, 1) for own in (log_s, tail_totals(log_s)))
+        bright = (tails + (n - first) * (nearest - log_breaks)) / n / log_breaks
+        return n * _solve(bright.ravel(), (mean / log_breaks).ravel())[0].reshape(first.shape)
+
 
 def _profile_break(ordered: Array, allowed: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the gain at the best allowed break, ln s there, and the two slopes.
-
-    At a given break the likelihood depends on two sums, and its maximum is one root.
-    """
+    """Return the gain at the best allowed break, ln s there, and the two slopes."""
     mean = ordered.mean(axis=1, keepdims=True)
     where = ordered[allowed]
-    # The mean distances travelled below and above the break, in units of the break.
     bright = tail_totals(ordered)[allowed] / ordered.shape[1] / where
     whole = np.broadcast_to(mean, ordered.shape)[allowed] / where
+    gains = np.full(ordered.shape, -np.inf)
+    gains[allowed], z, rate = _solve(bright, whole)
+    best = gains.argmax(axis=1) + np.arange(len(ordered)) * ordered.shape[1]
+    pick = np.cumsum(allowed)[best] - 1
+    gain = np.maximum(gains.ravel()[best], 0) * ordered.shape[1]
+    return gain, where[pick], -z[pick] / where[pick], -rate[pick] / where[pick]
+
+
+def _solve(bright: Array, whole: Array) -> tuple[Array, Array, Array]:
+    """Return the gain for each burst, and minus each slope times the break, at given breaks.
+
+    The likelihood depends only on the mean distances that ln s travels above the break and in
+    all, in units of the break, and its maximum is one root.
+    """
     faint = whole - bright
 
     def solve_bright(z: Array, bright: Array) -> tuple[Array, Array]:
@@ -111,9 +128,4 @@ def _profile_break(ordered: Array, allowed: Array) -> tuple[Array, Array, Array,
 
     _, rate = solve_bright(z, bright)
     log_norm = np.logaddexp(log_exp_integral(-z, 1.0), -z - np.log(rate))
-    gains = np.full(ordered.shape, -np.inf)
-    gains[allowed] = 1 + np.log(whole) - z * faint - rate * bright - log_norm
-    best = gains.argmax(axis=1) + np.arange(len(ordered)) * ordered.shape[1]
-    pick = np.cumsum(allowed)[best] - 1
-    gain = np.maximum(gains.ravel()[best], 0) * ordered.shape[1]
-    return gain, where[pick], -z[pick] / where[pick], -rate[pick] / where[pick]
+    return 1 + np.log(whole) - z * faint - rate * bright - log_norm, z, rate

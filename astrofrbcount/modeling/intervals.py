@@ -19,6 +19,7 @@ from ..stats.cells import CellFitter, Counts
 from ..stats.laws import Law
 from ..stats.replicates import Refit, Replicates, Simulator
 from ..stats.resampling import BinnedBootstrap, effective_groups
+from .exact_replicates import ExactReplicates, break_interval
 from .family import Parameters
 from .problem import Problem
 from .profile import DataProfile
@@ -68,10 +69,14 @@ class Calibration:
         same = fit.has_free_break or len(binning.cells.n_in_range) > _MANY_RANGES
         self.profile = DataProfile(fit, binning if same else fit.binning(saturation, "fine"))
         self.problem, self.axes, self.cells = self.profile.problem, self.profile.axes, binning.cells
+        self.exact = ExactReplicates.of(fit) if groups is None else None
         self.falls: dict[str, Array] = {}
         self.replicates: Parameters = {}
         if n_mc_samples:
             self._simulate(binning, groups, n_mc_samples, driver)
+            if self.exact is not None:
+                falls = simulate(self.exact.falls, n_mc_samples, fit.sample.n, **driver)
+                self.falls[str(fit.problem.family.break_parameter)] = falls
 
     def _simulate(
         self, binning: Binning, groups: Array | None, n_mc_samples: int, driver: Driver
@@ -127,6 +132,8 @@ class Calibration:
 
     def interval(self, name: str, level: float) -> tuple[float, float]:
         """Return the range that spans all the values of a quantity that are not rejected."""
+        if self.exact is not None and name == self.problem.family.break_parameter:
+            return break_interval(self.fit, self.critical(name, level))
         return self.profile.interval(name, self.critical(name, level))
 
     def poorly_bounded(self) -> list[str]:

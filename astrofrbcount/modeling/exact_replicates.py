@@ -1,0 +1,84 @@
+"""Unbinned replicates, for a model with a break that it can fit with no search.
+
+A free break finds structure among the single values, which cells would hide.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._core.types import Array
+from ..stats.binning import MANY_BURSTS
+from ..stats.distances import DISTANCES
+from ..stats.numerics import sorted_exponentials
+from .family import Family, Parameters
+from .sample_fit import BREAK_MARGIN, SampleFit, break_candidates
+
+
+@dataclass(frozen=True)
+class ExactReplicates:
+    """Its methods are tasks for the Monte-Carlo driver."""
+
+    family: Family
+    truth: Parameters
+    n: int
+    threshold: float
+
+    @classmethod
+    def of(cls, fit: SampleFit) -> Self | None:
+        """Return the replicates of a fit, or None if cells must serve, or will do as well."""
+        if fit.has_free_break and fit.has_exact_replicates and fit.sample.n <= MANY_BURSTS:
+            return cls(fit.problem.family, fit.parameters, fit.sample.n, fit.highest_threshold)
+        return None
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Return sorted samples of ln s."""
+        start, shares = np.log(self.threshold), -np.expm1(-sorted_exponentials(rng, count, self.n))
+        log_x = self.family.law(self.truth).quantile(shares, start, np.inf)
+        return np.maximum.accumulate(log_x, axis=1) - start
+
+    def distances(self, name: str, rng: np.random.Generator, count: int) -> Array:
+        """Return the distance of each replicate from its own fit."""
+        start, model = np.log(self.threshold), self.family.model
+        with np.errstate(all="ignore"):
+            log_s = self._draw(rng, count)
+            statistics = model.sufficient_statistics(log_s, break_candidates(log_s))
+            found = model.exact_fit(statistics, self.n, self.threshold)[1]
+            law = self.family.law(self.truth | {key: own[:, None] for key, own in found.items()})
+            below = -np.expm1(law.log_above(log_s + start) - law.log_above(start))
+        return DISTANCES[name][1](below)
+
+    def falls(self, rng: np.random.Generator, count: int) -> Array:
+        """Return the least D at which each replicate's interval would reach the true break.
+
+        The profile is jagged, and an interval spans its dips, so that is the lowest D at or
+        beyond the truth, as seen from the best fit.
+        """
+        truth = np.log(self.truth[str(self.family.break_parameter)] / self.threshold)
+        with np.errstate(all="ignore"):
+            log_s = self._draw(rng, count)
+            places = log_s[:, BREAK_MARGIN:-BREAK_MARGIN]
+            nearest = np.clip(truth, places[:, :1], places[:, -1:])
+            places = np.hstack([places, nearest])
+            gains = self.family.model.break_gains(log_s, places)
+        sides = (
+            np.where(side, gains, -np.inf).max(axis=1)
+            for side in (places <= nearest, places >= nearest)
+        )
+        return 2 * np.abs(np.subtract(*sides))
+
+
+def break_interval(fit: SampleFit, critical: float) -> tuple[float, float]:
+    """Return the range of the breaks whose unbinned D is below this."""
+    breaks, log_s = fit.guide.breaks, np.sort(fit.sample.log_s)[None]
+    places = np.log(breaks / fit.highest_threshold)
+    gains = fit.problem.family.model.break_gains(log_s, places[None])[0]
+    falls = 2 * (gains.max() - gains)
+    first, last = np.flatnonzero(falls <= critical)[[0, -1]]
+
+    def crossing(inner: int, outer: int) -> float:
+        return float(np.interp(critical, falls[[inner, outer]], breaks[[inner, outer]]))
+
+    low = crossing(first, first - 1) if first else 0.0
+    return low, crossing(last, last + 1) if last + 1 < len(breaks) else np.inf
