@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 FEWEST_CHECKED = 100
 #: Fewer replicates than this say too little about a 95% interval.
 FEWEST_REPLICATES = 99
+#: At 300 bursts, a break that is calibrated on cells has 95% intervals that cover about 90%.
+_ENOUGH_FOR_A_BREAK = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -351,4 +353,7 @@ def _doubts(calibration: "Calibration", n_mc_samples: int, is_power_law: bool) -
         return ["a burst lies far outside the model; test it with goodness_of_fit"]
     if loose := calibration.poorly_bounded():
         return [f"the data barely determine {', '.join(loose)}; a simpler model may do"]
+    fit = calibration.fit
+    if fit.has_free_break and calibration.exact is None and fit.sample.n < _ENOUGH_FOR_A_BREAK:
+        return [f"this break is calibrated on cells, which needs {_ENOUGH_FOR_A_BREAK} bursts"]
     return []
