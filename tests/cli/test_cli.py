@@ -124,7 +124,7 @@ def test_chime_is_not_called_euclidean(run, data):
     for text in (
         "-1.6336",
         "-1.9220",
-        "a hint of curvature",
+        "power law is rejected",
         "injections",
         "39: ",
         "24: ",
