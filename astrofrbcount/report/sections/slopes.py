@@ -262,7 +262,7 @@ class Slopes(Section):
         if scans:
             caption = (
                 "The slope as the threshold is raised. For a power law, the band holds the true "
-                "slope at every cut at once in 68% of samples."
+                "slope at every cut at once in 68% of samples of independent bursts."
             )
             yield Plot("scan", caption, lambda ax: plotting.plot_threshold_scan(scans, ax=ax))
         fits = {label: result.fit for label, result in shown.items()}
