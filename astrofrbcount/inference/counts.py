@@ -16,6 +16,7 @@ from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, InputError, ReliabilityWarning
+from ..stats.laws import SumLaw
 from .goodness import saturation_level
 from .groups import group_codes
 from .slope import SlopeFit, checked_groups, fit_sample, resampled, warn_if_rounded
@@ -29,8 +30,9 @@ if TYPE_CHECKING:
 FEWEST_CHECKED = 100
 #: Fewer replicates than this say too little about a 95% interval.
 FEWEST_REPLICATES = 99
-#: At 300 bursts, a break that is calibrated on cells has 95% intervals that cover about 90%.
-_ENOUGH_FOR_A_BREAK = 1000
+#: Coverage falls a few points short for a break in 300 bursts, and for a mixture in 100.
+_ENOUGH_FOR_A_BREAK, _ENOUGH_FOR_A_MIXTURE = 1000, 200
+_NARROW = "they are a little too narrow"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -354,6 +356,8 @@ def _doubts(calibration: "Calibration", n_mc_samples: int, is_power_law: bool) -
     if loose := calibration.poorly_bounded():
         return [f"the data barely determine {', '.join(loose)}; a simpler model may do"]
     fit = calibration.fit
-    if fit.has_free_break and calibration.exact is None and fit.sample.n < _ENOUGH_FOR_A_BREAK:
-        return [f"this break is calibrated on cells, which needs {_ENOUGH_FOR_A_BREAK} bursts"]
+    if fit.has_free_break and fit.sample.n < _ENOUGH_FOR_A_BREAK:
+        return [f"with a sharp break and under {_ENOUGH_FOR_A_BREAK} bursts, {_NARROW}"]
+    if isinstance(fit.law, SumLaw) and fit.sample.n < _ENOUGH_FOR_A_MIXTURE:
+        return [f"with a mixture and under {_ENOUGH_FOR_A_MIXTURE} bursts, {_NARROW}"]
     return []

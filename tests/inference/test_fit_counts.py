@@ -325,7 +325,10 @@ def test_a_breaks_interval_covers():
     assert np.mean(covered, axis=0) == pytest.approx([0.68, 0.94], abs=0.06)
 
 
-def test_a_break_on_cells_warns_in_a_small_sample():
-    values = BrokenPowerLawCounts(1, 3, 0.5, -2).sample(400, 1, s_max=50, rng=0)
-    with pytest.warns(ReliabilityWarning, match="calibrated on cells"):
-        afc.fit_counts(values, 1, model="broken", s_max=50, n_mc_samples=99, rng=0)
+def test_a_break_and_a_mixture_warn_in_a_small_sample():
+    values = BrokenPowerLawCounts(1, 3, 0.5, -2).sample(400, 1, rng=0)
+    with pytest.warns(ReliabilityWarning, match="sharp break and under 1000"):
+        afc.fit_counts(values, 1, model="broken", n_mc_samples=99, rng=0)
+    values = LOGNORMAL[:150] * np.resize([1, 30], 150)
+    with pytest.warns(ReliabilityWarning, match="mixture and under 200"):
+        afc.fit_counts(values, 1, model="two_lognormals", n_mc_samples=99, rng=0)
