@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.strings import code_points, distinct
 from .._core.types import Array
-from ..surveys.names import code_points, distinct
 from .headings import plain_exponents
 
 _DOTS = ("dots", "ldots", "cdots", "nodata")

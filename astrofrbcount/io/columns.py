@@ -10,8 +10,8 @@ from astropy.table import MaskedColumn
 from astropy.time import Time
 
 from .._core.columns import as_mjd, as_text, unmask
+from .._core.strings import code_points, distinct
 from .._core.types import Array
-from ..surveys.names import code_points, distinct
 from .cells import NULLS, fixed_width, has_comma, is_null, marks_shown, parse_cell, patterns
 from .headings import is_unknown
 from .raw import RawTable

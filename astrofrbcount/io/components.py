@@ -10,9 +10,9 @@ from astropy.table import Table
 
 from .._core.columns import logarithm_in, unmask
 from .._core.display import counted
+from .._core.strings import distinct, fingerprints
 from .._core.types import Array
 from ..exceptions import CatalogError
-from ..surveys.names import distinct, fingerprints
 from .catalog import Catalog
 from .headings import normalize_name
 from .notes import Notes

@@ -7,9 +7,9 @@ from astropy.table import Table
 
 from .._core.columns import as_flags, parse_flags
 from .._core.display import counted
+from .._core.strings import distinct
 from .._core.types import Array
 from ..stats.diagnostics import suspicious_patterns
-from ..surveys.names import distinct
 from .catalog import Catalog
 from .columns import read_numbers
 from .headings import is_unknown

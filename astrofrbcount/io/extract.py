@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core.columns import as_text, parse_flags
 from .._core.display import counted, listing
+from .._core.strings import distinct
 from .._core.types import Array
-from ..surveys.names import Names, distinct, parse_names
+from ..surveys.names import Names, parse_names
 from .catalog import Catalog
 from .columns import read_dates, read_numbers, read_text
 from .counted import Fault, Scale, read_counted, read_measured

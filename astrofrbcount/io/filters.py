@@ -7,9 +7,10 @@ import astropy.units as u
 import numpy as np
 
 from .._core.display import listing
+from .._core.strings import distinct
 from .._core.types import Array
 from ..exceptions import InputError
-from ..surveys.names import distinct, parse_names
+from ..surveys.names import parse_names
 from ..surveys.registry import find_survey, known_surveys
 from .catalog import Catalog
 from .columns import read_text

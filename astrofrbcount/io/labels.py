@@ -7,8 +7,9 @@ import numpy as np
 
 from .._core.columns import as_mjd
 from .._core.display import counted, listing
+from .._core.strings import distinct, fingerprints
 from .._core.types import Array
-from ..surveys.names import date_to_mjd, distinct, fingerprints
+from ..surveys.names import date_to_mjd
 from ..surveys.registry import (
     find_survey,
     get_survey,

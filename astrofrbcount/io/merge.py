@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._core.display import listing
+from .._core.strings import fingerprints
 from .._core.types import Array
-from ..surveys.names import date_to_mjd, fingerprints
+from ..surveys.names import date_to_mjd
 from ..surveys.registry import known_surveys, telescope_of
 from .catalog import Catalog
 from .notes import Notes

@@ -10,8 +10,8 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .._core.display import printable
+from .._core.strings import distinct
 from ..exceptions import CatalogError, CatalogWarning, DataWarning
-from ..surveys.names import distinct
 from .catalog import Catalog, interpret
 from .components import check_components, join_components
 from .diagnostics import pattern_warnings, refuse_other_rows, warn_of_flags

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.columns import BELOW_THRESHOLD
 from .._core.display import counted
 from .._core.sample import TOLERANCE
-from ..surveys.names import distinct
+from .._core.strings import distinct
 from ..surveys.registry import known_surveys
 from ..surveys.survey import Record, Survey
 from . import schema

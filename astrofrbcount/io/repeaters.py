@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.columns import BELOW_THRESHOLD
 from .._core.sample import TOLERANCE
-from ..surveys.names import fingerprints
+from .._core.strings import fingerprints
 from .labels import days_of
 from .rows import Rows
 from .schema import LATER_BURST, REPEATER

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.display import counted, listing
+from .._core.strings import distinct
 from .._core.types import Array
 from ..exceptions import InputError
-from ..surveys.names import distinct
 from ..surveys.registry import find_survey, known_surveys
 from ..surveys.survey import Record
 from .catalog import Catalog

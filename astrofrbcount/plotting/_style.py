@@ -1,6 +1,5 @@
-"""Axes, labels and line styles that the figures share."""
+"""Axes, colours and line styles that the figures share."""
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
@@ -12,11 +11,9 @@ from matplotlib.colors import is_color_like, same_color
 from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from .._core.display import printable
-from .._core.types import Unit
 from ..exceptions import DataWarning
-from ..io.headings import parse_unit, split_heading
 from ..surveys.registry import survey_label
+from ._labels import literal
 from ._legend import OWN_FIGURE, Labels, add_legend, entries, make_taller
 
 #: The caller's colours, in the order in which the series are drawn.
@@ -24,7 +21,6 @@ Colors: TypeAlias = Sequence[Any] | str | None
 
 FIGURE_SIZE = (5.4, 3.9)
 _PANEL_HEIGHT = 1.9
-SLOPE_LABEL = r"Cumulative slope $\alpha$"
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1}
 
 # The palette of Okabe & Ito, which colour-blind readers can tell apart, and two more.
@@ -41,18 +37,6 @@ _COLOURS = (
 )
 _LINES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>P"
-#: What a paper calls a column, by its name or else by its unit.
-_ACRONYMS = {"snr": "S/N", "dm": "DM", "rm": "RM", "mjd": "MJD"}
-_KINDS = {"Jy ms": "Fluence", "Jy": "Flux density", "erg": "Energy", "erg / Hz": "Spectral energy"}
-#: The units that may end a column's name, by a word of that name.
-_USUAL_UNITS = (
-    ("fluence", "Jy ms"),
-    ("flux", "Jy"),
-    ("energy|^e", "erg"),
-    ("energy|^e", "erg / Hz"),
-    ("width|time|wait|scat", "s"),
-    ("freq|band", "Hz"),
-)
 
 
 class Series(NamedTuple):
@@ -82,57 +66,6 @@ def series(items: Any, colors: Colors = None) -> Iterator[Series]:
 def series_after(count: int, items: Mapping[Any, Any], colors: Colors) -> list[Series]:
     """Style these as the ones that follow so many others."""
     return list(series({object(): None for _ in range(count)} | dict(items), colors))[count:]
-
-
-def literal(text: object) -> str:
-    """Keep a user's text from being typeset as mathematics, or hidden from the legend."""
-    text = printable(text)
-    text = text if len(text) <= 60 else f"{text[:35]}…{text[-24:]}"
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
-def with_unit(label: str, unit: Unit) -> str:
-    if unit is None:
-        return label
-    text = unit.to_string("latex_inline").replace(r"{1 \times ", "{")
-    return f"{label} ({text})"
-
-
-def _without_unit(name: str, unit: Unit) -> tuple[str, Unit]:
-    """Take a unit off the end of a name such as ``energy_1e36erg``, if it suits that quantity."""
-    words = name.split("_")
-    for count in (2, 1):
-        stem, stated = "_".join(words[:-count]), parse_unit(" ".join(words[-count:]))
-        usual = [own for word, own in _USUAL_UNITS if re.search(word, stem.lower())]
-        suits = stated is not None and any(map(stated.is_equivalent, [unit] if unit else usual))
-        if stem and suits and words[-1] != "min":
-            return stem, unit or stated
-    return name, unit
-
-
-def _name_and_unit(column: str | None, unit: Unit) -> tuple[str, Unit]:
-    """Turn a heading into words and a unit. Plain values are S/N."""
-    name = split_heading(column)[0] if column and unit is not None else column or ""
-    name, unit = _without_unit(name, unit)
-    if name.lower() in ("mjd", "arrival_mjd"):
-        return "MJD", None
-    kinds = [kind for own, kind in _KINDS.items() if unit is not None and unit.is_equivalent(own)]
-    if len(name) < 3 and kinds:
-        return kinds[0], unit
-    if not name:
-        return "S/N" if unit is None else str(unit.physical_type).partition("/")[
-            0
-        ].capitalize(), unit
-    words = " ".join(_ACRONYMS.get(word.lower(), word) for word in name.split("_") if word)
-    return literal(words[:1].upper() + words[1:]), unit
-
-
-def column_label(column: str | None, unit: Unit) -> str:
-    return with_unit(*_name_and_unit(column, unit))
-
-
-def ratio_label(column: str | None, unit: Unit) -> str:
-    return f"{_name_and_unit(column, unit)[0]} over threshold, $s$"
 
 
 class _Earlier(NamedTuple):
@@ -184,9 +117,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str, log: str = "", labels: Labels = N
     for name in log:
         getattr(ax, f"set_{name}scale")("log")
         low, high = getattr(ax, f"get_{name}lim")()
-        if (
-            high < 300 * low and 1e-4 < low and high < 1e6
-        ):  # a short axis reads better in plain numbers
+        # A short axis reads better in plain numbers.
+        if high < 300 * low and 1e-4 < low and high < 1e6:
             axis = getattr(ax, f"{name}axis")
             subs = (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
             axis.set_major_locator(LogLocator(subs=subs))

@@ -16,8 +16,9 @@ from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..inference.comparison import ModelComparison
 from ..inference.groups import group_codes
 from ..inference.slope import SlopeFit, fit_sample
+from ._labels import column_label, ratio_label
 from ._legend import Labels
-from ._style import Colors, Series, axes, column_label, finish, ratio_label, series, series_after
+from ._style import Colors, Series, axes, finish, series, series_after
 from .curves import Shown, model_curve, models_by_label, slope_curve, slope_label
 from .differential import draw_differential
 

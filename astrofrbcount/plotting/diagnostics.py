@@ -12,18 +12,9 @@ from ..inference.slope import fit_sample
 from ..inference.threshold import ThresholdSelection
 from ..inference.trend import SlopeTrend
 from ..stats import search
+from ._labels import SLOPE_LABEL, column_label, with_unit
 from ._legend import Labels, relabelled
-from ._style import (
-    GUIDE,
-    SLOPE_LABEL,
-    Colors,
-    axes,
-    column_label,
-    finish,
-    series,
-    split_axes,
-    with_unit,
-)
+from ._style import GUIDE, Colors, axes, finish, series, split_axes
 
 
 def plot_null_distribution(

@@ -13,8 +13,9 @@ from .._core.types import Array
 from ..exceptions import InputError
 from ..inference.slope import SlopeFit
 from ..stats.exact import poisson_interval
+from ._labels import column_label, ratio_label
 from ._legend import Labels
-from ._style import GUIDE, Colors, Series, column_label, finish, ratio_label, series, series_after
+from ._style import GUIDE, Colors, Series, finish, series, series_after
 from .curves import Curve, Shown, model_curve, slope_curve, slope_label
 
 

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from .._core.checks import JY_MS, tails
 from .._core.sample import ONE_SIGMA
 from ..exceptions import InputError
+from ._labels import literal
 from ._legend import Labels
-from ._style import GUIDE, Colors, axes, finish, literal, series, series_after
+from ._style import GUIDE, Colors, axes, finish, series, series_after
 from .counts import models_by_label
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._citation import bibtex_entries
 from .._core.display import error_parts, format_p, printable
+from .._core.strings import distinct
 from ..io.layouts import LAYOUTS
-from ..surveys.names import distinct
 from ..surveys.registry import known_surveys
 from .findings import Findings
 

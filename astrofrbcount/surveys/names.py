@@ -1,14 +1,14 @@
 """One spelling for each burst's name.
 
 A name that is a date becomes ``FRB`` + YYYYMMDD + its suffix, so that ``110220``,
-``frb 110220`` and ``FRB20110220`` agree. Other names stay as they are. The work is done
-on whole arrays, since a catalogue can have a million rows.
+``frb 110220`` and ``FRB20110220`` agree. Other names stay as they are.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.strings import code_points
 from .._core.types import Array
 
 
@@ -21,31 +21,6 @@ class Names:
     date: Array
     #: Whether the name is a date with no suffix, which several bursts of a day can share.
     bare: Array
-
-
-def code_points(text: Array, width: int = 0) -> Array:
-    """Return the characters' code points, one row a string, padded with zeros."""
-    width = max(width, text.dtype.itemsize // 4, 1)
-    return np.ascontiguousarray(text, dtype=f"U{width}").view(np.uint32).reshape(len(text), width)
-
-
-def fingerprints(text: Array) -> Array:
-    """Return integers that are equal for equal strings, and almost never otherwise."""
-    codes = code_points(text)
-    weights = np.random.default_rng(0).integers(2**63, size=codes.shape[1], dtype=np.uint64)
-    return np.einsum("ij,j->i", codes, weights | np.uint64(1), dtype=np.uint64)
-
-
-def distinct(text: Array) -> tuple[list[str], Array]:
-    """Return the different strings, and which of them each entry is."""
-    if text.dtype.kind == "O":
-        index: dict[str, int] = {}
-        which = [index.setdefault(cell, len(index)) for cell in text.tolist()]
-        return list(index), np.array(which, np.intp)
-    if text.strides == (0,) or (text == text[:1]).all():
-        return text[:1].tolist(), np.zeros(len(text), np.intp)
-    _, first, inverse = np.unique(fingerprints(text), return_index=True, return_inverse=True)
-    return text[first].tolist(), inverse
 
 
 def parse_names(text: Array) -> Names:

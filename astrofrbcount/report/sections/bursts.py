@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..._core.display import counted, listing
+from ..._core.strings import distinct
 from ..._core.types import Array
 from ...io.provenance import recall
-from ...surveys.names import distinct
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section

@@ -1,0 +1,71 @@
+"""Words for a figure: a column and its unit as a paper would print them."""
+
+import re
+
+from .._core.display import printable
+from .._core.types import Unit
+from ..io.headings import parse_unit, split_heading
+
+SLOPE_LABEL = r"Cumulative slope $\alpha$"
+#: What a paper calls a column, by its name or else by its unit.
+_ACRONYMS = {"snr": "S/N", "dm": "DM", "rm": "RM", "mjd": "MJD"}
+_KINDS = {"Jy ms": "Fluence", "Jy": "Flux density", "erg": "Energy", "erg / Hz": "Spectral energy"}
+#: The units that may end a column's name, by a word of that name.
+_USUAL_UNITS = (
+    ("fluence", "Jy ms"),
+    ("flux", "Jy"),
+    ("energy|^e", "erg"),
+    ("energy|^e", "erg / Hz"),
+    ("width|time|wait|scat", "s"),
+    ("freq|band", "Hz"),
+)
+
+
+def literal(text: object) -> str:
+    """Keep a user's text from being typeset as mathematics, or hidden from the legend."""
+    text = printable(text)
+    text = text if len(text) <= 60 else f"{text[:35]}…{text[-24:]}"
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def with_unit(label: str, unit: Unit) -> str:
+    if unit is None:
+        return label
+    text = unit.to_string("latex_inline").replace(r"{1 \times ", "{")
+    return f"{label} ({text})"
+
+
+def _without_unit(name: str, unit: Unit) -> tuple[str, Unit]:
+    """Take a unit off the end of a name such as ``energy_1e36erg``, if it suits that quantity."""
+    words = name.split("_")
+    for count in (2, 1):
+        stem, stated = "_".join(words[:-count]), parse_unit(" ".join(words[-count:]))
+        usual = [own for word, own in _USUAL_UNITS if re.search(word, stem.lower())]
+        suits = stated is not None and any(map(stated.is_equivalent, [unit] if unit else usual))
+        if stem and suits and words[-1] != "min":
+            return stem, unit or stated
+    return name, unit
+
+
+def _name_and_unit(column: str | None, unit: Unit) -> tuple[str, Unit]:
+    """Turn a heading into words and a unit. Plain values are S/N."""
+    name = split_heading(column)[0] if column and unit is not None else column or ""
+    name, unit = _without_unit(name, unit)
+    if name.lower() in ("mjd", "arrival_mjd"):
+        return "MJD", None
+    kinds = [kind for own, kind in _KINDS.items() if unit is not None and unit.is_equivalent(own)]
+    if len(name) < 3 and kinds:
+        return kinds[0], unit
+    if not name:
+        kind = "S/N" if unit is None else str(unit.physical_type).partition("/")[0].capitalize()
+        return kind, unit
+    words = " ".join(_ACRONYMS.get(word.lower(), word) for word in name.split("_") if word)
+    return literal(words[:1].upper() + words[1:]), unit
+
+
+def column_label(column: str | None, unit: Unit) -> str:
+    return with_unit(*_name_and_unit(column, unit))
+
+
+def ratio_label(column: str | None, unit: Unit) -> str:
+    return f"{_name_and_unit(column, unit)[0]} over threshold, $s$"
