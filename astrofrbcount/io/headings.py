@@ -49,6 +49,11 @@ def unit_in_name(heading: str) -> Unit | None:
     return parse_unit(match[1].lower()) if match else None
 
 
+def name_without_unit(heading: str) -> str:
+    """Return a heading's normalised name, without such a unit."""
+    return normalize_name(heading.rpartition("_")[0] if unit_in_name(heading) else heading)
+
+
 def is_unknown(unit: Unit | None) -> bool:
     """Return whether a unit was stated but not understood."""
     return isinstance(unit, u.UnrecognizedUnit)

@@ -15,7 +15,8 @@ from .columns import clear_numbers
 from .conditions import Condition
 from .counted import Scale
 from .formats import open_table
-from .headings import Unit, is_unknown, normalize_name, unit_in_name
+from .headings import Unit, is_unknown, name_without_unit, normalize_name, unit_in_name
+from .raw import RawTable
 from .schema import MEASURES
 
 #: A column of an injection's true value may have one of these around its name.
@@ -29,7 +30,9 @@ class InjectionTable:
     """The injections' columns, found by the names that the package has for them."""
 
     def __init__(self, source: Any, columns: Mapping[str, str | int] | None) -> None:
-        self.raw, self.sha256 = open_table(source, "the injections", _is_heading)
+        self.raw, self.sha256 = open_table(
+            source, "the injections", _is_heading, _has_fluence_and_snr
+        )
         self._parsed: dict[str, Array] = {}
         self.chosen = {
             role: roles.pick(self.raw, own, role) for role, own in (columns or {}).items()
@@ -41,7 +44,7 @@ class InjectionTable:
     def find(self, name: str) -> str | None:
         """Return the column of a property's true value, if there is one."""
         key = normalize_name(name)
-        stems = {own: _stem(own) for own in self.raw.columns}
+        stems = {own: name_without_unit(own) for own in self.raw.columns}
         true = (own for form in _TRUE for own in stems if stems[own] == form.format(key))
         exact = roles.matching_columns(self.raw, name)
         return self.chosen.get(name) or next(true, None) or next(iter(exact), None)
@@ -126,9 +129,8 @@ class InjectionTable:
         return condition.on_column(self.raw, column, unit, False)
 
 
-def _stem(heading: str) -> str:
-    """Return a heading's normalised name, without a unit at its end."""
-    return normalize_name(heading.rpartition("_")[0] if unit_in_name(heading) else heading)
+def _has_fluence_and_snr(raw: RawTable) -> bool:
+    return all(any(word in key for key in raw.keys.values()) for word in ("fluence", "sn"))
 
 
 def _is_heading(cell: str) -> bool:

@@ -34,8 +34,7 @@ def open_source(source: Any, options: Options) -> Contents:
 
 
 def _choose(contents: Contents, options: Options) -> list[RawTable]:
-    tables = contents.tables
-    titles = [raw.title or str(number) for number, raw in enumerate(tables, 1)]
+    tables, titles = contents.tables, contents.titles
     if options.sheet is not None:
         wanted = str(options.sheet)
         numbers = [str(number) for number in range(1, len(tables) + 1)]
@@ -48,10 +47,10 @@ def _choose(contents: Contents, options: Options) -> list[RawTable]:
                 return [tables[names.index(name)].readable()]
         raise tables[0].error(f"it has no sheet or table {wanted!r}, only {listing(titles, 30)}")
     listed = {t: raw for t, raw in zip(titles, tables, strict=True) if _lists_bursts(raw, options)}
-    broken = {t: raw.problem for t, raw in zip(titles, tables, strict=True) if raw.problem}
     if not listed:
-        for title, problem in broken.items():
-            raise tables[0].error(problem if len(tables) == 1 else f"in {title!r}, {problem}")
+        for title, raw in zip(titles, tables, strict=True):
+            if raw.problem:
+                raise raw.error(raw.problem if len(tables) == 1 else f"in {title!r}, {raw.problem}")
         return [max(tables, key=len)]
     first = next(iter(listed.values()))
     if len(listed) > 1 and not contents.joins_tables:
@@ -64,8 +63,8 @@ def _choose(contents: Contents, options: Options) -> list[RawTable]:
             f"{len(listed)} of its tables list bursts ({listing(listed)}); all are read, unless "
             "sheet= (--sheet) chooses one"
         )
-    for title, problem in broken.items():
-        first.notes.warn(f"its sheet or table {title!r} is passed over, because {problem}")
+    for message in contents.passed_over():
+        first.notes.warn(message)
     return list(listed.values())
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 from astropy.table import Table
 
 from ..._core.columns import as_table
-from ..._core.display import printable
-from ...exceptions import CatalogError, InputError, MissingFileError
+from ..._core.display import listing, printable
+from ...exceptions import CatalogError, CatalogWarning, InputError, MissingFileError
 from ..raw import RawTable
 from . import (
     delimited,
@@ -53,6 +54,19 @@ class Contents:
     #: See `Format`.
     joins_tables: bool = False
 
+    @property
+    def titles(self) -> list[str]:
+        """Each table's name, or else its number."""
+        return [raw.title or str(number) for number, raw in enumerate(self.tables, 1)]
+
+    def passed_over(self) -> list[str]:
+        """Return a warning for each table that could not be read."""
+        return [
+            f"its sheet or table {title!r} is passed over, because {raw.problem}"
+            for title, raw in zip(self.titles, self.tables, strict=True)
+            if raw.problem
+        ]
+
 
 def open_tables(
     source: Source, is_heading: Callable[[str], bool], decimal: str | None = None
@@ -76,15 +90,27 @@ def open_tables(
 
 
 def open_table(
-    source: Any, what: str, is_heading: Callable[[str], bool]
+    source: Any, what: str, is_heading: Callable[[str], bool], suits: Callable[[RawTable], object]
 ) -> tuple[RawTable, str | None]:
-    """Return a table that is in memory, or a file's longest one; and the file's checksum."""
+    """Return a table that is in memory, or a file's first that ``suits``; and the checksum."""
     if isinstance(table := as_table(source), Table):
         return RawTable.from_table(table, what), None
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise InputError(f"{what} must be a file or a table, not a {type(source).__name__}")
     contents = open_tables(source, is_heading)
-    return max(contents.tables, key=len).readable(), contents.sha256
+    tables = contents.tables
+    filled = [i for i, raw in enumerate(tables) if len(raw) or raw.problem] or [0]
+    suitable = [i for i in filled if len(filled) > 1 and suits(tables[i])] or filled
+    raw = tables[suitable[0]].readable()
+    doubts = contents.passed_over()
+    if len(titles := [contents.titles[i] for i in suitable]) > 1:
+        doubts.append(
+            f"{len(titles)} of its sheets or tables could be {what} ({listing(titles)}); only "
+            f"{titles[0]!r} is read"
+        )
+    for doubt in doubts:
+        warnings.warn(printable(f"{raw.label}: {doubt}"), CatalogWarning, stacklevel=2)
+    return raw, contents.sha256
 
 
 def _read(file: File) -> tuple[list[RawTable], bool]:
