@@ -25,9 +25,9 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
 
     if pairs := _look_alikes(rows):
         notes.warn(
-            "these rows have nearly the same DM and S/N, and may be duplicates, of which exclude= "
-            "(--exclude) leaves one out. One burst under two names is counted twice: "
-            + listing((f"{label(a)} and {label(b)}" for a, b in pairs), 30, "; ")
+            "these rows have nearly the same DM and S/N, so each pair may be one burst, counted "
+            f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}; exclude= "
+            "(--exclude) leaves one out"
         )
 
 

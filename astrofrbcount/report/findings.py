@@ -8,6 +8,7 @@ from astropy.table import QTable
 
 from .._core.sample import Sample
 from .._core.types import Array
+from .in_print import with_survey_label
 from .verdicts import SIGNIFICANCE, holm
 
 if TYPE_CHECKING:
@@ -35,6 +36,12 @@ class Findings:
     #: Those that were asked for, in the order in which they are shown.
     sections: list["Section"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Whether surveys go by their names in print, or by the keys that options and tables use.
+    in_print: bool = False
+
+    def named(self, text: str) -> str:
+        """Return a survey's key, or a text that starts with one, as it is to be shown."""
+        return with_survey_label(text) if self.in_print else text
 
     @property
     def quantity(self) -> str:

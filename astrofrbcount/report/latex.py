@@ -2,21 +2,28 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+import astropy.units as u
 import numpy as np
 
 from .._citation import bibtex_entries
-from .._core.display import error_parts, format_p, printable
+from .._core.display import Row, error_parts, format_p, printable
 from .._core.strings import distinct
 from ..io.layouts import LAYOUTS
+from ..surveys import Survey
 from ..surveys.registry import known_surveys
 from .findings import Findings
+from .in_print import MINUS, with_survey_label
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*`"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=True))
+#: A clause that tells the user which option or function to turn to.
+_ADVICE = re.compile(
+    r"\b[a-z_]+=|(?<![\w-])--[a-z]|^(?i:give|see) .*_|^(?:the command|fit_counts) "
+)
 
 
 def escape(text: str) -> str:
@@ -59,6 +66,27 @@ def with_errors(value: float, low: float, high: float) -> str:
     return rf"$({text})\times10^{{{parts[3]}}}$" if parts[3] else f"${text}$"
 
 
+def footnote(note: str) -> str:
+    """Return a note as a sentence in print. Its advice is for the author, and goes in a comment."""
+    first, *others = re.split(r"(?<=;) |(?<=\.) (?=[A-Z])", with_survey_label(note))
+    advice = [clause for clause in others if _ADVICE.search(clause)]
+    text = " ".join([first, *(clause for clause in others if clause not in advice)]).rstrip(";.")
+    if re.match("[a-z]+ ", text):  # a word, and not the name of a file or a group
+        text = text[0].upper() + text[1:]
+    text = MINUS.sub("$-$", escape(text)).replace("+/-", r"$\pm$")
+    text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
+    return text + r".\par" + (f" % {escape(' '.join(advice))}" if advice else "")
+
+
+def parameter_rows(parameters: Iterable[Row]) -> list[list[str]]:
+    """Return a fit's parameters as the rows of a table, under their heading."""
+    rows = [["Parameter", "Value"]]
+    for name, value, low, high, unit in parameters:
+        in_unit = f" ({u.Unit(unit).to_string('latex_inline')})" if unit else ""
+        rows.append([parameter(name) + in_unit, with_errors(value, low, high)])
+    return rows
+
+
 def table(
     label: str,
     caption: str,
@@ -75,7 +103,7 @@ def table(
     lines += [r"\end{tabular}"]
     if notes:
         lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
-        lines += [escape(note) + r"\par" for note in notes] + [r"\end{minipage}"]
+        lines += [*map(footnote, notes), r"\end{minipage}"]
     return "\n".join([*lines, r"\end{table}", ""])
 
 
@@ -84,17 +112,25 @@ def as_latex(found: Findings) -> str:
 
 
 def as_bibtex(found: Findings) -> str:
-    """Return the entries for the methods and catalogues that this analysis used."""
-    entries = bibtex_entries("".join(layout.citations for layout in LAYOUTS.values()))
     used = [key for section in found.sections for key in section.citations(found)]
-    own = []
-    for name in sorted(distinct(np.asarray(found.bursts["survey"])[found.counted])[0]):
-        reference = getattr(known_surveys().get(name), "reference", "")
-        match = re.match(r"([A-Za-z]+)\D*(\d{4})", reference)
-        key = match[1] + match[2] if match else ""
-        if key in entries:
-            used.append(key)
-        elif reference:
-            key = "survey" + re.sub("[^a-z0-9]", "", name)
-            own.append(f"@misc{{{key},\n  key = {{{key}}},\n  note = {{{escape(reference)}}}\n}}\n")
-    return "\n".join([entries[key] for key in dict.fromkeys(used) if key in entries] + own)
+    names = sorted(distinct(np.asarray(found.bursts["survey"])[found.counted])[0])
+    return bibtex(used, {name: known_surveys()[name] for name in names if name in known_surveys()})
+
+
+def bibtex(keys: Iterable[str], surveys: Mapping[str, Survey]) -> str:
+    """Return the entries with these keys, and those that describe these surveys."""
+    entries = bibtex_entries("".join(layout.citations for layout in LAYOUTS.values()))
+    used, own = list(keys), []
+    for name, survey in surveys.items():
+        match = re.match(r"([A-Za-z]+)\D*(\d{4})", survey.reference or "")
+        if match and match[1] + match[2] in entries:
+            used.append(match[1] + match[2])
+        elif survey.reference:
+            key = "survey" + re.sub("[^a-z0-9]", "", name.lower())
+            while key in entries:
+                key += "b"
+            entries[key] = (
+                f"@misc{{{key},\n  key = {{{key}}},\n  note = {{{escape(survey.reference)}}}\n}}\n"
+            )
+            own.append(key)
+    return "\n".join(entries[key] for key in dict.fromkeys(used + own) if key in entries)

@@ -3,6 +3,7 @@
 import base64
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,12 @@ import numpy as np
 
 from .._core.columns import unmask
 from .._core.display import printable
+from .._core.strings import distinct
+from .._core.types import Array
 from .._version import __version__
 from ..io.provenance import recall
 from .findings import Findings
+from .in_print import MINUS, with_survey_label
 from .summary import Summary
 from .text import summarize
 
@@ -21,9 +25,6 @@ if TYPE_CHECKING:
 
 #: A browser cannot show more rows than this; bursts.ecsv always has them all.
 _MOST_ROWS = 50_000
-
-#: A hyphen that is the sign of a number or of its exponent, and no part of a name or a date.
-_MINUS = re.compile(r"(?:(?<![^\s(\[=])|(?<=\de)|(?<=\)e))-(?=\d|inf\b)|(?<=alpha )-(?= 1)")
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
@@ -48,7 +49,7 @@ figcaption, small { font-size: .85rem; color: #555; }
 
 def _text(text: object) -> str:
     """Escape text, and give the summary's ASCII its proper symbols."""
-    return _MINUS.sub("−", escape(printable(text)).replace("+/-", "±"))
+    return MINUS.sub("−", escape(printable(text)).replace("+/-", "±"))
 
 
 def _prose(text: str) -> str:
@@ -78,6 +79,11 @@ def _list(title: str, items: list[str]) -> str:
     return f"<h2>{title}</h2><ul>{entries}</ul>" if items else ""
 
 
+def _in_print(column: Array) -> Array:
+    words, which = distinct(np.asarray(column))
+    return np.array([with_survey_label(word) for word in words])[which]
+
+
 def _bursts(found: Findings) -> str:
     table = found.bursts[:_MOST_ROWS]
 
@@ -94,12 +100,12 @@ def _bursts(found: Findings) -> str:
         values = [f">{text}" if limit else text for text, limit in zip(values, limits, strict=True)]
     cells = {
         "Burst": [name or f"row {i}" for i, name in enumerate(table["name"], 1)],
-        "Survey": table["survey"],
+        "Survey": _in_print(table["survey"]),
         quantity: values,
         "Threshold": numbers(f"{found.value}_threshold"),
         "Threshold from": table["threshold_source"],
         "Used": np.where(found.counted[:_MOST_ROWS], "yes", "no"),
-        "Why left out": found.reasons[:_MOST_ROWS],
+        "Why left out": _in_print(found.reasons[:_MOST_ROWS]),
     }
     more = len(found.bursts) - len(table)
     note = f"<p>The other {more} bursts are in bursts.ecsv.</p>" if more else ""
@@ -108,7 +114,8 @@ def _bursts(found: Findings) -> str:
 
 def as_html(found: Findings, pictures: "dict[str, Picture]") -> str:
     inputs, bursts = recall(found.bursts.meta, "inputs"), f"<h2>Bursts</h2>\n{_bursts(found)}"
-    return lay_out(summarize(found), pictures, inputs, found.seed, bursts)
+    summary = summarize(replace(found, in_print=True))
+    return lay_out(summary, pictures, inputs, found.seed, bursts)
 
 
 def lay_out(

@@ -1,5 +1,6 @@
 """The report of ``astrofrbcount sky``."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from astropy.table import Table
 
 from .._core.checks import JY_MS
 from .._core.display import UpperBound, counted, format_p, p_equals, printable, quote, with_errors
+from .._core.sample import Sample
 from .._core.validation import prepare
 from ..exceptions import FitError, TooFewBurstsError
 from ..inference.goodness import goodness_of_fit
@@ -20,10 +22,12 @@ from ..surveys import Survey
 from . import latex, page, text
 from .runner import noting
 from .sections.base import parameters_as_dict
+from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 from .verdicts import SIGNIFICANCE
 
 _FIGURES = ("sky_rate", "break_profile")
+_NO_BREAK = "These data do not locate a break"
 
 
 def rate_as_dict(rate: SkyRate) -> dict[str, Any]:
@@ -43,12 +47,16 @@ def rate_as_dict(rate: SkyRate) -> dict[str, Any]:
 class OwnSlope(NamedTuple):
     """One survey's S/N, on their own."""
 
-    n: int
+    sample: Sample | None
     #: None where there are too few bursts.
     fit: SlopeFit | None
     #: Of the goodness of that fit.
     pvalue: float | None
-    caveat: str
+    survey: Survey
+
+    @property
+    def n(self) -> int:
+        return self.sample.n if self.sample else 0
 
     @property
     def with_errors(self) -> tuple[float, float, float]:
@@ -68,7 +76,7 @@ def own_slopes(
             if sample is not None:
                 fit = fit_sample(sample)
                 pvalue = goodness_of_fit(sample, n_mc_samples=999, rng=seed, progress=False).pvalue
-        slopes[label] = OwnSlope(sample.n if sample else 0, fit, pvalue, survey.caveat)
+        slopes[label] = OwnSlope(sample, fit, pvalue, survey)
     return slopes
 
 
@@ -93,7 +101,8 @@ class SkyReport:
 
     @property
     def _caveats(self) -> list[str]:
-        return [f"{name}: {own.caveat}" for name, own in self.slopes.items() if own.caveat]
+        caveats = {name: own.survey.caveat for name, own in self.slopes.items()}
+        return [f"{name}: {caveat}" for name, caveat in caveats.items() if caveat]
 
     @property
     def _will_do(self) -> bool | None:
@@ -107,30 +116,37 @@ class SkyReport:
     def _alpha(self) -> float:
         return float(self.fit.power_law.local_slope(1 * JY_MS))
 
+    @property
+    def _quotable(self) -> bool:
+        return self.fit.profile is None or self.fit.located
+
+    def _test(self) -> list[str]:
+        """Return a sentence on whether one power law will do, if that was tested."""
+        fit, alpha = self.fit, f"alpha = {self._alpha:.2f}"
+        if fit.pvalue is None:
+            return []
+        if self._will_do is None:
+            return ["There are too few replicates to say whether one power law will do."]
+        test = f"the {label_of(self.model)} model gains D = {fit.statistic:.1f}, "
+        test += p_equals(fit.pvalue)
+        if self._will_do:
+            return [f"One power law will do, with {alpha}: {test}."]
+        return [f"One power law will not do: {test}. It would have {alpha}."]
+
+    def _amplitude(self, spell: Callable[[str], str] = str) -> str:
+        """Return a sentence on what the amplitude is, if there is one."""
+        fit, family = self.fit._fit, self.fit._fit.problem.family
+        if not fit.problem.has_number:
+            return ""
+        where = (*family.references, *family.scales)[0]
+        at = "" if where in self.fit.parameters else f" = {fit.parameters[where]:.3g} Jy ms"
+        return f" The amplitude is the all-sky rate above {spell(where)}{at}."
+
     def _conclusions(self) -> list[str]:
-        fit, label, sentences = self.fit, label_of(self.model), []
-        if fit.pvalue is not None and self._will_do is None:
-            sentences.append("There are too few replicates to say whether one power law will do.")
-        elif fit.pvalue is not None:
-            test = f"the {label} model gains D = {fit.statistic:.1f}, {p_equals(fit.pvalue)}"
-            sentences.append(
-                f"One power law will do, with alpha = {self._alpha:.2f}: {test}."
-                if self._will_do
-                else f"One power law will not do: {test}. It would have alpha = {self._alpha:.2f}."
-            )
-        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in fit._rows())
-        if fit.profile is not None and not fit.located:
-            sentences.append(
-                f"These data do not locate a break, so do not quote its fit: {quoted}."
-            )
-        else:
-            sentences.append(f"The {label} model, with 68% intervals: {quoted}.")
-        family = fit._fit.problem.family
-        if fit._fit.problem.has_number:
-            where = (*family.references, *family.scales)[0]
-            at = "" if where in fit.parameters else f" = {fit._fit.parameters[where]:.3g} Jy ms"
-            sentences[-1] += f" The amplitude is the all-sky rate above {where}{at}."
-        return sentences
+        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in self.fit._rows())
+        lead = f"The {label_of(self.model)} model, with 68% intervals"
+        lead = lead if self._quotable else f"{_NO_BREAK}, so do not quote its fit"
+        return [*self._test(), f"{lead}: {quoted}.{self._amplitude()}"]
 
     def _surveys(self) -> TextTable:
         rows = [
@@ -240,12 +256,22 @@ class SkyReport:
             rf"rejects one power law. Its all-sky rate{where} is above its effective threshold, "
             r"from the $N$ bursts in its exposure. Intervals are 68\%, and limits 95\%."
         )
-        return latex.table(
-            "skyrates", caption, "lrccrrr", rows, self._conclusions() + self._notes, headings=2
-        )
+        notes = self._test() + [_NO_BREAK] * (not self._quotable) + self._notes
+        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, headings=2)
+        if not self._quotable:
+            return rates
+        caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
+        caption += self._amplitude(latex.parameter)
+        rows = latex.parameter_rows(self.fit._rows())
+        return rates + "\n" + latex.table("skymodel", caption, "lc", rows)
+
+    def _bibtex(self) -> str:
+        samples = [own.sample for own in self.slopes.values() if own.sample]
+        keys = [*slope_citations(samples), *(item.get("citation", "") for item in self.inputs)]
+        return latex.bibtex(keys, {label: own.survey for label, own in self.slopes.items()})
 
     def write(self, directory: Path, overwrite: bool) -> Path:
-        """Write the page, the JSON, the table and the figures; return the page's path."""
+        """Write the page, the JSON, tables, references and figures; return the page's path."""
         from ..plotting import plot_break_profile, plot_sky_rate  # slow to import
         from .figures import render
         from .writer import write_folder
@@ -268,6 +294,7 @@ class SkyReport:
         texts = {
             "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
             "table.tex": self._latex(),
+            "references.bib": self._bibtex(),
         }
         write_folder(directory, texts, self.to_dict(), pictures, _FIGURES, overwrite)
         return directory.expanduser() / "index.html"

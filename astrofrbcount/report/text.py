@@ -27,7 +27,8 @@ def headline(found: Findings) -> str:
 
 
 def conclusions(found: Findings) -> list[str]:
-    return [printable(text) for section in found.sections for text in section.sentences(found)]
+    sentences = (text for section in found.sections for text in section.sentences(found))
+    return [printable(found.named(text)) for text in sentences]
 
 
 def summarize(found: Findings) -> Summary:

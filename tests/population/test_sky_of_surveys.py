@@ -233,3 +233,16 @@ def test_a_survey_with_no_beam_gives_its_slope_beside_the_model(run, write, tmp_
     assert both["slopes"]["beamless"]["alpha"] == pytest.approx(-49 / np.log(snr / 12).sum())
     assert both["model"] == alone["model"] and "not in the model: beamless" in str(both["notes"])
     assert "beamless & 50 & " in (tmp_path / "sky" / "table.tex").read_text()
+
+
+@pytest.mark.parametrize("model", ["lognormal", "broken"])
+def test_the_latex_quotes_only_a_model_that_may_be_quoted(run, tmp_path, model):
+    files = EXAMPLES if model == "lognormal" else EXAMPLES[:1]
+    options = ["--model", model, "--replicates", 20, "--json", "--output", tmp_path]
+    results = json.loads(run("sky", *files, *options)[1])
+    text = re.sub(" % .*", "", (tmp_path / "table.tex").read_text())
+    unlocated = results["model"]["break_located"] is False
+    assert unlocated == (model == "broken") == ("do not locate a break" in text)
+    assert ("tab:skymodel" in text) != unlocated and r"\_" not in text
+    keys = re.findall(r"@\w+\{(\w+)", (tmp_path / "references.bib").read_text())
+    assert keys[:3] == ["James2019", "Crawford1970", "James2022"] and len(set(keys)) == len(keys)

@@ -14,7 +14,7 @@ from helpers import power_law, read
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import InputError, ReportExistsError
-from astrofrbcount.report import figures, folder
+from astrofrbcount.report import figures, folder, latex
 
 HOSTILE = ["<script>alert(1)</script>", r"\input{x} $\frac$ & 50% #_^~", "[é] 天 ../up\x1b[31m"]
 FILES = {"index.html", "results.json", "bursts.ecsv", "table.tex", "references.bib"}
@@ -69,19 +69,20 @@ def test_the_files(report, source):
     )
 
 
+class Reader(HTMLParser):
+    def __init__(self):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
 def test_the_page_is_self_contained_and_text_stays_text(report, analysis):
-    class Reader(HTMLParser):
-        def __init__(self):
-            super().__init__()
-            self.tags, self.links, self.text = set(), [], ""
-
-        def handle_starttag(self, tag, attributes):
-            self.tags.add(tag)
-            self.links += [value for key, value in attributes if key in ("src", "href")]
-
-        def handle_data(self, data):
-            self.text += data
-
     page = Reader()
     page.feed((report / "index.html").read_text(encoding="utf-8"))
     assert not page.tags & {"script", "b", "link"}
@@ -172,3 +173,33 @@ def test_the_page_lists_its_sections_and_has_true_minus_signs(bursts, tmp_path):
     )
     assert "−1.18" in page and "-1.18" not in page and "K-S" in page
     assert "\nParkes & " in (tmp_path / "table.tex").read_text()
+
+
+def test_the_page_names_surveys_as_a_paper_does(tmp_path, no_figures):
+    rows = Table(
+        {"snr": power_law(0, 90, threshold=8).round(), "telescope": ["DSA-110", "Parkes"] * 45}
+    )
+    analysis = afc.analyze(read(rows), n_mc_samples=99)
+    page = Reader()
+    page.feed(analysis.write(tmp_path).read_text(encoding="utf-8"))
+    for printed in (page.text, (tmp_path / "table.tex").read_text()):
+        assert "DSA-110: ties" in printed and not re.search("dsa110|parkes", printed)
+    assert "DSA-110: α = −" in page.text and "Parkes 10" in page.text
+    # The terminal and the JSON keep the keys, which are what a user types.
+    assert "dsa110: alpha" in str(analysis) and "dsa110" in analysis.to_dict()["surveys"]
+
+
+@pytest.mark.parametrize(
+    ("note", "printed"),
+    [
+        ("dsa110: it is so", r"DSA-110: it is so.\par"),
+        ("it fits, with alpha = -1.5 +/- 0.1.", r"It fits, with $\alpha$ = $-$1.5 $\pm$ 0.1.\par"),
+        ("a_b.csv: one; two", r"a\_b.csv: one; two.\par"),
+        ("it is tied; set resolution=1", r"It is tied.\par % set resolution=1"),
+        ("it is low. Give burst_dms", r"It is low.\par % Give burst\_dms"),
+        ("it is; try --that\n; two", r"It is; two.\par % try --that\textbackslash{}n;"),
+        ("survey=x relabels them", r"survey=x relabels them.\par"),
+    ],
+)
+def test_a_footnote_prints_the_warning_and_comments_out_the_advice(note, printed):
+    assert latex.footnote(note) == printed

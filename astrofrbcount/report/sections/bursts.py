@@ -30,14 +30,15 @@ class BurstAccount(Section):
         return cls(found.counted & (np.asarray(table["threshold_source"]) == "survey"), replaced)
 
     def lists(self, found: Findings) -> dict[str, list[str]]:
-        return {"Left out": _left_out(found), "Notes": self._assumptions(found) + found.notes}
+        notes = [*self._assumptions(found), *map(found.named, found.notes)]
+        return {"Left out": _left_out(found), "Notes": notes}
 
     def _assumptions(self, found: Findings) -> list[str]:
         table, assumed, lines = found.bursts, self.assumed, []
         if assumed.any() and found.value == "snr":
-            surveys = np.asarray(table["survey"])
+            surveys, thresholds = np.asarray(table["survey"]), np.asarray(table["snr_threshold"])
             defaults = (
-                f"{name} {np.asarray(table['snr_threshold'])[assumed & (surveys == name)][0]:g}"
+                f"{found.named(name)} {thresholds[assumed & (surveys == name)][0]:g}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
             number = counted(int(assumed.sum()), "threshold")
@@ -72,6 +73,8 @@ def _left_out(found: Findings) -> list[str]:
         names = [name for name in found.bursts["name"][mine[:3]].tolist() if name] if n <= 3 else []
         surveys = sorted(distinct(all_surveys[mine])[0])
         several = len(fitted) > 1 or surveys != fitted
-        detail = listing(names) if names else listing(surveys, 5) if several else ""
-        lines.append(f"{n}: {reasons[i]}" + (f" [{detail}]" if detail else ""))
+        detail = (
+            listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
+        )
+        lines.append(f"{n}: {found.named(reasons[i])}" + (f" [{detail}]" if detail else ""))
     return lines

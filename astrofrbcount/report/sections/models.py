@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-import astropy.units as u
 import numpy as np
 
 from ..._core.display import p_equals, quote
@@ -153,10 +152,7 @@ class Models(Section):
         text = latex.table("models", caption, "lrrrcc", rows)
         if self.fit is None or not self.best:
             return text
-        rows = [["Parameter", "Value"]]
-        for name, value, low, high, unit in self.fit._rows():
-            in_unit = f" ({u.Unit(unit).to_string('latex_inline')})" if unit else ""
-            rows.append([latex.parameter(name) + in_unit, latex.with_errors(value, low, high)])
+        rows = latex.parameter_rows(self.fit._rows())
         caption = rf"The best model, {latex.escape(label_of(self.name))}, with 68\% intervals. "
         caption += "An amplitude is a number of bursts."
         caption += " The K-S test rejects this model too." if self.fits is False else ""

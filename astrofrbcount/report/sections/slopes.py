@@ -1,5 +1,6 @@
 """The slope of each survey and group, and of all together: is it one power law, and Euclidean?"""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from ..._core.display import counted, format_p, printable
+from ..._core.sample import Sample
 from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
 from ...inference.scan import scan_threshold
@@ -20,6 +22,7 @@ from ...surveys.registry import known_surveys, survey_label
 from .. import latex
 from ..findings import Findings
 from ..group_result import GroupFitter, GroupResult, compare
+from ..in_print import with_survey_label
 from ..runner import AnalysisRunner, noting
 from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable, attributes
@@ -29,6 +32,13 @@ TEST_ATTRIBUTES = ("statistic", "pvalue", "pvalue_wilks", "sigma", "method")
 _MOST_SERIES = 7
 _CURVED, _NOT_EUCLIDEAN = "{}: not one power law", "{}: not Euclidean"
 SURVEYS_DIFFER = "the surveys' slopes differ"
+#: The selection options whose names a paper's reader would not know.
+_EFFECTS = {
+    "s_max": "an upper bound",
+    "is_limit": "lower limits",
+    "resolution": "rounding",
+    "fractional_error": "fractional errors",
+}
 _VALUE_CAVEAT = (
     "This describes the catalogue's {0}, not the sky. The search selected on S/N, and counting "
     "{0} drops its S/N threshold; no {0} threshold is complete, so the slope changes with the one "
@@ -160,7 +170,7 @@ class Slopes(Section):
         fifth = "alpha - 1" if found.one_source else "Euclid p"
         rows = [["", "n", "alpha", "68% interval", "K-S p", fifth, "alpha above a higher cut"]]
         rows += [
-            [printable(label)[:40], str(result.sample.n), *_cells(found, result)]
+            [printable(found.named(label))[:40], str(result.sample.n), *_cells(found, result)]
             for label, result in self.by_label.items()
         ]
         legend = "K-S p tests whether one power law fits"
@@ -222,22 +232,21 @@ class Slopes(Section):
         for label, result in self.by_label.items():
             if result.rejected:
                 words = "a single power law is rejected", "there is a hint of curvature", ""
-                notes.append(
-                    f"{survey_label(label)}: {found.verdict(_CURVED.format(label), *words)}."
-                )
-            notes += [f"{survey_label(label)}: {result.caveat}"] * bool(result.caveat)
+                notes.append(f"{label}: {found.verdict(_CURVED.format(label), *words)}")
+            notes += [f"{label}: {result.caveat}"] * bool(result.caveat)
         hints = [
-            ": ".join(map(survey_label, name.split(": ")))
+            with_survey_label(name)
             for name, p in found.pvalues.items()
             if p <= SIGNIFICANCE and name not in found.significant
         ]
         if hints:
             notes.append(
-                f"The p-values are not corrected for their number. Only hints: {'; '.join(hints)}."
+                f"Only hints, once the p-values are corrected for their number: {', '.join(hints)}"
             )
         if (fit := self.combined.fit) is not None:
-            notes.append(f"Method: {fit.method}.")
-        return notes + [f"Note: {note}." for note in found.notes]
+            method = re.sub(r"\w+", lambda word: _EFFECTS.get(word[0], word[0]), fit.method)
+            notes.append(f"Method: {method}")
+        return notes + found.notes
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ... import plotting
@@ -279,7 +288,13 @@ class Slopes(Section):
             yield Plot("groups", "The counts of each group.", counts(groups))
 
     def citations(self, found: Findings) -> list[str]:
-        return ["James2019", "Crawford1970"] + ["Murdoch1973"] * ("noise" in found.sample.effects)
+        return slope_citations([found.sample])
+
+
+def slope_citations(samples: list[Sample]) -> list[str]:
+    """Return the keys of the papers behind these samples' slopes."""
+    noisy = any("noise" in sample.effects for sample in samples)
+    return ["James2019", "Crawford1970"] + ["Murdoch1973"] * noisy
 
 
 def _largest(results: dict[str, GroupResult]) -> dict[str, GroupResult]:
