@@ -9,7 +9,7 @@ from .._core.checks import tails
 from .._core.sample import ONE_SIGMA
 from ..stats.exact import poisson_interval
 from ._legend import Labels
-from ._style import Colors, axes, finish, series
+from ._style import GUIDE, Colors, axes, finish, series
 
 if TYPE_CHECKING:
     from ..population import InjectionFit
@@ -29,7 +29,8 @@ def plot_recovery(
     """Draw the share of the sky's bursts that the search recovers, against their true fluence.
 
     It is for the fit's population and cuts, within the injections' share of the sky. The bar
-    along the axis holds 90% of the catalogue's bursts.
+    along the axis holds 90% of the catalogue's bursts. A share is a sum of weights, so their noise
+    can lift it above the dotted line at 1.
 
     Parameters
     ----------
@@ -73,6 +74,7 @@ def plot_recovery(
         solid_capstyle="butt",
         label="90% of the bursts found",
     )
+    ax.axhline(1, **GUIDE)
     ax.set_ylim(bottom=0)
     return finish(ax, "True fluence (Jy ms)", "Share recovered", log="x", labels=labels)
 

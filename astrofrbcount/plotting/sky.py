@@ -144,7 +144,8 @@ def plot_sky_rate(
                 "elinewidth": 0.8,
             }
             errors = np.array([[rate - low], [high - rate]])
-            ax.errorbar(row["fluence"].value, rate, errors, label=row["reference"], **style)
+            label = row["reference"].replace(" -", " −")
+            ax.errorbar(row["fluence"].value, rate, errors, label=label, **style)
     fluences = np.geomspace(min(places, default=1) / 6, max(places, default=100) * 6, 200)
     for label, model, colour, line, _ in series_after(len(drawn), models_by_label(models), colors):
         sky = known_sky(model)
