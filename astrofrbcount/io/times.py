@@ -22,7 +22,7 @@ from .headings import is_unknown, normalize_name, split_heading
 from .raw import RawTable
 
 #: The words of a log's headings. Any others in them must be of the last kind.
-_START, _END, _DATE = "start|begin|beginning", "end|stop|finish", "mjd|utc|date"
+_START, _END = "start|begin|beginning", "end|stop|finish"
 _DURATION = "duration|dur|length|exposure|exptime|tobs|ontime|onsource|integration"
 _CLOCK = "mjd|jd|utc|ut|tdb|date|datetime|time|iso|isot|obs|observation|observing|bary|topo|t|of"
 _TIME_UNITS = {
@@ -116,7 +116,7 @@ def read_arrivals(times: Any) -> Arrivals:
             raise InputError("times must be a burst table, or a list of times or of MJDs")
         _require_precision(times, days, "times")
         return Arrivals((unit or u.day).to(u.day, days), np.ones(len(days), bool))
-    raw = open_table(times, "the bursts", roles.is_heading, _is_list_of_bursts)[0]
+    raw = open_table(times, "the bursts", roles.is_heading)[0]
     name = roles.time_column(raw) or (next(iter(raw.columns)) if len(raw.columns) == 1 else None)
     if name is None:
         raise raw.error(
@@ -140,17 +140,6 @@ def _is_of_kind(heading: str, words: str) -> bool:
     others = "|".join([_CLOCK, *_UNIT_WORDS])
     name = normalize_name(split_heading(heading)[0])
     return len(name) < 40 and bool(re.fullmatch(f"(?:{others})*(?:{words})(?:{others})*", name))
-
-
-def _is_log(raw: RawTable) -> bool:
-    """Return whether it has a start or a date, and an end or a duration, but no bursts' S/N."""
-    kinds = (f"{_START}|{_DATE}", f"{_END}|{_DURATION}")
-    has_times = all(any(_is_of_kind(name, words) for name in raw.columns) for words in kinds)
-    return has_times and not roles.snr_candidates(raw)
-
-
-def _is_list_of_bursts(raw: RawTable) -> bool:
-    return roles.time_column(raw) is not None and not _is_log(raw)
 
 
 def _find(raw: RawTable, words: str, what: str) -> str | None:
@@ -178,8 +167,8 @@ def read_log(source: Any) -> tuple[Array, Array, RawTable, str | None]:
     def is_heading(cell: str) -> bool:
         return _is_of_kind(cell, f"{_START}|{_END}|{_DURATION}") or roles.is_heading(cell)
 
-    raw, sha256 = open_table(source, "the observing log", is_heading, _is_log)
-    first = _find(raw, _START, "start") or _find(raw, _DATE, "start")
+    raw, sha256 = open_table(source, "the observing log", is_heading)
+    first = _find(raw, _START, "start") or _find(raw, "mjd|utc|date", "start")
     last, length = _find(raw, _END, "end"), _find(raw, _DURATION, "duration")
     if first is None or (last or length) is None or not len(raw):
         raise raw.error(

@@ -19,10 +19,13 @@ from .in_print import MINUS, with_survey_label
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*`"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_SYMBOLS = "alpha beta gamma delta lambda mu nu sigma tau Delta Omega pm times leq geq approx"
+_ESCAPES |= {c: f"$\\{name}$" for c, name in zip("αβγδλμνστΔΩ±×≤≥≈", _SYMBOLS.split(), strict=True)}
+_ESCAPES |= {"−": "$-$", "µ": r"$\mu$", "°": r"$^\circ$"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=True))
 #: A clause that tells the user which option or function to turn to.
 _ADVICE = re.compile(
-    r"\b[a-z_]+=|(?<![\w-])--[a-z]|^(?i:give|see) .*_|^(?:the command|fit_counts) "
+    r"\b[a-z_]{2,}=|(?<![\w-])--[a-z]|^(?i:give|see|set|check|test) .*_|^(the command|fit_counts) "
 )
 
 
@@ -31,7 +34,7 @@ def escape(text: str) -> str:
     pieces = []
     for character in printable(text):
         base, *marks = list(unicodedata.normalize("NFD", character))
-        if character.isascii():
+        if character.isascii() or character in _ESCAPES:
             pieces.append(_ESCAPES.get(character, character))
         elif base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
             pieces.append(f"\\{_ACCENTS[marks[0]]}{{{base}}}")
@@ -67,15 +70,21 @@ def with_errors(value: float, low: float, high: float) -> str:
 
 
 def footnote(note: str) -> str:
-    """Return a note as a sentence in print. Its advice is for the author, and goes in a comment."""
-    first, *others = re.split(r"(?<=;) |(?<=\.) (?=[A-Z])", with_survey_label(note))
-    advice = [clause for clause in others if _ADVICE.search(clause)]
-    text = " ".join([first, *(clause for clause in others if clause not in advice)]).rstrip(";.")
-    if re.match("[a-z]+ ", text):  # a word, and not the name of a file or a group
+    """Return a note as a sentence in print."""
+    text = with_survey_label(note).rstrip(";.")
+    if re.match("[a-z]+ [a-z]", text):  # words, and not the name of a file or a range
         text = text[0].upper() + text[1:]
     text = MINUS.sub("$-$", escape(text)).replace("+/-", r"$\pm$")
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
-    return text + r".\par" + (f" % {escape(' '.join(advice))}" if advice else "")
+    return text + "." * (not text.endswith("?")) + r"\par"
+
+
+def warning_footnote(warning: str) -> str:
+    """The same for a warning, whose advice is for the author and so goes into a comment."""
+    first, *others = re.split(r"(?<=;) |(?<=\.) (?=[A-Z])", warning)
+    advice = [clause for clause in others if _ADVICE.search(clause)]
+    text = footnote(" ".join([first, *(clause for clause in others if clause not in advice)]))
+    return text + (f" % {escape(' '.join(advice))}" if advice else "")
 
 
 def parameter_rows(parameters: Iterable[Row]) -> list[list[str]]:
@@ -93,17 +102,19 @@ def table(
     alignment: str,
     rows: list[list[str]],
     notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
     headings: int = 1,
 ) -> str:
     """Return a ``table`` environment that needs no package. Its first rows are the headings."""
     body = [" & ".join(row) + r" \\" for row in rows]
     lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}"]
+    lines += [r"\setlength{\tabcolsep}{4pt}"] * (len(alignment) > 6)
     lines += [r"\renewcommand{\arraystretch}{1.35}", rf"\begin{{tabular}}{{{alignment}}}"]
     lines += [r"\hline", *body[:headings], r"\hline", *body[headings:], r"\hline"]
     lines += [r"\end{tabular}"]
-    if notes:
+    if notes or warnings:
         lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
-        lines += [*map(footnote, notes), r"\end{minipage}"]
+        lines += [*map(footnote, notes), *map(warning_footnote, warnings), r"\end{minipage}"]
     return "\n".join([*lines, r"\end{table}", ""])
 
 

@@ -256,8 +256,9 @@ class SkyReport:
             rf"rejects one power law. Its all-sky rate{where} is above its effective threshold, "
             r"from the $N$ bursts in its exposure. Intervals are 68\%, and limits 95\%."
         )
-        notes = self._test() + [_NO_BREAK] * (not self._quotable) + self._notes
-        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, headings=2)
+        notes = self._test() + [_NO_BREAK] * (not self._quotable) + self._caveats
+        warnings = [note for note in self._notes if note not in notes]
+        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
         if not self._quotable:
             return rates
         caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."

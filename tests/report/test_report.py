@@ -198,8 +198,17 @@ def test_the_page_names_surveys_as_a_paper_does(tmp_path, no_figures):
         ("it is tied; set resolution=1", r"It is tied.\par % set resolution=1"),
         ("it is low. Give burst_dms", r"It is low.\par % Give burst\_dms"),
         ("it is; try --that\n; two", r"It is; two.\par % try --that\textbackslash{}n;"),
+        ("dm < 5: are they seconds?", r"dm \textless{} 5: are they seconds?\par"),
+        ("α is ±1", r"$\alpha$ is $\pm$1.\par"),
         ("survey=x relabels them", r"survey=x relabels them.\par"),
     ],
 )
 def test_a_footnote_prints_the_warning_and_comments_out_the_advice(note, printed):
-    assert latex.footnote(note) == printed
+    assert latex.warning_footnote(note) == printed
+
+
+def test_a_survey_s_own_caveat_is_printed_whole(write):
+    caveat = "It is flat. Bursts at width=5 were missed; give it no_weight."
+    afc.register_survey(write(f"name: own\nsnr_threshold: 10\ncaveat: {caveat}\n", "own.yaml"))
+    analysis = afc.analyze(read(Table({"snr": power_law(0, 30)}), survey="own"), n_mc_samples=20)
+    assert f"own: {latex.escape(caveat)}\\par\n" in latex.as_latex(analysis._findings)

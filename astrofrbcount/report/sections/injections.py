@@ -98,7 +98,7 @@ class Injected(Section):
             rows.append([above, latex.with_errors(*fit.rate._with_errors)])
         rows.append(["Effective injections", f"{fit.n_effective:.0f}"])
         caption = r"The sky's counts through the injections, with 68\% intervals."
-        return latex.table("injections", caption, "lc", rows, fit.notes)
+        return latex.table("injections", caption, "lc", rows, warnings=fit.notes)
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting import plot_injection_fit, plot_recovery

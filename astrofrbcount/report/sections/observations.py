@@ -124,7 +124,7 @@ class Repetition(Section):
         ]
         above = latex.escape(f"{mean.above:.4g}")
         caption = rf"The rate of bursts detected above {above}, with 68\% intervals."
-        return latex.table("repetition", caption, "lc", rows, (*mean.notes, *fit.notes))
+        return latex.table("repetition", caption, "lc", rows, warnings=(*mean.notes, *fit.notes))
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting import plot_waiting_times

@@ -224,10 +224,10 @@ class Slopes(Section):
         )
         if SURVEYS_DIFFER in found.significant:
             caption += " The surveys' slopes differ, so the combined slope describes none of them."
-        return latex.table("slopes", caption, "lrccc", rows, self._latex_notes(found))
+        return latex.table("slopes", caption, "lrccc", rows, self._latex_notes(found), found.notes)
 
     def _latex_notes(self, found: Findings) -> list[str]:
-        """Return all that a reader of the table alone would otherwise miss."""
+        """Return what, beside the warnings, a reader of the table alone would otherwise miss."""
         notes = []
         for label, result in self.by_label.items():
             if result.rejected:
@@ -241,12 +241,13 @@ class Slopes(Section):
         ]
         if hints:
             notes.append(
-                f"Only hints, once the p-values are corrected for their number: {', '.join(hints)}"
+                "The p-values are not corrected for their number. These are only hints, since they "
+                f"fail that correction or another check: {'; '.join(hints)}"
             )
         if (fit := self.combined.fit) is not None:
             method = re.sub(r"\w+", lambda word: _EFFECTS.get(word[0], word[0]), fit.method)
             notes.append(f"Method: {method}")
-        return notes + found.notes
+        return notes
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ... import plotting
