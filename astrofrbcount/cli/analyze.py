@@ -14,8 +14,10 @@ import astropy.units as u
 from .._core import checks as check
 from .._core.display import printable
 from ..exceptions import CatalogWarning, DataWarning, InputError, ReliabilityWarning
+from ..io.provenance import recall, remember
 from ..report.analysis import analyze
 from ..report.export import as_json
+from ..report.runner import noting
 from .arguments import add_json, add_output, add_seed, amount, keyed
 from .injections import add_injection_options, injection_options
 from .reading import add_reading_options, read_bursts, survey_name
@@ -152,7 +154,9 @@ def _exposure(given: list[tuple[str | None, Any]] | None) -> Any:
 
 def run(args: Namespace) -> str:
     options = {name: getattr(args, name) for name in _ANALYSIS_OPTIONS}
-    options |= selection_options(args)
+    notes: list[str] = []
+    with noting(notes):
+        options |= selection_options(args)
     if args.model is not None:
         if args.models is False:
             raise InputError("--model and --no-models contradict each other")
@@ -165,6 +169,7 @@ def run(args: Namespace) -> str:
         table = read_bursts(
             args, args.files, survey_name(args.survey), value=args.value, units=units
         )
+    remember(table, "notes", [*recall(table.meta, "notes"), *notes])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)  # the summary has these too
         options |= injection_options(args)

@@ -156,9 +156,9 @@ def run(args: Namespace) -> str:
     from ..population import fit_sky_counts  # slow to import
     from ..report.sky import SkyReport, own_slopes
 
-    selection = selection_options(args)
     notes: list[str] = []
     with noting(notes):
+        selection = selection_options(args)
         table, surveys = read_sky(args, args.files)
         own = own_slopes(table, surveys, args.seed, selection)
         if (left_out := np.count_nonzero(~table["use"])) > 0:

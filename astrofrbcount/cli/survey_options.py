@@ -11,6 +11,7 @@ from scipy import special
 
 from .._core import checks as check
 from ..exceptions import InputError
+from ..io.formats import split_sheet
 from ..io.samples import read_sample
 from ..surveys import Beam, GaussianBeam
 from .arguments import amount
@@ -38,7 +39,7 @@ def loss_options(args: Namespace) -> dict[str, Any]:
 
 def _sample(text: str, name: str) -> u.Quantity:
     (role, unit), flag = _UNITS[name], "--" + name.replace("_", "-")
-    if os.path.exists(text):
+    if os.path.exists(split_sheet(text)[0]):
         return read_sample(text, role, unit)
     median, _, sigma = text.partition(",")
     try:

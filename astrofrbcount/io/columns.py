@@ -118,7 +118,7 @@ def _plain_numbers(text: Array, mark: str | None) -> tuple[Array, Array]:
             return cells.astype(float), ~plain
         except ValueError:
             pass
-    plain = np.strings.isdigit(np.strings.lstrip(np.strings.replace(cells, b".", b"", 1), b"+-"))
+    plain = np.strings.isdigit(np.strings.replace(np.strings.lstrip(cells, b"+-"), b".", b"", 1))
     plain &= np.strings.count(cells, b"-") + np.strings.count(cells, b"+") < 2
     values[plain] = cells[plain].astype(float)
     return values, plain

@@ -3,7 +3,7 @@
 from astropy.table import Table
 
 from .columns import carried_column
-from .formats import open_tables
+from .formats import open_table
 from .formats.source import Source
 from .headings import normalize_name
 
@@ -19,8 +19,12 @@ _HEADINGS = (
 )
 
 
+def _is_heading(cell: str) -> bool:
+    return normalize_name(cell) in _HEADINGS
+
+
 def read_efficiency(source: Source) -> Table:
     """Return the file's table, in any form that a catalogue may have, as a curve of detection."""
-    raw = open_tables(source, lambda name: normalize_name(name) in _HEADINGS).tables[0].readable()
+    raw = open_table(source, "the curve of detection", _is_heading, first_serves=True)[0]
     names = {name: "snr" if key == "sn" else name for name, key in raw.keys.items()}
     return Table({names[name]: carried_column(raw, name) for name in raw.columns})

@@ -16,7 +16,6 @@ from .conditions import Condition
 from .counted import Scale
 from .formats import open_table
 from .headings import Unit, is_unknown, name_without_unit, normalize_name, unit_in_name
-from .raw import RawTable
 from .schema import MEASURES
 
 #: A column of an injection's true value may have one of these around its name.
@@ -30,9 +29,7 @@ class InjectionTable:
     """The injections' columns, found by the names that the package has for them."""
 
     def __init__(self, source: Any, columns: Mapping[str, str | int] | None) -> None:
-        self.raw, self.sha256 = open_table(
-            source, "the injections", _is_heading, _has_fluence_and_snr
-        )
+        self.raw, self.sha256 = open_table(source, "the injections", _is_heading)
         self._parsed: dict[str, Array] = {}
         self.chosen = {
             role: roles.pick(self.raw, own, role) for role, own in (columns or {}).items()
@@ -127,10 +124,6 @@ class InjectionTable:
             return None
         unit = self._unit(column) or MEASURES.get(condition.column.lower())
         return condition.on_column(self.raw, column, unit, False)
-
-
-def _has_fluence_and_snr(raw: RawTable) -> bool:
-    return all(any(word in key for key in raw.keys.values()) for word in ("fluence", "sn"))
 
 
 def _is_heading(cell: str) -> bool:

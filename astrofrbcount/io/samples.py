@@ -9,19 +9,14 @@ from .columns import clear_numbers
 from .counted import Scale
 from .formats import open_table
 from .formats.source import Source
-from .headings import name_without_unit, normalize_name, split_heading, unit_in_name
-from .raw import RawTable
+from .headings import name_without_unit, split_heading, unit_in_name
 
 
 def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
     """Return a file's only column, or the one of this name; in ``unit`` if it states none."""
-
-    def named(raw: RawTable) -> list[str]:
-        stems = {own: normalize_name(split_heading(own)[0]) for own in raw.columns}
-        return [own for own in raw.columns if name in (stems[own], name_without_unit(own))]
-
-    raw = open_table(source, f"the sample of {name}", roles.is_heading, named)[0]
-    if len(columns := named(raw) or list(raw.columns)) != 1:
+    raw = open_table(source, f"the sample of {name}", roles.is_heading)[0]
+    named = [own for own in raw.columns if name_without_unit(split_heading(own)[0]) == name]
+    if len(columns := named or list(raw.columns)) != 1:
         raise raw.error(
             f"it needs one column, or one called {name!r}; it has {listing(raw.columns)}"
         )

@@ -36,21 +36,12 @@ def open_source(source: Any, options: Options) -> Contents:
 def _choose(contents: Contents, options: Options) -> list[RawTable]:
     tables, titles = contents.tables, contents.titles
     if options.sheet is not None:
-        wanted = str(options.sheet)
-        numbers = [str(number) for number in range(1, len(tables) + 1)]
-        for names, name in (
-            (titles, wanted),
-            ([t.lower() for t in titles], wanted.lower()),
-            (numbers, wanted),
-        ):
-            if name in names:
-                return [tables[names.index(name)].readable()]
-        raise tables[0].error(f"it has no sheet or table {wanted!r}, only {listing(titles, 30)}")
+        return [contents.pick(str(options.sheet))]
     listed = {t: raw for t, raw in zip(titles, tables, strict=True) if _lists_bursts(raw, options)}
+    broken = {t: raw.problem for t, raw in zip(titles, tables, strict=True) if raw.problem}
     if not listed:
-        for title, raw in zip(titles, tables, strict=True):
-            if raw.problem:
-                raise raw.error(raw.problem if len(tables) == 1 else f"in {title!r}, {raw.problem}")
+        for title, problem in broken.items():
+            raise tables[0].error(problem if len(tables) == 1 else f"in {title!r}, {problem}")
         return [max(tables, key=len)]
     first = next(iter(listed.values()))
     if len(listed) > 1 and not contents.joins_tables:
@@ -60,11 +51,11 @@ def _choose(contents: Contents, options: Options) -> list[RawTable]:
         )
     if len(listed) > 1:
         first.notes.warn(
-            f"{len(listed)} of its tables list bursts ({listing(listed)}); all are read, unless "
+            f"{len(listed)} of its tables list bursts ({listing(listed)}), and all are read; "
             "sheet= (--sheet) chooses one"
         )
-    for message in contents.passed_over():
-        first.notes.warn(message)
+    for title, problem in broken.items():
+        first.notes.warn(f"its sheet or table {title!r} is passed over, because {problem}")
     return list(listed.values())
 
 

@@ -26,7 +26,7 @@ def test_every_bit_is_the_same(width):
         assert plain.all() and values.tobytes() == np.array([float(c) for c in cells]).tobytes()
 
 
-@pytest.mark.parametrize("cell", ["", ".", "-", "-.", "1.2.3", "1-2", "--1", "1-", "1\x002"])
+@pytest.mark.parametrize("cell", ["", ".", "-", "-.", "1.2.3", "1-2", "--1", "1-", ".-5", "1\x002"])
 def test_what_is_no_number_is_not_converted(cell):
     values, plain = _plain_numbers(np.array(["1.5", cell]), ".")
     assert plain.tolist() == [True, False] and values[0] == 1.5 and np.isnan(values[1])

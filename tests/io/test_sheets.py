@@ -1,9 +1,16 @@
 """One workbook can hold the bursts, the log, the injections and the rest."""
 
-import astropy.units as u
-import pytest
+import json
 
-from astrofrbcount.exceptions import CatalogWarning
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from helpers import power_law
+
+from astrofrbcount import read_catalog
+from astrofrbcount.exceptions import CatalogError, CatalogWarning
 from astrofrbcount.io.efficiency import read_efficiency
 from astrofrbcount.io.injections import InjectionTable
 from astrofrbcount.io.samples import read_sample
@@ -37,17 +44,63 @@ def workbook(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("order", [list, reversed])
-def test_each_reader_finds_its_own_sheet(workbook, order):
-    path = workbook(order(SHEETS.items()))
-    assert read_arrivals(path).mjd.tolist() == [60000.01, 60000.02]
-    assert read_log(path)[1].tolist() == [0.25, 0.5, 0.125]
-    assert InjectionTable(path, None).snr().tolist() == [0, 9, 17, 35]
-    assert read_efficiency(path)["efficiency"].tolist() == [0.25, 0.75]
-    assert read_sample(path, "width", u.ms).to_value(u.ms).tolist() == [2, 5]
+READERS = {
+    "bursts": (lambda path: read_arrivals(path).mjd, [60000.01, 60000.02]),
+    "log": (lambda path: read_log(path)[1], [0.25, 0.5, 0.125]),
+    "injections": (lambda path: InjectionTable(path, None).snr(), [0, 9, 17, 35]),
+    "curve": (lambda path: read_efficiency(path)["efficiency"], [0.25, 0.75]),
+    "widths": (lambda path: read_sample(path, "width", u.ms).to_value(u.ms), [2, 5]),
+}
 
 
-def test_a_second_sheet_that_could_serve_is_not_passed_over_in_silence(workbook):
-    path = workbook([("2023", SHEETS["log"][:2]), ("2024", SHEETS["log"])])
-    with pytest.warns(CatalogWarning, match=r"the observing log \(2023, 2024\); only '2023'"):
-        assert len(read_log(path)[0]) == 1
+@pytest.mark.parametrize("sheet", READERS)
+def test_a_sheet_is_chosen_and_never_guessed(workbook, sheet):
+    (reader, expected), path = READERS[sheet], workbook(SHEETS.items())
+    for chosen in (sheet, sheet.upper(), list(SHEETS).index(sheet) + 1):
+        assert reader(f"{path}[{chosen}]").tolist() == expected
+    with pytest.raises(CatalogError, match=r"\(bursts, log, .*as 'all.xlsx\[NAME\]'"):
+        reader(path)
+    with pytest.raises(CatalogError, match="no sheet or table 'other', only about, empty"):
+        reader(f"{path}[other]")
+    alone = workbook([("empty", []), (sheet, SHEETS[sheet])])
+    assert reader(alone).tolist() == expected
+    assert reader(alone.rename(f"{alone}[copy]")).tolist() == expected
+
+
+def test_the_commands_take_a_sheet_and_record_it(workbook, run):
+    path = workbook(SHEETS.items())
+    rates = [
+        json.loads(run("rate", "askap", "--burst-widths", widths, "--json")[1])["rate"]
+        for widths in (2, f"{path}[widths]", 5)
+    ]
+    assert rates[0] < rates[1] < rates[2]
+    bursts = [["mjd", "snr"], *zip(60000 + np.arange(30) / 150, power_law(0, 30), strict=True)]
+    path = workbook([("bursts", bursts), ("log", SHEETS["log"])])
+    options = ["--threshold", 10, "--replicates", 20, "--json"]
+    results = json.loads(run("analyze", path, "--observations", f"{path}[log]", *options)[1])
+    assert results["observations"]["file"] == f"{path}[log]"
+    assert results["rate"]["per_hour"] == pytest.approx(30 / 21)
+
+
+def in_fits(path, tables):
+    parts = [fits.BinTableHDU(Table(table), name=name) for name, table in tables]
+    fits.HDUList([fits.PrimaryHDU(), *parts]).writeto(path)
+    return path
+
+
+def test_the_first_curve_of_a_fits_file_serves_and_the_report_says_so(tmp_path, run):
+    curves = [
+        (name, {"snr": [8, 30], "efficiency": [low, 1]}) for name, low in (("A", 1), ("B", 0.1))
+    ]
+    path = in_fits(tmp_path / "curves.fits", curves)
+    with pytest.warns(CatalogWarning, match="the first is taken"):
+        assert read_efficiency(path)["efficiency"][0] == 1
+    out = run("analyze", "--efficiency", path, "--replicates", 20, "--json")[1]
+    assert "the first is taken" in str(json.loads(out)["notes"])
+
+
+@pytest.mark.parametrize("names", [("BURSTS", "BURSTS"), ("2", "")])
+def test_tables_of_one_name_are_all_read(tmp_path, names):
+    tables = [(name, {"snr": power_law(i, 20)}) for i, name in enumerate(names)]
+    with pytest.warns(CatalogWarning, match="2 of its tables list bursts"):
+        assert len(read_catalog(in_fits(tmp_path / "two.fits", tables), threshold=10)) == 40

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from astropy.table import Table
 from ..._core.columns import as_table
 from ..._core.display import listing, printable
 from ...exceptions import CatalogError, CatalogWarning, InputError, MissingFileError
-from ..raw import RawTable
+from ..raw import RawTable, unique_names
 from . import (
     delimited,
     ecsv,
@@ -56,16 +57,23 @@ class Contents:
 
     @property
     def titles(self) -> list[str]:
-        """Each table's name, or else its number."""
-        return [raw.title or str(number) for number, raw in enumerate(self.tables, 1)]
+        """Each table's name; or its number, if it has no name of its own."""
+        titles = [raw.title for raw in self.tables]
+        titles = [t if t and titles.count(t) == 1 else str(i) for i, t in enumerate(titles, 1)]
+        return unique_names(titles)
 
-    def passed_over(self) -> list[str]:
-        """Return a warning for each table that could not be read."""
-        return [
-            f"its sheet or table {title!r} is passed over, because {raw.problem}"
-            for title, raw in zip(self.titles, self.tables, strict=True)
-            if raw.problem
-        ]
+    def pick(self, wanted: str) -> RawTable:
+        """Return the table of this name, or of this number from 1."""
+        numbers = [str(number) for number in range(1, len(self.tables) + 1)]
+        for names, name in (
+            (self.titles, wanted),
+            ([title.lower() for title in self.titles], wanted.lower()),
+            (numbers, wanted),
+        ):
+            if name in names:
+                return self.tables[names.index(name)].readable()
+        problem = f"it has no sheet or table {wanted!r}, only {listing(self.titles, 30)}"
+        raise self.tables[0].error(problem)
 
 
 def open_tables(
@@ -89,28 +97,43 @@ def open_tables(
     return Contents(tables, hashlib.sha256(content).hexdigest(), joins)
 
 
+def split_sheet(source: Any) -> tuple[Any, str | None]:
+    """Split ``book.xlsx[log]`` into the file and its sheet, unless a file has that very name."""
+    if isinstance(source, str | os.PathLike) and not os.path.exists(source):
+        if match := re.fullmatch(r"(.+)\[(.+)\]", os.fspath(source)):
+            return match[1], match[2]
+    return source, None
+
+
 def open_table(
-    source: Any, what: str, is_heading: Callable[[str], bool], suits: Callable[[RawTable], object]
+    source: Any, what: str, is_heading: Callable[[str], bool], *, first_serves: bool = False
 ) -> tuple[RawTable, str | None]:
-    """Return a table that is in memory, or a file's first that ``suits``; and the checksum."""
+    """Return a table that is in memory, a file's only one, or ``FILE[SHEET]``; and the checksum.
+
+    Headings cannot choose among several, since a list of bursts can look like any other table.
+    With ``first_serves``, that of a FITS file or a VOTable is read with a warning, as it must be
+    for the programs that rely on it.
+    """
     if isinstance(table := as_table(source), Table):
         return RawTable.from_table(table, what), None
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise InputError(f"{what} must be a file or a table, not a {type(source).__name__}")
+    source, sheet = split_sheet(source)
     contents = open_tables(source, is_heading)
-    tables = contents.tables
-    filled = [i for i, raw in enumerate(tables) if len(raw) or raw.problem] or [0]
-    suitable = [i for i in filled if len(filled) > 1 and suits(tables[i])] or filled
-    raw = tables[suitable[0]].readable()
-    doubts = contents.passed_over()
-    if len(titles := [contents.titles[i] for i in suitable]) > 1:
-        doubts.append(
-            f"{len(titles)} of its sheets or tables could be {what} ({listing(titles)}); only "
-            f"{titles[0]!r} is read"
-        )
-    for doubt in doubts:
-        warnings.warn(printable(f"{raw.label}: {doubt}"), CatalogWarning, stacklevel=2)
-    return raw, contents.sha256
+    if sheet is not None:
+        raw = contents.pick(sheet)
+        raw.label += f"[{sheet}]"
+        return raw, contents.sha256
+    filled = [i for i, raw in enumerate(contents.tables) if len(raw) or raw.problem] or [0]
+    raw, titles = contents.tables[filled[0]], [contents.titles[i] for i in filled]
+    if len(filled) > 1:
+        several = f"it has {len(titles)} sheets or tables ({listing(titles, 30)})"
+        example = f"{os.path.basename(raw.label)}[NAME]"
+        if not (first_serves and contents.joins_tables):
+            raise raw.error(f"{several}; say which holds {what}, as {example!r}")
+        message = f"{raw.label}: {several}, and the first is taken for {what}; "
+        warnings.warn(printable(f"{message}{example!r} would choose"), CatalogWarning, stacklevel=2)
+    return raw.readable(), contents.sha256
 
 
 def _read(file: File) -> tuple[list[RawTable], bool]:
