@@ -334,7 +334,7 @@ def test_bursts_listed_twice(write):
     rows = [f"203001{day:02d}A {200 + 70 * day} {9 + 2 * day}" for day in range(1, 13)]
     rows += ["ada 410.3 15.01", "bo 760 25", "cy 900 40"]  # the last shares only a DM
     path = write(zdm({"DIAM": 4.65}, "TNS DM SNR", *rows))
-    assert alerts(path).endswith("twice: FRB20300103A and ada; FRB20300108A and bo")
+    assert "twice: FRB20300103A and ada, FRB20300108A and bo; exclude=" in alerts(path)
     assert (len(used(read(path))), len(used(read(path, exclude=["ada", "bo"])))) == (15, 13)
     assert alerts(path, exclude=["ada", "bo"]) == ""
 
