@@ -160,7 +160,7 @@ def run(args: Namespace) -> str:
     with noting(notes):
         selection = selection_options(args)
         table, surveys = read_sky(args, args.files)
-        own = own_slopes(table, surveys, args.seed, selection)
+        own = own_slopes(table, surveys, args.seed, selection, notes)
         if (left_out := np.count_nonzero(~table["use"])) > 0:
             notes.append(
                 f"{left_out} of the files' {len(table)} bursts are left out by a threshold or a "

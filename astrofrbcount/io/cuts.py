@@ -7,12 +7,11 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._core.columns import as_text, parse_flags, unmask
 from .._core.display import listing
 from .._core.types import Array
 from ..surveys.survey import Cut, Survey
 from .catalog import Catalog
-from .columns import read_numbers
+from .columns import read_flags, read_numbers
 from .headings import normalize_name
 from .placeholders import find_placeholders
 from .rows import Rows, with_reason
@@ -62,10 +61,8 @@ def _column(rows: Rows, catalog: Catalog, name: str) -> tuple[Array, Any] | None
     column = raw.find(normalize_name(name))
     if column is None:
         return None
-    cells = raw.columns[column]
-    flags, bad = parse_flags(cells)
-    if unmask(cells)[0].dtype.kind in "US" and not bad.any() and all(as_text(cells) != ""):
-        return flags.astype(float), None
+    if (flags := read_flags(raw, column)) is not None:
+        return flags, raw.unit(column)
     numbers = read_numbers(raw, column)
     for bad, problem in numbers.faults:
         raw.refuse(column, bad & (rows.reason == ""), problem)

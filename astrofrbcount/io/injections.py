@@ -11,7 +11,7 @@ from .._core.display import listing
 from .._core.types import Array
 from ..surveys.survey import Cut
 from . import roles
-from .columns import clear_numbers
+from .columns import clear_numbers, read_flags
 from .conditions import Condition
 from .counted import Scale
 from .formats import open_table
@@ -107,10 +107,8 @@ class InjectionTable:
             return None
         found = []
         for column, name in zip(map(str, columns), (cut.column, cut.times), strict=False):
-            flags, not_flags = parse_flags(self.raw.columns[column][:1000])
-            is_flag = cut.rule == "equals" and not not_flags.any()
-            flags = parse_flags(self.raw.columns[column])[0] if is_flag else flags
-            values = flags.astype(float) if is_flag else self._numbers(column)
+            flags = read_flags(self.raw, column) if cut.rule == "equals" else None
+            values = self._numbers(column) if flags is None else flags
             found.append((values, self._unit(column) or MEASURES.get(str(name))))
         try:
             failed, unknown = cut.failures(*found)

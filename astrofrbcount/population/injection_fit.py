@@ -33,7 +33,7 @@ from ..modeling.profile import DataProfile
 from .distributions import as_distribution
 from .injection_cells import CellFit, InjectionCells
 from .injection_cuts import recovered_like, same_cuts
-from .injection_guards import doubts_of_fluences, doubts_of_properties
+from .injection_guards import doubts_of_fluences, doubts_of_properties, doubts_of_rounding
 from .injection_rate import FittedSky
 from .injections import Injections
 from .reweighting import ReweightedSlope
@@ -246,7 +246,7 @@ def fit_injections(
             doubts += doubts_of_intervals(calibration, sample.n, n_mc_samples)
 
     doubts += doubts_of_fluences(injections, recovered, sky.law, sky.shares, sample.log_s)
-    doubts += doubts_of_properties(injections, stated)
+    doubts += doubts_of_properties(injections, stated) + doubts_of_rounding(injections, sample)
     faintest, brightest = sky.measured
     if exposure is not None and not faintest / 5 < sky.fluence.value < 5 * brightest:
         doubts.append(

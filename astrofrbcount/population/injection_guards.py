@@ -8,7 +8,9 @@ import numpy as np
 
 from .._core.checks import JY_MS
 from .._core.display import listing
+from .._core.sample import Sample
 from .._core.types import Array
+from ..stats.diagnostics import unshared_rounding
 from ..stats.laws import Law
 from .injections import Injections
 from .reweighting import Recovered
@@ -113,3 +115,14 @@ def doubts_of_properties(injections: Injections, population: Mapping[str, Any]) 
                 "population"
             )
     return doubts
+
+
+def doubts_of_rounding(injections: Injections, sample: Sample) -> list[str]:
+    """Rounding moves S/N across the threshold, which cancels only if it moves both kinds."""
+    recovered = injections.snr[injections.snr >= sample.thresholds[0] * (1 - sample.tolerance)]
+    if (step := unshared_rounding(sample, recovered)) is None:
+        return []
+    return [
+        f"ties suggest that either the bursts' S/N or the injections' are rounded to a step of "
+        f"{step:g}, but not both, which can bias the slope and the rate; round the two alike"
+    ]

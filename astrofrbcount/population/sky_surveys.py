@@ -14,9 +14,10 @@ from .._core import checks as check
 from .._core.display import listing
 from .._core.sample import Sample
 from .._core.validation import Selection, prepare, require_slope
-from ..exceptions import InputError, ReliabilityWarning
+from ..exceptions import DataWarning, InputError, ReliabilityWarning
 from ..inference.groups import group_codes, split_sample
 from ..io.provenance import recall
+from ..stats.diagnostics import undeclared_rounding
 from ..stats.likelihood import Likelihood
 from ..surveys import Beam, Survey, get_survey
 from ..surveys.survey import require
@@ -177,6 +178,8 @@ def split_surveys(
         nominal = threshold = band.threshold_of(survey)
         count = round((survey.n_bursts or 0) * kept.get(label, 1))
         if sample is not None:
+            if message := undeclared_rounding(sample):
+                warnings.warn(f"{label}: {message}", DataWarning, stacklevel=3)
             # A raised S/N threshold raises the fluence's.
             cut = float(np.median(sample.thresholds))
             threshold *= cut / (survey.snr_threshold or cut / (selection.get("s_cut") or 1))

@@ -65,14 +65,17 @@ class OwnSlope(NamedTuple):
 
 
 def own_slopes(
-    table: Table, surveys: dict[str, Survey], seed: int, selection: Any
+    table: Table, surveys: dict[str, Survey], seed: int, selection: Any, notes: list[str]
 ) -> dict[str, OwnSlope]:
-    """Return each survey's slope and the test of its power law, by label."""
+    """Return each survey's slope and the test of its power law, by label.
+
+    What they warn of is added to ``notes``.
+    """
     slopes = {}
     samples = split_sample(table, prepare(table, None, **selection), "survey")
     for label, survey in surveys.items():
         sample, fit, pvalue = samples.get(label), None, None
-        with suppress(TooFewBurstsError, FitError), noting([]):
+        with suppress(TooFewBurstsError, FitError), noting(notes, label):
             if sample is not None:
                 fit = fit_sample(sample)
                 pvalue = goodness_of_fit(sample, n_mc_samples=999, rng=seed, progress=False).pvalue

@@ -20,7 +20,18 @@ def rounding_step(values: Array) -> float | None:
         return None
     gaps = np.diff(distinct)
     step = float(f"{np.quantile(gaps, 0.25, method='lower'):.5g}")
-    return step if on_grid(some, step).mean() >= 0.9 else None
+    return step if _is_rounded(some, step) else None
+
+
+def _is_rounded(values: Array, step: float) -> bool:
+    return bool(on_grid(values, step).mean() >= 0.9)
+
+
+def _share_moved(sample: Sample, step: float) -> float | None:
+    """Return the share within half a step of the threshold; None if sampling errors swamp it."""
+    typical = np.median(sample.thresholds[:: max(1, sample.n // 100)])
+    share = step / (2 * typical * sample.log_s.mean())
+    return None if share * np.sqrt(sample.n) < 0.25 else float(share)
 
 
 def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
@@ -31,12 +42,7 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
     if sample.resolution is not None or sample.n < 20:
         return None
     step = rounding_step(sample.values)
-    if step is None:
-        return None
-    typical = np.median(sample.thresholds[:: max(1, sample.n // 100)])
-    # The share of bursts within half a step of the threshold, against its sampling error.
-    share = step / (2 * typical * sample.log_s.mean())
-    if share * np.sqrt(sample.n) < 0.25:
+    if step is None or (share := _share_moved(sample, step)) is None:
         return None
     # A cut before the rounding leaves half a step of bursts at the threshold, and one after it a
     # whole step. Only the second moves the slope, unless the steps are very coarse.
@@ -50,6 +56,17 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
         + ("can bias the slope and " if biased else "")
         + f"makes the tests reject a true power law; declare it with resolution={step:g}"
     )
+
+
+def unshared_rounding(sample: Sample, others: Array) -> float | None:
+    """Return a step that can bias a comparison, as only the sample or only the others have it."""
+    step = rounding_step(sample.values)
+    if step and not _is_rounded(others, step) and undeclared_rounding(sample, slope_only=True):
+        return step
+    step = rounding_step(others)
+    if step and not _is_rounded(sample.values, step) and _share_moved(sample, step):
+        return step
+    return None
 
 
 def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> list[str]:

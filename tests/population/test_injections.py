@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from astropy.modeling import Parameter
 from astropy.table import Table
-from helpers import JY_MS, digits, quiet, read
+from helpers import JY_MS, digits, quiet, read, used
 from scipy import stats
 
 import astrofrbcount as afc
@@ -142,6 +142,37 @@ def test_a_survey_s_standard_cuts_and_a_flag_of_recovery(write):
             made(TABLE[(TABLE["dm"] >= 500) & (rows % 10 > 0) & (rows % 7 > 0)]), SNR[1::2]
         )
     assert (found.alpha, found.rate.rate) == (by_hand.alpha, by_hand.rate.rate)
+
+
+@pytest.mark.parametrize(
+    ("good", "other"), [(0, 2), ("0", "2"), ("0", ""), ("no", ""), ("False", "yes")]
+)
+def test_a_flag_means_the_same_for_injections_as_for_bursts(write, good, other):
+    cuts = "cuts: [{reason: RFI, column: rfi, equals: 0}]"
+    afc.register_survey(write(f"name: mine\nsnr_threshold: 10\n{cuts}\n", "mine.yaml"))
+    bursts = Table({"snr": SNR, "rfi": np.resize([good, good, other], len(SNR))})
+    bursts = read(bursts, survey="mine")
+    assert bursts["use"].sum() == len(SNR) - len(SNR) // 3
+    table, rows = TABLE.copy(), np.arange(len(TABLE))
+    fails = (rows > 2000) & (rows % 3 == 0)  # none among the first rows
+    table["rfi"] = np.where(fails, other, good)
+    with quiet():
+        found, by_hand = fit(made(table), bursts, None), fit(made(TABLE[~fails]), used(bursts))
+    assert (found.alpha, found.rate.rate) == (by_hand.alpha, by_hand.rate.rate)
+
+
+def test_rounding_warns_unless_bursts_and_injections_share_it():
+    rounded = TABLE.copy()
+    rounded["snr"] = np.round(TABLE["snr"])
+    # Cut at 13, the rounded values hold the true ones from 12.5.
+    exact, alike = fit(threshold=12.5), fit(made(rounded), np.round(SNR), 13)
+    assert alike.alpha == pytest.approx(exact.alpha, abs=0.01)
+    assert alike.rate.rate.value == pytest.approx(exact.rate.rate.value, rel=0.02)
+    for table, snr in [(TABLE, np.round(SNR)), (rounded, SNR)]:
+        with pytest.warns(ReliabilityWarning) as caught:
+            found = fit(made(table), snr, 13)
+        assert any("rounded to a step of 1, but not both" in str(own.message) for own in caught)
+        assert abs(found.alpha - exact.alpha) > 0.03
 
 
 def test_a_saved_table_keeps_its_cuts(tmp_path):

@@ -13,7 +13,7 @@ from helpers import JY_MS, power_law, quiet
 from scipy import optimize
 
 import astrofrbcount as afc
-from astrofrbcount.exceptions import InputError, ReliabilityWarning
+from astrofrbcount.exceptions import DataWarning, InputError, ReliabilityWarning
 from astrofrbcount.modeling import LogNormalCounts
 from astrofrbcount.population import expected_bursts, fit_sky_counts, simulate_survey, sky_fit
 from validation import sky_cases
@@ -246,3 +246,26 @@ def test_the_latex_quotes_only_a_model_that_may_be_quoted(run, tmp_path, model):
     assert ("tab:skymodel" in text) != unlocated and r"\_" not in text
     keys = re.findall(r"@\w+\{(\w+)", (tmp_path / "references.bib").read_text())
     assert keys[:3] == ["James2019", "Crawford1970", "James2022"] and len(set(keys)) == len(keys)
+
+
+def test_rounded_snr_warn_for_their_own_survey():
+    table, options = perfect(1000)
+    rounded = table["survey"] == "b"
+    table["snr"][rounded] = np.round(0.95 * table["snr"][rounded] + 1e-6)  # cut after rounding
+    with pytest.warns(DataWarning, match="^b: ties suggest .* step of 1, which can bias") as caught:
+        fit_sky_counts(table, "power_law", **options)
+    assert len(caught) == 1
+    options |= {"surveys": options["surveys"][1], "resolution": 1, "cut_after_rounding": True}
+    fit = fit_sky_counts(table[rounded], "power_law", **options)
+    assert fit.parameters["alpha"] == pytest.approx(-1.5, abs=0.01)
+
+
+@pytest.mark.parametrize("beam", ["", "beam: {type: gaussian, fwhm: 1 deg}\n"])
+def test_the_command_notes_a_survey_s_rounding_once(run, write, beam):
+    snr = power_law(0, 500, threshold=11.5).round()
+    rows = write("telescope,snr\n" + "".join(f"coarse,{value}\n" for value in snr))
+    stated = "snr_threshold: 12\nfluence_threshold: 1 Jy ms\nfrequency: 1300 MHz\n"
+    survey = write(f"name: coarse\n{stated}{beam}", "coarse.yaml")
+    out = run("sky", *EXAMPLES, rows, survey, "--model", "power_law", "--json")[1]
+    notes = [note for note in json.loads(out)["notes"] if "rounded to a step of 1," in note]
+    assert len(notes) == 1 and notes[0].startswith("coarse: ")
