@@ -9,7 +9,7 @@ import numpy as np
 from astropy.table import MaskedColumn
 from astropy.time import Time
 
-from .._core.columns import as_mjd, as_text, parse_flags, unmask
+from .._core.columns import as_mjd, as_text, unmask
 from .._core.strings import code_points, distinct
 from .._core.types import Array
 from .cells import NULLS, fixed_width, has_comma, is_null, marks_shown, parse_cell, patterns
@@ -192,15 +192,6 @@ def read_text(raw: RawTable, name: str) -> Array:
         text = text.copy()
         text[rows] = ""
     return text
-
-
-def read_flags(raw: RawTable, name: str) -> Array | None:
-    """Read words for true and false as 1 and 0, and blanks as NaN; None if it holds others."""
-    column = raw.columns[name]
-    if unmask(column)[0].dtype.kind in "biuf" or parse_flags(column[:20])[1].any():
-        return None  # most other columns show it at once
-    flags, bad = parse_flags(column)
-    return None if bad.any() else np.where(as_text(column) == "", np.nan, flags)
 
 
 def read_dates(raw: RawTable, name: str) -> Array | None:

@@ -7,13 +7,15 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from .._core.columns import parse_flags
 from .._core.display import listing
 from .._core.types import Array
 from ..surveys.survey import Cut, Survey
 from .catalog import Catalog
-from .columns import read_flags, read_numbers
+from .columns import Numbers, read_numbers, read_text
 from .headings import normalize_name
 from .placeholders import find_placeholders
+from .raw import RawTable
 from .rows import Rows, with_reason
 from .schema import MEASURES, UNSERVED
 
@@ -61,14 +63,25 @@ def _column(rows: Rows, catalog: Catalog, name: str) -> tuple[Array, Any] | None
     column = raw.find(normalize_name(name))
     if column is None:
         return None
-    if (flags := read_flags(raw, column)) is not None:
-        return flags, raw.unit(column)
-    numbers = read_numbers(raw, column)
+    numbers = read_for_cut(raw, column)
     for bad, problem in numbers.faults:
         raw.refuse(column, bad & (rows.reason == ""), problem)
-    if (placeholders := find_placeholders(column, numbers.values)) is not None:
-        numbers.values[placeholders] = np.nan
     return numbers.values, raw.unit(column)
+
+
+def read_for_cut(raw: RawTable, column: str) -> Numbers:
+    """Read a column that a cut names: true and false are 1 and 0, and a placeholder is NaN."""
+    numbers = read_numbers(raw, column)
+    values, words = numbers.values, numbers.unreadable
+    if words.any() and np.ndim(raw.columns[column]) == 1:
+        # Among other numbers, "no" is more likely to mean "not measured" than 0.
+        if np.isin(values[~np.isnan(values)], (0, 1)).all():
+            flags, not_flags = parse_flags(read_text(raw, column))
+            is_flag = words & ~not_flags
+            values[is_flag], words[is_flag] = flags[is_flag], False
+    if (placeholders := find_placeholders(column, values)) is not None:
+        values[placeholders] = np.nan
+    return numbers
 
 
 def _failures(

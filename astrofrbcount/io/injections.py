@@ -11,9 +11,10 @@ from .._core.display import listing
 from .._core.types import Array
 from ..surveys.survey import Cut
 from . import roles
-from .columns import clear_numbers, read_flags
+from .columns import clear_numbers
 from .conditions import Condition
 from .counted import Scale
+from .cuts import read_for_cut
 from .formats import open_table
 from .headings import Unit, is_unknown, name_without_unit, normalize_name, unit_in_name
 from .schema import MEASURES
@@ -100,6 +101,13 @@ class InjectionTable:
         column = self._for_a_cut(name)
         return column is not None and column in (self.find("width"), self.find("scattering"))
 
+    def lacks(self, name: str) -> Array | bool:
+        """Return which injections have no value in the column of a cut."""
+        if (column := self._for_a_cut(name)) is None:
+            return False
+        numbers = read_for_cut(self.raw, column)
+        return np.isnan(numbers.values) & ~numbers.unreadable
+
     def passes_cut(self, cut: Cut) -> Array | None:
         """Return which injections pass a survey's cut, or None if they lack its columns."""
         columns = [self._for_a_cut(name) for name in (cut.column, cut.times) if name]
@@ -107,8 +115,10 @@ class InjectionTable:
             return None
         found = []
         for column, name in zip(map(str, columns), (cut.column, cut.times), strict=False):
-            flags = read_flags(self.raw, column) if cut.rule == "equals" else None
-            values = self._numbers(column) if flags is None else flags
+            numbers = read_for_cut(self.raw, column)
+            for bad, problem in numbers.faults:
+                self.raw.refuse(column, bad, problem)
+            values = Scale.of(self.raw, column).linear(numbers.values)
             found.append((values, self._unit(column) or MEASURES.get(str(name))))
         try:
             failed, unknown = cut.failures(*found)

@@ -9,7 +9,7 @@ import numpy as np
 from astropy.table import Table
 
 from .._core.columns import as_text
-from .._core.display import listing
+from .._core.display import counted, listing
 from .._core.sample import Sample
 from .._core.types import Array, Data
 from ..exceptions import InputError
@@ -26,7 +26,7 @@ from .injections import Injections
 from .reweighting import Recovered
 
 _FEWEST_RECOVERED = 20
-#: A share of the bursts that may be left out by hand without a word.
+#: A share that may be left out, by hand or for want of a value, without a word.
 _NOTICEABLE = 0.02
 _BARE = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 
@@ -66,7 +66,10 @@ def same_cuts(
         results.append(("the bursts that were left out by hand", None))
     for _, met in results:
         passed &= True if met is None else met
-    doubts = []
+    needed = [name for _, cut in own if not cut.optional for name in (cut.column, cut.times)]
+    doubts = _doubts_of_gaps(
+        injections, passed, needed + [condition.column for condition in conditions]
+    )
     if lacking := dict.fromkeys(reason for reason, met in results if met is None):
         doubts.append(
             "these cuts of the catalogue cannot be applied to the injections, for lack of a "
@@ -80,6 +83,21 @@ def same_cuts(
             "true values; that is right only if the two agree"
         )
     return survey, passed, doubts
+
+
+def _doubts_of_gaps(injections: Injections, passed: Array, needed: list[str | None]) -> list[str]:
+    """Say where recovered injections fail a cut for want of a value, and so count as missed."""
+    recovered, doubts = injections.snr > 0, []
+    for name in dict.fromkeys(filter(None, needed)):
+        n = np.count_nonzero(recovered & ~passed & injections._table.lacks(name))
+        if n > _NOTICEABLE * np.count_nonzero(recovered & passed):
+            doubts.append(
+                f"{counted(n, 'recovered injection')} have no {name} to cut on, and count as "
+                "missed; fill it in, or the rate is too high unless real bursts lack it as often"
+            )
+    if doubts and np.count_nonzero(recovered & passed) < _FEWEST_RECOVERED:
+        raise InputError(doubts[0])
+    return doubts
 
 
 def _with_unit(condition: Condition, data: Table, reasons: Array) -> Condition | None:

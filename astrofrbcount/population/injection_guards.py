@@ -78,7 +78,8 @@ def doubts_of_fluences(
             "has every property that a column of joint densities covers"
         )
 
-    below = np.count_nonzero(log_s < injected_s.min())
+    # Only rounding puts bursts exactly at the threshold.
+    below = np.count_nonzero((log_s > 0) & (log_s < injected_s.min()))
     if below >= 3 and below / n * effective > 20:
         doubts.append(
             f"{below} bursts have a lower S/N than any injection; list the injections down to the "
@@ -118,11 +119,14 @@ def doubts_of_properties(injections: Injections, population: Mapping[str, Any]) 
 
 
 def doubts_of_rounding(injections: Injections, sample: Sample) -> list[str]:
-    """Rounding moves S/N across the threshold, which cancels only if it moves both kinds."""
-    recovered = injections.snr[injections.snr >= sample.thresholds[0] * (1 - sample.tolerance)]
+    """Say where rounding may move bursts and injections across the threshold unequally."""
+    threshold = float(sample.thresholds[0])
+    recovered = injections.snr[injections.snr >= threshold * (1 - sample.tolerance)]
     if (step := unshared_rounding(sample, recovered)) is None:
         return []
+    halfway = (np.ceil(threshold / step - 0.501) + 0.5) * step
     return [
-        f"ties suggest that either the bursts' S/N or the injections' are rounded to a step of "
-        f"{step:g}, but not both, which can bias the slope and the rate; round the two alike"
+        f"ties suggest S/N that are rounded to a step of {step:g}, which can bias the slope and "
+        "the rate; round both the bursts' and the injections' to it, and cut halfway between two "
+        f"steps, at {halfway:g}"
     ]

@@ -10,6 +10,10 @@ from .._core.types import Array
 _FALSE_ALARM = 0.002
 #: How far off the faint end must be, so that a huge sample's slight curvature passes.
 _FACTOR = 1.5
+_WHEN_UNSURE = (
+    ", and cut_after_rounding=True if the threshold acted on the rounded values (or, for the "
+    "slope alone, raise the threshold to halfway between two steps)"
+)
 
 
 def rounding_step(values: Array) -> float | None:
@@ -25,6 +29,10 @@ def rounding_step(values: Array) -> float | None:
 
 def _is_rounded(values: Array, step: float) -> bool:
     return bool(on_grid(values, step).mean() >= 0.9)
+
+
+def _is_between_steps(sample: Sample, step: float) -> bool:
+    return _is_rounded(sample.thresholds + step / 2, step)
 
 
 def _share_moved(sample: Sample, step: float) -> float | None:
@@ -48,25 +56,29 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
     # whole step. Only the second moves the slope, unless the steps are very coarse.
     at_threshold, half = np.count_nonzero(sample.log_s == 0), share * sample.n
     cut_came_first = at_threshold < 2 * half - 3 * np.sqrt(2 * half) and 0.5 * half < at_threshold
-    biased = not cut_came_first or share**2 * np.sqrt(sample.n) > 0.25
+    unsure = not (cut_came_first or _is_between_steps(sample, step))
+    biased = unsure or share**2 * np.sqrt(sample.n) > 0.25
     if slope_only and not biased:
         return None
     return (
         f"ties suggest that the values are rounded to a step of {step:g}, which "
         + ("can bias the slope and " if biased else "")
         + f"makes the tests reject a true power law; declare it with resolution={step:g}"
+        + (_WHEN_UNSURE if unsure else "")
     )
 
 
 def unshared_rounding(sample: Sample, others: Array) -> float | None:
-    """Return a step that can bias a comparison, as only the sample or only the others have it."""
-    step = rounding_step(sample.values)
-    if step and not _is_rounded(others, step) and undeclared_rounding(sample, slope_only=True):
-        return step
-    step = rounding_step(others)
-    if step and not _is_rounded(sample.values, step) and _share_moved(sample, step):
-        return step
-    return None
+    """Return a step of rounding that can bias a comparison of the sample with other values.
+
+    Rounding cancels if both have it and the threshold lies halfway between two steps. On a
+    step, it matters whether each was cut before or after it was rounded, which need not show.
+    """
+    step = max(rounding_step(values) or 0.0 for values in (sample.values, others))
+    if not step or _share_moved(sample, step) is None:
+        return None
+    shared = _is_rounded(sample.values, step) and _is_rounded(others, step)
+    return None if shared and _is_between_steps(sample, step) else step
 
 
 def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> list[str]:

@@ -144,14 +144,29 @@ def test_a_survey_s_standard_cuts_and_a_flag_of_recovery(write):
     assert (found.alpha, found.rate.rate) == (by_hand.alpha, by_hand.rate.rate)
 
 
-@pytest.mark.parametrize(
-    ("good", "other"), [(0, 2), ("0", "2"), ("0", ""), ("no", ""), ("False", "yes")]
-)
-def test_a_flag_means_the_same_for_injections_as_for_bursts(write, good, other):
-    cuts = "cuts: [{reason: RFI, column: rfi, equals: 0}]"
+def flagged(write, rule):
+    cuts = f"cuts: [{{reason: RFI, column: rfi, {rule}}}]"
     afc.register_survey(write(f"name: mine\nsnr_threshold: 10\n{cuts}\n", "mine.yaml"))
-    bursts = Table({"snr": SNR, "rfi": np.resize([good, good, other], len(SNR))})
-    bursts = read(bursts, survey="mine")
+    return lambda *cells: read(
+        Table({"snr": SNR, "rfi": np.resize(cells, len(SNR))}), survey="mine"
+    )
+
+
+@pytest.mark.parametrize("rule", ["equals: 0", "below: 1"])
+@pytest.mark.parametrize(
+    ("good", "other", "is_gap"),
+    [
+        (0, 2, False),
+        ("0", "2", False),
+        ("False", "yes", False),
+        ("0", "", True),
+        ("no", "", True),
+        ("FALSE", "NA", True),
+        (0, -999, True),
+    ],
+)
+def test_a_flag_means_the_same_for_injections_as_for_bursts(write, rule, good, other, is_gap):
+    bursts = flagged(write, rule)(good, good, other)
     assert bursts["use"].sum() == len(SNR) - len(SNR) // 3
     table, rows = TABLE.copy(), np.arange(len(TABLE))
     fails = (rows > 2000) & (rows % 3 == 0)  # none among the first rows
@@ -159,20 +174,46 @@ def test_a_flag_means_the_same_for_injections_as_for_bursts(write, good, other):
     with quiet():
         found, by_hand = fit(made(table), bursts, None), fit(made(TABLE[~fails]), used(bursts))
     assert (found.alpha, found.rate.rate) == (by_hand.alpha, by_hand.rate.rate)
+    gaps = f"{np.count_nonzero(fails & (TABLE['snr'] > 0))} recovered injections have no rfi"
+    assert (gaps in str(found.notes)) == is_gap
 
 
-def test_rounding_warns_unless_bursts_and_injections_share_it():
-    rounded = TABLE.copy()
-    rounded["snr"] = np.round(TABLE["snr"])
-    # Cut at 13, the rounded values hold the true ones from 12.5.
-    exact, alike = fit(threshold=12.5), fit(made(rounded), np.round(SNR), 13)
-    assert alike.alpha == pytest.approx(exact.alpha, abs=0.01)
-    assert alike.rate.rate.value == pytest.approx(exact.rate.rate.value, rel=0.02)
-    for table, snr in [(TABLE, np.round(SNR)), (rounded, SNR)]:
-        with pytest.warns(ReliabilityWarning) as caught:
-            found = fit(made(table), snr, 13)
-        assert any("rounded to a step of 1, but not both" in str(own.message) for own in caught)
-        assert abs(found.alpha - exact.alpha) > 0.03
+def test_a_flag_that_cannot_be_read_is_named(write):
+    bursts, table = flagged(write, "equals: 0"), TABLE.copy()
+    with pytest.raises(InputError, match="row 3.*'maybe' is not a number"):
+        bursts("no", "yes", "maybe")
+    with pytest.raises(InputError, match="row 2.*'no' is not a number"):
+        bursts("3.2", "no")
+    table["rfi"] = np.resize(["1", ""], len(table))
+    with pytest.raises(InputError, match="recovered injections have no rfi to cut on"):
+        fit(made(table), bursts("no"), None)
+
+
+def test_injections_with_no_value_for_a_condition_warn():
+    bursts = read(Table({"snr": SNR, "dm": 0 * SNR + 600}), threshold=10, where="dm > 1")
+    table = TABLE.copy()
+    table["dm"][::5] = np.nan
+    with pytest.warns(ReliabilityWarning, match="recovered injections have no dm to cut on"):
+        found = fit(made(table), bursts, None)
+    assert (found.rate.rate / fit().rate.rate).value == pytest.approx(1.25, rel=0.03)
+
+
+@pytest.mark.parametrize("injected", ["exact", "cut, then rounded", "rounded, then cut"])
+@pytest.mark.parametrize("seen", ["exact", "cut, then rounded", "rounded, then cut"])
+def test_the_advice_on_rounding_gives_the_right_result(seen, injected):
+    def listed(snr, how):
+        return snr if how == "exact" else np.round(snr) * (snr >= (13 if how[0] == "c" else 12.5))
+
+    table, snr = TABLE.copy(), listed(SNR, seen)
+    table["snr"] = listed(np.asarray(TABLE["snr"]), injected)
+    with quiet():
+        notes = str(fit(made(table), snr[snr > 0], 13).notes)
+    assert ("between two steps, at 13.5" in notes) == (seen != "exact" or injected != "exact")
+    assert "lower S/N than any" not in notes or (seen == "exact" and injected != "exact")
+    table["snr"] = np.round(table["snr"])
+    advised, exact = fit(made(table), np.round(snr[snr > 0]), 13.5), fit(threshold=13.5)
+    assert advised.alpha == pytest.approx(exact.alpha, abs=0.005)
+    assert advised.rate.rate.value == pytest.approx(exact.rate.rate.value, rel=0.02)
 
 
 def test_a_saved_table_keeps_its_cuts(tmp_path):

@@ -254,7 +254,9 @@ def test_rounded_snr_warn_for_their_own_survey():
     table["snr"][rounded] = np.round(0.95 * table["snr"][rounded] + 1e-6)  # cut after rounding
     with pytest.warns(DataWarning, match="^b: ties suggest .* step of 1, which can bias") as caught:
         fit_sky_counts(table, "power_law", **options)
-    assert len(caught) == 1
+    assert len(caught) == 1 and "cut_after_rounding=True" in str(caught[0].message)
+    # The other advice: a threshold between two steps. Only the tests of the shape then warn.
+    assert afc.fit_slope(table["snr"][rounded], 10.5).alpha == pytest.approx(-1.5, abs=0.01)
     options |= {"surveys": options["surveys"][1], "resolution": 1, "cut_after_rounding": True}
     fit = fit_sky_counts(table[rounded], "power_law", **options)
     assert fit.parameters["alpha"] == pytest.approx(-1.5, abs=0.01)
