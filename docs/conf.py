@@ -20,13 +20,17 @@ extensions = [
     "sphinx_automodapi.automodapi",
     "sphinx_automodapi.smart_resolver",
 ]
-exclude_patterns = ["_build", "examples"]
+exclude_patterns = ["_build", "_templates", "examples"]
 default_role = "py:obj"
 
 automodapi_inheritance_diagram = False
 automodapi_toctreedirnm = "reference/api"
 numpydoc_show_class_members = False
 autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
+autodoc_default_options = {"show-inheritance": True}
+autodoc_member_order = "bysource"
+templates_path = ["_templates"]
 
 plot_working_directory = str(Path(__file__).parent / "examples")
 plot_include_source = True
@@ -54,5 +58,26 @@ class CommandHelp(Directive):
         return [nodes.literal_block(text, text, language="text")]
 
 
+def hide_constructor(app, what, name, obj, options, signature, returns):
+    """Leave out the arguments of a result's class, which only the package makes."""
+    if what == "class" and obj.__doc__.startswith("The result of"):
+        return "", None
+    return None
+
+
+def public_bases(app, name, obj, options, bases):
+    """Name a class's nearest public ancestor in place of its private bases."""
+    bases[:] = [
+        next(
+            base
+            for base in obj.__mro__[1:]
+            if not base.__name__.startswith("_") and "._" not in base.__module__
+        ),
+        *(base for base in bases[1:] if issubclass(base, BaseException)),
+    ]
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-process-bases", public_bases)
     app.add_directive("command-help", CommandHelp)

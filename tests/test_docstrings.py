@@ -1,5 +1,6 @@
 """The public docstrings pass numpydoc's validation, and have the sections that a user looks for."""
 
+import dataclasses
 import importlib
 import inspect
 
@@ -28,8 +29,9 @@ def public():
 
 def methods():
     for name, item in PUBLIC.items():
-        for own, method in vars(item).items() if inspect.isclass(item) else ():
-            if inspect.isfunction(method) and not own.startswith("_") and method.__doc__:
+        for own, method in inspect.getmembers_static(item) if inspect.isclass(item) else ():
+            is_ours = inspect.isfunction(method) and method.__module__.startswith("astrofrbcount")
+            if is_ours and not own.startswith("_") and method.__doc__:
                 yield f"{name}.{own}"
 
 
@@ -57,3 +59,15 @@ def test_it_has_its_sections(name):
     is_statistic = ".plotting." not in name and name.rpartition(".")[2] not in NOT_STATISTICS
     wanted = ["Examples", *["Notes", "References", "See Also"] * is_statistic]
     assert [section for section in wanted if not sections[section]] == []
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in PUBLIC if dataclasses.is_dataclass(PUBLIC[name])]
+)
+def test_every_public_field_is_described(name):
+    """A class's page in the manual shows a field only if a docstring names it."""
+    docstrings = [NumpyDocString(inspect.getdoc(base) or "") for base in PUBLIC[name].__mro__[:-1]]
+    entries = [entry for text in docstrings for entry in text["Attributes"] + text["Parameters"]]
+    described = {word for entry in entries for word in entry.name.split(", ")}
+    fields = {field.name for field in dataclasses.fields(PUBLIC[name]) if field.name[0] != "_"}
+    assert fields - described == set()

@@ -107,7 +107,7 @@ def read_catalog(
 
     Raises
     ------
-    ~astrofrbcount.exceptions.CatalogError
+    `~astrofrbcount.exceptions.CatalogError`
         If a file cannot be read, or could be read in more than one way.
 
     See Also

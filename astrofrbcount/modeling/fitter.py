@@ -84,7 +84,7 @@ class CountsFitter:
 
         Raises
         ------
-        ~astrofrbcount.exceptions.FitError
+        `~astrofrbcount.exceptions.FitError`
             If the fit does not converge.
         """
         fit = fit_model(model, prepare(values, threshold, **selection), exposure, maxiter)

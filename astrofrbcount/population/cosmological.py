@@ -48,7 +48,7 @@ class CosmologicalCounts(CountsModel):
         Where the energies and the counts hold; 1400 MHz by default. Forecasts and simulations
         scale from there to a survey's own.
     **kwargs
-        The same by name, and the constraints of any `astropy.modeling` model.
+        The parameters under Attributes by name, and the constraints of any astropy model.
 
     Attributes
     ----------
