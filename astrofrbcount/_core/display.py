@@ -67,8 +67,11 @@ def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, i
         return None
     size = math.floor(math.log10(max(abs(value), min(up, down))))
     power = 0 if -3 <= size < 5 else size
-    digits = max(0, 1 - math.floor(math.log10(min(up, down))) + power)
-    best, above, below = (f"{number / 10.0**power:.{digits}f}" for number in (value, up, down))
+    decimals = 1 - math.floor(math.log10(min(up, down))) + power  # -1 rounds to tens
+    best, above, below = (
+        f"{round(float(number) / 10.0**power, decimals):.{max(decimals, 0)}f}"
+        for number in (value, up, down)
+    )
     return best, above, below, power
 
 
