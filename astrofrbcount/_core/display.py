@@ -69,16 +69,29 @@ def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, i
     power = 0 if -3 <= size < 5 else size
     decimals = 1 - math.floor(math.log10(min(up, down))) + power  # -1 rounds to tens
     best, above, below = (
-        f"{round(float(number) / 10.0**power, decimals):.{max(decimals, 0)}f}"
+        f"{round(float(number) / 10.0**power, decimals) + 0.0:.{max(decimals, 0)}f}"  # no -0
         for number in (value, up, down)
     )
+    if best in (below, f"-{above}"):  # the interval would seem to end at 0
+        return None
     return best, above, below, power
+
+
+def figures_for(low: float, high: float) -> int:
+    """Return the significant figures that show an interval's width to two, and at least three."""
+    if not 0 < high - low < math.inf:
+        return 3
+    size = max(abs(low), abs(high))
+    return max(3, 2 + math.floor(math.log10(size)) - math.floor(math.log10(high - low)))
 
 
 def with_errors(value: float, low: float, high: float) -> str:
     """Return ``(5.24 +0.11 -0.12)e37``, or the value and the ends of an open interval."""
     if (parts := error_parts(value, low, high)) is None:
-        return f"{value:.4g}" if math.isnan(low) else f"{value:.3g} ({low:.3g} to {high:.3g})"
+        if math.isnan(low):
+            return f"{value:.4g}"
+        figures = figures_for(low, high)
+        return f"{value:.{figures}g} ({low:.{figures}g} to {high:.{figures}g})"
     text = "{} +{} -{}".format(*parts)
     return f"({text})e{parts[3]}" if parts[3] else text
 

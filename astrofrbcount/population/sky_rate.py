@@ -30,7 +30,7 @@ from .sky_surveys import Band
 _SLOPES = 4000
 _SHARES = (np.arange(_SLOPES) + 0.5) / _SLOPES
 
-_NO_LOSSES = (
+NO_LOSSES = (
     "losses to width, DM smearing and sampling are left out, which makes the rate too low, often "
     "by 2 to 7 times; give burst_widths and burst_dms"
 )
@@ -343,7 +343,7 @@ def all_sky_rate(
         fluence = check.quantity(fluence, check.JY_MS, "fluence", one=True)
     rate = rate_of_survey(setup, alpha, band, losses, fluence, rng, own_count=n is None)
     if width is not None:  # which is a sky whose bursts all have that width
-        kept = tuple(note for note in rate.notes if note != _NO_LOSSES)
+        kept = tuple(note for note in rate.notes if note != NO_LOSSES)
         rate = replace(rate, notes=kept, _losses=Losses.of(width, None), _is_true=True)
     return replace(rate, notes=(*notes, *rate.notes))
 
@@ -369,7 +369,8 @@ def rate_of_survey(
     try:
         effective = beam.effective_threshold(slope, threshold * check.JY_MS)
     except InputError as error:
-        notes.append(str(error))
+        instead = "the threshold quoted is the on-axis one, as " * isinstance(fluence, str)
+        notes.append(f"{instead}{error}")
     if isinstance(fluence, str):
         fluence = effective
     level = threshold * check.JY_MS if fluence is None else fluence
@@ -398,7 +399,8 @@ def rate_of_survey(
     if effective is not None and isinstance(setup.beam, PowerLawBeam):
         notes.append(
             "the effective threshold is from a law fitted to the beam; it depends on the faint "
-            "side lobes, and a measured beam can give half as much. The rate does not use it"
+            "side lobes, and a measured beam can give half as much. The rate above a given "
+            "fluence does not depend on it"
         )
     unsure = (
         "beam and exposure" if setup.calibration_error else "fluence threshold, beam and exposure"
@@ -425,7 +427,7 @@ def rate_of_survey(
         setup.width if losses is None else None,
         setup.name,
         "; ".join(omitted),
-        (*notes, *[_NO_LOSSES] * (losses is None)),
+        (*notes, *[NO_LOSSES] * (losses is None)),
         share_kept=None if losses is None else beam._moment(-slope) / solid_angle.value,
         _shape=PowerLaw(slope),
         _shapes=PowerLaw(np.minimum(slopes, -0.01)[:, None]),

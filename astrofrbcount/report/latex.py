@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from .._citation import bibtex_entries
-from .._core.display import Row, error_parts, format_p, printable
+from .._core.display import Row, error_parts, figures_for, format_p, printable
 from .._core.strings import distinct
 from ..io.layouts import LAYOUTS
 from ..surveys import Survey
@@ -23,6 +23,9 @@ _SYMBOLS = "alpha beta gamma delta lambda mu nu sigma tau Delta Omega pm times l
 _ESCAPES |= {c: f"$\\{name}$" for c, name in zip("αβγδλμνστΔΩ±×≤≥≈", _SYMBOLS.split(), strict=True)}
 _ESCAPES |= {"−": "$-$", "µ": r"$\mu$", "°": r"$^\circ$"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=True))
+#: A number as Python writes it with a power of ten, and not as part of a name.
+_POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
+_TIMES_TEN = r"\1\\times10^{\2\3}"
 #: A clause that tells the user which option or function to turn to.
 _ADVICE = re.compile(
     r"\b[a-z_]{2,}=|(?<![\w-])--[a-z]|^(?i:give|see|set|check|test) .*_|^(the command|fit_counts) "
@@ -53,28 +56,34 @@ def parameter(name: str) -> str:
 
 
 def pvalue(p: float) -> str:
-    return "$" + re.sub(r"e-0*(\d+)", r"\\times10^{-\1}", format_p(p)) + "$"
+    return f"${_POWER.sub(_TIMES_TEN, format_p(p))}$"
 
 
-def _number(value: float) -> str:
-    text = f"{value:.3g}".replace("inf", r"\infty")
-    return re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text)
+def number(value: float, figures: int = 3) -> str:
+    """Return a number for use between dollar signs."""
+    return _POWER.sub(_TIMES_TEN, f"{value:.{figures}g}").replace("inf", r"\infty")
+
+
+def with_powers(text: str) -> str:
+    """Return a sentence with each number such as ``1e+37`` printed as a power of ten."""
+    return _POWER.sub(f"${_TIMES_TEN}$", text)
 
 
 def with_errors(value: float, low: float, high: float) -> str:
     """Return a value with its errors, or with the ends of an open interval."""
     if (parts := error_parts(value, low, high)) is None:
-        return f"${_number(value)}$ (${_number(low)}$ to ${_number(high)}$)"
+        figures = figures_for(low, high)
+        return "${}$ (${}$ to ${}$)".format(*(number(x, figures) for x in (value, low, high)))
     text = "{}^{{+{}}}_{{-{}}}".format(*parts)
     return rf"$({text})\times10^{{{parts[3]}}}$" if parts[3] else f"${text}$"
 
 
 def footnote(note: str) -> str:
     """Return a note as a sentence in print."""
-    text = with_survey_label(note).rstrip(";.")
+    text = with_survey_label(note).rstrip(";.").replace(" >= ", " ≥ ")
     if re.match("[a-z]+ [a-z]", text):  # words, and not the name of a file or a range
         text = text[0].upper() + text[1:]
-    text = MINUS.sub("$-$", escape(text)).replace("+/-", r"$\pm$")
+    text = MINUS.sub("$-$", with_powers(escape(text))).replace("+/-", r"$\pm$")
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
     return text + "." * (not text.endswith("?")) + r"\par"
 

@@ -18,6 +18,7 @@ from ..inference.groups import split_sample
 from ..inference.slope import SlopeFit, fit_sample
 from ..modeling.named import label_of
 from ..population import SkyCountsFit, SkyRate
+from ..population.sky_rate import NO_LOSSES
 from ..surveys import Survey
 from . import latex, page, text
 from .runner import noting
@@ -100,7 +101,13 @@ class SkyReport:
 
     @property
     def _notes(self) -> list[str]:
-        return list(dict.fromkeys([*self.fit.notes, *self.warnings, *self._caveats]))
+        of_rates = [
+            f"{name}: {note}"
+            for name, rate in self.fit.rates.items()
+            for note in rate.notes
+            if note != NO_LOSSES  # the fit says that once for all
+        ]
+        return list(dict.fromkeys([*self.fit.notes, *of_rates, *self.warnings, *self._caveats]))
 
     @property
     def _caveats(self) -> list[str]:
@@ -249,15 +256,16 @@ class SkyReport:
             cells = [latex.with_errors(*own.with_errors) if own.fit else "--"]
             cells += [latex.pvalue(own.pvalue) if own.pvalue else "--", "--", "--", "--"]
             if (rate := self.fit.rates.get(name)) is not None:
-                limit = f"$<{rate.upper_limit().value:.3g}$"
+                limit = f"$<{latex.number(rate.upper_limit().value)}$"
                 value = latex.with_errors(*rate._with_errors) if rate.n else limit
-                cells[2:] = str(rate.n), f"{rate.fluence.value:.3g}", value
+                cells[2:] = str(rate.n), f"${latex.number(rate.fluence.value)}$", value
             rows.append([latex.escape(name), str(own.n), *cells])
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         caption = (
             r"Each survey's cumulative slope, from the S/N of $n$ bursts; a small $p_\mathrm{KS}$ "
             rf"rejects one power law. Its all-sky rate{where} is above its effective threshold, "
-            r"from the $N$ bursts in its exposure. Intervals are 68\%, and limits 95\%."
+            r"unless noted, from the $N$ bursts in its exposure. Intervals are 68\%, and limits "
+            r"95\%."
         )
         notes = self._test() + [_NO_BREAK] * (not self._quotable) + self._caveats
         warnings = [note for note in self._notes if note not in notes]
@@ -265,7 +273,7 @@ class SkyReport:
         if not self._quotable:
             return rates
         caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
-        caption += self._amplitude(latex.parameter)
+        caption += latex.with_powers(self._amplitude(latex.parameter))
         rows = latex.parameter_rows(self.fit._rows())
         return rates + "\n" + latex.table("skymodel", caption, "lc", rows)
 
@@ -286,8 +294,8 @@ class SkyReport:
             if not self._will_do:
                 models = {label_of(self.model): fit} | (models if self.model != "power_law" else {})
             caption = (
-                "Each survey's all-sky rate at its effective threshold, with the 68% range that "
-                "its own slope allows, and the model of them all."
+                "Each survey's all-sky rate at its threshold in the table, with the 68% range "
+                "that its own slope allows, and the model of them all."
             )
             pictures[_FIGURES[0]] = render(
                 caption, lambda ax: plot_sky_rate(fit.rates, models=models, ax=ax)

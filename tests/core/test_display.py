@@ -23,3 +23,23 @@ def test_digits_that_the_errors_do_not_support_are_dropped(value, up, down, text
 
 def test_a_latex_table_has_the_same_digits():
     assert latex.with_errors(9328.0, 7188.0, 12199.0) == "$9300^{+2900}_{-2100}$"
+
+
+@pytest.mark.parametrize(
+    ("value", "low", "high", "text"),
+    [
+        (662.0, 1.92, 1621.5, "662 (1.92 to 1.62e+03)"),  # not 660 +960 -660
+        (-0.662, -1.62, -0.002, "-0.662 (-1.62 to -0.002)"),
+        (-3.0, -143.0, 147.0, "0 +150 -140"),
+        (1000.3, 999.91, 1000.31, "1000.3 (999.91 to 1000.31)"),
+    ],
+)
+def test_rounding_neither_moves_an_end_to_zero_nor_closes_an_interval(value, low, high, text):
+    assert with_errors(value, low, high) == text
+
+
+def test_latex_has_powers_of_ten_in_numbers_and_not_in_names():
+    assert latex.number(143971.8) == r"1.44\times10^{5}"
+    assert latex.pvalue(3.2e-7) == r"$3.2\times10^{-7}$"
+    note = latex.footnote("run2e+05: bursts from 2.5e-05 to 1e+37 erg")
+    assert note == r"run2e+05: bursts from $2.5\times10^{-5}$ to $1\times10^{37}$ erg.\par"

@@ -221,6 +221,22 @@ def test_a_file_with_no_bursts_adds_its_count(run, write):
     assert json.loads(out)["power_law"]["will_do"] is None  # ten replicates cannot tell
 
 
+def test_the_latex_says_which_threshold_is_on_axis_and_prints_a_large_limit(run, write, tmp_path):
+    header = EXAMPLES[0].read_text().partition("D01")[0]
+    empty = write(
+        re.sub(r'"NORM_FRB": \d+, "TOBS": \d+', '"NORM_FRB": 0, "TOBS": 2', header), "e.ecsv"
+    )
+    options = ["--model", "power_law", "--json", "--output", tmp_path / "sky"]
+    surveys = json.loads(run("sky", *EXAMPLES, empty, *options)[1])["surveys"]
+    text = (tmp_path / "sky" / "table.tex").read_text()
+    on_axis = [name for name, own in surveys.items() if not own["rate"]["effective_threshold"]]
+    noted = re.findall(r"(\w+): the threshold quoted is the on-axis one", text)
+    assert noted == on_axis == ["Deep"] and r"$\alpha$ $\geq$ $-$1" in text
+    figures, power = re.search(r"& \$<(.+)\\times10\^\{(\d)\}\$", text).groups()
+    limit = surveys["e"]["rate"]["upper_limit"]
+    assert float(figures) * 10 ** int(power) == pytest.approx(limit, rel=0.005)
+
+
 def test_a_survey_with_no_beam_gives_its_slope_beside_the_model(run, write, tmp_path):
     snr = power_law(0, 50, threshold=12).round(2)
     rows = write("telescope,snr\n" + "".join(f"Beamless,{value}\n" for value in snr))

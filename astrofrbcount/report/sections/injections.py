@@ -94,7 +94,8 @@ class Injected(Section):
             [r"$\alpha$ of the sky", latex.with_errors(fit.alpha, *fit.confidence_interval())]
         )
         if fit.rate is not None:
-            above = rf"$R(>{fit.rate.fluence.value:.4g}$ Jy ms$)$ (sky$^{{-1}}$ day$^{{-1}}$)"
+            fluence = latex.number(fit.rate.fluence.value, 4)
+            above = rf"$R(>{fluence}$ Jy ms$)$ (sky$^{{-1}}$ day$^{{-1}}$)"
             rows.append([above, latex.with_errors(*fit.rate._with_errors)])
         rows.append(["Effective injections", f"{fit.n_effective:.0f}"])
         caption = r"The sky's counts through the injections, with 68\% intervals."

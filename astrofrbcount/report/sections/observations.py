@@ -116,13 +116,13 @@ class Repetition(Section):
         rows = [
             ["Quantity", "Value"],
             ["Bursts", str(mean.n)],
-            ["Time on source (h)", f"{mean.exposure.value:.4g}"],
+            ["Time on source (h)", f"${latex.number(mean.exposure.value, 4)}$"],
             ["Mean rate (h$^{-1}$)", latex.with_errors(mean.rate.value, low.value, high.value)],
             ["Weibull rate (h$^{-1}$)", latex.with_errors(*np.divide(fit._rate_with_errors(), 24))],
             ["Weibull shape $k$", latex.with_errors(fit.shape, *fit.confidence_interval("shape"))],
             ["$p$ of Poisson's law", latex.pvalue(fit.pvalue or 1)],
         ]
-        above = latex.escape(f"{mean.above:.4g}")
+        above = latex.with_powers(latex.escape(f"{mean.above:.4g}"))
         caption = rf"The rate of bursts detected above {above}, with 68\% intervals."
         return latex.table("repetition", caption, "lc", rows, warnings=(*mean.notes, *fit.notes))
 
