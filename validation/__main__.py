@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import traceback
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
 
@@ -30,7 +31,12 @@ def main():
     print(" | ".join(table.HEADING))
     verdicts = []
     with ProcessPoolExecutor(args.jobs) as pool:
-        for future in as_completed([pool.submit(run, case) for case in cases]):
+        names = {pool.submit(run, case): case.name for case in cases}
+        for future in as_completed(names):
+            if error := future.exception():  # the other cases' hours of work are still kept
+                print(f"{names[future]} failed:", *traceback.format_exception(error), flush=True)
+                verdicts.append("FAULT")
+                continue
             rows = [table.as_row(result) for result in future.result()]
             print(*(" | ".join(row.values()) for row in rows), sep="\n", flush=True)
             verdicts += [row["Verdict"] for row in rows]

@@ -79,7 +79,10 @@ def search(problem: Problem, guide: Guide) -> Solution:
             starts = rough
         else:  # the cells cannot tell that the counts end just short of the brightest burst
             starts = starts[np.argsort(-problem.log_likelihood(starts))[:_FOLLOWED]]
-    log_likelihood, parameters = problem.best_of(problem.climb(starts))
+    found = problem.climb(starts)
+    log_likelihood, parameters = problem.best_of(found)
+    if np.isinf(parameters[problem.family.names[0]]):
+        parameters = _short_of_overflow(problem, found, guide) or parameters
     limit = problem.family.power_law_limit(guide.alpha) or {}
     infinite = problem.family.infinite_at_power_law(guide.alpha)
     if infinite and all(
@@ -94,6 +97,23 @@ def search(problem: Problem, guide: Guide) -> Solution:
             if at_limit[0] > log_likelihood - 1e-4:
                 return Solution(*at_limit)
     return Solution(log_likelihood, parameters)
+
+
+def _short_of_overflow(problem: Problem, found: Maximum, guide: Guide) -> Parameters | None:
+    """Return a fit as good as the best, with its scales near enough for a finite amplitude.
+
+    Far below the data a bend changes nothing, so a climb can leave it anywhere there.
+    """
+    point, height = found.point[found.best()].copy(), found.log_likelihood[found.best()]
+    scales = np.isin(problem.names, problem.family.scales)
+    for _ in range(10):
+        point[scales] = (point[scales] + np.log(guide.values[0])) / 2
+        point = np.clip(point, problem.lower, problem.upper)
+        if problem.log_likelihood(point[None])[0] < height - 1e-6:
+            break
+        if (parameters := problem.result(point))[problem.family.names[0]] < 1e100:
+            return parameters
+    return None
 
 
 def climb_on_cells(

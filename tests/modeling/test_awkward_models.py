@@ -15,6 +15,7 @@ from astrofrbcount.modeling import (
     CountsModel,
     LogNormalCounts,
     PowerLawCounts,
+    SmoothlyBrokenCounts,
 )
 from astrofrbcount.population import fit_sky_counts
 
@@ -123,3 +124,20 @@ def test_models_that_cannot_be_fitted_say_why():
             bare_power_law() + LogNormalCounts(), power_law(0, 50) * 1e37, threshold=1e38
         )
     assert any("too far from the values" in str(item.message) for item in caught)
+
+
+class FarBend(SmoothlyBrokenCounts):
+    def starting_values(self, values, alpha):
+        return [{"x_break": 1e-290, "alpha_2": alpha}]
+
+
+@pytest.mark.parametrize("model", ["bent", FarBend(1, 1e-290, 0, fixed={"alpha_1": True})])
+def test_a_bend_that_slides_far_below_a_power_law_keeps_a_finite_amplitude(model):
+    values = 8 * np.random.default_rng(1333).random(100) ** (-1 / 1.5)
+    table = afc.compare_models(values, 8, models=[model], n_mc_samples=0).table
+    total = np.log(values / 8).sum()
+    assert table["log_likelihood"][1] == pytest.approx(100 * np.log(100 / total) - 100 - total)
+    with quiet():
+        fit = afc.fit_counts(values, 8, model=model, n_mc_samples=0)
+    assert fit.model.alpha_2.value == pytest.approx(-100 / total, rel=1e-4)
+    assert fit.model(8) == pytest.approx(100)
