@@ -33,8 +33,8 @@ def power_law(rng, n, alpha, floor=THRESHOLD):
 
 def observe(effect, rng, n, alpha, draw=power_law):
     """Return n values seen through an effect, and the options that declare it."""
-    if effect == "errors and completeness":
-        return _observe_with_errors(rng, n, alpha, draw)
+    if effect.endswith("and completeness"):
+        return _observe_with_errors(rng, n, alpha, draw, 0.0 if "one error" in effect else 0.1)
     everything = effect == "all effects"
     options = {}
     if effect == "noise" or everything:
@@ -68,13 +68,13 @@ def _completeness(x):
     return np.interp(x, [0.6 * THRESHOLD, 2 * THRESHOLD], [0, 1])
 
 
-def _observe_with_errors(rng, n, alpha, draw):
+def _observe_with_errors(rng, n, alpha, draw, spread):
     """Detect each burst by its true value, then measure it with an error of about 20%."""
     values = errors = np.empty(0)
     while len(values) < n:
         x = draw(rng, 4 * n + 20, alpha, 0.6 * THRESHOLD)
         x = x[rng.random(len(x)) < _completeness(x)]
-        own = rng.uniform(0.1, 0.3, len(x))
+        own = rng.uniform(0.2 - spread, 0.2 + spread, len(x))
         x *= np.exp(own * rng.standard_normal(len(x)))
         values, errors = (
             np.append(values, x[x >= THRESHOLD]),

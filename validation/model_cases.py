@@ -132,6 +132,7 @@ def curves_by_day(trial, rng, n, model, effect):
 RIVALS = {
     "plain": ["bent", "two_lognormals"],
     "all effects": ["broken", "lognormal"],
+    "one error and completeness": ["lognormal"],
 }
 
 

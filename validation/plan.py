@@ -67,13 +67,8 @@ def _real_data():
 
 
 def _curved_models():
-    # A break warns below 1000 bursts and a mixture below 200, so each is tried just above that.
-    sizes = {
-        "lognormal": (100, 300, 3000),
-        "cutoff": (130,),
-        "broken": (1100,),
-        "two_lognormals": (250,),
-    }
+    # A break warns below 1000 bursts, and a mixture below 200.
+    sizes = {"lognormal": (100, 300, 3000), "broken": (300, 1100), "two_lognormals": (250, 3000)}
     curves, against = model_cases.curves, model_cases.curves_against_power_law
     return [
         *(
@@ -82,8 +77,8 @@ def _curved_models():
             for case in _cases(curves, PLAIN, sizes.get(name, (130, 3000)), (name,))
         ),
         *_cases(model_cases.curves_by_day, PLAIN, (100, 300, 3000), ("lognormal",)),
-        *_cases(curves, ALL, (100,), ("lognormal",)),
-        *_cases(against, [*PLAIN, *ALL], (100,), (-1.5,)),
+        *_cases(curves, [*ALL, "errors and completeness"], (100,), ("lognormal",)),
+        *_cases(against, [*PLAIN, *ALL, "one error and completeness"], (100,), (-1.5,)),
     ]
 
 
