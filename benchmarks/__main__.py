@@ -8,6 +8,7 @@ import argparse
 import contextlib
 import csv
 import io
+import os
 import subprocess
 import sys
 import tempfile
@@ -231,13 +232,17 @@ def injections():
 
 def start_up():
     commands = (["-m", "astrofrbcount", "analyze"], ["-c", "import astropy.table"])
-    calls = [
-        lambda c=c: subprocess.run([sys.executable, *c], check=True, capture_output=True)
-        for c in commands
-    ]
-    yield slower(
-        "astrofrbcount analyze, start to finish", "import astropy.table", *seconds(*calls), 2.5
-    )
+    with tempfile.TemporaryDirectory() as cache:
+        # After their first turn both run from bytecode, as an installed package does.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        calls = [
+            lambda c=c: subprocess.run(
+                [sys.executable, *c], check=True, capture_output=True, env=env
+            )
+            for c in commands
+        ]
+        times = seconds(*calls, repeat=6)
+    yield slower("astrofrbcount analyze, start to finish", "import astropy.table", *times, 2.5)
 
 
 def reading():
