@@ -61,7 +61,8 @@ def p_equals(pvalue: float, sigma: float | None = None) -> str:
 
 def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, int] | None:
     """Return a value and its errors up and down, to two figures of the smaller, and the power of
-    ten that they leave out. None if the interval is open, or too lopsided to be put that way."""
+    ten that they leave out. None if the interval is open, too lopsided to be put that way, or
+    would seem to end at 0."""
     up, down = high - value, value - low
     if not (0 < up < 30 * down and down < 30 * up and low != 0):
         return None
@@ -72,17 +73,18 @@ def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, i
         f"{round(float(number) / 10.0**power, decimals) + 0.0:.{max(decimals, 0)}f}"  # no -0
         for number in (value, up, down)
     )
-    if best in (below, f"-{above}"):  # the interval would seem to end at 0
+    if best in (below, f"-{above}"):
         return None
     return best, above, below, power
 
 
-def figures_for(low: float, high: float) -> int:
-    """Return the significant figures that show an interval's width to two, and at least three."""
-    if not 0 < high - low < math.inf:
-        return 3
-    size = max(abs(low), abs(high))
-    return max(3, 2 + math.floor(math.log10(size)) - math.floor(math.log10(high - low)))
+def interval_parts(value: float, low: float, high: float) -> list[str]:
+    """Return a value and its interval's ends to three figures, or to two of the width if finer."""
+    figures = 3
+    if 0 < high - low < math.inf:
+        size = max(abs(low), abs(high))
+        figures = max(3, 2 + math.floor(math.log10(size)) - math.floor(math.log10(high - low)))
+    return [f"{number:.{figures}g}" for number in (value, low, high)]
 
 
 def with_errors(value: float, low: float, high: float) -> str:
@@ -90,8 +92,7 @@ def with_errors(value: float, low: float, high: float) -> str:
     if (parts := error_parts(value, low, high)) is None:
         if math.isnan(low):
             return f"{value:.4g}"
-        figures = figures_for(low, high)
-        return f"{value:.{figures}g} ({low:.{figures}g} to {high:.{figures}g})"
+        return "{} ({} to {})".format(*interval_parts(value, low, high))
     text = "{} +{} -{}".format(*parts)
     return f"({text})e{parts[3]}" if parts[3] else text
 

@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from .._citation import bibtex_entries
-from .._core.display import Row, error_parts, figures_for, format_p, printable
+from .._core.display import Row, error_parts, format_p, interval_parts, printable
 from .._core.strings import distinct
 from ..io.layouts import LAYOUTS
 from ..surveys import Survey
@@ -55,13 +55,18 @@ def parameter(name: str) -> str:
     return escape(name.replace("_", " ").capitalize())
 
 
+def _as_math(printed: str) -> str:
+    """Rewrite a number as Python prints it for use between dollar signs."""
+    return _POWER.sub(_TIMES_TEN, printed).replace("inf", r"\infty")
+
+
 def pvalue(p: float) -> str:
-    return f"${_POWER.sub(_TIMES_TEN, format_p(p))}$"
+    return f"${_as_math(format_p(p))}$"
 
 
 def number(value: float, figures: int = 3) -> str:
     """Return a number for use between dollar signs."""
-    return _POWER.sub(_TIMES_TEN, f"{value:.{figures}g}").replace("inf", r"\infty")
+    return _as_math(f"{value:.{figures}g}")
 
 
 def with_powers(text: str) -> str:
@@ -72,8 +77,7 @@ def with_powers(text: str) -> str:
 def with_errors(value: float, low: float, high: float) -> str:
     """Return a value with its errors, or with the ends of an open interval."""
     if (parts := error_parts(value, low, high)) is None:
-        figures = figures_for(low, high)
-        return "${}$ (${}$ to ${}$)".format(*(number(x, figures) for x in (value, low, high)))
+        return "${}$ (${}$ to ${}$)".format(*map(_as_math, interval_parts(value, low, high)))
     text = "{}^{{+{}}}_{{-{}}}".format(*parts)
     return rf"$({text})\times10^{{{parts[3]}}}$" if parts[3] else f"${text}$"
 

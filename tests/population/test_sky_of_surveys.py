@@ -211,21 +211,21 @@ def test_no_survey_counts_twice(run, write):
     assert "both a YAML file and a zdm" in run("sky", fast, write("name: fast", "a.yaml"))[2]
 
 
+def without_bursts(example, days):
+    """Return an example's file as if it had found nothing in this time."""
+    header = example.read_text().partition(f"{example.name[0]}01")[0]
+    return re.sub(r'"NORM_FRB": \d+, "TOBS": \d+', f'"NORM_FRB": 0, "TOBS": {days}', header)
+
+
 def test_a_file_with_no_bursts_adds_its_count(run, write):
-    header = EXAMPLES[2].read_text().partition("W01")[0]
-    empty = write(
-        re.sub(r'"NORM_FRB": \d+, "TOBS": \d+', '"NORM_FRB": 0, "TOBS": 3', header), "e.ecsv"
-    )
+    empty = write(without_bursts(EXAMPLES[2], 3), "e.ecsv")
     out = run("sky", *EXAMPLES, empty, "--model", "lognormal", "--replicates", 10, "--json")[1]
     assert json.loads(out)["surveys"]["e"]["rate"]["n"] == 0
     assert json.loads(out)["power_law"]["will_do"] is None  # ten replicates cannot tell
 
 
 def test_the_latex_says_which_threshold_is_on_axis_and_prints_a_large_limit(run, write, tmp_path):
-    header = EXAMPLES[0].read_text().partition("D01")[0]
-    empty = write(
-        re.sub(r'"NORM_FRB": \d+, "TOBS": \d+', '"NORM_FRB": 0, "TOBS": 2', header), "e.ecsv"
-    )
+    empty = write(without_bursts(EXAMPLES[0], 2), "e.ecsv")
     options = ["--model", "power_law", "--json", "--output", tmp_path / "sky"]
     surveys = json.loads(run("sky", *EXAMPLES, empty, *options)[1])["surveys"]
     text = (tmp_path / "sky" / "table.tex").read_text()
