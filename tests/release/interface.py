@@ -23,7 +23,8 @@ from astrofrbcount.cli import main
 
 HERE = Path(__file__).parent
 MODULES = ("", ".exceptions", ".surveys", ".modeling", ".population", ".plotting")
-COMMANDS = ("analyze", "reproduce", "surveys", "rate")
+COMMANDS = ("analyze", "reproduce", "surveys", "rate", "sky", "forecast")
+EXAMPLES = "../../../docs/examples"
 #: Commands that together print every JSON key. They run in the folder ``inputs``.
 RUNS = {
     "surveys": "surveys",
@@ -33,11 +34,21 @@ RUNS = {
     "--exposure 3 --exposure 4 --resample-gap 4 --replicates 199",
     "search": "analyze repeater.csv --value fluence --find-threshold --no-models --replicates 99",
     "rate": "rate survey.yaml --fluence 10",
+    "models": "analyze repeater.csv --value fluence --threshold 0.5 --model cutoff --replicates 99",
+    "log": "analyze repeater.csv --value fluence --threshold 0.5 --observations log.csv "
+    "--no-models --replicates 99",
+    "injections": f"analyze {EXAMPLES}/search.csv --threshold 12 --n-drawn 20000 "
+    f"--injections {EXAMPLES}/injections.csv "
+    "--drawn-from fluence=powerlaw:-1,1 --drawn-from width=lognormal:1,1.2 --sky-fraction 0.01 "
+    "--population width=lognormal:1.5,0.9 --exposure 600 --replicates 99",
+    "sky": f"sky {EXAMPLES}/Deep.ecsv {EXAMPLES}/Wide.ecsv --model lognormal --replicates 99",
+    "forecast": "forecast survey.yaml --fluence-limit 3 --field-of-view 10 --exposure 100",
 }
 #: The burst tables that are stored, and how they are made.
 TABLES = {
     "survey": {"survey": "pinned"},
     "repeater": {"value": "fluence", "threshold": 0.5},
+    "hosts": {"threshold": 10},
 }
 EDITED_ROW = 9
 FORMATS = {"ecsv": "ascii.ecsv", "csv": "ascii.csv", "fits": "fits", "vot": "votable"}
@@ -117,7 +128,8 @@ def record(folder):
     save("python.json", python_interface())
     save("flags.json", {command: flags(command) for command in COMMANDS})
     os.chdir(HERE / "inputs")
-    shutil.copy("survey.yaml", folder)
+    for survey in Path().glob("*.yaml"):
+        shutil.copy(survey, folder)
     for name, command in RUNS.items():
         (folder / f"results_{name}.json").write_text(output_of(f"{command} --json"))
     for name, options in TABLES.items():

@@ -15,16 +15,26 @@ import astrofrbcount as afc
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-#: Results that were wrong: with resampled days, these p-values took bursts as independent.
-CORRECTED = (
-    "repeater.comparison.pvalue",
-    "repeater.comparison.sigma",
-    "repeater.trend.pvalue",
-    "repeater.trend.alpha_stderr",
-    "repeater.trend.index_stderr",
-)
+#: The results that each release had wrong.
+CORRECTED = {
+    # With resampled days, these p-values took bursts as independent.
+    "0.1.0": (
+        "repeater.comparison.pvalue",
+        "repeater.comparison.sigma",
+        "repeater.trend.pvalue",
+        "repeater.trend.alpha_stderr",
+        "repeater.trend.index_stderr",
+    ),
+}
 
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def each_stored(form, names):
+    """Run a test for each release, and each of these names whose file it stored."""
+    found = [(r, name) for r in RELEASES for name in names if (r / form.format(name)).exists()]
+    ids = [f"{release.name}-{name}" for release, name in found]
+    return pytest.mark.parametrize(("release", "name"), found, ids=ids)
 
 
 def stored(release, name):
@@ -46,6 +56,7 @@ def assert_accepts_the_same_calls(old, new, where):
         assert not is_new or default is not None, f"{where} now requires {name}"
 
 
+@every_release
 def test_python_interface(release):
     today = interface.python_interface()
     for name, old in stored(release, "python.json").items():
@@ -59,38 +70,40 @@ def test_python_interface(release):
                 assert_accepts_the_same_calls(parameters, new["members"][member], name)
 
 
+@every_release
 def test_flags(release):
     for command, old in stored(release, "flags.json").items():
         assert old.items() <= interface.flags(command).items(), command
 
 
-def assert_holds(old, new, path):
+def assert_holds(old, new, path, corrected):
     """Every key stays, with its type, and every number keeps its value. Wording may change."""
-    if path.startswith(CORRECTED):
+    if path.startswith(corrected):
         assert type(new) is type(old), path
     elif isinstance(old, dict):
         for key in old:
             assert key in new, f"{path} lost {key}"
-            assert_holds(old[key], new[key], f"{path}.{key}")
+            assert_holds(old[key], new[key], f"{path}.{key}", corrected)
     elif isinstance(old, list) and not any(isinstance(item, str) for item in old):
         assert len(new) >= len(old), path
         for was, now in zip(old, new, strict=False):
-            assert_holds(was, now, path)
+            assert_holds(was, now, path, corrected)
     elif isinstance(old, bool | int | float):
         assert new == pytest.approx(old, rel=1e-4, abs=1e-7), path
     elif old is not None:
         assert type(new) is type(old), path
 
 
-@pytest.mark.parametrize("name", interface.RUNS)
+@each_stored("results_{}.json", interface.RUNS)
 def test_results(release, name, monkeypatch):
     monkeypatch.chdir(HERE / "inputs")
     today = json.loads(interface.output_of(f"{interface.RUNS[name]} --json"))
-    assert_holds(stored(release, f"results_{name}.json"), today, name)
+    corrected = CORRECTED.get(release.name, ())
+    assert_holds(stored(release, f"results_{name}.json"), today, name, corrected)
 
 
 @pytest.mark.parametrize("suffix", interface.FORMATS)
-@pytest.mark.parametrize("name", interface.TABLES)
+@each_stored("{}.ecsv", interface.TABLES)
 def test_stored_burst_tables_open_whole(release, name, suffix):
     written = QTable.read(release / f"{name}.ecsv")
     written["reason"] = np.ma.filled(written["reason"], "").astype("U80")
@@ -108,6 +121,7 @@ def test_stored_burst_tables_open_whole(release, name, suffix):
             assert np.array_equal(np.ma.getmaskarray(new), np.ma.getmaskarray(old))
 
 
+@every_release
 def test_a_stored_survey_opens_whole(release):
     survey = afc.register_survey(release / "survey.yaml")
     assert (survey.name, survey.snr_threshold, survey.n_bursts) == ("pinned", 8, 24)
@@ -117,3 +131,10 @@ def test_a_stored_survey_opens_whole(release):
     assert (str(survey.start), str(survey.end)) == ("2029-01-01", "2032-01-01")
     assert (len(survey.cuts), len(survey.records)) == (3, 2)
     assert survey.caveat and survey.reference and survey.sources and survey.telescopes
+
+
+@each_stored("{}.yaml", ["labelled"])
+def test_the_keys_added_to_a_stored_survey(release, name):
+    survey = afc.read_survey(release / f"{name}.yaml")
+    assert (survey.label, survey.calibration_error) == ("Labelled Dish", 0.2)
+    assert (survey.channel_width, survey.beam.name) == (0.5 * u.MHz, "FAST_log")
