@@ -13,6 +13,8 @@ JY_MS = u.Jy * u.ms
 DM_UNIT = u.pc / u.cm**3
 #: Their results alone take 8 GB.
 MAX_REPLICATES = 10**9
+#: No quantity is larger in its usual unit, and powers of one would overflow.
+_LARGEST = 1e100
 
 
 def number(
@@ -74,7 +76,14 @@ def slope(value: object, name: str = "alpha") -> float:
             f"{name} is the slope of the cumulative counts and must be negative "
             f"(Euclidean is -1.5), not {result:g}"
         )
+    if not -500 <= result <= -1e-6:
+        raise InputError(f"{name} is {result:g}, which no counts have; Euclidean is -1.5")
     return result
+
+
+def spectral_index(value: object) -> float:
+    """Return a spectral index, which no population has beyond 30 in size."""
+    return number(value, "spectral_index", at_least=-30, below=30)
 
 
 def tails(confidence_level: object) -> tuple[float, float]:
@@ -104,6 +113,8 @@ def quantity(
     known = known[~np.broadcast_to(getattr(result, "mask", False), known.shape)]
     if not (np.isfinite(known) & ((known >= 0) if zero else (known > 0))).all():
         raise InputError(f"{name} must be finite and {'not negative' if zero else 'positive'}")
+    if (absurd := (known > _LARGEST) | ((known > 0) & (known < 1 / _LARGEST))).any():
+        raise InputError(f"{name} is {known[absurd].flat[0]:g} {unit}, far beyond any real value")
     return result
 
 

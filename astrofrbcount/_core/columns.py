@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from typing import Any
 
 import astropy.units as u
@@ -27,6 +28,12 @@ _LOG_PREFIX = re.compile(
 _LOG_SUFFIX = re.compile(
     r"""(?P<rest>.+?)[\s_]+(?P<open>\()?(?P<log>(?i:log|ln|dex))_?(?P<base>10|2)?(?(open)\))
     \s*(?P<unit>[(\[].*[)\]])?""",
+    re.VERBOSE,
+)
+
+_DATE = re.compile(
+    r"""(?P<day>\d{4}-\d\d?-\d\d?) (?: (?:\s+|[T_-]) (?P<clock>\d\d?:\d\d?(?::\d\d?(?:\.\d*)?)?)
+    \s* (?: Z | UTC? | (?P<zone>[+-])(?P<h>\d\d):?(?P<m>\d\d)? )? )?""",
     re.VERBOSE,
 )
 
@@ -199,20 +206,34 @@ def as_mjd(data: object) -> Array:
     text = np.where(text == "NaT", "", text)
     if ((np.strings.find(text, "-") != 4) & (np.strings.find(text, "/") != 4))[text != ""].any():
         raise ValueError("dates must be written year first, as in 2019-09-14")
-    text = np.strings.rstrip(np.strings.replace(text, "/", "-"), "Z")
+    text = np.strings.replace(text, "/", "-")
     try:
-        dates = text.astype("datetime64[ms]")
-    except ValueError:
-        dates = np.array([_pad_date(item) for item in text.tolist()], dtype="datetime64[ms]")
+        with warnings.catch_warnings(action="error"):  # numpy only warns of a time zone
+            dates = np.strings.rstrip(text, "Z").astype("datetime64[us]")
+    except (ValueError, Warning):
+        dates = np.array([_parse_date(item) for item in text.tolist()], "datetime64[us]")
     return (dates - np.datetime64("1858-11-17")) / np.timedelta64(1, "D")
 
 
-def _pad_date(text: str) -> str:
-    """Supply the leading zeros that spreadsheets drop, as in ``2001-1-25 0:29:16``."""
-    day, _, clock = text.replace("T", " ").partition(" ")
-    day = "-".join(part.zfill(2) for part in day.split("-")) if day else ""
-    clock = ":".join(part.zfill(2) for part in clock.strip().split(":")) if clock else ""
-    return f"{day} {clock}".strip()
+def _parse_date(text: str) -> np.datetime64:
+    """Read what numpy does not: ``2001-1-25 0:29:16``, a time zone, 24:00 or a leap second."""
+    if (match := _DATE.fullmatch(text)) is None:
+        return np.datetime64(text if re.fullmatch(r"(?:\d{4}-\d\d)?", text) else "no date", "us")
+    day = np.datetime64("-".join(part.zfill(2) for part in match["day"].split("-")), "us")
+    seconds = seconds_of_day(match["clock"] or "0:00")
+    if match["zone"]:
+        seconds -= int(match["zone"] + "1") * (3600 * int(match["h"]) + 60 * int(match["m"] or 0))
+    return day + np.timedelta64(round(1e6 * seconds), "us")
+
+
+def seconds_of_day(clock: str) -> float:
+    """Return the seconds from midnight to ``h:mm`` or ``h:mm:ss``, or raise `ValueError`."""
+    hours, minutes, seconds = map(float, [*clock.split(":"), "0"][:3])
+    total = 3600 * hours + 60 * minutes + seconds
+    is_leap_second = (hours, minutes) == (23, 59) and seconds < 61
+    if not is_leap_second and (minutes >= 60 or seconds > 60 or total > 86400):
+        raise ValueError(f"{clock} is not a time of day")
+    return total
 
 
 def as_covariate(data: object, what: str) -> tuple[Array, Unit, bool]:

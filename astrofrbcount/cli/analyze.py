@@ -18,7 +18,7 @@ from ..io.provenance import recall, remember
 from ..report.analysis import analyze
 from ..report.export import as_json
 from ..report.runner import noting
-from .arguments import add_json, add_output, add_seed, amount, keyed
+from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number
 from .injections import add_injection_options, injection_options
 from .reading import add_reading_options, read_bursts, survey_name
 from .selection import add_selection_options, selection_options
@@ -117,10 +117,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_injection_options(parser)
 
     add = parser.add_argument_group("running").add_argument
-    add("--replicates", type=int, metavar="N", help="the replicates of every simulation")
+    add("--replicates", type=whole_number, metavar="N", help="the replicates of every simulation")
     add(
         "--jobs",
-        type=int,
+        type=whole_number,
         default=1,
         metavar="N",
         help="simulate in N processes; the result is the same",

@@ -7,6 +7,7 @@ from typing import Any
 import astropy.units as u
 
 from .._core.types import Scalar, Unit
+from .._core.units import parse_quantity
 
 
 def amount(default_unit: Unit = None) -> Callable[[str], Scalar]:
@@ -14,14 +15,24 @@ def amount(default_unit: Unit = None) -> Callable[[str], Scalar]:
 
     def convert(text: str) -> Scalar:
         try:
-            value = u.Quantity(text)
-        except (TypeError, ValueError):
+            value = parse_quantity(text)
+        except ValueError:
             raise argparse.ArgumentTypeError(
                 f"{text!r} is not a number, or a number with a unit"
             ) from None
         return float(value) * (default_unit or 1) if value.unit == u.one else value
 
     return convert
+
+
+def whole_number(text: str) -> int:
+    """Convert a count, which may be written as 2e4."""
+    try:
+        if (value := float(text)).is_integer():
+            return int(value)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
 def keyed(convert: Callable[[str], Any], form: str | None = None) -> Callable[[str], Any]:

@@ -87,8 +87,8 @@ def run(args: Namespace) -> str:
     if args.survey is None and (missing := missing_flags(args)):
         raise InputError(f"describe the planned survey with --survey, or give {', '.join(missing)}")
     planned = resolve_survey(
-        named_survey(args.survey),
-        beam=beam_option(args),
+        survey := named_survey(args.survey),
+        beam=beam_option(args, survey),
         fluence_threshold=args.fluence_limit,
         **{
             k: getattr(args, k) for k in ("exposure", "frequency", "sampling_time", "channel_width")

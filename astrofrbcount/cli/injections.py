@@ -6,7 +6,7 @@ from typing import Any
 
 from .._core.checks import JY_MS
 from ..exceptions import InputError
-from .arguments import amount, keyed
+from .arguments import amount, keyed, whole_number
 
 _FLAGS = ("drawn_from", "n_drawn", "sky_fraction", "injection_column", "population", "rate_above")
 
@@ -25,7 +25,7 @@ def add_injection_options(parser: argparse.ArgumentParser) -> None:
         metavar="[PROPERTY=]LAW|COLUMN",
         help="how the fluence and each other property were drawn; or a column of densities",
     )
-    add("--n-drawn", type=int, metavar="N", help="the number drawn, with the missed ones")
+    add("--n-drawn", type=whole_number, metavar="N", help="the number drawn, with the missed ones")
     add("--sky-fraction", type=float, metavar="SHARE", help="the share of the sky that they cover")
     add(
         "--population",

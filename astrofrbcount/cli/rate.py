@@ -11,7 +11,7 @@ from ..exceptions import InputError
 from ..inference.slope import fit_slope
 from ..report.export import as_json
 from ..surveys import get_survey
-from .arguments import add_json, add_seed, amount
+from .arguments import add_json, add_seed, amount, whole_number
 from .reading import ROW_OPTIONS, add_reading_options, read_bursts, survey_name
 from .survey_options import (
     add_beam_options,
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=amount(JY_MS),
         help="give the rate above this (Jy ms; default: the threshold)",
     )
-    add("--n", type=int, help="the number of bursts")
+    add("--n", type=whole_number, help="the number of bursts")
     add(
         "--exposure",
         type=amount(u.day),
@@ -83,7 +83,7 @@ def run(args: Namespace) -> str:
     rate = all_sky_rate(
         name,
         alpha=alpha,
-        beam=beam_option(args),
+        beam=beam_option(args, None if name is None else get_survey(name)),
         fluence_threshold=args.fluence_limit,
         rng=args.seed,
         **loss_options(args),

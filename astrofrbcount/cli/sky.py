@@ -21,7 +21,7 @@ from ..report.export import as_json
 from ..report.runner import noting
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.names import canonical_names
-from .arguments import add_json, add_output, add_seed, amount, keyed
+from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number
 from .selection import add_selection_options, selection_options
 from .survey_options import add_loss_options, loss_options
 
@@ -80,7 +80,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_loss_options(parser)
     add_survey_choices(parser)
     add_selection_options(parser)
-    add("--replicates", type=int, default=999, metavar="N", help="for the p-value (default: 999)")
+    add(
+        "--replicates",
+        type=whole_number,
+        default=999,
+        metavar="N",
+        help="for the p-value (default: 999)",
+    )
     add_json(parser)
     add_output(parser)
     add_seed(parser)
@@ -105,8 +111,9 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
     """Return the files' bursts and all their surveys, by label, as the options leave them."""
     if not (catalogs := [file for file in files if not is_yaml(file)]):
         raise InputError("a YAML file holds no bursts; give their catalogue too")
-    own = [register_survey(file, overwrite=True).name for file in files if is_yaml(file)]
-    table, surveys = read_surveys(catalogs)
+    described = {file: register_survey(file, overwrite=True) for file in files if is_yaml(file)}
+    own = [survey.name for survey in described.values()]
+    table, surveys = read_surveys(catalogs, described)
     if twice := set(own) & {survey.name for survey in surveys.values()}:
         raise InputError(f"{listing(twice)} is described by both a YAML file and a zdm file")
     labels = table["survey"].astype(object)

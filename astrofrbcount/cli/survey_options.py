@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import warnings
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -10,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from .._core import checks as check
-from ..exceptions import InputError
+from ..exceptions import InputError, ReliabilityWarning
 from ..io.formats import split_sheet
 from ..io.samples import read_sample
-from ..surveys import Beam, GaussianBeam
-from .arguments import amount
+from ..surveys import AiryBeam, Beam, GaussianBeam, Survey
+from .arguments import amount, whole_number
 
 _UNITS = {"burst_widths": ("width", u.ms), "burst_dms": ("dm", check.DM_UNIT)}
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
@@ -55,24 +57,36 @@ def _sample(text: str, name: str) -> u.Quantity:
 def add_beam_options(parser: argparse.ArgumentParser | argparse._ArgumentGroup) -> None:
     add = parser.add_argument
     add("--fwhm", type=amount(u.deg), help="the width of a Gaussian beam (degrees)")
-    add("--n-beams", type=int, help="the number of such beams (default: 1)")
+    add(
+        "--n-beams",
+        type=whole_number,
+        help="the number of such beams (default: the survey's, or 1)",
+    )
     add("--field-of-view", type=amount(u.deg**2), help="or an area at full sensitivity (deg2)")
     add("--fluence-limit", type=amount(check.JY_MS), help="the on-axis fluence threshold (Jy ms)")
 
 
-def beam_option(args: Namespace) -> Beam | u.Quantity | None:
-    if args.n_beams is not None and args.fwhm is None:
-        raise InputError("--n-beams needs --fwhm")
-    if args.fwhm is None:
+def beam_option(args: Namespace, survey: Survey | None) -> Beam | u.Quantity | None:
+    """Return the beam that the options give. What they leave out stays as the survey has it."""
+    own = None if survey is None else survey.beam
+    given = {name: x for name in ("fwhm", "n_beams") if (x := getattr(args, name)) is not None}
+    if not given:
         return args.field_of_view
     if args.field_of_view is not None:
-        raise InputError("give --fwhm or --field-of-view, not both")
-    return GaussianBeam(args.fwhm, 1 if args.n_beams is None else args.n_beams)
+        raise InputError("give --fwhm and --n-beams, or --field-of-view, but not both")
+    if isinstance(own, GaussianBeam | AiryBeam):
+        return replace(own, **given)
+    if args.fwhm is None:
+        raise InputError("--n-beams needs --fwhm")
+    if survey is not None and own is not None and args.n_beams is None:
+        message = f"--fwhm replaces all the beams of {survey.label} by one; give --n-beams for more"
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    return GaussianBeam(**given)
 
 
 def missing_flags(args: Namespace) -> list[str]:
     """Return the flags that must still be given if no survey is named."""
     in_area = args.exposure is not None and args.exposure.unit.is_equivalent(u.deg**2 * u.h)
-    needed = {"--exposure": args.exposure, "--fwhm": in_area or beam_option(args)}
+    needed = {"--exposure": args.exposure, "--fwhm": in_area or beam_option(args, None)}
     needed["--fluence-limit"] = args.fluence_limit
     return [flag for flag, value in needed.items() if value is None]

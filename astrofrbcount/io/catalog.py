@@ -1,10 +1,12 @@
 """One table of bursts, with the meaning of its columns worked out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import astropy.units as u
 import numpy as np
 
+from .._core.display import printable
+from .._core.types import Array
 from .counted import Counted, describe_counted
 from .headings import normalize_name
 from .layouts import LAYOUTS
@@ -12,14 +14,14 @@ from .layouts.base import Layout
 from .layouts.plain import USUAL_NAMES
 from .notes import Notes
 from .options import Options
-from .raw import RawTable
-from .roles import assign_roles, pick, refuse_side_by_side, twins
+from .raw import EmptyTableError, Fault, RawTable
+from .roles import assign_roles, pick, refuse_side_by_side, station_column, twins
 from .schema import MEASURES
 
 
 @dataclass(frozen=True)
 class Catalog:
-    """A raw table and what it means. See `Interpretation` for the last four fields."""
+    """A raw table and what it means. See `Interpretation` for ``survey`` to ``clock``."""
 
     raw: RawTable
     layout: Layout
@@ -30,10 +32,17 @@ class Catalog:
     citation: str | None
     waived_cuts: tuple[str, ...]
     clock: str
+    #: The cells that cannot be arrival times, which stop only a step that needs those.
+    time_faults: list[Fault] = field(default_factory=list)
 
     @property
     def notes(self) -> Notes:
         return self.raw.notes
+
+    def require_times(self, rows: Array, purpose: str) -> None:
+        """Refuse a time that cannot be, in any of these rows of the file."""
+        for column, bad, problem in self.time_faults:
+            self.raw.refuse(column, bad & rows, f"{problem}. The time is needed {purpose}")
 
 
 def recognise(raw: RawTable, options: Options) -> Layout:
@@ -45,7 +54,7 @@ def recognise(raw: RawTable, options: Options) -> Layout:
 def interpret(raw: RawTable, options: Options) -> Catalog:
     """Recognise a table's layout, and find the columns that have a role."""
     if not len(raw):
-        raise raw.error("the table is empty: it has no rows")
+        raise EmptyTableError(f"{printable(raw.label)}: the table is empty: it has no rows")
     layout = recognise(raw, options)
     # A layout's own conversions must see the units that the user gives.
     given = {name: unit for name, unit in options.units.items() if name in raw.columns}
@@ -56,6 +65,8 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
         wanted = next((name for name in raw.columns if f"{name}_threshold" in raw.columns), None)
     raw = _with_constant_threshold(found.raw, wanted)
     roles = assign_roles(raw, layout, options.columns, wanted is None)
+    if options.survey is None and "survey" not in roles and (station := station_column(raw)):
+        roles["survey"] = station
     if wanted is None:
         name, column, choice = "snr", roles["snr"], options.columns.get("snr")
     else:

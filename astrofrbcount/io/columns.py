@@ -9,7 +9,7 @@ import numpy as np
 from astropy.table import MaskedColumn
 from astropy.time import Time
 
-from .._core.columns import as_mjd, as_text, unmask
+from .._core.columns import as_mjd, as_text, parse_flags, unmask
 from .._core.strings import code_points, distinct
 from .._core.types import Array
 from .cells import NULLS, fixed_width, has_comma, is_null, marks_shown, parse_cell, patterns
@@ -264,3 +264,13 @@ def clear_numbers(raw: RawTable, name: str, wanted: str = "number") -> Array:
     numbers = read_numbers(raw, name)
     raw.refuse(name, numbers.unreadable | numbers.ambiguous, f"is not one clear {wanted}")
     return numbers.values
+
+
+def read_use(raw: RawTable, name: str) -> Array:
+    """Read a list of bursts' column "use". A blank keeps its row, unless only yes is written."""
+    flags, bad = parse_flags(raw.columns[name])
+    raw.refuse(name, bad, "is neither true nor false")
+    if flags.all():
+        return flags
+    blank = as_text(raw.columns[name]) == ""
+    return flags if flags.any() and (flags | blank).all() else flags | blank

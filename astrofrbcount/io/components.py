@@ -26,6 +26,7 @@ _ONE_BURST = 60.0
 #: If a third of the rows lie within this many seconds of another, they are hardly all bursts.
 _CROWDED = 0.1
 
+_WHOLE_BURST = ("all", "total", "sum", "full", "whole")
 _ADDITIVE_UNITS = (u.Jy * u.ms, u.erg, u.erg / u.Hz)
 _ADDITIVE_NAME = re.compile(r"fluence|energy|^e(?:iso|nu|spec|rad)?(?:erg|\d*e?\d+erg)?$")
 
@@ -65,6 +66,7 @@ def _neighbours(rows: Rows, catalogs: list[Catalog], *labels: Array) -> tuple[Ar
     keys = [
         *labels,
         _labels(rows.survey),
+        _labels(rows.station),
         _labels(rows.repeater),
         np.where(undated, clocks + 1, 0),
         np.where(undated, _labels(rows.observation), 0),
@@ -80,7 +82,7 @@ def _neighbours(rows: Rows, catalogs: list[Catalog], *labels: Array) -> tuple[Ar
     return order, gaps
 
 
-def _time_resolution(rows: Rows) -> float:
+def time_resolution(rows: Rows) -> float:
     """Return the step in seconds to which the MJDs seem to be rounded; 0 if it is below 10 s."""
     mjd = rows.arrival_mjd[~np.isnan(rows.arrival_mjd)]
     for step in () if rows.has("elapsed") else (_DAY, 8640, 3600, 864, 86.4, 60, 8.64):
@@ -107,7 +109,7 @@ def join_components(
     first, second = order[:-1], order[1:]
     numbered = (names[first] != "") & (rows.component[first] != rows.component[second])
     linked = (gaps <= limit) & ~(timeless[first] | timeless[second]) | (np.isnan(gaps) & numbered)
-    if (step := _time_resolution(rows)) > limit and (linked & (gaps == 0) & ~numbered).any():
+    if (step := time_resolution(rows)) > limit and (linked & (gaps == 0) & ~numbered).any():
         raise CatalogError(
             f"the arrival times seem to be rounded to {step:g} s, which cannot show whether two "
             f"rows lie within {within:g}"
@@ -147,7 +149,20 @@ class _Joiner:
         self.is_part &= np.isin(
             np.arange(len(rows)), np.unique(table, axis=0, return_index=True)[1]
         )
+        if (whole := self._wholes()).any():  # a row of the whole burst stands beside its parts
+            self.is_part &= whole | (np.bincount(burst, whole & self.is_part)[burst] == 0)
         self.repeats_whole = np.array([c.layout.repeats_totals for c in catalogs])[rows.file]
+
+    def _wholes(self) -> Array:
+        """Return the rows whose component is called "total", or is blank and the others' sum."""
+        rows, burst = self.rows, self.burst
+        if not rows.has("component"):
+            return np.zeros(len(rows), bool)
+        labelled = (rows.component != "") & self.is_part
+        parts = np.bincount(burst, np.nan_to_num(rows.value) * labelled)[burst]
+        is_sum = (np.bincount(burst, labelled)[burst] > 1) & np.isclose(rows.value, parts, rtol=0.1)
+        is_called = np.isin(np.strings.lower(rows.component), _WHOLE_BURST)
+        return is_called | ((rows.component == "") & is_sum)
 
     def total(self, name: str, values: Array) -> Array:
         """Return each burst's sum, unless the file repeats the whole burst's value on each part."""
@@ -205,7 +220,7 @@ def check_components(rows: Rows, catalogs: list[Catalog], joined: bool, notes: N
         return
     if rows.has("name") and len(np.unique(fingerprints(rows.name))) < len(rows):
         _refuse_named_parts(rows, catalogs, joined)
-    if joined or _time_resolution(rows):
+    if joined or time_resolution(rows):
         return
     crowded = np.count_nonzero(_neighbours(rows, catalogs)[1] <= _CROWDED)
     if crowded and not (rows.has("name") and len(distinct(rows.name)[0]) + crowded == len(rows)):

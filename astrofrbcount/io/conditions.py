@@ -10,11 +10,13 @@ import numpy as np
 
 from .._core.columns import as_mjd, parse_flags
 from .._core.types import Array
+from .._core.units import parse_quantity
 from ..exceptions import InputError
 from .columns import read_dates, read_numbers, read_text
 from .headings import Unit, is_unknown
 from .placeholders import PLACEHOLDERS, find_placeholders
 from .raw import RawTable
+from .times import serial_dates
 
 _COMPARISONS = {
     "==": operator.eq,
@@ -72,6 +74,7 @@ class Condition:
         if re.match(r"\d{4}[-/]\d\d?[-/]\d", self.value):
             dates = read_dates(raw, name)
             if dates is not None or (values > 40_000).any():
+                raw.refuse(*serial_dates(name, values))
                 with suppress(ValueError):
                     days = values if dates is None else dates
                     whole_day = ":" not in self.value
@@ -79,8 +82,8 @@ class Condition:
                         np.floor(days) if whole_day else days, as_mjd(self.value)[0]
                     )
         try:
-            bound = u.Quantity(self.value)
-        except (TypeError, ValueError):
+            bound = parse_quantity(self.value)
+        except ValueError:
             return self.on_text(text)
         # Labels such as 1A, 007 or a long serial number only look like numbers.
         are_labels = (numbers.unreadable | numbers.annotated).any() and not positive

@@ -22,12 +22,9 @@ from .headings import (
 )
 from .layouts.base import Layout
 from .placeholders import PLACEHOLDERS, describe_placeholders
-from .raw import RawTable
+from .raw import Fault, RawTable
 from .rows import Rows
 from .schema import MEASURES
-
-#: Cells that stop the reading unless their rows are left out: the column, the rows, and why.
-Fault = tuple[str, Array, str]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Notice rows that are not bursts, and values that would bias a slope."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from astropy.table import Table
@@ -15,12 +16,9 @@ from .columns import read_numbers
 from .headings import is_unknown
 from .roles import for_shell
 from .rows import Rows
-from .schema import UNKNOWN
+from .schema import DUMMY_ROW, SUMMARY_ROW, UNKNOWN
+from .summary_rows import summary_rows
 
-_SUMMARY_ROWS = (
-    *("total", "totals", "grand total", "sum", "count"),
-    *("mean", "average", "median", "min", "max", "minimum", "maximum"),
-)
 #: Normalised headings of a histogram's counts, and of a flag that rejects a row.
 _COUNTS = re.compile(
     r"(?:cum\w*|bin|burst|event)?(?:counts?|number)|n|num|(?:n|num|number|no)(?:of)?(?:burst|event|frb)s?"
@@ -29,14 +27,23 @@ _COUNTS = re.compile(
 _REJECTING_FLAG = re.compile(r"(?:is|flag)?(?:exclude[d]?|reject(?:ed)?|rfi|bad|sidelobe)(?:flag)?")
 
 
-def refuse_other_rows(rows: Rows, catalog: Catalog) -> None:
-    """Refuse a table with a summary row, and a histogram."""
+def leave_out_other_rows(rows: Rows, catalog: Catalog) -> Rows:
+    """Leave out the rows that are no bursts: totals and medians, and a planned survey's dummy."""
+    layout = catalog.layout
+    if layout.informal or (layout.saved and not (rows.reason == SUMMARY_ROW).any()):
+        found, reason = summary_rows(catalog.raw, catalog.roles.get("name")), SUMMARY_ROW
+    elif layout.dummy_name:
+        found, reason = np.strings.upper(rows.name) == layout.dummy_name, DUMMY_ROW
+    else:
+        return rows
+    if not found.any():
+        return rows
+    return replace(rows.leave_out(found, reason), filtered=rows.filtered | found)
+
+
+def refuse_histogram(rows: Rows, catalog: Catalog) -> None:
+    """Refuse a table whose rows are the bins of a histogram."""
     raw = catalog.raw
-    if "name" in catalog.roles and (catalog.layout.informal or catalog.layout.saved):
-        last = np.zeros(len(raw), bool)
-        last[-5:] = np.isin(np.strings.rstrip(np.strings.lower(rows.name[-5:]), ":"), _SUMMARY_ROWS)
-        last &= ~rows.filtered
-        raw.refuse(catalog.roles["name"], last, "looks like a summary row, not a burst; remove it")
     describes_bursts = any(map(rows.has, ("name", "arrival_mjd", "elapsed", "dm")))
     if describes_bursts or len(rows) < 3:
         return

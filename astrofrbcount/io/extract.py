@@ -6,27 +6,30 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 
-from .._core.columns import as_text, parse_flags
+from .._core.columns import parse_flags
 from .._core.display import counted, listing
 from .._core.strings import distinct
 from .._core.types import Array
 from ..surveys.names import Names, parse_names
 from .catalog import Catalog
-from .columns import read_dates, read_numbers, read_text
-from .counted import Fault, Scale, read_counted, read_measured
+from .columns import read_numbers, read_text, read_use
+from .counted import Scale, read_counted, read_measured
 from .headings import is_unknown, normalize_name, unit_in_name
+from .placeholders import PLACEHOLDERS
+from .raw import Fault
+from .roles import station_column
 from .rows import Rows
-from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
+from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, NO_ARRIVAL_TIME, UPPER_LIMIT
+from .times import fullest_times, is_mjd, time_unit
 
 _REPEATS = dict.fromkeys(("repeater", "repeating", "repeats", "rep", "r"), "yes") | dict.fromkeys(
     ("oneoff", "nonrepeater", "nonrepeating", "nonrep", "nr", "single", "unknown"), "no"
 )
-#: Arrival times lie between the first and the last of these. A spreadsheet's own day numbers
-#: do too, so a column that does not say "MJD" must lie after the second, which is in 1990.
-_FIRST_MJD, _FIRST_UNNAMED_MJD, _LAST_MJD = 40_000, 47_892, 100_000
+#: Bursts have been found to a redshift of about 2. A number above this stands for "none".
+_HIGHEST_REDSHIFT = 9.0
 
 
-def extract(catalog: Catalog, number: int) -> tuple[Rows, list[Fault]]:
+def extract(catalog: Catalog, number: int, repeaters: str) -> tuple[Rows, list[Fault]]:
     """Return the rows of the catalogue with this number, and the faults of the counted cells."""
     raw, roles, layout = catalog.raw, catalog.roles, catalog.layout
     rows, faults = read_counted(raw, layout, roles, catalog.counted)
@@ -37,7 +40,11 @@ def extract(catalog: Catalog, number: int) -> tuple[Rows, list[Fault]]:
     }
     for role in ("survey", "observation", "component"):
         found[role] = read_text(raw, roles[role]) if role in roles else None
-    found |= {"arrival_mjd": _arrival_mjd(catalog), "elapsed": _elapsed(catalog)}
+    if (station := station_column(raw)) is not None:
+        found["station"] = np.strings.lower(read_text(raw, station))
+    found["arrival_mjd"], time_faults = _arrival_mjd(catalog)
+    catalog.time_faults.extend(time_faults)
+    found |= {"elapsed": _elapsed(catalog), "redshift": _redshift(catalog)}
     rows = replace(
         rows,
         **{name: values for name, values in found.items() if values is not None},
@@ -48,9 +55,9 @@ def extract(catalog: Catalog, number: int) -> tuple[Rows, list[Fault]]:
     )
     if "name" in roles:
         rows = _named(rows, parse_names(read_text(raw, roles["name"])))
-    rows = _with_sources(rows, catalog)
+    rows = _with_sources(rows, catalog, repeaters)
     if "use" in roles:
-        rows = replace(rows, use=_use(catalog))
+        rows = replace(rows, use=read_use(raw, roles["use"]))
     return _with_accounts(rows, catalog) if layout.saved else rows, faults
 
 
@@ -88,39 +95,47 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
     return values
 
 
-def _arrival_mjd(catalog: Catalog) -> Array | None:
-    """Return arrival times as MJD, if the time column is unmistakably dates."""
-    raw, name = catalog.raw, catalog.roles.get("time")
+def _redshift(catalog: Catalog) -> Array | None:
+    """Read the redshifts. A limit is none, and nor is zero or less, which files write for none."""
+    raw, name = catalog.raw, catalog.roles.get("redshift")
     if name is None:
         return None
-    mjd = read_dates(raw, name)
-    if mjd is None:
-        if not (raw.unit(name) in (None, u.day) or is_unknown(raw.unit(name))):
-            return None
-        mjd = read_numbers(raw, name).values
-        named = "mjd" in normalize_name(f"{name} {raw.unit(name)}")
-        if not named and ((mjd > 0) & ~(is_mjd(mjd) & (mjd > _FIRST_UNNAMED_MJD))).any():
-            mjd = np.full(len(mjd), np.nan)
-    known = is_mjd(mjd)
-    if not known.any():
-        if catalog.layout.informal and (read_text(raw, name) != "").any():
+    numbers = read_numbers(raw, name)
+    values = numbers.without((0, *PLACEHOLDERS))[0].values
+    odd = numbers.unreadable | numbers.ambiguous | numbers.lower_limit | numbers.upper_limit
+    odd |= (values < 0) | (values > _HIGHEST_REDSHIFT)
+    if odd.any():
+        raw.notes.note(
+            f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one positive redshift, so that "
+            f"burst has none ({counted(int(odd.sum()), 'row')} like this)"
+        )
+    return np.where(odd, np.nan, values)
+
+
+def _arrival_mjd(catalog: Catalog) -> tuple[Array | None, list[Fault]]:
+    """Return arrival times as MJD, if the file has any, and the cells that cannot be times."""
+    raw, name = catalog.raw, catalog.roles.get("time")
+    if name is None:
+        return None, []
+    mjd, faults = fullest_times(raw, name)
+    if time_unit(raw, name) not in (None, u.day):
+        return None, []  # these are seconds since the start of the observation
+    for column, bad, problem in faults:
+        if catalog.layout.nulls:
+            bad = bad & ~np.isin(read_numbers(raw, column).values, catalog.layout.nulls)
+        if bad.any():
+            raw.notes.note(
+                f"{raw.describe_cell(column, int(np.argmax(bad)))} {problem}; for "
+                f"{counted(int(bad.sum()), 'row')} like this, {NO_ARRIVAL_TIME}"
+            )
+    if not (known := is_mjd(mjd)).any():
+        if catalog.layout.informal and not np.isnan(mjd).all():
             raw.notes.note(
                 f"column {name!r} gives no arrival times, which must be MJD or dates written "
                 "year first, as in 2019-09-14"
             )
-        return None
-    if not known.all() and not catalog.layout.nulls:
-        odd = ~known & (read_text(raw, name) != "") & (as_text(raw.columns[name]) != "nan")
-        if odd.any():
-            raw.notes.note(
-                f"{raw.describe_cell(name, int(np.argmax(odd)))} is not an arrival time; "
-                f"{counted(int(odd.sum()), 'row')} in all have none for that reason"
-            )
-    return np.where(known, mjd, np.nan)
-
-
-def is_mjd(days: Array) -> Array:
-    return (days > _FIRST_MJD) & (days < _LAST_MJD)
+        return None, faults
+    return np.where(known, mjd, np.nan), faults
 
 
 def _elapsed(catalog: Catalog) -> Array | None:
@@ -134,15 +149,7 @@ def _elapsed(catalog: Catalog) -> Array | None:
     return None
 
 
-def _use(catalog: Catalog) -> Array:
-    """Read the column 'use'. Where only the rejected rows are marked, the rest are used."""
-    raw, name = catalog.raw, catalog.roles["use"]
-    flags, bad = parse_flags(raw.columns[name])
-    raw.refuse(name, bad, "is neither true nor false")
-    return flags if flags.any() else as_text(raw.columns[name]) == ""
-
-
-def _with_sources(rows: Rows, catalog: Catalog) -> Rows:
+def _with_sources(rows: Rows, catalog: Catalog, policy: str) -> Rows:
     """Give each burst of a repeater the name of its source."""
     raw, roles = catalog.raw, catalog.roles
     flags = None
@@ -152,9 +159,14 @@ def _with_sources(rows: Rows, catalog: Catalog) -> Rows:
         answers = np.array([_REPEATS.get(normalize_name(word), word) for word in words])
         flags, is_name = (array[which] for array in parse_flags(answers))
         if is_name.any():
-            if (flags & (text != "1") & (np.strings.upper(text) != "R")).any():
-                raw.refuse(roles["repeater"], is_name, "is neither yes nor no, as its column is")
-            return replace(rows, repeater=np.where(is_name | flags, parse_names(text).text, ""))
+            says_yes = (flags & (text != "1") & (np.strings.upper(text) != "R")).any()
+            if not says_yes:
+                return replace(rows, repeater=np.where(is_name | flags, parse_names(text).text, ""))
+            problem = "is neither yes nor no, as its column is"
+            if policy == "none" or (policy == "first" and "source" in roles):
+                raw.refuse(roles["repeater"], is_name, problem)
+            where = raw.describe_cell(roles["repeater"], int(np.argmax(is_name)))
+            raw.notes.note(f"{where} {problem}; it is not taken to mark a repeater")
     sources = _source_names(catalog, flags)
     if sources is not None:
         if flags is None:

@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 import astropy.units as u
 
+from .._core.units import with_symbols
+
 #: A linear unit, a logarithmic one such as dex(erg), or one that was not understood.
 Unit: TypeAlias = u.UnitBase | u.FunctionUnitBase
 
@@ -14,14 +16,11 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 _NO_UNIT = ("", "-", "--", "---", "–", "—", "σ", "sigma", "s/n", "snr", "none", "n/a")
 _SPELLINGS = {
     "pc/cc": "pc/cm3",
-    "msec": "ms",
-    "sec": "s",
-    "ergs": "erg",
     "mjd": "d",
-    "days": "d",
     **{f"{p}jy{sep}ms": f"{p}Jy ms" for p in ("", "m") for sep in ("", "-", "_")},
 }
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_UNIT_IN_NAME = re.compile(r"_(m?jy_?ms|[mu]?s|sec)$", re.IGNORECASE)
 _LOG_UNIT = re.compile(r"(?i:dex|log_?(?:10)?)(?:\s*[(\[](.*)[)\]]|\s+(.*))?")
 
 
@@ -45,13 +44,13 @@ def normalize_name(heading: str) -> str:
 
 def unit_in_name(heading: str) -> Unit | None:
     """Return the unit that ends a name such as ``width_us`` or ``fluence_mJyms``."""
-    match = re.search(r"_(m?jy_?ms|[mu]?s|sec)$", heading, re.IGNORECASE)
+    match = _UNIT_IN_NAME.search(heading)
     return parse_unit(match[1].lower()) if match else None
 
 
 def name_without_unit(heading: str) -> str:
     """Return a heading's normalised name, without such a unit."""
-    return normalize_name(heading.rpartition("_")[0] if unit_in_name(heading) else heading)
+    return normalize_name(_UNIT_IN_NAME.sub("", heading))
 
 
 def is_unknown(unit: Unit | None) -> bool:
@@ -86,6 +85,7 @@ def parse_unit(text: str) -> Unit | None:
     text = plain_exponents(re.sub(r"[\[\]${}]", "", text).replace("−", "-"))
     text = re.sub(r"^[×x]\s*(?=10)", "", text).replace("·", " ").strip()
     text = _SPELLINGS.get(text.lower(), text) if not text.startswith("MJy") else text
+    text = with_symbols(text)
     # astropy is slow to refuse a word, because it looks for a near match to suggest.
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)[eEx](?=[\d+-])", "", text))
     known = u.get_current_unit_registry().registry

@@ -1,6 +1,8 @@
 """Read a table of injected bursts, and apply a catalogue's cuts to it."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -24,6 +26,20 @@ _TRUE = ("true{}", "{}true", "injected{}", "{}injected", "inj{}", "{}inj", "{}")
 _FOUND = ("recovered", "detected", "found", "isrecovered", "isdetected")
 _RECOVERED_SNR = ("recoveredsnr", "snrrecovered", "measuredsnr", "snrmeasured", "detectedsnr")
 _NOT_MEASURED = ("true", "inj", "expected", "input", "optimal")
+#: The other names of each property, normalised.
+_OTHER_NAMES = {
+    "width": ("pulsewidth", "burstwidth"),
+    "scattering": ("scatteringtime", "scattime", "tau", "tau1ghz"),
+}
+#: CHIME/FRB's Catalog 1 kept an event above this RFI grade, or else above this S/N.
+_RFI_GRADE, _SNR_OVERRIDE = 7, 30
+#: Its cut on the scattering time is at 600 MHz, and the time falls as frequency**-4.
+_FROM_1_GHZ = (1000 / 600) ** 4
+
+
+def _without_true(heading: str) -> str:
+    """Return ``fluence_jy_ms`` for ``fluence_jy_ms_inj``."""
+    return re.sub("(?i)_(?:inj|injected|true)$", "", heading)
 
 
 class InjectionTable:
@@ -35,15 +51,52 @@ class InjectionTable:
         self.chosen = {
             role: roles.pick(self.raw, own, role) for role, own in (columns or {}).items()
         }
+        #: What had to be assumed in reading them.
+        self.notes: list[str] = []
+        #: The columns that were worked out from true values, for the cuts.
+        self._derived: list[str] = []
+        if self.raw.has("bonsaisnr"):
+            self._add_columns_of_chime()
+
+    def _add_columns_of_chime(self) -> None:
+        """Work out what CHIME/FRB's notes on its injections ask of their user."""
+        raw = self.raw
+        added: dict[str, Array] = {}
+        grade = raw.find("l2rfigrade")
+        if grade is not None and not (self.chosen.get("recovered") or raw.find(*_FOUND)):
+            snr = self._numbers(str(raw.find("bonsaisnr")))
+            added["recovered"] = (snr > 0) & (
+                (self._numbers(grade) > _RFI_GRADE) | (snr > _SNR_OVERRIDE)
+            )
+            self.notes.append(
+                f"an injection counts as found if its {grade} is above {_RFI_GRADE} or its S/N is "
+                f"above {_SNR_OVERRIDE}, as in CHIME/FRB's Catalog 1; for another rule, add a "
+                "column 'recovered'"
+            )
+        if (tau := raw.find("tau1ghzmsinj")) is not None and not raw.has("scattering"):
+            self.chosen.setdefault("scattering", tau)
+            added["scattering"], raw.units["scattering"] = self._numbers(tau) * _FROM_1_GHZ, u.ms
+            self._derived.append("scattering")
+        if (models := raw.find_all("dmgalne2001max", "dmgalymw2016max")) and not raw.has(
+            "dmgalactic"
+        ):
+            added["dm_galactic"] = np.fmax.reduce([self._numbers(name) for name in models])
+            raw.units["dm_galactic"] = MEASURES["dm"]
+        self.raw = replace(raw, columns=raw.columns | added)
 
     def __len__(self) -> int:
         return len(self.raw)
 
     def find(self, name: str) -> str | None:
         """Return the column of a property's true value, if there is one."""
-        key = normalize_name(name)
-        stems = {own: name_without_unit(own) for own in self.raw.columns}
-        true = (own for form in _TRUE for own in stems if stems[own] == form.format(key))
+        keys = (normalize_name(name), *_OTHER_NAMES.get(name, ()))
+        stems = {}
+        for own in self.raw.columns:
+            bare = _without_true(own)
+            stems[own] = name_without_unit(bare) + ("" if bare == own else "true")
+        true = (
+            own for key in keys for form in _TRUE for own in stems if stems[own] == form.format(key)
+        )
         exact = roles.matching_columns(self.raw, name)
         return self.chosen.get(name) or next(true, None) or next(iter(exact), None)
 
@@ -63,7 +116,7 @@ class InjectionTable:
         return self._parsed[column]
 
     def _unit(self, column: str) -> Unit | None:
-        unit = Scale.of(self.raw, column).unit or unit_in_name(column)
+        unit = Scale.of(self.raw, column).unit or unit_in_name(_without_true(column))
         if is_unknown(unit):
             raise self.raw.error(f"the unit of column {column!r}, {unit}, is not understood")
         return unit
@@ -99,7 +152,8 @@ class InjectionTable:
     def stands_in_for(self, name: str) -> bool:
         """Return whether a cut on this falls on a true value that a search measures poorly."""
         column = self._for_a_cut(name)
-        return column is not None and column in (self.find("width"), self.find("scattering"))
+        true = (self.find("width"), self.find("scattering"), *self._derived)
+        return column is not None and column in true
 
     def lacks(self, name: str) -> Array | bool:
         """Return which injections have no value in the column of a cut."""

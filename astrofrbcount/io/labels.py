@@ -61,6 +61,7 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
     index = np.zeros(len(rows), np.intp)
     stated, is_key = _telescopes(rows, catalog)
     telescopes, which = distinct(stated)
+    by_date = np.zeros(len(rows), bool)
     for i, telescope in enumerate(telescopes):
         if not telescope:
             continue
@@ -71,6 +72,7 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
         if named:
             others = [s for s in telescope_surveys(telescope) if s.automatic and s is not named]
             outside = mine & ~_in_period(named, rows) & ~is_key
+            by_date |= mine & ~is_key & bool(others)
             for survey in others:
                 index[outside & _in_period(survey, rows)] = len(keys)
                 keys.append(survey.name)
@@ -91,7 +93,8 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
                     "survey's period"
                 )
     one_survey = index.min() == index.max()
-    return replace(rows, survey=np.array(keys[index[0]]) if one_survey else np.array(keys)[index])
+    labels = np.array(keys[index[0]]) if one_survey else np.array(keys)[index]
+    return replace(rows, survey=labels, survey_by_date=by_date)
 
 
 def _relabelling(name: str, present: list[str], catalog: Catalog) -> dict[str, str]:

@@ -134,7 +134,7 @@ def _may_be_same(rows: Rows, a: int, b: int) -> bool:
     """Compare two rows whose names do not settle it: labels, or dates with no suffix."""
     dm_gap = abs(rows.dm[a] / rows.dm[b] - 1) if rows.dm[b] > 0 else np.nan
     time_gap = abs(rows.arrival_mjd[a] - rows.arrival_mjd[b])
-    if dm_gap > SAME_DM:
+    if dm_gap > SAME_DM or rows.station[a] != rows.station[b]:
         return False
     if not rows.date[a]:  # a label can start again with each observation, or each source
         for labels in (rows.observation, rows.repeater):

@@ -10,7 +10,7 @@ from .._core.display import listing
 from .catalog import Catalog
 from .columns import carried_column, read_numbers
 from .headings import is_unknown
-from .placeholders import describe_placeholders, find_placeholders
+from .placeholders import PLACEHOLDERS, describe_placeholders, find_placeholders
 from .rows import Rows
 from .schema import MEASURES, standard_names
 
@@ -20,6 +20,7 @@ def other_columns(catalog: Catalog, rows: Rows) -> Table:
     raw, counted = catalog.raw, catalog.counted
     reserved = {name.lower() for name in (*standard_names(counted.name), "snr_threshold")}
     reserved.add(f"{counted.column}_threshold".lower())  # it would make a second counted column
+    reserved.discard("redshift")  # the file's own stays beside it, under any other spelling
     replaced = {counted.column, *catalog.roles.values()}
     replaced |= set(standard_names("snr")) - {"snr", *MEASURES} if catalog.layout.saved else set()
     for role in ("snr", *MEASURES):
@@ -29,7 +30,11 @@ def other_columns(catalog: Catalog, rows: Rows) -> Table:
     columns = {}
     for name in raw.columns:
         kept = name
-        if name.lower() in reserved:
+        if name == "redshift" != counted.name and rows.has(name):
+            if catalog.roles[name] == name and _is_held(catalog, rows, name):
+                continue
+            kept = "redshift_file"
+        elif name.lower() in reserved:
             if name in replaced:
                 continue
             while kept.lower() in reserved or (kept != name and kept in raw.columns):
@@ -58,7 +63,10 @@ def _is_held(catalog: Catalog, rows: Rows, role: str) -> bool:
     if not np.isnan(getattr(rows, role)).any():
         return True
     numbers = read_numbers(catalog.raw, name)
-    return not (numbers.unreadable | numbers.ambiguous).any()
+    lost = numbers.unreadable | numbers.ambiguous
+    if role == "redshift":
+        lost |= np.isnan(rows.redshift) & (np.abs(numbers.without(PLACEHOLDERS)[0].values) > 0)
+    return not lost.any()
 
 
 def _mask_placeholders(catalog: Catalog, columns: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.table import Column, Table
+from astropy.time import TimeDelta
 
 from .._core.columns import unmask
 from .._core.display import printable
@@ -15,6 +16,13 @@ from ..exceptions import CatalogError
 from .cells import decimal_marks
 from .headings import Unit, is_unknown, normalize_name, split_heading, stated_unit
 from .notes import Notes
+
+#: Cells that stop the reading if they are needed: the column, the rows, and what is wrong.
+Fault = tuple[str, Array, str]
+
+
+class EmptyTableError(CatalogError):
+    """A file holds nothing, or a header alone."""
 
 
 @dataclass
@@ -49,6 +57,7 @@ class RawTable:
     def from_table(cls, table: Table, label: str, *, cds: bool = False) -> "RawTable":
         raw = cls(label, dict(table.columns), meta=dict(table.meta))
         for name, column in table.columns.items():
+            column = raw.columns[name] = _in_seconds(column)
             unit = unmask(column)[2] if isinstance(column, Column | u.Quantity) else None
             if is_unknown(unit):
                 unit = stated_unit(str(unit), cds=cds)
@@ -118,6 +127,16 @@ class RawTable:
         """Raise an error about the first of a column's ``bad`` cells, if there is one."""
         if bad.any():
             raise self.error(f"{self.describe_cell(name, int(np.argmax(bad)))} {problem}")
+
+
+def _in_seconds(column: Any) -> Any:
+    """Return a column of time differences as a Quantity, and any other as it is."""
+    if isinstance(column, TimeDelta):
+        return np.ma.filled(column.sec, np.nan) * u.s
+    if getattr(column, "dtype", np.dtype(float)).kind != "m":
+        return column
+    array, mask, _ = unmask(column)
+    return np.where(False if mask is None else mask, np.nan, array / np.timedelta64(1, "s")) * u.s
 
 
 def unique_names(headings: list[str]) -> list[str]:

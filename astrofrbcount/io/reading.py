@@ -1,5 +1,6 @@
 """`read_catalog`: the steps from files to one burst table."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -14,7 +15,8 @@ from .._core.strings import distinct
 from ..exceptions import CatalogError, CatalogWarning, DataWarning
 from .catalog import Catalog, interpret
 from .components import check_components, join_components
-from .diagnostics import pattern_warnings, refuse_other_rows, warn_of_flags
+from .diagnostics import leave_out_other_rows, pattern_warnings, refuse_histogram, warn_of_flags
+from .double_counts import warn_of_double_counts
 from .extract import extract
 from .filters import apply_conditions, apply_exclusions
 from .labels import assign_surveys, find_records, with_recorded_names
@@ -24,6 +26,7 @@ from .notes import Notes
 from .options import Options
 from .other_columns import other_columns, stack
 from .provenance import recall, remember
+from .raw import EmptyTableError
 from .reasons import apply_survey_rules, apply_thresholds, keep_stated_reasons
 from .repeaters import apply_repeater_policy
 from .rows import Rows
@@ -73,8 +76,8 @@ def read_catalog(
     columns : mapping, optional
         The column for a role, by name or by number from 1, as in ``{"snr": "SNdet"}``.
         The roles are ``name``, ``survey``, ``snr``, ``snr_threshold``, ``snr_is_limit``,
-        ``dm``, ``width``, ``fluence``, ``repeater``, ``time``, ``observation``,
-        ``component`` and ``use``.
+        ``dm``, ``width``, ``fluence``, ``redshift``, ``repeater``, ``time``,
+        ``observation``, ``component`` and ``use``.
     value : str or int, optional
         A column to count in place of the S/N, by name or by number from 1. The file then
         needs no S/N.
@@ -129,7 +132,7 @@ def read_catalog(
         survey_cuts, records, where, exclude, merge_within, sheet,
     )  # fmt: skip
     notes = Notes()
-    catalogs, inputs = _open_catalogs(source, options)
+    catalogs, inputs = _open_catalogs(source, options, notes)
     parts = _read_rows(catalogs, options)
     others = stack(list(map(other_columns, catalogs, parts)), list(map(len, parts)))
     for catalog in catalogs:
@@ -149,21 +152,33 @@ def read_catalog(
     return table
 
 
-def _open_catalogs(source: Any, options: Options) -> tuple[list[Catalog], list[dict[str, Any]]]:
+def _open_catalogs(
+    source: Any, options: Options, notes: Notes
+) -> tuple[list[Catalog], list[dict[str, Any]]]:
     """Return every table of bursts, and what the burst table remembers of each file."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise CatalogError("no catalogue was given")
     catalogs: list[Catalog] = []
     inputs: list[dict[str, Any]] = []
+    n_empty = 0
     for item in sources:
-        contents = open_source(item, options)
-        catalogs += [interpret(raw, options) for raw in contents.tables]
+        try:
+            contents = open_source(item, options)
+            catalogs += [interpret(raw, options) for raw in contents.tables]
+        except EmptyTableError:
+            # PRESTO writes a file for each trial DM, also for one with no candidates.
+            is_presto = isinstance(item, str | os.PathLike) and ".singlepulse" in os.fspath(item)
+            if not is_presto or (n_empty := n_empty + 1) == len(sources):
+                raise
+            continue
         last, checksum = catalogs[-1], contents.sha256
         if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
             last.notes.warn("it is given twice; rows that have no name count twice")
         described = {"file": last.raw.label, "sha256": checksum, "format": last.layout.name}
         inputs.append(described | {"citation": last.citation})
+    if n_empty:
+        notes.note(f"there are no candidates in {n_empty} of PRESTO's {len(sources)} files")
     return catalogs, inputs
 
 
@@ -171,10 +186,10 @@ def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
     """Take the steps that look at one row at a time, for each catalogue."""
     parts, faults = [], []
     for number, catalog in enumerate(catalogs):
-        rows, own_faults = extract(catalog, number)
+        rows, own_faults = extract(catalog, number, options.repeaters)
         rows = assign_surveys(rows, catalog, options)
         rows = with_recorded_names(rows, find_records(rows))
-        rows = keep_stated_reasons(rows, options)
+        rows = leave_out_other_rows(keep_stated_reasons(rows, options), catalog)
         parts.append(apply_conditions(rows, catalog, options.conditions))
         faults.append(own_faults)
     check_survey_keys(options, [key for rows in parts for key in distinct(rows.survey)[0]])
@@ -182,7 +197,8 @@ def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
 
     finished = []
     for rows, catalog, own_faults in zip(parts, catalogs, faults, strict=True):
-        refuse_other_rows(rows, catalog)
+        refuse_histogram(rows, catalog)
+        _require_times(rows, catalog, options)
         for column, bad, problem in own_faults:
             if bad.any():  # a bad cell matters only in a row that the user wants
                 catalog.raw.refuse(column, bad & (rows.reason == ""), problem)
@@ -193,6 +209,18 @@ def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
         warn_of_flags(rows, catalog)
         finished.append(rows)
     return finished
+
+
+def _require_times(rows: Rows, catalog: Catalog, options: Options) -> None:
+    """Refuse a time that cannot be, if the result depends on it."""
+    if not catalog.time_faults:
+        return
+    wanted = rows.reason == ""
+    if options.merge_within is not None:
+        catalog.require_times(wanted, "to join the parts of a burst")
+    if options.survey is None and not catalog.layout.saved:
+        undecided = wanted & rows.survey_by_date & (rows.date == 0)
+        catalog.require_times(undecided, "to tell which of its telescope's surveys found the burst")
 
 
 def _in_one_unit(parts: list[Rows], catalogs: list[Catalog]) -> Rows:
@@ -225,12 +253,14 @@ def _find_bursts(
         others = others[kept]
     if catalogs[0].counted.name == "snr":
         warn_of_look_alikes(rows, catalogs, notes)
-    return apply_repeater_policy(rows, options.repeaters), others
+    rows = apply_repeater_policy(rows, options.repeaters)
+    warn_of_double_counts(rows, catalogs, notes)
+    return rows, others
 
 
 def _as_burst_table(rows: Rows, others: Table, first: Catalog) -> QTable:
     name = first.counted.name
-    optional = ["snr", *MEASURES, "arrival_mjd", "repeater"]
+    optional = ["snr", *MEASURES, "redshift", "arrival_mjd", "repeater"]
     fields = ["name", "survey", "reason", "threshold_source", *filter(rows.has, optional)]
     fields += ["snr_source", "snr_catalog"] if name == "snr" else []
     columns = {field: getattr(rows, field) for field in fields}

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping
 
+import astropy.units as u
 import numpy as np
 
 from .._core.display import listing
-from .headings import normalize_name, split_heading
+from .columns import read_numbers
+from .headings import is_unknown, normalize_name, split_heading
 from .layouts import LAYOUTS
 from .layouts.base import Layout
 from .layouts.plain import UCDS, USUAL_NAMES
@@ -24,7 +26,7 @@ _HEADINGS = {
     for roles in (USUAL_NAMES, *(layout.roles for layout in LAYOUTS.values()))
     for role, keys in roles.items()
     for key in keys
-    if role not in ("observation", "source") and key != "sigma"
+    if role not in ("observation", "source", "redshift") and key != "sigma"
 }
 _SNR_WORD = re.compile(r"SNR|(?<![A-Za-z])(?:SN|sn(?![a-z])|(?i:snr|s[/_]n|signal.to.noise))")
 #: Names that hold a threshold, a note or an error of a quantity, and not the quantity itself.
@@ -117,7 +119,27 @@ def _candidates(raw: RawTable, layout: Layout, role: str) -> list[str]:
         found = [
             name for name in raw.columns if raw.ucds.get(name, "").lower().startswith(UCDS[role])
         ]
+    if role == "redshift":
+        return _redshift_candidates(raw, found)
     return _time_candidates(raw, found) if role == "time" else found
+
+
+def _redshift_candidates(raw: RawTable, usual: list[str]) -> list[str]:
+    """A saved table's own column comes first, and a column that is empty last."""
+
+    def rank(name: str) -> tuple[bool, bool]:
+        is_saved = name == "redshift" and raw.has("formatversion")
+        return not is_saved, not (read_numbers(raw, name).values > 0).any()
+
+    plain = [
+        name for name in usual if raw.unit(name) in (None, u.one) or is_unknown(raw.unit(name))
+    ]
+    return sorted(plain, key=rank)
+
+
+def station_column(raw: RawTable) -> str | None:
+    """Return the column that says which of several stations or dishes saw each burst."""
+    return raw.find("station", "dish")
 
 
 def _time_candidates(raw: RawTable, usual: list[str]) -> list[str]:

@@ -42,6 +42,10 @@ class Rows:
     bare: Array = _FALSE
     #: The telescope as the file names it, until the surveys are assigned.
     survey: Array = _BLANK
+    #: Whether the telescope has several surveys, between which the date decides.
+    survey_by_date: Array = _FALSE
+    #: The station or dish, in lower case, if the file has a column of them.
+    station: Array = _BLANK
     #: The name of the repeating source.
     repeater: Array = _BLANK
     #: The label of the observation or day, and of the part of a burst.
@@ -52,6 +56,7 @@ class Rows:
     dm: Array = _NAN
     width: Array = _NAN
     fluence: Array = _NAN
+    redshift: Array = _NAN
     arrival_mjd: Array = _NAN
     #: Seconds since the start of the observation.
     elapsed: Array = _NAN

@@ -10,6 +10,7 @@ from .counted import Scale
 from .formats import open_table
 from .formats.source import Source
 from .headings import name_without_unit, split_heading, unit_in_name
+from .layouts.plain import USUAL_NAMES
 
 
 def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
@@ -21,6 +22,10 @@ def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
             f"it needs one column, or one called {name!r}; it has {listing(raw.columns)}"
         )
     column = columns[0]
+    key = name_without_unit(split_heading(column)[0])
+    is_another = roles.is_heading(key) or key in ("z", "redshift", "flux", "energy")
+    if raw.named and is_another and key not in USUAL_NAMES[name]:
+        raise raw.error(f"its only column is {column!r}, which is not a {name}")
     numbers, scale = clear_numbers(raw, column), Scale.of(raw, column)
     values = scale.linear(numbers)
     raw.refuse(column, values < 0, "is negative")

@@ -24,6 +24,8 @@ NO_THRESHOLD = "no threshold: give one with threshold= (--threshold) or survey= 
 LIMIT_BELOW_THRESHOLD = f"{BELOW_THRESHOLD} (an upper limit)"
 UPPER_LIMIT = "only an upper limit"
 BY_USER = "left out by the user"
+SUMMARY_ROW = "a summary of other rows"
+DUMMY_ROW = "a dummy row, which is no burst"
 BY_NAME = "excluded by name"
 LATER_BURST = "later burst of a repeater"
 REPEATER = "burst of a repeater"
@@ -31,6 +33,8 @@ UNSERVED = (
     "this file lacks the columns for the survey's cuts: use its own catalogue, "
     "or survey_cuts=False (--no-survey-cuts)"
 )
+#: How the note on a cell that is not a time ends.
+NO_ARRIVAL_TIME = "there are no arrival times"
 #: The reasons that follow from a row's values, and so are worked out anew at every reading.
 DERIVED_REASONS = (
     *(NO_SNR, NO_VALUE, NO_THRESHOLD),
@@ -66,6 +70,7 @@ FIELDS = (
     Field("dm", unit=DM_UNIT),
     Field("width", unit=u.ms),
     Field("fluence", unit=JY_MS),
+    Field("redshift"),
     Field("arrival_mjd"),
     Field("repeater"),
     Field("format_version", np.int16(FORMAT_VERSION)),

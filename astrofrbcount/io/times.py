@@ -1,187 +1,209 @@
-"""Read arrival times, and the starts and lengths of observations."""
+"""Read a column of times or of durations, in any of the forms that people write them."""
 
-import os
 import re
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
-from astropy.table import Table
-from astropy.time import TimeDelta
+from astropy.time import Time
 
-from .._core.columns import as_covariate, as_table, as_text, parse_flags, unmask
-from .._core.display import listing
+from .._core.columns import as_text, seconds_of_day, unmask
+from .._core.strings import distinct
 from .._core.types import Array
-from ..exceptions import InputError
-from . import roles
-from .columns import clear_numbers, read_dates
-from .extract import is_mjd
-from .formats import open_table
-from .headings import is_unknown, normalize_name, split_heading
-from .raw import RawTable
+from .._core.units import with_symbols
+from .cells import is_null
+from .columns import read_dates, read_numbers, read_text
+from .headings import is_unknown, parse_unit, split_heading
+from .placeholders import PLACEHOLDERS
+from .raw import Fault, RawTable
 
-#: The words of a log's headings. Any others in them must be of the last kind.
-_START, _END = "start|begin|beginning", "end|stop|finish"
-_DURATION = "duration|dur|length|exposure|exptime|tobs|ontime|onsource|integration"
-_CLOCK = "mjd|jd|utc|ut|tdb|date|datetime|time|iso|isot|obs|observation|observing|bary|topo|t|of"
-_TIME_UNITS = {
-    unit: words.split()
-    for unit, words in {
-        u.s: "s sec secs second seconds",
-        u.min: "min mins minute minutes",
-        u.h: "h hr hrs hour hours",
-        u.day: "d day days",
-    }.items()
-}
-_UNIT_WORDS = {word: unit for unit, words in _TIME_UNITS.items() for word in words}
-_MJD_ZERO = 2_400_000.5
-_CLOCK_TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?")
-#: The headings of the source that was watched, and of the telescope.
-SOURCE = ("repeater", "repeatername", "source", "target", "object")
-TELESCOPE = ("telescope", "survey")
+#: An MJD lies between these. The first is in 1990, before any FRB was recorded.
+_FIRST_MJD, _LAST_MJD = 47_892, 100_000
+#: A spreadsheet counts days from 1900, and reached this number in 1995.
+_FIRST_SERIAL_DATE = 35_000
+_JD_OF_MJD_ZERO = 2_400_000.5
+_DAY = 86400.0
+
+_CLOCK = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d*)?)?)\s*(?:Z|UTC?)?")
+#: h:mm:ss, after any days that pandas or a spreadsheet puts first.
+_CLOCK_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?")
+_AMOUNT = re.compile(r"(\d+\.?\d*)\s*(d|h|min|m|s)(?![a-z])\s*")
+_SECONDS = {"d": _DAY, "h": 3600.0, "min": 60.0, "m": 60.0, "s": 1.0}
+#: Normalised headings of a date, and of a time of day, that stand in columns of their own.
+_DATES = ("mjd", "date", "utdate", "utcdate", "dateutc", "dateut", "obsdate", "dateobs", "day")
+_CLOCKS = ("time", "ut", "utc", "timeut", "timeutc", "utctime", "uttime", "timeobs")
 
 
-def _unit(raw: RawTable, name: str) -> u.UnitBase | None:
-    """Return a column's unit of time, which may also be the last word of its heading."""
+class Days(NamedTuple):
+    """Times as MJD, or durations in days; NaN for a cell that is empty or has a fault."""
+
+    values: Array
+    faults: list[Fault]
+
+    def checked(self, raw: RawTable, needed: Array | bool = True) -> Array:
+        """Return the values, or refuse the first fault in a row that is needed."""
+        for column, bad, problem in self.faults:
+            raw.refuse(column, bad & needed, problem)
+        return self.values
+
+
+def _without_faults(values: Array, faults: list[Fault]) -> Days:
+    faults = [fault for fault in faults if fault[1].any()]
+    for _, bad, _ in faults:
+        values = np.where(bad, np.nan, values)
+    return Days(values, faults)
+
+
+def is_mjd(days: Array) -> Array:
+    return (days > _FIRST_MJD) & (days < _LAST_MJD)
+
+
+def serial_dates(column: str, days: Array) -> Fault:
+    """Return the cells that a spreadsheet wrote as its own count of days."""
+    bad = (days > _FIRST_SERIAL_DATE) & (days <= _FIRST_MJD)
+    year = int(1858.88 + days[bad][0] / 365.25) if bad.any() else ""
+    problem = (
+        f"looks like a spreadsheet's serial date: as an MJD it lies in {year}, before any FRB. "
+        "Format the column as dates written year first, and save it again"
+    )
+    return column, bad, problem
+
+
+def is_single_precision(given: Any) -> bool:
+    """Return whether numbers are stored so coarsely that an MJD is rounded to minutes."""
+    return unmask(given)[0].dtype.str[1:] == "f4"
+
+
+def time_unit(raw: RawTable, name: str) -> u.UnitBase | None:
+    """Return a column's unit, which may also be the last word of a heading such as tobs_min."""
     if (unit := raw.unit(name)) is not None and not is_unknown(unit):
-        if not unit.is_equivalent(u.s):
-            raise raw.error(f"column {name!r} must be in a unit of time, not {unit}")
-        return unit
+        return parse_unit(str(unit)) or unit  # FITS files in capitals have S for seconds
     words = re.findall(r"[a-z]+", f"{name} {unit or ''}".lower())
-    return _UNIT_WORDS.get(words[-1]) if len(words) > 1 else None
+    last = with_symbols(words[-1]) if len(words) > 1 else ""
+    return u.Unit(last) if last in ("s", "min", "h", "d") else None
 
 
-def _days(raw: RawTable, name: str) -> Array:
-    """Return a column of dates, MJD or JD as MJD; NaN where it has none."""
+def _is_text(raw: RawTable, name: str) -> bool:
+    return unmask(raw.columns[name])[0].dtype.kind in "SUO" and np.ndim(raw.columns[name]) == 1
+
+
+def _filled(raw: RawTable, name: str) -> Array:
+    words, which = distinct(as_text(raw.columns[name]))
+    return ~np.array([is_null(word) for word in words], bool)[which]
+
+
+def _numbers_in_days(raw: RawTable, name: str, unit: u.UnitBase, wanted: str) -> Days:
+    numbers = read_numbers(raw, name)
+    if not unit.is_equivalent(u.s):
+        problem = f"must be in a unit of time, not {unit}"
+        return _without_faults(numbers.values, [(name, np.ones(len(raw), bool), problem)])
+    unclear = numbers.unreadable | numbers.ambiguous | np.isinf(numbers.values)
+    placeholder = np.isin(numbers.values, [x for x in PLACEHOLDERS if x <= -99])
+    return _without_faults(
+        unit.to(u.day, numbers.values),
+        [(name, unclear, f"is not one clear {wanted}"), (name, placeholder, "stands for no value")],
+    )
+
+
+def _read_days(raw: RawTable, name: str) -> Days:
+    """Read dates, MJD or JD as MJD. Small numbers are times since some start, and stay so."""
     if (days := read_dates(raw, name)) is not None:
-        if unmask(raw.columns[name])[0].dtype.kind in "SUO":
-            filled = as_text(raw.columns[name]) != ""
-            raw.refuse(name, np.isnan(days) & filled, "is not a date, as 2019-09-14 03:20:00 is")
-        return days
-    days = (_unit(raw, name) or u.day).to(u.day, clear_numbers(raw, name, "number or date"))
-    _require_precision(raw.columns[name], days, f"column {name!r}")
-    return np.where(is_mjd(days - _MJD_ZERO), days - _MJD_ZERO, days)
+        bad = np.isnan(days)
+        bad &= bad.any() and _is_text(raw, name) and _filled(raw, name)
+        return _without_faults(days, [(name, bad, "is not a date, as 2019-09-14 03:20:00 is")])
+    unit = time_unit(raw, name) or u.day
+    days, faults = _numbers_in_days(raw, name, unit, "number or date written year first")
+    if unit != u.day:
+        return Days(days, faults)
+    days = np.where(is_mjd(days - _JD_OF_MJD_ZERO), days - _JD_OF_MJD_ZERO, days)
+    faults.append(serial_dates(name, days))
+    days = np.where(faults[-1][1], np.nan, days)
+    if (days > _FIRST_SERIAL_DATE).any():
+        faults.append((name, ~is_mjd(days) & ~np.isnan(days), "is not an MJD"))
+    return _without_faults(days, faults)
 
 
-def _require_precision(given: Any, days: Array, what: str) -> None:
-    if unmask(given)[0].dtype.str[1:] == "f4" and is_mjd(days).any():
-        raise InputError(f"{what} must not be in single precision, which rounds an MJD to minutes")
+def read_time_of_day(raw: RawTable, name: str) -> Days | None:
+    """Read clock times, or hours or seconds since midnight, in days; None for any other column."""
+    if _is_text(raw, name) and any(map(_CLOCK.fullmatch, read_text(raw, name)[:100].tolist())):
+        words, which = distinct(read_text(raw, name))
+        days = np.array([_clock_seconds(word) for word in words])[which] / _DAY
+        bad = np.isnan(days) & _filled(raw, name)
+        return _without_faults(days, [(name, bad, "is not a time of day, as 03:20:00 is")])
+    unit = time_unit(raw, name)
+    if unit in (None, u.day) or isinstance(raw.columns[name], Time):
+        return None
+    return _numbers_in_days(raw, name, unit, "number")
 
 
-def _time_of_day(raw: RawTable, name: str) -> Array | None:
-    """Return a column of clock times, or of hours or seconds, in days; None for any other."""
-    if unmask(raw.columns[name])[0].dtype.kind in "SUO":
-        clocks = [_CLOCK_TIME.fullmatch(text) for text in as_text(raw.columns[name]).tolist()]
-        if all(clocks):
-            parts = [[float(part or 0) for part in clock.groups()] for clock in clocks if clock]
-            return np.reshape(parts, (-1, 3)) @ [1 / 24, 1 / 1440, 1 / 86400]
-    return None if _unit(raw, name) in (None, u.day) else _days(raw, name)
+def _clock_seconds(text: str) -> float:
+    try:
+        return seconds_of_day(match[1]) if (match := _CLOCK.fullmatch(text)) else np.nan
+    except ValueError:
+        return np.nan
 
 
-def _moments(raw: RawTable, name: str) -> Array:
-    """Return a column of times as MJD, joined to the date or the time of day if that is apart."""
-    date = raw.find("mjd", "date", "utdate", "utcdate", "obsdate", "dateobs")
-    if date not in (None, name) and (clock := _time_of_day(raw, name)) is not None:
-        return _days(raw, str(date)) + clock
-    days, other = _days(raw, name), raw.find("time", "ut", "utc", "timeut", "timeutc", "timeobs")
-    if other not in (None, name) and not (days % 1 > 0).any():
-        clock = _time_of_day(raw, str(other))
-        return days if clock is None else days + clock
-    return days
+def read_times(raw: RawTable, name: str, date: str | None = None) -> Days:
+    """Read a column of times as MJD, joined to the date or the time of day if that is apart."""
+    date = date or next((c for c in raw.find_all(*_DATES) if _has_dates(raw, c)), None)
+    if date not in (None, name) and (clock := read_time_of_day(raw, name)) is not None:
+        days = _read_days(raw, str(date))
+    else:
+        days, other = _read_days(raw, name), raw.find(*_CLOCKS)
+        if other in (None, name) or (days.values % 1 > 0).any():
+            return days
+        if (clock := read_time_of_day(raw, str(other))) is None:
+            return days
+    return Days(days.values + clock.values, days.faults + clock.faults)
 
 
-@dataclass(frozen=True)
-class Arrivals:
-    """Every row of a list of bursts."""
-
-    #: NaN where it is unknown.
-    mjd: Array
-    use: Array
-    #: The table, if there is one, and its column of times.
-    raw: RawTable | None = None
-    time_column: str | None = None
-
-    def text(self, *keys: str) -> Array:
-        """Return the first of these columns that there is; empty text if there is none."""
-        name = self.raw and self.raw.find(*keys)
-        return as_text(self.raw.columns[name]) if self.raw and name else np.full(len(self.mjd), "")
+def _has_dates(raw: RawTable, name: str) -> bool:
+    """A column "day" may only number the days."""
+    return raw.keys[name] != "day" or read_dates(raw, name) is not None
 
 
-def read_arrivals(times: Any) -> Arrivals:
-    """Read one source's burst table or file, or take times or MJDs."""
-    if not isinstance(times := as_table(times), Table | str | os.PathLike):
-        days, unit, _ = as_covariate(times, "times")
-        if days.ndim != 1 or not (unit or u.day).is_equivalent(u.day):
-            raise InputError("times must be a burst table, or a list of times or of MJDs")
-        _require_precision(times, days, "times")
-        return Arrivals((unit or u.day).to(u.day, days), np.ones(len(days), bool))
-    raw = open_table(times, "the bursts", roles.is_heading)[0]
-    name = roles.time_column(raw) or (next(iter(raw.columns)) if len(raw.columns) == 1 else None)
-    if name is None:
-        raise raw.error(
-            f"there are no arrival times among {listing(raw.columns, 40)}; call their column mjd"
-        )
-    days = _moments(raw, name)
-    if _unit(raw, name) is None and "mjd" not in raw.keys[name]:
-        raw.refuse(name, ~is_mjd(days) & ~np.isnan(days), "is no MJD, and has no unit")
-    arrivals = Arrivals(days, _in_use(raw), raw, name)
-    if len(sources := np.unique(arrivals.text(*SOURCE)[arrivals.use])) > 1:
-        named = listing(source or "one-off bursts" for source in sources)
-        raise raw.error(f"the bursts must be one source's, but are of {named}; choose with where")
-    return arrivals
+def fullest_times(raw: RawTable, name: str) -> Days:
+    """Read arrival times; for bare dates, take another column that has the time of day too."""
+    times = read_times(raw, name)
+    if (times.values % 1 > 0).any() or not is_mjd(times.values).any():
+        return times
+    for other, key in raw.keys.items():
+        if re.search("time|utc|mjd|toa|epoch", key) and not re.search("start|end|stop", key):
+            full = _read_days(raw, other)
+            both = ~np.isnan(full.values - times.values)
+            if (full.values % 1 > 0).any() and 2 * both.sum() > np.sum(~np.isnan(times.values)):
+                if (np.abs(full.values - times.values - 0.5)[both] < 1.5).all():
+                    return full
+    return times
 
 
-def _in_use(raw: RawTable) -> Array:
-    return parse_flags(raw.columns["use"])[0] if "use" in raw.columns else np.ones(len(raw), bool)
+def read_durations(raw: RawTable, name: str) -> Days | None:
+    """Read durations in days; None if they are plain numbers and the column has no unit."""
+    unit = time_unit(raw, name)
+    if _is_text(raw, name):
+        words, which = distinct(read_text(raw, name))
+        seconds = np.array([_duration_seconds(word, name, unit) for word in words])[which]
+        if any(":" in word for word in words) or not np.isnan(seconds).all():
+            days = seconds / _DAY
+            if unit is not None:
+                days = np.fmax(days, _numbers_in_days(raw, name, unit, "duration").values)
+            problem = "is not one clear duration; write it as h:mm:ss, or as a number with a unit"
+            return _without_faults(days, [(name, np.isnan(days) & _filled(raw, name), problem)])
+    return None if unit is None else _numbers_in_days(raw, name, unit, "duration")
 
 
-def _is_of_kind(heading: str, words: str) -> bool:
-    others = "|".join([_CLOCK, *_UNIT_WORDS])
-    name = normalize_name(split_heading(heading)[0])
-    return len(name) < 40 and bool(re.fullmatch(f"(?:{others})*(?:{words})(?:{others})*", name))
-
-
-def _find(raw: RawTable, words: str, what: str) -> str | None:
-    found = [name for name in raw.columns if _is_of_kind(name, words)]
-    found = [name for name in found if "mjd" in name.lower()] or found
-    if len(found) > 1:
-        raise raw.error(f"{listing(found)} could each be the {what}; keep one, with date and time")
-    return next(iter(found), None)
-
-
-def _duration(raw: RawTable, name: str) -> Array:
-    if isinstance(column := raw.columns[name], TimeDelta):
-        return column.to_value(u.day)
-    if (unit := _unit(raw, name)) is None:
-        raise raw.error(f"column {name!r} needs a unit: call it '{name} (s)' or '{name} (h)'")
-    return unit.to(u.day, clear_numbers(raw, name, "number or date"))
-
-
-def read_log(source: Any) -> tuple[Array, Array, RawTable, str | None]:
-    """Return each observation's start as MJD and its length in days, the table and its checksum.
-
-    An observation that is not in use has no length.
-    """
-
-    def is_heading(cell: str) -> bool:
-        return _is_of_kind(cell, f"{_START}|{_END}|{_DURATION}") or roles.is_heading(cell)
-
-    raw, sha256 = open_table(source, "the observing log", is_heading)
-    first = _find(raw, _START, "start") or _find(raw, "mjd|utc|date", "start")
-    last, length = _find(raw, _END, "end"), _find(raw, _DURATION, "duration")
-    if first is None or (last or length) is None or not len(raw):
-        raise raw.error(
-            "an observing log needs rows with a 'start', and a 'duration' or an 'end'; this has "
-            f"{len(raw)} rows of {listing(raw.columns, 40)}"
-        )
-    start = _moments(raw, first)
-    raw.refuse(first, ~np.isfinite(start), "is no start")
-    duration = _duration(raw, str(length)) if last is None else _moments(raw, last) - start
-    if last is not None and _time_of_day(raw, last) is not None:
-        duration += duration < 0  # it ends after midnight
-    raw.refuse(str(last or length), ~(duration > 0) | np.isinf(duration), "leaves it no duration")
-    if last and length and (_unit(raw, length) or isinstance(raw.columns[length], TimeDelta)):
-        differs = np.abs(_duration(raw, length) - duration) > 0.02 * duration + 60 / 86400
-        raw.refuse(length, differs, "is not end minus start; give each unbroken stretch a row")
-    return start, duration * _in_use(raw), raw, sha256
+def _duration_seconds(text: str, heading: str, unit: u.UnitBase | None) -> float:
+    """Return the seconds in ``1:30:00``, ``90 min`` or ``1h30m``; NaN for anything else."""
+    if clock := _CLOCK_DURATION.fullmatch(text):
+        days, first, second, third = (float(part or 0) for part in clock.groups())
+        if clock[4]:
+            return _DAY * days + 3600 * first + 60 * second + third
+        # Only the heading can say whether 2:30 is hours or minutes.
+        form = (split_heading(heading)[1] or "").lower()
+        if unit == u.h or re.fullmatch("h+:m+", form):
+            return 3600 * first + 60 * second
+        return 60 * first + second if unit == u.min or re.fullmatch("m+:s+", form) else np.nan
+    text = with_symbols(text)
+    if not text or _AMOUNT.sub("", text):
+        return np.nan
+    return sum(float(number) * _SECONDS[symbol] for number, symbol in _AMOUNT.findall(text))

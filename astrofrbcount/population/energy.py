@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.utils.masked import Masked
 
 from .._core import checks as check
+from .._core.columns import unmask
 from ..exceptions import InputError
 
 if TYPE_CHECKING:
@@ -29,14 +31,20 @@ def _sphere(z: Any, distance: Any, cosmology: "FLRW | None") -> tuple[u.Quantity
         raise InputError("give a redshift z, or a distance")
     if distance is not None and cosmology is not None:
         raise InputError("give a distance or a cosmology, not both")
-    if getattr(z, "unit", u.one).is_equivalent(u.m):
+    values, unknown, unit = unmask(0.0 if z is None else z)
+    if unit is not None and unit.is_equivalent(u.m):
         raise InputError("z must be a redshift; give a distance as distance=")
-    z = np.asarray(0.0 if z is None else z, float)
-    if not (np.isfinite(z) & ((z > 0) if distance is None else (z >= 0))).all():
-        raise InputError("the redshift z must be positive and finite")
+    if values.dtype.kind not in "iuf" or str(unit) not in ("None", "redshift"):
+        raise InputError(f"z must be a redshift, which is a plain number, not {z!r}")
+    values = np.where(False if unknown is None else unknown, 1.0, values)
+    if not (np.isfinite(values) & ((values > 0) if distance is None else (values >= 0))).all():
+        raise InputError("the redshift z must be positive and finite; mask one that is unknown")
     if distance is None:
-        distance = resolve_cosmology(cosmology).luminosity_distance(z)
-    return 4 * np.pi * u.Quantity(check.quantity(distance, u.cm, "distance")) ** 2, 1 + z
+        distance = resolve_cosmology(cosmology).luminosity_distance(values)
+    area = 4 * np.pi * (check.quantity(distance, u.cm, "distance") / u.cm) ** 2 * u.cm**2
+    if unknown is not None:
+        area = area * Masked(np.where(unknown, np.nan, 1.0) * u.one, mask=unknown)
+    return area, 1 + values
 
 
 def spectral_energy(
@@ -57,7 +65,7 @@ def spectral_energy(
     fluence : `~astropy.units.Quantity`
         Fluences, or their thresholds.
     z : float or array-like, optional
-        The redshift.
+        The redshift. Where it is masked, so is the energy.
     spectral_index : float, optional
         The s for which the fluence goes as frequency**s.
     distance : `~astropy.units.Quantity`, optional
@@ -90,7 +98,7 @@ def spectral_energy(
     8e+29 erg / Hz
     """
     area, stretch = _sphere(z, distance, cosmology)
-    factor = area / stretch ** (2 + check.number(spectral_index, "spectral_index"))
+    factor = area / stretch ** (2 + check.spectral_index(spectral_index))
     return (check.quantity(fluence, check.JY_MS, "fluence", zero=True) * factor).to(u.erg / u.Hz)
 
 
@@ -109,7 +117,7 @@ def band_energy(
     fluence : `~astropy.units.Quantity`
         Fluences, or their thresholds.
     z : float or array-like, optional
-        The redshift.
+        The redshift. Where it is masked, so is the energy.
     bandwidth : `~astropy.units.Quantity`
         Δν. Some authors take each burst's own bandwidth, which gives each burst its own
         energy threshold; others take the centre frequency.

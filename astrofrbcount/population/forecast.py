@@ -16,10 +16,11 @@ from .._core.types import Array, Real, Seed
 from ..exceptions import InputError, ReliabilityWarning
 from ..stats.laws import Law, PowerLaw
 from ..surveys import Beam, Survey
+from ..surveys.beams import SKY
 from ..surveys.survey import require
 from .known_sky import KnownSky, known_sky
 from .losses import Losses, beam_with, left_out
-from .response import SKY, Response, fluence_ratio, observed, resolve_survey
+from .response import Response, fluence_ratio, observed, resolve_survey
 
 #: A threshold that lies beyond the measured fluences by this factor is an extrapolation.
 _FAR = 5.0
@@ -254,7 +255,7 @@ def expected_bursts(
         fluence_threshold=planned.fluence_threshold,
         includes=", ".join(includes),
         left_out="; ".join(omitted),
-        notes=(*doubts, *notes),
+        notes=(*doubts, *notes, *planned.notes),
         _means=found.possible(threshold)[:, 0],
         _yield=found,
     )
@@ -273,7 +274,7 @@ def _to_frequency(
         return 1.0, said * (planned.frequency is not None and not asked), said * asked
     if planned.frequency is None:
         return 1.0, [f"the survey is taken to observe at {sky.frequency:.5g}"], []
-    index = sky.spectral_index if index is None else check.number(index, "spectral_index")
+    index = sky.spectral_index if index is None else check.spectral_index(index)
     span = f"from {sky.frequency:.5g} to {planned.frequency:.5g}"
     if index is not None:
         ratio = fluence_ratio(planned.frequency, sky.frequency, index)

@@ -229,6 +229,8 @@ def fit_injections(
     if fluence is not None:
         above = check.quantity(fluence, check.JY_MS, "fluence", one=True)
         sky = replace(sky, log_fluence=np.log(above.value))
+        if abs(sky.log_fluence - slope.pivot) * max(1, -slope.alpha) > 100:
+            raise InputError(f"{above:g} is too far from the bursts' fluences to give a rate above")
 
     pvalue, label = None, label_of(NULL_MODEL)
     driver = Driver(rng=rng, executor=executor, progress=progress)

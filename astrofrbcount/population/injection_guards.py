@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from .._core.checks import JY_MS
-from .._core.display import listing
+from .._core.display import counted, listing
 from .._core.sample import Sample
 from .._core.types import Array
 from ..stats.diagnostics import unshared_rounding
@@ -23,6 +23,8 @@ _NOTICEABLE = 0.3
 _UNTRIED = 0.01
 #: The width in ln fluence of the stretch at each end from which the counts are extrapolated.
 _FAINT_END, _BRIGHT_END = 0.15, 1.0
+#: A burst is far above the injections if its S/N is this many times their highest.
+_FAR_ABOVE = 2
 #: Properties that are known to affect a search, if a table has them.
 _USUAL = ("width", "dm", "scattering")
 
@@ -76,6 +78,13 @@ def doubts_of_fluences(
             f"the weights imply that the search recovers {share.max():.3g} times the bursts that "
             "there are, so the rate is too low. Check n_drawn and drawn_from, and that population "
             "has every property that a column of joint densities covers"
+        )
+
+    if above := np.count_nonzero(log_s > injected_s.max() + np.log(_FAR_ABOVE)):
+        doubts.append(
+            f"the S/N of {counted(above, 'burst')} is over {_FAR_ABOVE} times that of any "
+            "injection, which makes the slope too flat; inject brighter ones, or leave the bright "
+            "bursts out with s_max (--s-max)"
         )
 
     # Only rounding puts bursts exactly at the threshold.

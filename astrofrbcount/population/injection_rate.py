@@ -14,8 +14,8 @@ from ..modeling import PowerLawCounts
 from ..modeling.intervals import Calibration
 from ..stats.laws import Law, PowerLaw
 from ..surveys import Survey
+from ..surveys.beams import SKY
 from .injection_cells import CellFit
-from .response import SKY
 from .reweighting import ReweightedSlope
 from .sky_rate import SkyRate
 

@@ -25,6 +25,13 @@ def _ends_abruptly(levels: Array) -> bool:
     return bool(levels[0] > 30 * outer and outer < 2 * inner)
 
 
+def _falls_steeply(found: Array, expected: Array) -> bool:
+    """Return whether a range has under half the share of its draws that an earlier one has."""
+    surely = np.maximum(found - _SIGMAS / 2 * np.sqrt(found), 0) / np.maximum(expected, 1)
+    half = np.maximum.accumulate(surely) * expected / 2
+    return bool((found + _SIGMAS / 2 * np.sqrt(half) < half).any())
+
+
 class Injections(Printable):
     """Bursts that were injected into a search, with the S/N at which it recovered them.
 
@@ -95,7 +102,7 @@ class Injections(Printable):
         self.sky_fraction = sky_fraction
         if sky_fraction is not None:
             self.sky_fraction = check.number(sky_fraction, "sky_fraction", above=0, below=1 + 1e-9)
-        self._doubts: list[str] = []
+        self._doubts = list(self._table.notes)
         self.n_drawn = self._count(n_drawn)
         self._doubts += self._mismatches()
         for doubt in self._doubts:
@@ -154,9 +161,30 @@ class Injections(Printable):
                     "from drawn_from would give. Check its distribution and unit, and that n_drawn "
                     "counts the draws that were missed or dropped"
                 )
+            elif self._is_another_law(name, drawn):
+                doubts.append(
+                    f"the table lists every draw, and their {name} does not follow drawn_from, so "
+                    "the slope and the rate will be wrong. Check its distribution and unit"
+                )
+            elif name == "fluence" and _falls_steeply(found, expected):
+                doubts.append(
+                    "the table holds a far smaller share of the bright draws than of fainter ones. "
+                    "Either the search loses bright bursts, or drawn_from is flatter than the "
+                    "true distribution, and then the slope and the rate will be wrong"
+                )
         if self.snr.all() and self.n_drawn == len(self.snr) and not doubts:
             doubts.append("every draw was recovered; n_drawn must count the missed ones too")
         return doubts
+
+    def _is_another_law(self, name: str, drawn: Any) -> bool:
+        """Return whether a table of all the draws fails the Kolmogorov-Smirnov test by far."""
+        values = np.sort(self._table.values(name)[0])
+        if len(values) < self.n_drawn or np.isnan(values).any():
+            return False
+        # Ties are compared at their middle, so that rounded values pass.
+        places = np.searchsorted(values, values, "left") + np.searchsorted(values, values, "right")
+        distance = np.abs(drawn.cdf(values) - places / (2 * len(values))).max()
+        return bool(distance > max(0.02, _SIGMAS / 2 / np.sqrt(len(values))))
 
     def _range(self, name: str) -> tuple[float, float]:
         """Return the lowest and highest value of a property that were drawn, in its own unit."""

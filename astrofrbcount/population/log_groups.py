@@ -12,7 +12,7 @@ from .._core.sample import Sample
 from .._core.types import Array, PerBurst, Values
 from ..exceptions import DataWarning, InputError
 from ..inference.groups import group_codes, range_edges
-from ..io.times import TELESCOPE
+from ..io.arrivals import TELESCOPE
 from .observing_log import SECOND, ObservingLog, follows_time
 
 
@@ -40,14 +40,14 @@ def split_log(
             values, unit, _ = as_covariate(own, by)
             cuts, ranges = range_edges(edges, unit, by)
             groups = {r: np.searchsorted(cuts, values, "right") == i for i, r in enumerate(ranges)}
-        return {label: (has[rows], log.duration * has) for label, has in groups.items()}
+        return {label: (has[rows], log.exposure * has) for label, has in groups.items()}
 
     codes, labels = group_codes(table, sample, by, "by", edges)
     if (codes[rows >= 0] < 0).any():
         raise InputError("with by, every burst needs a group")
     if edges is not None and is_time:
         cuts = np.concatenate([[-np.inf], range_edges(edges, u.day, "time")[0], [np.inf]])
-        days = np.diff(np.clip(cuts[:, None] - log.start, 0, log.duration), axis=0)
+        days = np.diff(np.clip(cuts[:, None] - log.start, 0, log.duration), axis=0) * log.live
         return {label: (codes == i, days[i]) for i, label in enumerate(labels)}
     name, inside = by if isinstance(by, str) else "by", rows >= 0
     if name.lower() in TELESCOPE or follows_time(codes[inside], mjd[inside]):
@@ -60,7 +60,7 @@ def split_log(
         DataWarning,
         stacklevel=4,
     )
-    return {label: (codes == i, log.duration) for i, label in enumerate(labels)}
+    return {label: (codes == i, log.exposure) for i, label in enumerate(labels)}
 
 
 def _is_time(table: Table, sample: Sample, mjd: Array, by: PerBurst) -> bool:

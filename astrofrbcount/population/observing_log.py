@@ -11,13 +11,14 @@ from .._core.columns import as_mjd, as_text
 from .._core.display import counted, listing
 from .._core.types import Array
 from ..exceptions import DataWarning, InputError
+from ..io.arrivals import SOURCE, TELESCOPE, Arrivals
 from ..io.columns import carried_column
 from ..io.conditions import Condition
 from ..io.headings import normalize_name
+from ..io.logs import read_log
 from ..io.raw import RawTable
 from ..io.roles import matching_columns
 from ..io.schema import BY_USER
-from ..io.times import SOURCE, TELESCOPE, Arrivals, read_log
 from ..surveys.names import parse_names
 
 SECOND = 1 / 86400
@@ -42,6 +43,8 @@ class ObservingLog:
 
     start: Array
     duration: Array
+    #: The share of each that was on source; the rest is dead time.
+    live: Array
     #: Each one's row of the table.
     rows: Array
     table: RawTable
@@ -52,8 +55,10 @@ class ObservingLog:
         """Return the observations in which these bursts could have come."""
         if isinstance(source, cls):
             return source
-        start, duration, table, sha256 = read_log(source)
-        log = cls(start, duration, np.arange(len(start)), table, sha256)._only(duration > 0)
+        read = read_log(source)
+        live = read.exposure / np.where(read.exposure > 0, read.duration, 1)
+        rows = np.arange(len(live))
+        log = cls(read.start, read.duration, live, rows, read.raw, read.sha256)._only(live > 0)
         log, reasons = log._of_source(bursts), bursts.text("reason")
         for reason in np.unique(reasons).tolist():
             if reason.startswith("fails ") or reason == BY_USER:
@@ -68,18 +73,21 @@ class ObservingLog:
     def end(self) -> Array:
         return self.start + self.duration
 
+    @property
+    def exposure(self) -> Array:
+        return self.duration * self.live
+
     def column(self, *names: str) -> Any:
         """Return the first of these columns that the log has, or None."""
-        names = TELESCOPE if names[0].lower() in TELESCOPE else names
+        names = (*names, *TELESCOPE) if names[0].lower() in TELESCOPE else names
         found = [own for name in names for own in matching_columns(self.table, name)]
         return carried_column(self.table, found[0])[self.rows] if found else None
 
     def _only(self, kept: Array) -> "ObservingLog":
         if not kept.any():
             raise self.table.error("none of the log's observations is left for these bursts")
-        return replace(
-            self, start=self.start[kept], duration=self.duration[kept], rows=self.rows[kept]
-        )
+        arrays = ("start", "duration", "live", "rows")
+        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     def _of_source(self, bursts: Arrivals) -> "ObservingLog":
         if (column := self.column(*SOURCE)) is None or len(set(as_text(column))) == 1:
@@ -147,8 +155,7 @@ class ObservingLog:
     def assign(self, bursts: Arrivals, which: Array) -> Array:
         """Return the observation of each of these bursts; -1, with a warning, if it has none."""
         mjd, telescopes = bursts.mjd[which], np.strings.lower(bursts.text(*TELESCOPE)[which])
-        if n := np.count_nonzero(np.isnan(mjd)):
-            raise InputError(f"{counted(n, 'burst')} have no arrival time, so no observation")
+        bursts.require_times(which)
         rows, column = self._place(mjd), self.column(*TELESCOPE)
         own = np.strings.lower(as_text([""] if column is None else column))
         for name in set(own.tolist()) & set(telescopes.tolist()) - {""}:

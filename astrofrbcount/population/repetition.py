@@ -19,7 +19,7 @@ from .._core.types import Array, Seed
 from .._core.validation import prepare
 from ..exceptions import DataWarning, InputError, ReliabilityWarning, TooFewBurstsError
 from ..inference.groups import group_by_gaps
-from ..io.times import Arrivals, read_arrivals
+from ..io.arrivals import Arrivals, read_arrivals
 from ..stats import renewal
 from ..stats.renewal import Marginal, Waits
 from .observing_log import SECOND, ObservingLog
@@ -27,6 +27,7 @@ from .observing_log import SECOND, ObservingLog
 _MERGE = "merge_within=1 * u.s (--merge-within '1 s')"
 #: The waiting times that a fit of the shape needs, and that its intervals need to hold.
 _FEWEST_WAITS, _ENOUGH_WAITS = 2, 10
+_MUCH_DEAD_TIME = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -152,8 +153,7 @@ def _counted(times: Any, merge_within: u.Quantity | None) -> tuple[Arrivals, Arr
                 DataWarning,
                 stacklevel=3,
             )
-    if n := np.count_nonzero(~np.isfinite(bursts.mjd[which])):
-        raise InputError(f"{n} of {counted(len(which), 'burst')} have no arrival time")
+    bursts.require_times(which)
     which = which[np.argsort(bursts.mjd[which], kind="stable")]
     if merge_within is not None:
         within = check.quantity(merge_within, u.s, "merge_within", one=True)
@@ -285,8 +285,9 @@ def fit_repetition(
     log, n_mc_samples = ObservingLog.read(observations, bursts), check.replicates(n_mc_samples)
     mjd, rows = bursts.mjd[which], log.assign(bursts, which)
     n_ignored = len(bursts.mjd) - int(np.count_nonzero(rows >= 0))
-    since_start, rows = (mjd - log.start[rows])[rows >= 0], rows[rows >= 0]
-    waits = Waits.of(since_start, rows, log.duration)
+    # Dead time is spread evenly, so each observation's clock runs slow by its share of that.
+    since_start, rows = ((mjd - log.start[rows]) * log.live[rows])[rows >= 0], rows[rows >= 0]
+    waits = Waits.of(since_start, rows, log.exposure)
     _require_waits(waits, shape)
     if shape is not None:
         shape = check.number(shape, "shape", at_least=0.05, below=20.001)
@@ -298,17 +299,22 @@ def fit_repetition(
         rate, of_poisson = np.exp(best[1]), waits.n * (np.log(waits.n / waits.exposure) - 1)
         if shape is None:
             posteriors["shape"], shape = of_shape, float(np.exp(best[0]))
-        doubts = _doubts(waits, shape, np.bincount(rows, minlength=len(log)), log.duration)
+        doubts = _doubts(waits, shape, np.bincount(rows, minlength=len(log)), log.exposure)
     if "shape" in posteriors:
+        if (dead := 1 - waits.exposure / log.duration.sum()) > _MUCH_DEAD_TIME:
+            doubts.append(
+                f"{dead:.0%} of the log is dead time. Gaps in the recording look like clustering, "
+                "so the Weibull shape may be too low; give each unbroken stretch a row"
+            )
         if len(waits.between) < _ENOUGH_WAITS:
             doubts.append(
                 f"there are only {len(waits.between)} waiting times, so the intervals depend on "
                 "the priors"
             )
         if n_mc_samples:
-            test = renewal.PoissonTest(waits.n, log.duration)
-            places = np.clip(since_start, 0, log.duration[rows] * (1 - 1e-9))
-            places = np.sort(places + (np.cumsum(log.duration) - log.duration)[rows])
+            test = renewal.PoissonTest(waits.n, log.exposure)
+            places = np.clip(since_start, 0, log.exposure[rows] * (1 - 1e-9))
+            places = np.sort(places + (np.cumsum(log.exposure) - log.exposure)[rows])
             null = simulate(
                 test,
                 n_mc_samples,
@@ -324,7 +330,7 @@ def fit_repetition(
     return RepetitionFit(
         rate / u.day, shape, float(log_likelihood), float(of_poisson), pvalue, waits.n, n_ignored,
         24 * waits.exposure * u.h, tuple(doubts),
-        _waits=waits, _durations=log.duration, _posteriors=posteriors,
+        _waits=waits, _durations=log.exposure, _posteriors=posteriors,
     )  # fmt: skip
 
 

@@ -15,9 +15,8 @@ from ..modeling.family import Family, family_of
 from ..stats.laws import Law, PowerLaw
 from ..stats.numerics import log_weighted_sum
 from ..surveys import Beam, Survey, get_survey
+from ..surveys.beams import SKY
 
-#: The whole sky, in square degrees.
-SKY = (4 * np.pi * u.sr).to_value(u.deg**2)
 #: A beam is followed down to a sensitivity of exp(-DEPTH).
 DEPTH = 30.0
 #: Numbers that one evaluation of the sky's counts may need.
@@ -35,7 +34,10 @@ def resolve_survey(survey: str | Survey | None, **overrides: Any) -> Survey:
 
 def fluence_ratio(frequency: u.Quantity, reference: u.Quantity, spectral_index: float) -> float:
     """Return a burst's fluence at one frequency over that at another."""
-    return float(frequency / reference) ** spectral_index
+    log_ratio = np.log(float(frequency / reference)) * check.spectral_index(spectral_index)
+    if abs(log_ratio) > 100:
+        raise InputError(f"{frequency:g} is too far from {reference:g} to scale fluences to it")
+    return float(np.exp(log_ratio))
 
 
 def sky_family(model: CountsModel) -> tuple[Family, float]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -15,12 +16,20 @@ from ..exceptions import InputError, ReliabilityWarning
 from ..io.schema import burst_table
 from ..modeling import CountsModel
 from ..surveys import Beam, Survey
+from ..surveys.beams import SKY
 from ..surveys.survey import require
 from .distributions import as_distribution
 from .injections import Injections
 from .known_sky import known_sky
-from .losses import observed_width, reference_width, threshold_factor, warn_if_unsmeared
-from .response import DEPTH, SKY, fluence_ratio, resolve_survey
+from .losses import (
+    observed_width,
+    reference_width,
+    require_searched,
+    share_searched,
+    threshold_factor,
+    warn_if_unsmeared,
+)
+from .response import DEPTH, fluence_ratio, resolve_survey
 
 _BATCH = 100_000
 _MOST_TRIALS = 5 * 10**8
@@ -36,12 +45,22 @@ def _snr_per_fluence(survey: Any, width: Real, dm: Real) -> Array:
     )
 
 
+def _without_losses(survey: Survey) -> Survey:
+    """Return a survey that sees each burst at its intrinsic width, for a sky with no widths."""
+    return replace(survey, sampling_time=None, max_width=None)
+
+
 def _shells(beam: Beam | None, deepest: float) -> tuple[Array, Array]:
     """Return -ln B and the square degrees of thin shells of a beam, or of the whole sky."""
     if beam is None:
         return np.zeros(1), np.array([SKY])
     edges = np.arange(0, deepest, _SHELL)
     return edges[1:] - _SHELL / 2, np.diff(beam._within(edges))
+
+
+def _is_searched(survey: Survey, width: Real, dm: Real, rng: np.random.Generator) -> Array:
+    share = share_searched(survey, width, dm)
+    return share > (0 if survey.dm_efficiency is None else rng.random(np.shape(share)))
 
 
 def _with_noise(snr: Array, noise: float, rng: np.random.Generator) -> Array:
@@ -64,6 +83,7 @@ class _Search:
         faintest_snr = pools["snr_threshold"].min() - NOISE_REACH * noise
         if faintest_snr <= 0:
             raise InputError(f"every threshold must be above {NOISE_REACH:g} times the noise")
+        require_searched(survey, share_searched(survey, pools["width"].min(), pools["dm"]))
         best = _snr_per_fluence(self.survey, pools["width"].min(), pools["dm"].min())
         self.faintest = np.log(faintest_snr / best / self.ratio)
         self.depth, area = _shells(survey.beam, DEPTH)
@@ -95,7 +115,8 @@ class _Search:
                 "beam_response": np.exp(-depth),
             }
         )
-        return table[snr >= drawn["snr_threshold"]]
+        searched = _is_searched(self.survey, drawn["width"], drawn["dm"], rng)
+        return table[(snr >= drawn["snr_threshold"]) & searched]
 
 
 def simulate_survey(
@@ -163,8 +184,8 @@ def simulate_survey(
 
     Notes
     -----
-    The observed width is the intrinsic one and the smearing across a channel, added in quadrature,
-    and at least one sample. Fluence, width, DM and place in the beam are independent.
+    The :ref:`losses <losses>` to width and DM are those of a rate, and there are none unless one of
+    the two is given. Fluence, width, DM and place in the beam are independent.
 
     References
     ----------
@@ -199,7 +220,8 @@ def simulate_survey(
         width = losses.widths * u.ms if width is None and losses.widths is not None else width
         dm = losses.dms * check.DM_UNIT if dm is None and losses.dms is not None else dm
     if width is None:
-        width = 1 * u.ms if setup.width is None else setup.width
+        setup = _without_losses(setup) if dm is None else setup
+        width = reference_width(setup) * u.ms
     pools = {
         "snr_threshold": thresholds,
         "width": np.ravel(check.quantity(width, u.ms, "width").value),
@@ -308,8 +330,11 @@ def simulate_injections(
     if "dm" in drawn:
         warn_if_unsmeared(setup)
     depth, area = _shells(setup.beam, -np.log(_FAINTEST_RESPONSE))
-    gain = _snr_per_fluence(setup, drawn.get("width", reference_width(setup)), drawn.get("dm", 0.0))
+    setup = setup if len(drawn) > 1 else _without_losses(setup)
+    width, dm = drawn.get("width", reference_width(setup)), drawn.get("dm", np.zeros(count))
+    gain = _snr_per_fluence(setup, width, dm)
     snr = drawn["fluence"] * gain * np.exp(-rng.choice(depth, count, p=area / area.sum()))
     snr = _with_noise(snr, check.number(noise, "noise", at_least=0), rng)
-    table = Table(drawn | {"snr": np.where(snr >= setup.snr_threshold, snr, np.nan)})
+    found = (snr >= setup.snr_threshold) & _is_searched(setup, width, dm, rng)
+    table = Table(drawn | {"snr": np.where(found, snr, np.nan)})
     return Injections(table, drawn_from=laws, n_drawn=count, sky_fraction=min(area.sum() / SKY, 1))

@@ -20,10 +20,11 @@ from ..inference.slope import SlopeFit
 from ..modeling import PowerLawCounts
 from ..stats.laws import Law, PowerLaw
 from ..surveys import Beam, PowerLawBeam, Survey
+from ..surveys.beams import SKY
 from ..surveys.survey import require
 from .known_sky import KnownSky
-from .losses import Losses, beam_with, left_out, threshold_factor
-from .response import SKY, resolve_survey
+from .losses import Losses, beam_with, left_out, require_searched, share_searched, threshold_factor
+from .response import resolve_survey
 from .sky_surveys import Band
 
 #: The number of slopes drawn from a fit.
@@ -284,8 +285,8 @@ def all_sky_rate(
     spectral_index : float, optional
         Required with ``frequency``.
     width : `~astropy.units.Quantity`, optional
-        Give the rate for bursts of this width. The threshold goes as its square root,
-        down to the survey's sampling time.
+        Give the rate for bursts of this width. The threshold goes as the square root of
+        the width that the search sees.
     burst_widths, burst_dms : `~astropy.units.Quantity`, optional
         Samples of the sky's intrinsic widths and DMs, whose :ref:`losses <losses>` are then
         allowed for.
@@ -337,6 +338,7 @@ def all_sky_rate(
             raise InputError("give one width, or burst_widths and burst_dms, but not both")
         require(setup, "scaling to another width", "width")
         width = check.quantity(width, u.ms, "width", one=True)
+        require_searched(setup, share_searched(setup, width.value, 0.0))
         raised = setup.fluence_threshold * threshold_factor(setup, width.value, 0.0)
         setup = replace(setup, fluence_threshold=raised, width=width)
     if fluence is not None:
@@ -427,7 +429,7 @@ def rate_of_survey(
         setup.width if losses is None else None,
         setup.name,
         "; ".join(omitted),
-        (*notes, *[NO_LOSSES] * (losses is None)),
+        (*notes, *filter(None, [setup.caveat]), *setup.notes, *[NO_LOSSES] * (losses is None)),
         share_kept=None if losses is None else beam._moment(-slope) / solid_angle.value,
         _shape=PowerLaw(slope),
         _shapes=PowerLaw(np.minimum(slopes, -0.01)[:, None]),

@@ -41,7 +41,7 @@ class Band:
         if self.frequency is not None:
             frequency = check.quantity(self.frequency, u.MHz, "frequency", one=True)
             object.__setattr__(self, "frequency", frequency)
-            check.number(self.spectral_index, "spectral_index")
+            check.spectral_index(self.spectral_index)
 
     def stamped(self, model: Any) -> Any:
         """Return a model that remembers this frequency and spectral index, if there are any."""

@@ -19,7 +19,7 @@ from .._core.types import Array, Data, PerBurst, Seed, Values
 from .._core.validation import prepare
 from ..exceptions import InputError, ReliabilityWarning
 from ..inference.groups import split_sample
-from ..io.times import read_arrivals
+from ..io.arrivals import read_arrivals
 from ..stats.exact import poisson_interval
 from ..stats.resampling import RateBootstrap, effective_groups
 from .log_groups import split_log
@@ -310,7 +310,7 @@ def logged_rate(
         for label, (among, days) in parts.items()
         if days.any()
     }
-    return replace(rate(np.ones(sample.n, bool), log.duration, sample.n_ignored), groups=groups)
+    return replace(rate(np.ones(sample.n, bool), log.exposure, sample.n_ignored), groups=groups)
 
 
 def _each_observation(start: Array, hours: u.Quantity, counts: Array) -> QTable:

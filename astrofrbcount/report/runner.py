@@ -1,7 +1,7 @@
 """The request that `analyze` was given, and the tools that its sections calculate with."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +16,7 @@ from .._core.types import Array, Driver, PerBurst, Values
 from .._core.validation import Selection
 from ..exceptions import FRBCountWarning, InputError
 from ..inference.groups import group_by_gaps, group_codes, split_sample
-from ..io.times import read_arrivals
+from ..io.arrivals import read_arrivals
 
 #: A numeric column with more different values than this is split, not enumerated.
 _MOST_GROUPS = 12
@@ -72,7 +72,7 @@ class AnalysisRunner:
         rows[use] = self.log.assign(bursts, use)
         table["use"] = rows >= 0
         table["reason"] = np.where(use & (rows < 0), "in no observation", table["reason"])
-        self.observation, self.exposure = rows, self.log.duration.sum() * 24 * u.hour
+        self.observation, self.exposure = rows, self.log.exposure.sum() * 24 * u.hour
         for name in (self.by, self.trend):
             if isinstance(name, str) and name.lower() not in map(str.lower, table.colnames):
                 if (column := self.log.column(name)) is not None:
@@ -86,7 +86,10 @@ class AnalysisRunner:
         """Return where ``by`` is split: at its median, if it has too many values to compare."""
         if self.edges is not None or self.by is None:
             return self.edges
-        if len(group_codes(self.table, sample, self.by, "by")[1]) <= _MOST_GROUPS:
+        n_groups = len(group_codes(self.table, sample, self.by, "by")[1])
+        # Where most bursts have a value of their own, the column is a measurement and no label.
+        is_measured = n_groups > max(2, sample.n / 2) and not isinstance(self.exposure, Mapping)
+        if n_groups <= _MOST_GROUPS and not is_measured:
             return None
         try:
             numbers = sample.pick(as_covariate(per_row(self.table, self.by, "by"), "by")[0])

@@ -107,6 +107,7 @@ class SkyReport:
             for note in rate.notes
             if note != NO_LOSSES  # the fit says that once for all
         ]
+        of_rates += [f"{name}: {n}" for name, own in self.slopes.items() for n in own.survey.notes]
         return list(dict.fromkeys([*self.fit.notes, *of_rates, *self.warnings, *self._caveats]))
 
     @property

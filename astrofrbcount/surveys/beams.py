@@ -14,6 +14,9 @@ from .._core.columns import unmask
 from .._core.types import Array
 from ..exceptions import InputError
 
+#: The whole sky, in square degrees.
+SKY = (4 * np.pi * u.sr).to_value(u.deg**2)
+
 
 def freeze(instance: object, **fields: Any) -> None:
     """Set fields of a frozen dataclass, as copies that cannot be changed in place."""
@@ -126,21 +129,45 @@ class GaussianBeam(_GammaBeam):
         Full width at half maximum.
     n_beams : int, optional
         Number of beams.
+    min_response : float, optional
+        The sensitivity B at which each beam ends: 0.5 if only the half-power beam is searched.
     """
 
     fwhm: u.Quantity
     n_beams: int = 1
+    min_response: float = 0.0
 
     def __post_init__(self) -> None:
         _freeze_dish(self)
+        lowest = check.number(self.min_response, "min_response", at_least=0, below=1)
+        freeze(self, min_response=lowest, _lowest_power=-np.inf if lowest else 0.0)
 
     def _law(self) -> tuple[float, float]:
         return self.n_beams * np.pi * self.fwhm.value**2 / (4 * np.log(2)), 1.0
+
+    def _moment(self, power: float) -> float:
+        if not self.min_response:
+            return super()._moment(power)
+        depth = -np.log(self.min_response)
+        return float(self._law()[0] * depth * special.exprel(-power * depth))
+
+    def _within(self, depth: Array) -> Array:
+        deepest = -np.log(self.min_response) if self.min_response else np.inf
+        return super()._within(np.minimum(depth, deepest))
 
 
 def _freeze_dish(beam: Any) -> None:
     fwhm = check.quantity(beam.fwhm, u.deg, "fwhm", one=True)
     freeze(beam, fwhm=fwhm, n_beams=check.count(beam.n_beams, "n_beams", 1))
+    _require_within_sky(beam.n_beams * np.pi / 4 * fwhm.value**2)
+
+
+def _require_within_sky(square_degrees: float) -> None:
+    if square_degrees > 1.001 * SKY:  # the sky's area is often rounded up
+        raise InputError(
+            f"a field of view of {square_degrees:.6g} deg2 exceeds the sky, which has {SKY:.0f}; "
+            "check its unit"
+        )
 
 
 @dataclass(frozen=True)
@@ -165,6 +192,7 @@ class PowerLawBeam(_GammaBeam):
     def __post_init__(self) -> None:
         omega = check.quantity(self.omega_1, u.deg**2, "omega_1", one=True)
         freeze(self, omega_1=omega, k=check.number(self.k, "k", above=0))
+        _require_within_sky(self._moment(1.5))
 
     def _law(self) -> tuple[float, float]:
         return self.omega_1.value, self.k
@@ -180,6 +208,7 @@ class FieldOfView(Beam):
 
     def __post_init__(self) -> None:
         freeze(self, area=check.quantity(self.area, u.deg**2, "a field of view", one=True))
+        _require_within_sky(self.area.value)
 
     def _moment(self, power: float) -> float:
         return float(self.area.value)
@@ -239,6 +268,7 @@ class TabulatedBeam(_BinnedBeam):
         if not area.value.any():
             raise InputError("solid_angle is zero in every bin")
         freeze(self, b=b, solid_angle=area)
+        _require_within_sky(self._moment(1.5))
 
     @cached_property
     def _bins(self) -> tuple[Array, Array]:

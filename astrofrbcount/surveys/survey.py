@@ -25,6 +25,8 @@ UNITS = {
     "frequency": u.MHz,
     "channel_width": u.MHz,
     "exposure": u.day,
+    "max_dm": check.DM_UNIT,
+    "max_width": u.ms,
 }
 
 
@@ -92,13 +94,22 @@ class Survey(Printable):
     fluence_threshold : `~astropy.units.Quantity`, optional
         The on-axis fluence that reaches ``snr_threshold``.
     width : `~astropy.units.Quantity`, optional
-        The burst width at which ``fluence_threshold`` holds.
+        The width, as the search sees it, at which ``fluence_threshold`` holds.
     sampling_time : `~astropy.units.Quantity`, optional
-        The time resolution: no burst appears narrower.
+        The time resolution, which adds to a burst's width in quadrature.
     frequency : `~astropy.units.Quantity`, optional
         The centre frequency.
     channel_width : `~astropy.units.Quantity`, optional
         The width of a channel, across which a burst is smeared by its DM.
+    max_dm : `~astropy.units.Quantity`, optional
+        The highest DM that is searched.
+    dm_efficiency : tuple, optional
+        Rising DMs, as a Quantity, and the share of the bursts that is found at each. It is 1
+        below the first DM, and 0 above the last.
+    max_width : `~astropy.units.Quantity`, optional
+        The widest filter of the search.
+    beyond_max_width : {'lost', 'weakened'}, optional
+        Whether a wider burst is missed, or found with an S/N that falls as 1 / width.
     calibration_error : float, optional
         The error of ln ``fluence_threshold``: 0.2 for about 20%. Rates and forecasts include it
         if it is given, and a fit of the sky's counts otherwise assumes 0.3.
@@ -113,7 +124,9 @@ class Survey(Printable):
     reference : str, optional
         What to cite for the survey.
     caveat : str, optional
-        A sentence that is printed with the survey's slope.
+        A sentence that is printed with the survey's slope and its rate.
+    notes : tuple of str, optional
+        What this description leaves out. Rates and forecasts repeat these sentences.
     telescopes : tuple of str, optional
         How catalogues name the telescope.
     start, end : `datetime.date`, optional
@@ -134,6 +147,10 @@ class Survey(Printable):
     sampling_time: u.Quantity | None = None
     frequency: u.Quantity | None = None
     channel_width: u.Quantity | None = None
+    max_dm: u.Quantity | None = None
+    dm_efficiency: tuple[u.Quantity, Any] | None = None
+    max_width: u.Quantity | None = None
+    beyond_max_width: str = "lost"
     calibration_error: float | None = None
     beam: Beam | None = None
     exposure: u.Quantity | None = None
@@ -141,6 +158,7 @@ class Survey(Printable):
     label: str = ""
     reference: str = ""
     caveat: str = ""
+    notes: tuple[str, ...] = ()
     telescopes: tuple[str, ...] = ()
     start: datetime.date | None = None
     end: datetime.date | None = None
@@ -161,7 +179,11 @@ class Survey(Printable):
         telescopes = [self.telescopes] if isinstance(self.telescopes, str) else self.telescopes
         freeze(self, label=str(self.label or self.name))
         freeze(self, name=self.name.lower(), telescopes=tuple(telescopes))
-        freeze(self, sources=dict(self.sources))
+        notes = [self.notes] if isinstance(self.notes, str) else self.notes
+        freeze(self, sources=dict(self.sources), notes=tuple(notes))
+        check.choice(self.beyond_max_width, "beyond_max_width", ("lost", "weakened"))
+        if self.dm_efficiency is not None:
+            freeze(self, dm_efficiency=_checked_dm_efficiency(self.dm_efficiency))
         if self.snr_threshold is not None:
             freeze(self, snr_threshold=check.number(self.snr_threshold, "snr_threshold", above=0))
         if self.n_bursts is not None:
@@ -191,8 +213,23 @@ class Survey(Printable):
         names += ["reference", "caveat"]
         values = [(name, getattr(self, name)) for name in names]
         rows = [(name, v) for name, v in values if v is not None and str(v)]
+        rows += [("note", printable(note)) for note in self.notes]
         title = self.name if self.label.lower() == self.name else f"{self.name} ({self.label})"
         return describe(f"Survey {printable(title)}", rows or [("properties", "none")])
+
+
+def _checked_dm_efficiency(given: Any) -> tuple[u.Quantity, Array]:
+    try:
+        dm, share = given[0], np.array(given[1], float)
+    except (TypeError, ValueError, LookupError):
+        raise InputError("dm_efficiency must be a pair: the DMs, and the shares found") from None
+    dm = check.quantity(dm, check.DM_UNIT, "the DMs of dm_efficiency", zero=True)
+    if dm.ndim != 1 or dm.shape != share.shape or len(dm) < 2 or (np.diff(dm.value) <= 0).any():
+        raise InputError("dm_efficiency needs two or more rising DMs, and a share for each")
+    if not ((share >= 0) & (share <= 1 + 1e-6)).all():
+        raise InputError("the shares of dm_efficiency must lie between 0 and 1")
+    dm.flags.writeable = share.flags.writeable = False
+    return dm, share
 
 
 def require(survey: Survey, purpose: str, *names: str) -> None:

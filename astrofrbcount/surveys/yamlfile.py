@@ -5,6 +5,7 @@ Every scalar is read as text and converted here, because YAML itself would make 
 """
 
 import datetime
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from astropy.table import Table
 
 from .._core import checks as check
 from .._core.columns import as_flags
+from .._core.units import parse_quantity
 from .._core.yaml_limits import check_aliases
 from ..exceptions import InputError, SurveyError
 from .beams import AiryBeam, Beam, GaussianBeam, PowerLawBeam, TabulatedBeam
@@ -23,15 +25,17 @@ from .names import canonical_names
 from .survey import RULES, UNITS, Cut, Record, Survey
 
 FORMAT_VERSION = 1
+#: A larger file would take minutes to parse.
+MAX_BYTES = 2 * 2**20
 
 Converter = Callable[[Any], Any]
 
 
 class _Loader(yaml.BaseLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [str(key.value) for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
-        for key in keys:
-            if keys.count(key) > 1:
+        keys = Counter(str(key.value) for key, _ in node.value if isinstance(key, yaml.ScalarNode))
+        for key, count in keys.items():
+            if count > 1:
                 raise InputError(f"the key {key!r} appears twice")
         return super().construct_mapping(node, deep)
 
@@ -54,8 +58,8 @@ def _positive(value: object) -> float:
 
 def _quantity(value: object) -> Any:
     try:
-        result = u.Quantity(_text(value))
-    except (TypeError, ValueError):
+        result = parse_quantity(_text(value))
+    except ValueError:
         raise InputError('must be a number, with any unit written as in "26 Jy ms"') from None
     return float(result) if result.unit == u.one else result
 
@@ -103,7 +107,7 @@ def _tabulated_beam(b: Any, solid_angle: Any, unit: Any) -> Beam:
 
 _DISH: dict[str, Converter] = {"fwhm": _quantity, "n_beams": _quantity}
 _BEAMS: dict[str, tuple[Callable[..., Beam], dict[str, Converter], tuple[str, ...]]] = {
-    "gaussian": (GaussianBeam, _DISH, ("fwhm",)),
+    "gaussian": (GaussianBeam, _DISH | {"min_response": _quantity}, ("fwhm",)),
     "airy": (AiryBeam, _DISH | {"radius": _quantity}, ("fwhm",)),
     "power_law": (PowerLawBeam, {"omega_1": _quantity, "k": _positive}, ("omega_1", "k")),
     "tabulated": (
@@ -123,6 +127,12 @@ def _beam(value: object) -> Beam | u.Quantity:
     fields = _mapping(value, {"type": _text} | keys, *required)
     del fields["type"]
     return make(**fields)
+
+
+def _dm_efficiency(value: object) -> tuple[u.Quantity, tuple[float, ...]]:
+    keys = dict.fromkeys(("dm", "share"), _each(_quantity))
+    table = _mapping(value, keys, *keys)
+    return u.Quantity(table["dm"], check.DM_UNIT), table["share"]
 
 
 def _cut(value: object) -> Cut:
@@ -170,6 +180,9 @@ def read_yaml(path: Path) -> Survey:
         "beam": _beam,
         "n_bursts": _quantity,
         "calibration_error": _quantity,
+        "beyond_max_width": _text,
+        "dm_efficiency": _dm_efficiency,
+        "notes": _each(_text),
         "label": _text,
         "reference": _text,
         "caveat": _text,
@@ -183,7 +196,13 @@ def read_yaml(path: Path) -> Survey:
     }
     keys["sources"] = lambda value: _mapping(value, dict.fromkeys(keys, _text))
     try:
-        document = path.read_bytes()
+        with path.open("rb") as stream:
+            document = stream.read(MAX_BYTES + 1)
+        if len(document) > MAX_BYTES:
+            raise InputError(
+                f"a survey's YAML file is limited to {MAX_BYTES >> 20} MiB; put a long list of "
+                "records in a file of its own, and name that as record_table"
+            )
         check_aliases(document)
         content = yaml.load(document, _Loader)
         version = content.get("format_version") if isinstance(content, dict) else None

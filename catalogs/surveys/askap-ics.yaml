@@ -8,13 +8,18 @@ reference: zdm survey file CRAFT_ICS_1300.ecsv (SHA-256 e1cbb96f), github.com/FR
 snr_threshold: 9
 fluence_threshold: "4.4 Jy ms"
 width: "1 ms"
-sampling_time: "1.182 ms"
+sampling_time: "1.27547 ms"
 channel_width: "1 MHz"
-frequency: "1271.5 MHz"
+frequency: "1274.24 MHz"
 exposure: "165.506756761 d"
 n_bursts: 19
+max_dm: "3743 pc / cm3"
+max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
-caveat: zdm's own analyses cut this survey at S/N 14, not at its nominal 9.
+caveat: >-
+  The count of the 1.3 GHz band, 19 bursts in 165.5 days, is in doubt. That exposure may leave out
+  the years before April 2020, after which 11 were found. Some of zdm's analyses also cut this
+  survey at S/N 14, and not at its nominal 9.
 records:
   - name: "20180924B"
     snr: 21.1
@@ -29,3 +34,5 @@ sources:
   exposure: zdm survey file CRAFT_ICS_1300
   n_bursts: zdm survey file CRAFT_ICS_1300
   beam: zdm survey file CRAFT_ICS_1300
+  max_dm: zdm survey file CRAFT_ICS_1300
+  max_width: zdm survey file CRAFT_ICS_1300

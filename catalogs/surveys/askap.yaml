@@ -11,6 +11,7 @@ width: "1.2656 ms"
 sampling_time: "1.2656 ms"
 frequency: "1196 MHz"
 channel_width: "1 MHz"
+max_dm: "3055 pc / cm3"
 beam: {type: measured, name: lat50_log}
 exposure: "1274.6 d"  # antenna-days
 n_bursts: 19
@@ -29,3 +30,4 @@ sources:
   beam: zdm's measured pattern
   exposure: zdm survey file CRAFT_class_I_and_II (James et al. 2022)
   n_bursts: the bursts of that exposure above S/N 9.5 (James et al. 2019)
+  max_dm: zdm survey file CRAFT_class_I_and_II (James et al. 2022)

@@ -10,7 +10,8 @@ width: "1 ms"
 sampling_time: "0.262144 ms"
 channel_width: "0.244141 MHz"
 frequency: "1405 MHz"
-beam: {type: gaussian, fwhm: "3.2076 deg"}
+max_dm: "1500 pc / cm3"
+beam: {type: gaussian, fwhm: "3.2076 deg", min_response: 0.001}
 sources:
   snr_threshold: zdm survey file DSA
   fluence_threshold: zdm survey file DSA
@@ -19,3 +20,4 @@ sources:
   channel_width: zdm survey file DSA
   frequency: zdm survey file DSA
   beam: zdm survey file DSA
+  max_dm: zdm survey file DSA

@@ -11,6 +11,7 @@ channel_width: "0.122 MHz"
 frequency: "1250 MHz"
 exposure: "108.38 d"
 n_bursts: 9
+max_dm: "4350 pc / cm3"
 beam: {type: measured, name: FAST_log}
 sources:
   snr_threshold: zdm survey file FAST
@@ -22,3 +23,4 @@ sources:
   exposure: zdm survey file FAST
   n_bursts: zdm survey file FAST
   beam: zdm survey file FAST
+  max_dm: zdm survey file FAST

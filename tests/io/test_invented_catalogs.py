@@ -304,7 +304,10 @@ def zdm(settings, header="TNS DM SNR SNRTHRESH THRESH", *rows):
     ("settings", "survey"),
     [
         ({"BEAM": "parkes_mb_log", "DIAM": 64}, "parkes"),
-        ({"BEAM": "lat50_log", "DIAM": 12}, "askap"),
+        ({"BEAM": "lat50_log", "DIAM": 12, "THRESH": 22}, "askap"),
+        ({"BEAM": "lat50_log", "DIAM": 12}, "askap-ics"),
+        ({"BEAM": "parkes_mb_log", "DIAM": 300}, "fast"),
+        ({"BEAM": "parkes_mb_log", "DIAM": 210}, "unknown"),
         ({"BEAM": "ASKAP_1632", "DIAM": 12}, "askap-ics"),
         ({"BEAM": "CRACO_1300", "DIAM": 12}, "askap-craco"),
         ({"BEAM": "FAST_log", "SNRTHRESH": 7}, "fast"),
@@ -313,7 +316,7 @@ def zdm(settings, header="TNS DM SNR SNRTHRESH THRESH", *rows):
         ({"BEAM": "other", "DIAM": 4.65}, "unknown"),
     ],
 )
-def test_a_zdm_files_beam_names_its_survey(write, settings, survey):
+def test_a_zdm_files_beam_dish_and_threshold_name_its_survey(write, settings, survey):
     assert sample(read(write(zdm(settings)))) == {survey: [(12, 9), (25, 11)]}
 
 
@@ -398,7 +401,7 @@ FILES = {
     "tns": ("tns", TNS, TNS_SAMPLE),
     "frbstats": ("tns", FRBSTATS, TNS_SAMPLE),
     "blinkverse": ("blinkverse", BLINKVERSE, BLINKVERSE_SAMPLE),
-    "zdm": ("zdm", zdm({"BEAM": "lat50_log"}), {"askap": [(12, 9), (25, 11)]}),
+    "zdm": ("zdm", zdm({"BEAM": "lat50_log", "THRESH": 22}), {"askap": [(12, 9), (25, 11)]}),
 }
 
 

@@ -11,10 +11,11 @@ from helpers import power_law
 
 from astrofrbcount import read_catalog
 from astrofrbcount.exceptions import CatalogError, CatalogWarning
+from astrofrbcount.io.arrivals import read_arrivals
 from astrofrbcount.io.efficiency import read_efficiency
 from astrofrbcount.io.injections import InjectionTable
+from astrofrbcount.io.logs import read_log
 from astrofrbcount.io.samples import read_sample
-from astrofrbcount.io.times import read_arrivals, read_log
 
 openpyxl = pytest.importorskip("openpyxl")
 
@@ -46,7 +47,7 @@ def workbook(tmp_path):
 
 READERS = {
     "bursts": (lambda path: read_arrivals(path).mjd, [60000.01, 60000.02]),
-    "log": (lambda path: read_log(path)[1], [0.25, 0.5, 0.125]),
+    "log": (lambda path: read_log(path).duration, [0.25, 0.5, 0.125]),
     "injections": (lambda path: InjectionTable(path, None).snr(), [0, 9, 17, 35]),
     "curve": (lambda path: read_efficiency(path)["efficiency"], [0.25, 0.75]),
     "widths": (lambda path: read_sample(path, "width", u.ms).to_value(u.ms), [2, 5]),

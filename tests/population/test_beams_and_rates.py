@@ -152,8 +152,8 @@ def test_scaling_to_another_frequency_and_width():
 
     # At half the frequency, steep-spectrum bursts are four times as bright.
     assert u.allclose(rate(frequency=691 * u.MHz, spectral_index=-2), rate() * 4**1.5)
-    assert u.allclose(rate(width=4 * u.ms), rate() * 2**1.5)
-    assert rate(width=0.001 * u.ms) == rate(width=0.128 * u.ms)
+    assert u.allclose(rate(width=4 * u.ms), rate() * np.hypot(4, 0.128) ** 0.75)
+    assert u.allclose(rate(width=1e-5 * u.ms), rate() * 0.128**0.75)
     with pytest.raises(InputError, match="both frequency and spectral_index"):
         rate(frequency=600 * u.MHz)
 

@@ -355,3 +355,51 @@ def test_the_command(run, tmp_path):
         file.name for file in (tmp_path / "report").iterdir()
     }
     assert run("analyze", "--n-drawn", 5)[2].count("needs --injections") == 1
+
+
+def test_chimes_injections_are_found_above_an_rfi_grade():
+    table = Table(
+        {
+            "bonsai_snr": [12, 12, 35, np.nan, 20],
+            "l2_rfi_grade": [9, 6, 2, np.nan, 8],
+            "fluence_jy_ms_inj": [2.0, 3, 4, 5, 6],
+            "pulse_width_ms_det": [8.0] * 5,
+            "pulse_width_ms_inj": [1.0, 2, 3, 4, 5],
+            "tau_1_ghz_ms_inj": [0.1, 0.1, 0.1, 0.1, 1.4],
+        }
+    )
+    drawn = {"fluence": "uniform:1,7", "width": "uniform:0,6", "scattering": "uniform:0,2"}
+    with pytest.warns(ReliabilityWarning, match="l2_rfi_grade is above 7"):
+        injections = made(table, drawn_from=drawn, n_drawn=5)
+    assert injections.snr.tolist() == [12, 0, 35, 0, 20]
+    assert injections.fluence.value.tolist() == [2, 3, 4, 5, 6]
+    assert injections._table.values("width")[0].tolist() == [1, 2, 3, 4, 5]
+    # 1.4 ms at 1 GHz is 10.8 ms at the 600 MHz of the cut.
+    assert injections._table.passes_cut(afc.get_survey("chime").cuts[-1]).tolist() == [
+        1,
+        1,
+        1,
+        1,
+        0,
+    ]
+
+
+def test_bursts_far_above_every_injection():
+    with pytest.warns(ReliabilityWarning, match="1 burst is over 2 times that of any injection"):
+        fit(snr=np.append(SNR, 3 * TABLE["snr"].max()))
+
+
+def test_a_law_that_is_not_that_of_the_draws():
+    fluence = stats.pareto(1).rvs(3000, random_state=0)
+    table = Table({"fluence": fluence, "snr": np.where(fluence > 2, 5 * fluence, 0)})
+    made(table, drawn_from={"fluence": "powerlaw:-1,1"}, n_drawn=3000)
+    with pytest.warns(ReliabilityWarning, match="does not follow drawn_from"):
+        made(table, drawn_from={"fluence": "powerlaw:-0.85,1"}, n_drawn=3000)
+    with pytest.warns(ReliabilityWarning, match="smaller share of the bright draws"):
+        made(table[fluence > 2], drawn_from={"fluence": "powerlaw:-0.5,1"}, n_drawn=30_000)
+
+
+def test_a_rate_above_an_absurd_fluence():
+    for fluence in (1e300, 1e90):
+        with pytest.raises(InputError, match="far"):
+            fit(fluence=fluence * JY_MS)

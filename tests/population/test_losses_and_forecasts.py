@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from helpers import JY_MS, Q, digits, power_law
-from scipy import stats
+from scipy import integrate, stats
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import InputError, ReliabilityWarning, SurveyError
@@ -29,16 +29,16 @@ PLAN = {"beam": 30 * DEG2, "exposure": 100 * u.day, "rng": 0}
 @pytest.mark.parametrize(
     ("name", "area", "raw", "share", "true"),
     [
-        ("askap-ics", 19.41, 244.0, "0.3703", 658.8),
-        ("askap-craco", 12.68, 855.2, "0.1372", 6234),
-        ("fast", 0.03445, 9.944e4, "0.5551", 1.792e5),
+        ("askap-ics", 19.41, 244.0, 0.387, 630),
+        ("askap-craco", 12.68, 855.2, 0.129, 6610),
+        ("fast", 0.03445, 9.944e4, 0.557, 1.79e5),
     ],
 )
 def test_todays_surveys(name, area, raw, share, true):
     plain, lossy = all_sky_rate(name), all_sky_rate(name, **SKY)
-    found = plain.effective_solid_angle.value, plain.rate.value, lossy.rate.value
-    assert found == pytest.approx((area, raw, true), rel=0.003)
-    assert lossy.share_kept == digits(share)
+    found = plain.effective_solid_angle.value, plain.rate.value
+    assert found == pytest.approx((area, raw), rel=0.003)
+    assert (lossy.share_kept, lossy.rate.value) == pytest.approx((share, true), rel=0.004)
     assert "too low" in str(plain) and "too low" not in str(lossy)
 
 
@@ -47,19 +47,57 @@ def test_the_lower_band_of_the_incoherent_sum(data):
     assert (rate.n, rate.exposure.value) == (15, digits("317.29"))
     found = rate.effective_solid_angle.value, rate.rate.value
     assert found == pytest.approx((18.68, 104.4), rel=0.003)
+    lossy = all_sky_rate(afc.read_survey(data / "zdm" / "CRAFT_ICS_892.ecsv"), **SKY)
+    assert (lossy.share_kept, lossy.rate.value) == pytest.approx((0.281, 371), rel=0.004)
 
 
-def test_askaps_searches_agree_only_with_their_losses():
-    def rates(*names, **sky):
-        return [all_sky_rate(name, fluence=4.4 * JY_MS, **sky).rate.value for name in names]
+def test_the_incoherent_sums_count_is_said_to_be_in_doubt():
+    assert "is in doubt" in " ".join(all_sky_rate("askap-ics").notes)
 
-    assert rates("askap-ics", "askap-craco") == pytest.approx([244, 94], abs=0.6)
-    assert rates("fast", **SKY) == [digits("34")]
-    assert rates("askap-ics", "askap-craco", **SKY) == pytest.approx([659, 686], rel=0.003)
+
+def test_a_searchs_limits_in_closed_form():
+    plain = afc.Survey(
+        "a", fluence_threshold=1 * JY_MS, n_bursts=9, exposure=1 * u.day, beam=DEG2 * 1
+    )
+
+    def kept(widths=(1,), dms=(0,), **limits):
+        sky = {"burst_widths": widths * u.ms, "burst_dms": dms * DM, "alpha": -2}
+        survey = replace(plain, frequency=1 * u.GHz, channel_width=1e-6 * u.MHz, **limits)
+        return all_sky_rate(survey, **sky).share_kept
+
+    assert kept(dms=[100, 900, 1100, 3000], max_dm=1000 * DM) == pytest.approx(0.5)
+    mask = ([500, 1500] * DM, [0.8, 0.2])
+    assert kept(dms=[100, 1000, 2000], dm_efficiency=mask) == pytest.approx((1 + 0.5 + 0) / 3)
+    # For a slope of -2, the count goes as 1 / width, or beyond the widest filter as its square.
+    assert kept([1, 16], max_width=4 * u.ms) == pytest.approx(1 / 2)
+    weakened = kept([1, 16], max_width=4 * u.ms, beyond_max_width="weakened")
+    assert weakened == pytest.approx((1 + 4 / 16**2) / 2)
+    assert kept([3], sampling_time=4 * u.ms) == pytest.approx(1 / 5)
+    with pytest.raises(InputError, match="beyond the limits"):
+        kept(dms=[2000], max_dm=1000 * DM)
+    assert "limit in DM" in all_sky_rate(replace(plain, max_dm=1000 * DM)).systematics
+
+
+def test_a_gaussian_beam_that_ends_at_half_power():
+    beam = afc.surveys.GaussianBeam(2 * u.deg, 3, min_response=0.5)
+    assert beam.effective_solid_angle(0).value == pytest.approx(3 * np.pi)
+    area = 3 * integrate.quad(lambda r: 2 * np.pi * r * 0.5 ** (1.5 * r**2), 0, 1)[0]
+    assert beam.effective_solid_angle(-1.5).value == pytest.approx(area)
+    plan = {"beam": beam, "fluence_threshold": 1 * JY_MS, "exposure": 41252.96 * u.day}
+    curved = expected_bursts(BrokenPowerLawCounts(1, 1, -1.5, -1.5), **plan)
+    assert curved.expected == pytest.approx(area, rel=2e-3)
+
+
+def test_with_no_widths_a_simulation_has_no_losses():
+    model = PowerLawCounts(3e5)
+    expected = expected_bursts(model, "askap").expected
+    assert len(simulate_survey(model, "askap", rng=0)) == pytest.approx(
+        expected, abs=4 * expected**0.5
+    )
 
 
 @pytest.mark.parametrize("model", [PowerLawCounts(3e5), BrokenPowerLawCounts(3e4, 10, -0.5, -2.5)])
-@pytest.mark.parametrize("name", ["askap-ics", "parkes"])
+@pytest.mark.parametrize("name", ["askap-ics", "askap-craco", "parkes"])
 def test_losses_are_those_of_a_simulation(model, name):
     rng = np.random.default_rng(0)
     widths, dms = rng.lognormal(0, 1.5, 3000) * u.ms, rng.lognormal(6.5, 0.8, 2000) * DM

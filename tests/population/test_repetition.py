@@ -224,6 +224,7 @@ def test_by_splits_the_exposure():
     before = DAYS[:30].sum() + DAYS[30] / 2
     assert hours("mjd", edges=60_030 + DAYS[30] / 2) == pytest.approx([before, DAYS.sum() - before])
     table["phase"], table["telescope"] = TIMES % 16.35, "FAST"
+    del log["dish"]  # which is a telescope
     for by, edges in (("band", None), ("phase", [4.01, 8.01]), ("telescope", None)):
         with pytest.raises(InputError, match="the log needs it as a column"):
             hours(by, edges=edges)

@@ -178,7 +178,8 @@ def test_a_forecast_from_the_command_line(run, write, tmp_path):
     plan = ["--exposure", "41252.96 deg2 d", "--fluence-limit", 26, "--burst-widths", widths]
     status, out, _ = run("forecast", "askap", *plan, "--json", "--output", tmp_path / "out")
     # ASKAP's threshold holds at 1.2656 ms, and the planned one at 1 ms.
-    assert json.loads(out)["expected"] == pytest.approx(33.89 / 1.2656**0.75, rel=0.003)
+    seen = np.hypot(4, 1.2656) / 1.2656
+    assert json.loads(out)["expected"] == pytest.approx(33.89 * (seen / 4) ** 0.75, rel=0.003)
     assert status == 0 and (tmp_path / "out" / "forecast.pdf").exists()
 
 
@@ -287,3 +288,48 @@ def test_the_command_notes_a_survey_s_rounding_once(run, write, beam):
     out = run("sky", *EXAMPLES, rows, survey, "--model", "power_law", "--json")[1]
     notes = [note for note in json.loads(out)["notes"] if "rounded to a step of 1," in note]
     assert len(notes) == 1 and notes[0].startswith("coarse: ")
+
+
+OWN = "name: {}\nsnr_threshold: 8\nfluence_threshold: 4 Jy ms\nfrequency: 1.4 GHz\nn_bursts: 4\n"
+OWN += "exposure: 100 d\nbeam: {{type: gaussian, fwhm: 30 arcmin, n_beams: 7}}\n"
+
+
+def test_a_catalogue_with_no_survey_column_takes_its_yaml_file(run, write):
+    bursts, own = write("snr\n9\n12\n15\n40\n", "mine.csv"), write(OWN.format("a"), "mine.yaml")
+    other, options = write(OWN.format("b"), "other.yaml"), ["--model", "power_law", "--json"]
+    assert json.loads(run("sky", bursts, other, *options)[1])["slopes"]["b"]["n"] == 4
+    slopes = json.loads(run("sky", bursts, other, own, *options)[1])["slopes"]
+    assert (slopes["a"]["n"], slopes["b"]["n"]) == (4, 0)
+    assert "which survey" in run("sky", write("snr\n9\n12\n15\n"), other, own)[2]
+
+
+@pytest.mark.filterwarnings("always:--fwhm")
+def test_a_beams_width_and_number_are_replaced_one_at_a_time(run, write):
+    def rate(*options):
+        return json.loads(run("rate", write(OWN.format("a"), "a.yaml"), *options, "--json")[1])[
+            "rate"
+        ]
+
+    assert rate("--fwhm", 1) == pytest.approx(rate() / 4)
+    assert rate("--n-beams", 1) == pytest.approx(rate() * 7)
+    assert "replaces all the beams of Parkes by one" in run("rate", "parkes", "--fwhm", 0.2)[2]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--field-of-view", 5e4], "exceeds the sky"),
+        (["--fwhm", 30, "--n-beams", 100], "exceeds the sky"),
+        (["--frequency", 400, "--spectral-index", 1e4], "spectral_index must be below"),
+        (["--fluence-limit", 1e-300], "far beyond any real value"),
+        (["--alpha=-1e4"], "which no counts have"),
+    ],
+)
+def test_absurd_numbers(run, options, message):
+    status, _, err = run("forecast", "askap", "--survey", "askap", *options)
+    assert status == 2 and message in err
+
+
+def test_a_column_of_another_quantity_is_no_sample_of_widths(run, write):
+    status, _, err = run("rate", "askap", "--burst-widths", write("S/N\n12\n15\n"))
+    assert status == 2 and "'S/N', which is not a width" in err

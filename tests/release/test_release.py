@@ -109,7 +109,8 @@ def test_stored_burst_tables_open_whole(release, name, suffix):
     written["reason"] = np.ma.filled(written["reason"], "").astype("U80")
     written["reason"][interface.EDITED_ROW] = "left out by the user"
     found = read(release / f"{name}.{suffix}")
-    assert found.colnames == written.colnames
+    gained = {"redshift"} - set(written.colnames)
+    assert [name for name in found.colnames if name not in gained] == written.colnames
     assert found["use"].tolist() == written["use"].tolist()
     for column in written.colnames:
         old, new = written[column], found[column]

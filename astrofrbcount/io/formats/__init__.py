@@ -13,7 +13,7 @@ from astropy.table import Table
 from ..._core.columns import as_table
 from ..._core.display import listing, printable
 from ...exceptions import CatalogError, CatalogWarning, InputError, MissingFileError
-from ..raw import RawTable, unique_names
+from ..raw import EmptyTableError, RawTable, unique_names
 from . import (
     delimited,
     ecsv,
@@ -26,6 +26,7 @@ from . import (
     mrt,
     npy,
     parquet,
+    sextractor,
     votable,
     zdm_dat,
 )
@@ -35,7 +36,8 @@ from .source import Source, label_of, read_bytes, unpack
 _BINARY = [module.FORMAT for module in (fits, npy, excel, parquet, hdf5)]
 #: In the order in which they are tried. The last accepts any text.
 _TEXT = [
-    module.FORMAT for module in (votable, json_records, ecsv, mrt, ipac, latex, zdm_dat, delimited)
+    module.FORMAT
+    for module in (votable, json_records, ecsv, mrt, ipac, latex, zdm_dat, sextractor, delimited)
 ]
 _UNREADABLE = {
     b"PK\x03\x04": "a zip archive or an OpenDocument sheet; unpack it, or save the table as CSV",
@@ -143,7 +145,7 @@ def _read(file: File) -> tuple[list[RawTable], bool]:
             if file.content.startswith(signature):
                 raise ValueError(f"this is {what}")
         if not file.text or file.text.isspace():
-            raise ValueError("the file is empty")
+            raise EmptyTableError(f"{printable(file.label)}: the file is empty")
         found = next(format for format in _TEXT if format.recognise(file))
     tables = found.read(file)
     if not tables:

@@ -6,6 +6,7 @@ No row is dropped, padded or shifted without a word.
 import re
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,8 +52,8 @@ class Body:
         """Return the columns, and the line of each row."""
         rows = self._without_footnotes(self._data_rows())
         self._check_quotes(rows)
-        width = self.shape.width
-        columns = [self.tokens.column(cells, width) for cells in self._place(rows)]
+        placed = self._place(rows)
+        columns = [self.tokens.column(cells, len(placed)) for cells in placed]
         repeated = np.full(len(rows), self.shape.names is not None)
         for name, column in zip(self.shape.names or (), columns, strict=False):
             if repeated.any():  # the header again, where files were joined
@@ -152,6 +153,10 @@ class Body:
             # Allow for a delimiter too many or too few at the end of a line.
             before = self._n_filled_before
             wrong &= before[first + n_cells] > before[first + np.minimum(n_cells, shape.width)]
+            if shape.names and (wrong & (n_cells == shape.sheet_width)).any():
+                shape.names = shape.names + [""] * (shape.sheet_width - shape.width)
+                shape.width = shape.sheet_width
+                return self._place(rows)
             named = [i for i, name in enumerate(shape.names or ()) if name]
             wrong |= n_cells < (named[-1] + 1 if named else shape.width)
             for i, column in enumerate(columns):
@@ -190,9 +195,15 @@ class Body:
         return placed
 
     def _has_gap(self, row: int) -> bool:
-        line = self.tokens.line(row)
-        return "  " in line and any(
-            not line[max(start - 1, 0) : end + 1].strip() for start, end in self.shape.spans
+        """Return whether a row is blank under a heading, and has what may be text with a space."""
+        line, spans = self.tokens.line(row), self.tokens.spans(row)
+        has_space = any(start - end == 1 for (_, end), (start, _) in pairwise(spans))
+        return (
+            has_space
+            and "  " in line
+            and any(
+                not line[max(start - 1, 0) : end + 1].strip() for start, end in self.shape.spans
+            )
         )
 
     def _refuse_width(self, row: int) -> None:

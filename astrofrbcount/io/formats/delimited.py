@@ -1,10 +1,12 @@
 """Delimited or aligned text, as people and programs save it: CSV, TSV, Markdown, VizieR."""
 
 import re
+from collections.abc import Callable
 from itertools import islice, pairwise
 
 import numpy as np
 
+from ..._core.display import listing
 from ..._core.types import Array
 from ..cells import fixed_width, is_number
 from ..headings import stated_unit
@@ -55,6 +57,7 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
         if heading or (column != "").any():
             raw.columns[name] = column
     raw.named = shape.names is not None
+    _drop_side_calculations(raw, names, shape, file.is_heading)
     if shape.delimiter == "\t" and delimiter is None:
         _check_tab_runs(shape.names or [], columns)
     _read_metadata(above, dict(zip(names, shape.units, strict=False)), raw)
@@ -63,6 +66,32 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
     if not text.endswith("\n") and len(raw) > 3:
         _check_last_cell(raw)
     return raw
+
+
+def _drop_side_calculations(
+    raw: RawTable, names: list[str], shape: Shape, is_heading: Callable[[str], bool]
+) -> None:
+    """Drop a sheet's scattered cells to the right of an empty heading, and rows of them alone."""
+    headings = shape.names or []
+    gap = next((i for i, name in enumerate(headings) if not name and any(headings[:i])), None)
+    if gap is None or shape.delimiter == "|":
+        return
+    # Past a heading that is empty, the table goes on only if that column has cells.
+    past = [name for name in names[gap:] if name in raw.columns]
+    if names[gap] in raw.columns and any(headings[gap:]):
+        past = []
+    side = [name for name in past if 2 * np.count_nonzero(raw.columns[name] != "") < len(raw)]
+    side = [name for name in side if not is_heading(name)]
+    if not side:
+        return
+    raw.notes.note(
+        f"the scattered cells to the right of the table ({listing(side)}) are taken for side "
+        "calculations, and not read"
+    )
+    kept = {name: column for name, column in raw.columns.items() if name not in side}
+    rows = np.logical_or.reduce([column != "" for column in kept.values()])
+    raw.columns = {name: column[rows] for name, column in kept.items()}
+    raw.lines = np.asarray(raw.lines)[rows]
 
 
 def _labelled_with_hashes(head: list[str], text: str) -> bool:

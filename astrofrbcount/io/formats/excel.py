@@ -63,6 +63,8 @@ def _fill_merged(rows: dict[int, list[str]], xml: bytes) -> None:
 def _text(value: Any, formula: Any) -> str:
     if value is None:
         return "" if formula is None else str(getattr(formula, "text", formula))
+    if isinstance(value, datetime.datetime) and value.year <= 1900:  # a time of 24 hours or more
+        value -= datetime.datetime(1899, 12, 31)
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 

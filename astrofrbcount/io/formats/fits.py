@@ -39,6 +39,9 @@ def _table(hdu: Any) -> Table:
     table = Table.read(hdu, unit_parse_strict="silent")
     for number, column in enumerate(hdu.columns, 1):
         name = column.name
+        if column.coord_type and table[name].shape[1:] == (2,):
+            # astropy's own Time. It would also take any column named TIME for an MJD.
+            table[name] = Table.read(hdu, astropy_native=True, unit_parse_strict="silent")[name]
         is_scaled = column.bscale not in (None, 1) or column.bzero not in (None, 0)
         if is_scaled and isinstance(column.null, int):
             # TNULL applies to the stored integer. astropy compares it with the scaled one.

@@ -21,7 +21,7 @@ def read_rows(file: File, rows: Iterable[tuple[int, list[str]]]) -> RawTable:
         grid = list(rows)
         width = max((len(cells) for _, cells in grid), default=0)
         lines = [_tab_separated(cells, width) for _, cells in grid]
-        if not any(is_number(cell) for _, cells in grid for cell in cells):
+        if not any(cell[:1].isdigit() or is_number(cell) for _, cells in grid for cell in cells):
             return RawTable(file.label, {})
         raw = read_delimited(file, "".join(lines), "\t")
     except ValueError as error:

@@ -69,6 +69,9 @@ class Shape:
     names: list[str] | None = None
     #: Where each heading lies in its line.
     spans: list[tuple[int, int]] = field(default_factory=list)
+    #: The cells of the header, with all the empty ones at its end. A spreadsheet gives every
+    #: row as many, and may have side calculations in them.
+    sheet_width: int = 0
     units: list[str] = field(default_factory=list)
     #: The lines above ``start``.
     preamble: list[Line] = field(default_factory=list)
@@ -163,7 +166,12 @@ class Sniffer:
     ) -> Score:
         rows, width = _rows(lines), shape.width
         data = [row for row in rows if row.number >= shape.start][:_SAMPLE]
-        fitting = [row for row in data if width <= len(row.cells) and not any(row.cells[width:])]
+        fitting = [
+            row
+            for row in data
+            if len(row.cells) == shape.sheet_width
+            or (width <= len(row.cells) and not any(row.cells[width:]))
+        ]
         lost = sum(
             r.n_numbers > 0 and len(r.cells) == width for r in rows if r.number < shape.start
         )
@@ -245,7 +253,7 @@ def _with_header(header: Line, below: list[Line], delimiter: str) -> Shape:
     names = header.cells
     while len(names) > 1 and not names[-1] and delimiter != "|" and not names[-2]:
         names = names[:-1]
-    shape = Shape(delimiter, len(names), header.number + 1, names, header.spans)
+    shape = Shape(delimiter, len(names), header.number + 1, names, header.spans, len(header.cells))
     for position, line in enumerate(below[:3]):
         filled = [cell for cell in line.cells if cell]
         numbered = bool(filled) and bool(re.fullmatch(r"(?:\(\d+\) ?)+", " ".join(filled)))

@@ -37,6 +37,8 @@ def _read(file: File) -> list[RawTable]:
     first = tokens.first[rows]
     columns = {n: tokens.column(first + i, len(names)) for i, n in enumerate(unique_names(names))}
     raw = RawTable(file.label, columns, lines=np.array(rows) + 1, typed=False, decimal=".")
+    if "NFRB" in settings:
+        settings.setdefault("NORM_FRB", settings["NFRB"])
     raw.meta["survey_data"] = {"settings": settings}
     if settings.get("NFRB", str(len(rows))) != str(len(rows)):
         raw.notes.warn(f"it declares {settings['NFRB']} bursts (NFRB), but lists {len(rows)}")

@@ -53,6 +53,8 @@ class Layout:
     informal: bool = False
     #: Whether each of a burst's rows has the whole burst's fluence, and not its own part's.
     repeats_totals: bool = False
+    #: The name, in capitals, of a row that only stands in for the bursts of a planned survey.
+    dummy_name: str = ""
     #: Whether this is a burst table that was saved.
     saved: bool = False
 

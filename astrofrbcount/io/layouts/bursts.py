@@ -10,6 +10,8 @@ from .base import Interpretation, Layout
 from .chime import has_unscaled_scattering
 from .plain import USUAL_NAMES
 
+_STANDARD = [name for name in standard_names("snr") if name in USUAL_NAMES]
+
 
 def _recognise(raw: RawTable) -> bool:
     return raw.has("use", "formatversion") or (
@@ -33,7 +35,8 @@ def _interpret(raw: RawTable) -> Interpretation:
 LAYOUT = Layout(
     "bursts",
     _recognise,
-    roles={name: (normalize_name(name),) for name in standard_names("snr") if name in USUAL_NAMES}
+    # A table from before there was a column "redshift" has only its file's own.
+    roles={name: (normalize_name(name),) for name in _STANDARD if name != "redshift"}
     | {"time": ("arrivalmjd",), "source": (), "component": ()},
     interpret=_interpret,
     order=0,

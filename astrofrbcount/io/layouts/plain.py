@@ -27,6 +27,10 @@ USUAL_NAMES = {
     "dm": ("dm", "dispersionmeasure", "dmobs", "dmpccm3"),
     "width": ("width", "widthms", "burstwidth", "pulsewidth"),
     "fluence": ("fluence", "fluencejyms"),
+    "redshift": (
+        *("hostredshift", "redshifthost", "rmpredshifthost", "zhost", "hostz"),
+        *("spectroscopicredshift", "zspec", "specz", "redshift", "z", "redshiftz", "zfrb", "zobs"),
+    ),
     "repeater": ("repeater", "repeatername", "repeaterof", "isrepeater"),
     "source": ("source", "sourcename", "src", "target"),
     "time": ("arrivalmjd", "mjd", "toa", "utc", "datetime", "arrivaltime", "date", "time"),
@@ -45,6 +49,7 @@ UCDS = {
     "snr": "stat.snr",
     "dm": "phys.dispmeasure",
     "fluence": "phot.fluence",
+    "redshift": "src.redshift",
     "time": "time.epoch",
 }
 

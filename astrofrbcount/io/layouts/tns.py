@@ -1,13 +1,29 @@
 """The Transient Name Server, as it and the frbcat package export it, and FRBSTATS."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.columns import parse_flags
+from ..columns import read_numbers
 from ..raw import RawTable
-from .base import Layout
+from .base import Interpretation, Layout
 
 
 def _recognise(raw: RawTable) -> bool:
     own = ("tnsid", "repeaterofobjid", "repeaterofprimaryburst", "discinternalname")
     trimmed = ({"frb", "utc", "mjd", "telescope"}, {"name", "telescope", "discovery_date"})
     return any(map(raw.has, own)) or any(names <= set(raw.columns) for names in trimmed)
+
+
+def _interpret(raw: RawTable) -> Interpretation:
+    """FRBSTATS lists redshifts that it estimated from the DM, and marks the measured ones."""
+    if not raw.has("redshift", "redshiftmeasured"):
+        return Interpretation(raw)
+    measured = parse_flags(raw.columns[str(raw.find("redshiftmeasured"))])[0]
+    hosts = np.where(measured, read_numbers(raw, str(raw.find("redshift"))).values, np.nan)
+    columns = raw.columns | {"host_redshift": np.ma.masked_invalid(hosts)}
+    return Interpretation(replace(raw, columns=columns))
 
 
 LAYOUT = Layout(
@@ -20,6 +36,7 @@ LAYOUT = Layout(
         "time": ("mjd", "discoverydate", "discoverydateut", "utc"),
     },
     nulls=(0,),
+    interpret=_interpret,
     refitted=True,
     aliases=("frbstats",),
     order=30,

@@ -1,16 +1,21 @@
 """The survey files of zdm (James et al. 2022), as ECSV and in its older text form."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..._core.types import Array
+from ...exceptions import CatalogError
+from ...surveys.registry import get_survey
 from ..columns import read_numbers, read_text
+from ..headings import normalize_name
 from ..raw import RawTable
 from .base import Interpretation, Layout
 
-#: Parts of the names of zdm's beams, and the surveys that they stand for.
+#: Parts of the names of zdm's beams, and the surveys that they were measured for.
 _BEAMS = {
     "parkes": "parkes",
     "lat50": "askap",
@@ -21,10 +26,15 @@ _BEAMS = {
     "meer": "meertrap",
     "fast": "fast",
 }
-#: Files with a Gaussian beam name none; they give the dish's diameter in metres.
-_DISHES = {4.65: "dsa110", 13.5: "meertrap", 300.0: "fast"}
+#: The diameters in metres that name a telescope, since no other has them; and two that do not.
+_UNIQUE_DISHES = {"dsa110": 4.65, "meertrap": 13.5, "fast": 300.0}
+_DISHES = (
+    _UNIQUE_DISHES | {"parkes": 64.0} | dict.fromkeys(("askap", "askap-ics", "askap-craco"), 12.0)
+)
 #: What zdm writes for "no value".
 NULL = -1
+#: The name of the one row in a planned survey's file.
+DUMMY = "DUMMY"
 
 
 def _recognise(raw: RawTable) -> bool:
@@ -42,12 +52,76 @@ def settings_of(raw: RawTable) -> dict[str, Any]:
         raise raw.error(f"its survey_data is damaged ({error})") from None
 
 
+def setting(raw: RawTable, key: str, average: Callable[[Array], Any] = np.mean) -> float | None:
+    """Return the header's number, or else the mean of the bursts' own, as zdm does."""
+    if (given := settings_of(raw).get(key)) is not None:
+        try:
+            if (value := float(given)) != NULL:
+                return value
+        except (TypeError, ValueError):
+            raise raw.error(f"its {key} must be a number, not {given!r}") from None
+    if (name := raw.find(normalize_name(key))) is None:
+        return None
+    numbers = read_numbers(raw, name)
+    raw.refuse(name, numbers.unreadable, "is not a number")
+    known = numbers.values[numbers.values > 0]
+    return float(f"{average(known):.12g}") if len(known) else None
+
+
+def _owner_of_beam(raw: RawTable) -> str | None:
+    beam = str(settings_of(raw).get("BEAM") or "").lower()
+    return next((survey for part, survey in _BEAMS.items() if part in beam), None)
+
+
+def borrowed_beam(raw: RawTable) -> str | None:
+    """Describe a beam that was measured on a dish of another size than the file's."""
+    owner, settings = _owner_of_beam(raw), settings_of(raw)
+    if owner not in _DISHES or settings.get("DIAM", 0) <= 0:
+        return None
+    if np.isclose(settings["DIAM"], _DISHES[owner], rtol=0.05):
+        return None
+    return (
+        f"its beam {settings['BEAM']!r} is that of a {_DISHES[owner]:g} m dish, but its DIAM is "
+        f"{settings['DIAM']:g} m"
+    )
+
+
 def survey_of(raw: RawTable) -> str | None:
-    """Return the registry's survey that has this file's beam or dish, if one has."""
-    settings = settings_of(raw)
-    beam = str(settings.get("BEAM", "")).lower()
-    named = (survey for part, survey in _BEAMS.items() if part in beam)
-    return next(named, None if beam else _DISHES.get(settings.get("DIAM", 0)))
+    """Return the registry's survey that has this file's beam, dish and threshold, if one has."""
+    settings, owner = settings_of(raw), _owner_of_beam(raw)
+    if not settings.get("BEAM") or borrowed_beam(raw):
+        return next((s for s, size in _UNIQUE_DISHES.items() if size == settings.get("DIAM")), None)
+    # The fly's eye lent its beam to ASKAP's later searches, which are over four times as deep.
+    alike = ("askap", "askap-ics", "askap-craco") if owner == "askap" else ()
+    return next((survey for survey in alike if _has_threshold_of(raw, survey)), owner)
+
+
+def _has_threshold_of(raw: RawTable, survey: str) -> bool:
+    """Return whether the fluence thresholds agree to a factor of 2, or either is unknown."""
+    known = get_survey(survey).fluence_threshold
+    try:
+        own = setting(raw, "THRESH")
+    except CatalogError:  # a slope does not need it
+        return True
+    return known is None or own is None or 0.5 < own / known.value < 2
+
+
+def _checked_survey(raw: RawTable) -> str | None:
+    """Return the file's survey, and say so if that is not what its beam suggests."""
+    survey, owner = survey_of(raw), _owner_of_beam(raw)
+    if owner is None:
+        return survey
+    label = get_survey(owner).label
+    if survey != owner:
+        reason = borrowed_beam(raw) or f"it has the beam of {label}, but another threshold"
+        taken = "another survey's" if survey is None else f"those of {get_survey(survey).label}"
+        raw.notes.warn(f"{reason}, so its bursts are taken to be {taken}")
+    elif not _has_threshold_of(raw, owner):
+        raw.notes.warn(
+            f"its bursts are taken to be those of {label} because of its beam, but its THRESH is "
+            "not that survey's; if it is another, name it with survey= (--survey)"
+        )
+    return survey
 
 
 def _interpret(raw: RawTable) -> Interpretation:
@@ -61,7 +135,7 @@ def _interpret(raw: RawTable) -> Interpretation:
     name, repeats = raw.find("tns", "id"), raw.find("nrep")
     if name and repeats and (marked := read_numbers(raw, repeats).values > 1).any():
         columns.setdefault("repeater", np.where(marked, read_text(raw, name), ""))
-    return Interpretation(replace(raw, columns=columns), survey_of(raw))
+    return Interpretation(replace(raw, columns=columns), _checked_survey(raw))
 
 
 LAYOUT = Layout(
@@ -69,6 +143,7 @@ LAYOUT = Layout(
     _recognise,
     roles={"name": ("tns", "id"), "snr": ("snr",), "snr_threshold": ("snrthresh",)},  # not THRESH
     nulls=(NULL,),
+    dummy_name=DUMMY,
     interpret=_interpret,
     order=40,
     citations="""\
