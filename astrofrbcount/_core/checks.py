@@ -109,7 +109,7 @@ def quantity(
     if one and not value.isscalar:
         raise InputError(f"{name} must be a single value, not an array")
     result = value.to(unit)
-    known = np.asarray(getattr(result, "unmasked", result))
+    known = np.asarray(getattr(result, "unmasked", result), float)
     known = known[~np.broadcast_to(getattr(result, "mask", False), known.shape)]
     if not (np.isfinite(known) & ((known >= 0) if zero else (known > 0))).all():
         raise InputError(f"{name} must be finite and {'not negative' if zero else 'positive'}")

@@ -67,7 +67,7 @@ def read_arrivals(times: Any) -> Arrivals:
         raise raw.error(
             f"there are no arrival times among {listing(raw.columns, 40)}; call their column mjd"
         )
-    use = _in_use(raw) & ~summary_rows(raw, raw.find("name") or name)
+    use = _in_use(raw) & ~summary_rows(raw, raw.find("name"), name)
     days = fullest_times(raw, name).checked(raw, use)
     _require_precision(raw.columns[name], days)
     if time_unit(raw, name) is None and "mjd" not in raw.keys[name]:

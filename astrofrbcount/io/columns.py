@@ -273,4 +273,10 @@ def read_use(raw: RawTable, name: str) -> Array:
     if flags.all():
         return flags
     blank = as_text(raw.columns[name]) == ""
-    return flags if flags.any() and (flags | blank).all() else flags | blank
+    if not (flags.any() and (flags | blank).all()):
+        return flags | blank
+    raw.notes.warn(
+        f"column {name!r} holds only yes and blanks, so the blank rows ({blank.sum()}) are left "
+        "out; write yes or no in each row"
+    )
+    return flags

@@ -31,7 +31,8 @@ def leave_out_other_rows(rows: Rows, catalog: Catalog) -> Rows:
     """Leave out the rows that are no bursts: totals and medians, and a planned survey's dummy."""
     layout = catalog.layout
     if layout.informal or (layout.saved and not (rows.reason == SUMMARY_ROW).any()):
-        found, reason = summary_rows(catalog.raw, catalog.roles.get("name")), SUMMARY_ROW
+        found = summary_rows(catalog.raw, catalog.roles.get("name"), catalog.roles.get("time"))
+        reason = SUMMARY_ROW
     elif layout.dummy_name:
         found, reason = np.strings.upper(rows.name) == layout.dummy_name, DUMMY_ROW
     else:

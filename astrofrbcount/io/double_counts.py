@@ -19,11 +19,15 @@ from .schema import UNKNOWN
 
 #: Telescopes see one burst within this many seconds, unless their bands lie far apart.
 _SAME_BURST = 2.0
+#: Times that are rounded more coarsely than this many seconds agree by chance.
+_COARSEST_TIME = 100.0
 #: The components of a burst lie within this many seconds of it.
 _ONE_BURST = 60.0
 _MOST_NAMES = 20_000
-#: A burst's name, and what marks one of its components: B7_a, B7a, B7.1 or B7-c2.
-_COMPONENT = re.compile(r"(.+?)(?:[\s._-]+(?:[A-Za-z]|(?:c|comp|sub|p)?\d\d?)|(?<=\d)[a-z])")
+#: A burst's name, and what marks one of its components: B7_a, B7A, B7 (a), B7.1 or B7-c2.
+_COMPONENT = re.compile(
+    r"(.+?)(?:[\s._(-]+(?:[A-Za-z]|[IV]+|(?:c|comp|sub|p|part)?\d\d?)\)?|(?<=\d)[A-Za-z])"
+)
 
 
 def warn_of_double_counts(rows: Rows, catalogs: list[Catalog], notes: Notes) -> None:
@@ -43,15 +47,17 @@ def warn_of_double_counts(rows: Rows, catalogs: list[Catalog], notes: Notes) -> 
 def _shared_pairs(rows: Rows, telescopes: Array) -> list[tuple[int, int]]:
     """Return the pairs of rows from two telescopes that have one time, or one name."""
     pairs: dict[tuple[int, int], None] = {}
-    orders = [np.argsort(rows.arrival_mjd)] if not time_resolution(rows) else []
+    is_timed = time_resolution(rows) < _COARSEST_TIME
+    orders = [np.argsort(rows.arrival_mjd)] if is_timed else []
     orders += [np.argsort(distinct(rows.name)[1], kind="stable")] if rows.has("name") else []
     for order in orders:
         a, b = order[:-1], order[1:]
         gap = np.abs(rows.arrival_mjd[a] - rows.arrival_mjd[b])
-        # A label such as B1 may start again at each telescope, so it needs a time that agrees.
+        # A label such as B1 may start again in each survey, though hardly at each station.
         named = (rows.name[a] == rows.name[b]) & (rows.name[a] != "")
-        named &= (gap <= SAME_TIME) | ((rows.date[a] > 0) & ~rows.bare[a] & np.isnan(gap))
-        same = named | ((gap * 86400 <= _SAME_BURST) & (not time_resolution(rows)))
+        is_unique = (rows.date[a] > 0) & ~rows.bare[a] | (rows.station[a] != rows.station[b])
+        named &= (gap <= SAME_TIME) | (is_unique & np.isnan(gap))
+        same = named | ((gap * 86400 <= _SAME_BURST) & is_timed)
         same &= (telescopes[a] != telescopes[b]) & ~(np.abs(rows.dm[a] / rows.dm[b] - 1) > SAME_DM)
         pairs |= dict.fromkeys(zip(np.minimum(a, b)[same], np.maximum(a, b)[same], strict=True))
     return sorted(pairs)
@@ -86,10 +92,12 @@ def _warn_of_listed_components(rows: Rows, notes: Notes) -> None:
     parts: dict[str, list[str]] = defaultdict(list)
     for name, i in row_of.items():
         if (match := _COMPONENT.fullmatch(name)) and match[1] in row_of:
+            if rows.date[i] and name[-1].isupper():  # the suffix of another burst of that day
+                continue
             gap = abs(rows.arrival_mjd[i] - rows.arrival_mjd[row_of[match[1]]])
             if not gap * 86400 > _ONE_BURST:
                 parts[match[1]].append(name)
-    if bursts := [name for name, own in parts.items() if len(own) > 1]:
+    if bursts := list(parts):
         names = ",".join(name for burst in bursts for name in parts[burst])
         notes.warn(
             f"{listing(bursts, 30)} seem to be listed beside their own components, and are "

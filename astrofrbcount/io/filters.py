@@ -47,6 +47,8 @@ def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
     unit = raw.unit(name) or catalog.layout.units.get(role) or MEASURES.get(role)
     positive = role in ("snr", "time", *MEASURES) and not isinstance(unit, u.DexUnit)
     met = condition.on_column(raw, name, unit, positive)
+    if role == "redshift" and not condition.tests_equality:
+        met = met & ~np.isnan(rows.redshift)
     if condition.tests_equality:
         equal = condition.sign != "!="
         if role in ("name", "repeater", "source"):  # a name matches however it is spelt

@@ -18,21 +18,31 @@ from .formats import open_table
 from .headings import normalize_name, split_heading
 from .raw import RawTable
 from .summary_rows import summary_rows
-from .times import is_mjd, is_single_precision, read_durations, read_time_of_day, read_times
+from .times import (
+    is_mjd,
+    is_single_precision,
+    read_durations,
+    read_time_of_day,
+    read_times,
+    time_unit,
+)
 
 #: The words of a log's headings. Any others in them must be of the last kind.
 _START, _END = "start|begin|beginning", "end|stop|finish"
 _LENGTH = "duration|dur|length|len"
+#: These name a time on source only with a unit, or if nothing else gives the length.
+_VAGUE = "integration|tint|obstime|observed|usable|rec|recorded|recording|net|effective|tos|ton"
 _ON_SOURCE = (
-    "exposure|exptime|tobs|ontime|onsource|onsky|integration|obstime|observingtime|live"
-    "|rec|recorded|recording|net|effective"
+    f"exposure|exptime|texp|tobs|ontime|onsource|onsrc|ontarget|onsky|observingtime|live|{_VAGUE}"
 )
 _FILLERS = (
     "mjd|jd|utc|ut|tdb|date|datetime|time|iso|isot|obs|observation|observing|bary|topo|t|of|total"
-    "|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?"
+    "|s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?"
 )
 #: An observation that seems to run through midnight for longer than this, in days, is in doubt.
 _LONGEST_NIGHT = 0.5
+#: A smaller share of a whole log than this is no time on source.
+_LEAST_LIVE = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,16 +71,17 @@ def read_log(source: Any) -> LogTable:
         first, start_date = _moment_columns(raw, "mjd|utc|date|datetime", "start")
     last, end_date = _moment_columns(raw, _END, "end")
     on_source = _matching(raw, _ON_SOURCE)
+    lengths = [name for name in _matching(raw, _LENGTH) if name not in on_source]
+    length = _duration_column(raw, lengths, "duration")
+    if last or length:
+        on_source = [c for c in on_source if time_unit(raw, c) or not _is_of_kind(c, _VAGUE)]
     recorded = _duration_column(raw, on_source, "time on source")
-    length = _duration_column(
-        raw, [c for c in _matching(raw, _LENGTH) if c not in on_source], "duration"
-    )
     if first is None or not (last or length or recorded) or not len(raw):
         raise raw.error(
             "an observing log needs rows with a 'start', and a 'duration' or an 'end'; this has "
             f"{len(raw)} rows of {listing(raw.columns, 40)}"
         )
-    use = _in_use(raw) & ~summary_rows(raw, first)
+    use = _in_use(raw) & ~summary_rows(raw, None, first)
     start = read_times(raw, first, start_date).checked(raw, use)
     raw.refuse(first, np.isnan(start) & use, "is no start")
     for name in filter(None, (first, last)):
@@ -91,6 +102,14 @@ def read_log(source: Any) -> LogTable:
             "otherwise give each unbroken stretch a row",
         )
     exposure = _exposures(raw, recorded, duration, use) if recorded else duration
+    for name in raw.columns:
+        is_read = name in (first, last, *lengths, *on_source)
+        is_timed = raw.unit(name) is not None or "time" in raw.keys[name]
+        if is_timed and not is_read and time_unit(raw, name) in (u.s, u.min, u.h):
+            raw.notes.warn(
+                f"column {name!r} holds times, but does not enter the exposure; if it is the time "
+                "on source, call it 'on source' and keep its unit"
+            )
     for message in raw.notes.messages:
         warnings.warn(printable(f"{raw.label}: {message}"), CatalogWarning, stacklevel=4)
     return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
@@ -145,7 +164,7 @@ def _moment_columns(raw: RawTable, words: str, what: str) -> tuple[str | None, s
 
 def _in_use(raw: RawTable) -> Array:
     """Read the column "use", in which a blank keeps its row."""
-    if (name := raw.find("use")) is None:
+    if (name := raw.find("use", "used")) is None:
         return np.ones(len(raw), bool)
     flags, bad = parse_flags(raw.columns[name])
     raw.refuse(name, bad, "is neither yes nor no")
@@ -190,15 +209,24 @@ def _differs(stated: Array, duration: Array) -> Array:
 def _exposures(raw: RawTable, name: str, duration: Array, use: Array) -> Array:
     """Return the recorded times, or the whole duration where none is given."""
     if read_durations(raw, name) is None:  # with no unit, it serves if it only repeats the length
-        numbers = read_numbers(raw, name).values
-        for unit in (u.s, u.min, u.h):
-            if not (_differs(unit.to(u.day, numbers), duration) & use).any():
+        numbers = read_numbers(raw, name)
+        raw.refuse(name, numbers.unreadable & use, "is not one clear duration")
+        for unit in (u.s, u.min, u.h, u.day):
+            if not (_differs(unit.to(u.day, numbers.values), duration) & use).any():
                 return duration
     recorded = _durations(raw, name, use)
+    if not _differs(recorded[use], np.cumsum(duration[use])).any():  # a running total
+        return duration
     raw.refuse(name, (recorded < 0) & use, "is negative")
     too_long = (recorded > duration) & _differs(recorded, duration) & use
     raw.refuse(name, too_long, "is longer than its observation; check the column's unit")
     exposure = np.fmin(recorded, duration)
+    if exposure[use].sum() < _LEAST_LIVE * duration[use & (exposure > 0)].sum():
+        raise raw.error(
+            f"column {name!r} gives only {24 * exposure[use].sum():.3g} h of the "
+            f"{24 * duration[use].sum():.3g} h from start to end. Check its unit; if it is not "
+            "the time on source, rename it, and if it is, give each recording a row"
+        )
     if (_differs(exposure, duration) & use).any():
         raw.notes.note(
             f"the exposure is the {24 * exposure[use].sum():.4g} h in column {name!r}. The rest of "

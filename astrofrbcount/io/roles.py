@@ -125,11 +125,11 @@ def _candidates(raw: RawTable, layout: Layout, role: str) -> list[str]:
 
 
 def _redshift_candidates(raw: RawTable, usual: list[str]) -> list[str]:
-    """A saved table's own column comes first, and a column that is empty last."""
+    """A saved table's own column comes first; an empty one, or the metallicity Z, last."""
 
-    def rank(name: str) -> tuple[bool, bool]:
+    def rank(name: str) -> tuple[bool, bool, bool]:
         is_saved = name == "redshift" and raw.has("formatversion")
-        return not is_saved, not (read_numbers(raw, name).values > 0).any()
+        return not is_saved, not (read_numbers(raw, name).values > 0).any(), name == "Z"
 
     plain = [
         name for name in usual if raw.unit(name) in (None, u.one) or is_unknown(raw.unit(name))

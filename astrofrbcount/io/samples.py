@@ -1,5 +1,7 @@
 """Read a sample of one property, such as the sky's widths, from a file."""
 
+import re
+
 import astropy.units as u
 import numpy as np
 
@@ -23,8 +25,8 @@ def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
         )
     column = columns[0]
     key = name_without_unit(split_heading(column)[0])
-    is_another = roles.is_heading(key) or key in ("z", "redshift", "flux", "energy")
-    if raw.named and is_another and key not in USUAL_NAMES[name]:
+    is_another = roles.is_heading(key) or bool(re.search("^z$|redshift|flu|energy|snr|^dm", key))
+    if raw.named and is_another and not key.startswith(USUAL_NAMES[name]):
         raise raw.error(f"its only column is {column!r}, which is not a {name}")
     numbers, scale = clear_numbers(raw, column), Scale.of(raw, column)
     values = scale.linear(numbers)

@@ -14,11 +14,11 @@ from .._core.columns import as_covariate, unmask
 from .._core.display import counted, listing, printable
 from ..exceptions import CatalogError, CatalogWarning, FRBCountWarning
 from ..surveys import Survey
+from ..surveys.registry import known_surveys
 from .formats import open_tables
 from .provenance import recall, remember
 from .reading import read_catalog
 from .roles import is_heading
-from .schema import UNKNOWN
 from .zdm_survey import PLANNED, read_zdm_survey
 
 _COLUMNS = ("name", "survey", "snr", "snr_threshold", "snr_is_limit", "use")
@@ -84,7 +84,7 @@ def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str 
     if not described:
         return None
     with warnings.catch_warnings(action="ignore", category=FRBCountWarning):  # it is read again
-        if (read_catalog(file)["survey"] != UNKNOWN).any():
+        if np.isin(read_catalog(file)["survey"], list(known_surveys())).any():
             return None
     stem = Path(file).stem.lower()
     named = [
@@ -158,12 +158,12 @@ def _check_shared_bursts(tables: dict[str, QTable]) -> None:
 
 def _fingerprints(table: QTable) -> list[tuple[str, list[Hashable]]]:
     """Return each burst's name, and what another listing of it would share: its S/N together with
-    its name, with its DM, or with the next two bursts' S/N."""
+    its name, with its DM, or with the next three bursts' S/N."""
     names, snr = table["name"].tolist(), np.round(unmask(table["snr"])[0], 1).tolist()
     dms = as_covariate(table["dm"], "dm")[0] if "dm" in table.colnames else [np.nan] * len(snr)
     bursts = []
     for i, (name, dm) in enumerate(zip(names, np.round(dms, 1).tolist(), strict=True)):
         marks: list[Hashable] = [("name", name, snr[i])] if name else []
         marks += [("dm", dm, snr[i])] if dm > 0 else []
-        bursts.append((name, marks or [("next", snr[i], *snr[i + 1 : i + 3])]))
+        bursts.append((name, [*marks, ("next", snr[i], *snr[i + 1 : i + 4])]))
     return bursts

@@ -9,34 +9,44 @@ from .._core.types import Array
 from .cells import is_null
 from .raw import RawTable
 
+_SUMMARY = "totals?|sums?|means?|medians?"
+_WORDS = rf"{_SUMMARY}|count|averages?|avg|min|max|minimum|maximum|std\W*(?:dev)?"
 _LABEL = re.compile(
-    r"""\W*(?:(?:grand|sub)\W?)?
-    (?:totals?|sum|count|mean|average|avg|median|min|max|minimum|maximum|std\W?(?:dev)?)
-    (?:\s+(?:values?|time|hours|exposure|all)|\s*\(.*\))?\W*""",
+    rf"""\W*(?:(?:grand|sub|weighted|overall)\W?)?(?P<word>{_WORDS})
+    (?:\W+(?:{_WORDS}|values?|time|hours|exposure|all|bursts|S/?NR?|DM|fluence))*(?:\s*\(.*\))?\W*""",
     re.VERBOSE | re.IGNORECASE,
 )
 #: In a long table, only this many rows at each end are searched.
 _ENDS = 1000
 
 
-def summary_rows(raw: RawTable, identifier: str | None) -> Array:
+def names_a_summary(heading: str) -> bool:
+    return re.search(rf"(?<![a-z])(?:{_WORDS})(?![a-z])", heading.lower()) is not None
+
+
+def summary_rows(raw: RawTable, name: str | None, time: str | None) -> Array:
     """Return which rows are labelled "Total", "[median]" or the like, and mention them.
 
-    ``identifier`` is the column without which a row is no entry: a burst's name, or an
-    observation's start. The label stands there, or in the first filled cell of a row that has
-    nothing there. With no such column it must stand only once, since "sum" can be a beam's name.
+    The label stands in the column of names or of times, or anywhere in a row that has neither.
+    In a table with no names it may also lead a row, but only once: "sum" can be a beam's name.
     """
     rows = np.unique(np.r_[: min(_ENDS, len(raw)), max(len(raw) - _ENDS, 0) : len(raw)])
-    found, searching = np.zeros(len(raw), bool), np.ones(len(rows), bool)
-    columns = [name for name, column in raw.columns.items() if np.ndim(column) == 1]
-    for name in dict.fromkeys([identifier, *columns] if identifier in columns else columns):
-        if not searching.any():
-            break
-        cells = as_text(raw.columns[str(name)][rows]).tolist()
-        for i in np.flatnonzero(searching):
-            if _LABEL.fullmatch(cells[i]) and (identifier or cells.count(cells[i]) == 1):
-                found[rows[i]] = True
-                where = raw.describe_cell(str(name), rows[i])
-                raw.notes.warn(f"{where} labels a summary of the other rows, which is left out")
-            searching[i] = is_null(cells[i])
+    columns = [column for column, cells in raw.columns.items() if np.ndim(cells) == 1]
+    identifier, found = name or time, np.zeros(len(raw), bool)
+    is_entry = np.zeros(len(rows), bool)
+    if identifier in columns:
+        is_entry[:] = [not is_null(x) for x in as_text(raw.columns[str(identifier)][rows]).tolist()]
+    for column in columns:
+        may_lead = name is None and column == columns[0]
+        searched = ~is_entry & bool(identifier) | (column == identifier or may_lead)
+        cells = as_text(raw.columns[column][rows[searched]]).tolist()
+        for row, cell, entry in zip(rows[searched], cells, is_entry[searched], strict=True):
+            if found[row] or (label := _LABEL.fullmatch(cell)) is None:
+                continue
+            if column != identifier and (entry or not identifier):
+                is_plain = not entry or re.fullmatch(_SUMMARY, label["word"].lower())
+                if cells.count(cell) > 1 or not is_plain:
+                    continue
+            found[row], where = True, raw.describe_cell(column, row)
+            raw.notes.warn(f"{where} labels a summary of the other rows, which is left out")
     return found

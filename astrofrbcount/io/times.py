@@ -17,8 +17,8 @@ from .headings import is_unknown, parse_unit, split_heading
 from .placeholders import PLACEHOLDERS
 from .raw import Fault, RawTable
 
-#: An MJD lies between these. The first is in 1990, before any FRB was recorded.
-_FIRST_MJD, _LAST_MJD = 47_892, 100_000
+#: An MJD lies between these: 1990, before any FRB was recorded, and 2100.
+_FIRST_MJD, _LAST_MJD = 47_892, 88_069
 #: A spreadsheet counts days from 1900, and reached this number in 1995.
 _FIRST_SERIAL_DATE = 35_000
 _JD_OF_MJD_ZERO = 2_400_000.5
@@ -80,6 +80,7 @@ def time_unit(raw: RawTable, name: str) -> u.UnitBase | None:
         return parse_unit(str(unit)) or unit  # FITS files in capitals have S for seconds
     words = re.findall(r"[a-z]+", f"{name} {unit or ''}".lower())
     last = with_symbols(words[-1]) if len(words) > 1 else ""
+    last = "min" if last == "m" else last
     return u.Unit(last) if last in ("s", "min", "h", "d") else None
 
 
@@ -110,7 +111,9 @@ def _read_days(raw: RawTable, name: str) -> Days:
     if (days := read_dates(raw, name)) is not None:
         bad = np.isnan(days)
         bad &= bad.any() and _is_text(raw, name) and _filled(raw, name)
-        return _without_faults(days, [(name, bad, "is not a date, as 2019-09-14 03:20:00 is")])
+        faults = [(name, bad, "is not a date, as 2019-09-14 03:20:00 is")]
+        faults.append((name, ~is_mjd(days) & ~np.isnan(days), "lies before 1990 or after 2100"))
+        return _without_faults(days, faults)
     unit = time_unit(raw, name) or u.day
     days, faults = _numbers_in_days(raw, name, unit, "number or date written year first")
     if unit != u.day:
@@ -137,6 +140,9 @@ def read_time_of_day(raw: RawTable, name: str) -> Days | None:
 
 
 def _clock_seconds(text: str) -> float:
+    """Return the seconds since midnight. A night's clock may run on to 25:30, or 1 day, 1:30."""
+    if _DAY <= (seconds := _duration_seconds(text, "", u.h)) < 1.5 * _DAY and ":" in text:
+        return seconds
     try:
         return seconds_of_day(match[1]) if (match := _CLOCK.fullmatch(text)) else np.nan
     except ValueError:
@@ -148,6 +154,8 @@ def read_times(raw: RawTable, name: str, date: str | None = None) -> Days:
     date = date or next((c for c in raw.find_all(*_DATES) if _has_dates(raw, c)), None)
     if date not in (None, name) and (clock := read_time_of_day(raw, name)) is not None:
         days = _read_days(raw, str(date))
+        if time_unit(raw, name) is None:  # a clock, and not the seconds since that MJD
+            days = days._replace(values=np.floor(days.values))
     else:
         days, other = _read_days(raw, name), raw.find(*_CLOCKS)
         if other in (None, name) or (days.values % 1 > 0).any():

@@ -94,7 +94,9 @@ class _ZdmFile:
         sources = {name: source for name, value in values.items() if value is not None}
         name = re.sub(r"[^\w.+-]+", "-", self.path.stem, flags=re.A).strip(".+-") or "zdm"
         known = zdm.survey_of(self.raw)
-        base = get_survey(known) if known else Survey(name, label=printable(self.path.stem))
+        base = Survey(name, label=printable(self.path.stem))
+        if known and (zdm.has_threshold_of(self.raw, known) or not self.settings.get("BEAM")):
+            base = get_survey(known)
         notes = (*self.notes, *self._not_applied())
         return replace(base, **values, reference=source, sources=sources | self.causes, notes=notes)
 

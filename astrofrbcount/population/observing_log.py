@@ -114,6 +114,9 @@ class ObservingLog:
                 return self._only(cut.on_column(own, "own", own.unit("own"), False))
             is_of_time |= key in TELESCOPE
         seen = (failed | bursts.use) & (self._place(bursts.mjd) >= 0)
+        if len(kept := np.sort(bursts.mjd[bursts.use])):  # another station's copy leaves no gap
+            after = kept[np.minimum(np.searchsorted(kept, bursts.mjd - 2 * SECOND), len(kept) - 1)]
+            seen &= ~failed | (np.abs(after - bursts.mjd) > 2 * SECOND)
         if failed[seen].any() and (is_of_time or follows_time(failed[seen], bursts.mjd[seen])):
             raise InputError(
                 f"the bursts that are left out ({reason}) fill whole stretches of time, which "
@@ -152,12 +155,25 @@ class ObservingLog:
         row = order[np.minimum(first, len(self) - 1)]
         return np.where((first < len(self)) & (mjd >= self.start[row] - _SLACK), row, -1)
 
+    def telescopes(self, bursts: Arrivals) -> tuple[Array, Array]:
+        """Return the telescope of each observation and of each burst, in lower case.
+
+        Either table may have several such columns; the two that share most labels are taken.
+        """
+        columns = [name for key in TELESCOPE for name in matching_columns(self.table, key)]
+        observed = [as_text(self.table.columns[name])[self.rows] for name in columns]
+        pairs = [
+            (np.strings.lower(logged), np.strings.lower(bursts.text(key)))
+            for logged in observed or [np.full(len(self), "")]
+            for key in TELESCOPE
+        ]
+        return max(pairs, key=lambda pair: len(set(pair[0]) & set(pair[1]) - {""}))
+
     def assign(self, bursts: Arrivals, which: Array) -> Array:
         """Return the observation of each of these bursts; -1, with a warning, if it has none."""
-        mjd, telescopes = bursts.mjd[which], np.strings.lower(bursts.text(*TELESCOPE)[which])
         bursts.require_times(which)
-        rows, column = self._place(mjd), self.column(*TELESCOPE)
-        own = np.strings.lower(as_text([""] if column is None else column))
+        mjd, (own, telescopes) = bursts.mjd[which], self.telescopes(bursts)
+        rows, telescopes = self._place(mjd), telescopes[which]
         for name in set(own.tolist()) & set(telescopes.tolist()) - {""}:
             places = self._only(own == name)._place(mjd[telescopes == name])
             rows[telescopes == name] = np.where(places < 0, -1, np.flatnonzero(own == name)[places])

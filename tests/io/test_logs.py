@@ -60,6 +60,13 @@ LOGS = {
     "a date beside a full start": log("start date,start utc,dur (h)", f"2030-01-01,{NOON[0]},2", f"2030-01-02,{NOON[1]},1.5"),
     "time zones": log("start,dur (h)", "2030-01-01T20:00:00+08:00,2", "2030-01-02 12:00 UTC,1.5"),
     "a total": log("date,start,dur (h)", "2030-01-01,12:00,2", "2030-01-02,12:00,1.5") + "Total:,,3.5\n",
+    "an MJD beside the clock": log("Date,MJD,Start,End", "2030-01-01,62502.5,12:00:00,14:00:00", "2030-01-02,62503.5,12:00:00,13:30:00"),
+    "the start's clock again": durations("obs_time,duration (h)", "12:00:00,2", "12:00:00,1.5"),
+    "a running total": durations("duration (h),Total exposure (h)", "2,2", "1.5,3.5"),
+    "a receiver's number": durations("duration (h),Rec", "2,1", "1.5,2"),
+    "on target": durations("duration (h),Time on target (h)", "3,2", "1.5,1.5"),
+    "minutes as m": durations("duration (h),rec_time_m", "3,120", "1.5,90"),
+    "a total with a start": "obs,start,dur (h)\nA,62502.5,2\nB,62503.5,1.5\nTotal,62502.5,3.5\n",
     "side calculations": log("start,dur (h),,,", "62502.5,2,,,", "62503.5,1.5,,,") + ",,,sum,3.5\n",
 }  # fmt: skip
 
@@ -99,6 +106,10 @@ def test_typed_times_and_durations(tmp_path):
         (log("start,dur (h)", "43831.5,2", "43832.5,2"), "row 1.*serial date.* 1978"),
         (log("date,start,end", "2030-01-01,12:00,14:00", "2030-01-02,12:00,13:72"), "row 2.*13:72"),
         (log("start,dur (h)", f"{NOON[0]},2", "2030-01-02 25:00,2"), "row 2.*not a date"),
+        (log("start,dur (h)", "62502.5,2", "99999,2"), "row 2.*not an MJD"),
+        (log("start,dur (h)", f"{NOON[0]},2", "1970-01-01 00:00,2"), "row 2.*before 1990"),
+        (durations("dur (h),Integration time (s)", "2,10", "1,10"), "only 0.00556 h of the 3 h"),
+        (durations("dur (h),on source", '2,"1,0 h"', '1,"1,0 h"'), "not one clear duration"),
         (durations("duration", "2:00", "1:30"), "row 1.*h:mm:ss"),
         (durations("duration", "2:00:00", "1:72:00"), "row 2.*h:mm:ss"),
         (durations("dur (h),rec_time (h)", "2,2", "1,60"), "row 2.*longer than its observation"),
@@ -117,6 +128,27 @@ def test_only_a_long_night_is_questioned(write):
     assert 24 * read_log(write(nights)).exposure == pytest.approx([2, 2])
     with pytest.warns(CatalogWarning, match="row 3.*through midnight for 23.75 h"):
         read_log(write(nights + "2030-01-05,12:15,12:00\n"))
+
+
+def test_a_clock_may_run_on_past_midnight(write):
+    nights = log("date,start,end", "2030-01-01,22:00,25:30", '2030-01-02,22:00,"1 day, 0:00:00"')
+    assert 24 * read_log(write(nights)).exposure == pytest.approx([3.5, 2])
+
+
+def test_a_column_of_times_that_is_not_used_is_named(write):
+    with pytest.warns(CatalogWarning, match="'dead time .h.' holds times"):
+        read_log(write(durations("dur (h),dead time (h)", "2,1", "2,1")))
+
+
+def test_bursts_find_their_telescope_whatever_other_columns_there_are():
+    telescopes = ["Onsala", "Torun"]
+    bursts = QTable({"mjd": 62502.51 + np.arange(6) / 100, "snr": [12.0] * 6, "station": [1] * 6})
+    bursts["telescope"] = telescopes * 3
+    observed = QTable({"start": [62502.5] * 2, "duration": [2, 2] * u.h, "dish": [25, 25]})
+    observed["telescope"] = telescopes
+    with quiet():
+        groups = burst_rate(bursts, 10, observations=observed, by="telescope").groups
+    assert [group.n for group in groups.values()] == [3, 3]
 
 
 def test_dead_time_lowers_the_exposure_but_loses_no_burst():

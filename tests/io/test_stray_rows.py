@@ -18,6 +18,9 @@ TABLES = {
     "a median first": "label,name,snr\n[median],,15\n" + re.sub("(?m)^(?=.)", "k,", ROWS),
     "a mean, and no names": "label,snr\n" + ROWS + "Mean (n=5):,17.8\n",
     "a beam that is called sum": "beam,snr\nsum,12\nsum,15\n3,20\n4,31\n5,11\n",
+    "a label of several words": f"name,snr\n{ROWS}Weighted mean S/N,17\nStd. Dev.,8\n",
+    "a label to the right": "mjd,snr,note\n" + "".join(f"6250{i}.5,{x},\n" for i, x in enumerate(VALUES)) + ",15,median\n",
+    "an observer who is called Max": "observer,mjd,snr\n" + "".join(f"{'Max' if i == 4 else 'A'},6250{i}.5,{x}\n" for i, x in enumerate(VALUES)),
     "a remark": "remark,name,snr\nmax,A,12\n,B,15\n,C,20\n,D,31\n,E,11\n",
     "side calculations": "name,snr,,,\nA,12,,,\nB,15,,7,8\nC,20,,,\nD,31,,,\nE,11,,,\n,,,9,\n",
     "a headed side calculation": "name,snr,,mean snr\nA,12,,17.8\nB,15,,\nC,20,,\nD,31,,\nE,11,,\n",
@@ -95,3 +98,13 @@ def test_prestos_files_with_no_candidates(write):
     for sources in (empty, [write("", "a.csv"), full]):
         with pytest.raises(CatalogError, match="is empty"):
             read(sources, threshold=10)
+
+
+def test_a_sparse_column_beyond_a_spacer_is_read(write):
+    table = read(write("name,snr,,z\nA,12,,0.3\nB,15,,\nC,20,,\nD,31,,\n"), threshold=10)
+    assert table["redshift"].tolist() == [0.3, None, None, None]
+
+
+def test_one_name_at_two_stations_is_named_even_with_no_times(write):
+    table = read(write("name,snr,station\nB1,12,Wb\nB2,15,Wb\nB2,14,Tr\n"), threshold=10)
+    assert "B2 (wb) and B2 (tr)" in notes(table)

@@ -1,7 +1,6 @@
 """Delimited or aligned text, as people and programs save it: CSV, TSV, Markdown, VizieR."""
 
 import re
-from collections.abc import Callable
 from itertools import islice, pairwise
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..._core.types import Array
 from ..cells import fixed_width, is_number
 from ..headings import stated_unit
 from ..raw import RawTable, unique_names
+from ..summary_rows import names_a_summary
 from .base import File, Format
 from .body import Body
 from .query_status import report_status
@@ -57,7 +57,7 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
         if heading or (column != "").any():
             raw.columns[name] = column
     raw.named = shape.names is not None
-    _drop_side_calculations(raw, names, shape, file.is_heading)
+    _drop_side_calculations(raw, names, shape)
     if shape.delimiter == "\t" and delimiter is None:
         _check_tab_runs(shape.names or [], columns)
     _read_metadata(above, dict(zip(names, shape.units, strict=False)), raw)
@@ -68,9 +68,7 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
     return raw
 
 
-def _drop_side_calculations(
-    raw: RawTable, names: list[str], shape: Shape, is_heading: Callable[[str], bool]
-) -> None:
+def _drop_side_calculations(raw: RawTable, names: list[str], shape: Shape) -> None:
     """Drop a sheet's scattered cells to the right of an empty heading, and rows of them alone."""
     headings = shape.names or []
     gap = next((i for i, name in enumerate(headings) if not name and any(headings[:i])), None)
@@ -81,7 +79,7 @@ def _drop_side_calculations(
     if names[gap] in raw.columns and any(headings[gap:]):
         past = []
     side = [name for name in past if 2 * np.count_nonzero(raw.columns[name] != "") < len(raw)]
-    side = [name for name in side if not is_heading(name)]
+    side = [name for name in side if name not in headings or names_a_summary(name)]
     if not side:
         return
     raw.notes.note(

@@ -93,10 +93,10 @@ def survey_of(raw: RawTable) -> str | None:
         return next((s for s, size in _UNIQUE_DISHES.items() if size == settings.get("DIAM")), None)
     # The fly's eye lent its beam to ASKAP's later searches, which are over four times as deep.
     alike = ("askap", "askap-ics", "askap-craco") if owner == "askap" else ()
-    return next((survey for survey in alike if _has_threshold_of(raw, survey)), owner)
+    return next((survey for survey in alike if has_threshold_of(raw, survey)), owner)
 
 
-def _has_threshold_of(raw: RawTable, survey: str) -> bool:
+def has_threshold_of(raw: RawTable, survey: str) -> bool:
     """Return whether the fluence thresholds agree to a factor of 2, or either is unknown."""
     known = get_survey(survey).fluence_threshold
     try:
@@ -116,7 +116,7 @@ def _checked_survey(raw: RawTable) -> str | None:
         reason = borrowed_beam(raw) or f"it has the beam of {label}, but another threshold"
         taken = "another survey's" if survey is None else f"those of {get_survey(survey).label}"
         raw.notes.warn(f"{reason}, so its bursts are taken to be {taken}")
-    elif not _has_threshold_of(raw, owner):
+    elif not has_threshold_of(raw, owner):
         raw.notes.warn(
             f"its bursts are taken to be those of {label} because of its beam, but its THRESH is "
             "not that survey's; if it is another, name it with survey= (--survey)"
