@@ -14,10 +14,10 @@ import astropy.units as u
 from .._core import checks as check
 from .._core.display import printable
 from ..exceptions import CatalogWarning, DataWarning, InputError, ReliabilityWarning
-from ..io.provenance import recall, remember
+from ..io.catalog.provenance import recall, remember
 from ..report.analysis import analyze
-from ..report.export import as_json
 from ..report.runner import noting
+from ..report.writers.export import as_json
 from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number
 from .injections import add_injection_options, injection_options
 from .reading import add_reading_options, read_bursts, survey_name

@@ -12,8 +12,8 @@ from .._core.display import printable
 from .._core.sample import EUCLIDEAN
 from ..exceptions import InputError
 from ..inference.slope import fit_slope
-from ..io.survey_file import is_yaml
-from ..report import export
+from ..io.ancillary.survey_file import is_yaml
+from ..report.writers import export
 from .arguments import add_json, add_output, add_seed, amount
 from .reading import named_survey
 from .sky import add_survey_choices, read_sky
@@ -82,7 +82,7 @@ def _measured_sky(args: Namespace) -> Any:
 
 def run(args: Namespace) -> str:
     from ..population import expected_bursts  # slow to import
-    from ..population.response import resolve_survey
+    from ..population.sky.response import resolve_survey
 
     if args.survey is None and (missing := missing_flags(args)):
         raise InputError(f"describe the planned survey with --survey, or give {', '.join(missing)}")
@@ -107,8 +107,8 @@ def run(args: Namespace) -> str:
     text = export.as_json(data) if args.json else f"{sky}\n\n{forecast}"
     if args.output is not None:
         from ..plotting import plot_forecast  # slow to import
-        from ..report.figures import render
-        from ..report.writer import write_folder
+        from ..report.writers.figures import render
+        from ..report.writers.files import write_folder
 
         pictures = {"forecast": render("", lambda ax: plot_forecast(forecast, ax=ax))}
         write_folder(Path(args.output), {}, data, pictures, (), args.overwrite)

@@ -56,7 +56,7 @@ def injection_options(args: Namespace) -> dict[str, Any]:
             raise InputError(f"--{given[0].replace('_', '-')} needs --injections")
         return {}
     from ..population import Injections  # slow to import
-    from ..population.distributions import is_distribution
+    from ..population.injections.distributions import is_distribution
 
     if not args.drawn_from:
         raise InputError(

@@ -9,7 +9,7 @@ import astropy.units as u
 from .._core.checks import JY_MS
 from ..exceptions import InputError
 from ..inference.slope import fit_slope
-from ..report.export import as_json
+from ..report.writers.export import as_json
 from ..surveys import get_survey
 from .arguments import add_json, add_seed, amount, whole_number
 from .reading import ROW_OPTIONS, add_reading_options, read_bursts, survey_name

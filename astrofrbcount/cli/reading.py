@@ -9,9 +9,9 @@ import astropy.units as u
 from astropy.table import QTable
 
 from ..io import load_sample, read_catalog, read_survey
+from ..io.ancillary.survey_file import is_yaml
+from ..io.catalog.options import OTHER_SURVEYS
 from ..io.layouts import LAYOUTS
-from ..io.options import OTHER_SURVEYS
-from ..io.survey_file import is_yaml
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.registry import find_survey
 from .arguments import amount, keyed

@@ -4,7 +4,7 @@ import argparse
 from argparse import Namespace
 from typing import Any
 
-from ..io.efficiency import read_efficiency
+from ..io.ancillary.efficiency import read_efficiency
 from .arguments import amount
 
 

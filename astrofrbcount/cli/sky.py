@@ -14,11 +14,11 @@ from astropy.table import QTable
 from .._core import checks as check
 from .._core.display import listing, printable
 from ..exceptions import DataWarning, InputError
-from ..io.provenance import plain, recall
-from ..io.several_surveys import read_surveys
-from ..io.survey_file import is_yaml
-from ..report.export import as_json
+from ..io.ancillary.several_surveys import read_surveys
+from ..io.ancillary.survey_file import is_yaml
+from ..io.catalog.provenance import plain, recall
 from ..report.runner import noting
+from ..report.writers.export import as_json
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.names import canonical_names
 from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number

@@ -13,8 +13,8 @@ from scipy import special
 
 from .._core import checks as check
 from ..exceptions import InputError, ReliabilityWarning
+from ..io.ancillary.samples import read_sample
 from ..io.formats import split_sheet
-from ..io.samples import read_sample
 from ..surveys import AiryBeam, Beam, GaussianBeam, Survey
 from .arguments import amount, whole_number
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from .._core.display import columns, printable
-from ..report.export import as_json
+from ..report.writers.export import as_json
 from ..surveys import get_survey, list_surveys
 from ..surveys.survey import UNITS
 from .arguments import add_json

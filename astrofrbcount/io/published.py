@@ -6,7 +6,7 @@ from .._core import checks as check
 from .._core.data import catalog_path
 from ..surveys.registry import get_survey
 from ..surveys.yamlfile import read_records
-from .provenance import remember
+from .catalog.provenance import remember
 from .reading import read_catalog
 
 

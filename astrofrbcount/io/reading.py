@@ -13,26 +13,31 @@ from astropy.table import QTable, Table
 from .._core.display import printable
 from .._core.strings import distinct
 from ..exceptions import CatalogError, CatalogWarning, DataWarning
-from .catalog import Catalog, interpret
-from .components import check_components, join_components
-from .diagnostics import leave_out_other_rows, pattern_warnings, refuse_histogram, warn_of_flags
-from .double_counts import warn_of_double_counts
-from .extract import extract
-from .filters import apply_conditions, apply_exclusions
-from .labels import assign_surveys, find_records, with_recorded_names
-from .lookalikes import warn_of_look_alikes
-from .merge import merge_rows
-from .notes import Notes
-from .options import Options
-from .other_columns import other_columns, stack
-from .provenance import recall, remember
-from .raw import EmptyTableError
-from .reasons import apply_survey_rules, apply_thresholds, keep_stated_reasons
-from .repeaters import apply_repeater_policy
-from .rows import Rows
-from .schema import MEASURES, burst_table
-from .sources import open_source
-from .thresholds import apply_records, assign_thresholds, check_survey_keys
+from .catalog.diagnostics import (
+    leave_out_other_rows,
+    pattern_warnings,
+    refuse_histogram,
+    warn_of_flags,
+)
+from .catalog.extract import extract
+from .catalog.filters import apply_conditions, apply_exclusions
+from .catalog.interpretation import Catalog, interpret
+from .catalog.labels import assign_surveys, find_records, with_recorded_names
+from .catalog.options import Options
+from .catalog.other_columns import other_columns, stack
+from .catalog.provenance import recall, remember
+from .catalog.reasons import apply_survey_rules, apply_thresholds, keep_stated_reasons
+from .catalog.repeaters import apply_repeater_policy
+from .catalog.rows import Rows
+from .catalog.schema import MEASURES, burst_table
+from .catalog.sources import open_source
+from .catalog.thresholds import apply_records, assign_thresholds, check_survey_keys
+from .duplicates.components import check_components, join_components
+from .duplicates.double_counts import warn_of_double_counts
+from .duplicates.lookalikes import warn_of_look_alikes
+from .duplicates.merge import merge_rows
+from .table.notes import Notes
+from .table.raw import EmptyTableError
 
 
 def read_catalog(

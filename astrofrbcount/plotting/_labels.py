@@ -4,7 +4,7 @@ import re
 
 from .._core.display import printable
 from .._core.types import Unit
-from ..io.headings import parse_unit, split_heading
+from ..io.table.headings import parse_unit, split_heading
 
 SLOPE_LABEL = r"Cumulative slope $\alpha$"
 #: What a paper calls a column, by its name or else by its unit.

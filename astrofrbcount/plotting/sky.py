@@ -114,7 +114,7 @@ def plot_sky_rate(
     >>> ax = plotting.plot_sky_rate([population.all_sky_rate(name) for name in ("parkes", "askap")])
     """
     from ..population import published_rates
-    from ..population.known_sky import known_sky
+    from ..population.sky.known_sky import known_sky
 
     ax = axes(ax)
     drawn = list(series(rates, colors))

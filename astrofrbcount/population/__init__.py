@@ -1,16 +1,16 @@
 """From the slope to the sky: rates, energies, forecasts, simulation and cosmology."""
 
 from ..inference.power import bursts_for_precision, bursts_to_distinguish
-from .cosmological import CosmologicalCounts
-from .energy import band_energy, break_fluence, spectral_energy
-from .forecast import Forecast, expected_bursts
-from .injection_fit import InjectionFit, fit_injections
-from .injections import Injections
-from .repetition import RepetitionFit, fit_repetition, waiting_times
-from .simulation import simulate_injections, simulate_survey
-from .sky_counts import SkyCountsFit, fit_sky_counts
-from .sky_rate import SkyRate, all_sky_rate, published_rates
-from .source_rate import BurstRate, burst_rate
+from .cosmology.counts import CosmologicalCounts
+from .cosmology.energy import band_energy, break_fluence, spectral_energy
+from .injections.fit import InjectionFit, fit_injections
+from .injections.injected import Injections
+from .repeaters.rate import BurstRate, burst_rate
+from .repeaters.repetition import RepetitionFit, fit_repetition, waiting_times
+from .sky.counts import SkyCountsFit, fit_sky_counts
+from .sky.forecast import Forecast, expected_bursts
+from .sky.rate import SkyRate, all_sky_rate, published_rates
+from .sky.simulation import simulate_injections, simulate_survey
 
 __all__ = [
     "BurstRate",

@@ -16,13 +16,14 @@ from .._core.types import Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import InputError
 from ..inference.slope import fit_sample
-from ..io.diagnostics import pattern_warnings
-from ..io.provenance import plain, recall
-from . import bursts, export, text
+from ..io.catalog.diagnostics import pattern_warnings
+from ..io.catalog.provenance import plain, recall
+from . import bursts
 from .findings import Findings
 from .runner import AnalysisRunner, noting
 from .sections import SECTIONS, Slopes
 from .verdicts import holm
+from .writers import export, text
 
 if TYPE_CHECKING:
     from ..population import Injections
@@ -72,7 +73,7 @@ class Analysis(Printable):
         `pathlib.Path`
             The path of ``index.html``.
         """
-        from .writer import write_report  # matplotlib is slow to import
+        from .writers.files import write_report  # matplotlib is slow to import
 
         return write_report(self._findings, Path(directory), overwrite)
 

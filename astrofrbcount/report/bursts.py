@@ -11,7 +11,7 @@ from .._core.sample import Sample
 from .._core.types import Array
 from .._core.validation import prepare
 from ..exceptions import InputError
-from ..io.schema import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE, add_required_columns
+from ..io.catalog.schema import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE, add_required_columns
 from ..surveys.names import parse_names
 
 

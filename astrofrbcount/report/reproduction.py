@@ -121,9 +121,9 @@ class Reproduction:
     def write(self, directory: Path, overwrite: bool) -> None:
         """Write the comparison, and the paper's figures."""
         from .. import plotting
-        from .figures import render
-        from .folder import write_files
-        from .writer import picture_files
+        from .writers.figures import render
+        from .writers.files import picture_files
+        from .writers.folder import write_files
 
         scans = {name: scan_threshold(sample) for name, sample in self.samples.items()}
         fits = {name: fit_slope(sample, noise=1) for name, sample in self.samples.items()}

@@ -16,7 +16,7 @@ from .._core.types import Array, Driver, PerBurst, Values
 from .._core.validation import Selection
 from ..exceptions import FRBCountWarning, InputError
 from ..inference.groups import group_by_gaps, group_codes, split_sample
-from ..io.arrivals import read_arrivals
+from ..io.ancillary.arrivals import read_arrivals
 
 #: A numeric column with more different values than this is split, not enumerated.
 _MOST_GROUPS = 12
@@ -62,7 +62,7 @@ class AnalysisRunner:
 
     def use_log(self, observations: Any) -> None:
         """Take the exposure from a log, and leave out the bursts that are not in it."""
-        from ..population.observing_log import ObservingLog  # slow to import
+        from ..population.repeaters.observing_log import ObservingLog  # slow to import
 
         if self.exposure is not None or self.injections is not None:
             raise InputError("observations (--observations) cannot go with exposure or injections")

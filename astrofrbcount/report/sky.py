@@ -18,14 +18,15 @@ from ..inference.groups import split_sample
 from ..inference.slope import SlopeFit, fit_sample
 from ..modeling.named import label_of
 from ..population import SkyCountsFit, SkyRate
-from ..population.sky_rate import NO_LOSSES
+from ..population.sky.rate import NO_LOSSES
 from ..surveys import Survey
-from . import latex, page, text
+from . import latex
 from .runner import noting
 from .sections.base import parameters_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 from .verdicts import SIGNIFICANCE
+from .writers import page, text
 
 _FIGURES = ("sky_rate", "break_profile")
 _NO_BREAK = "These data do not locate a break"
@@ -286,8 +287,8 @@ class SkyReport:
     def write(self, directory: Path, overwrite: bool) -> Path:
         """Write the page, the JSON, tables, references and figures; return the page's path."""
         from ..plotting import plot_break_profile, plot_sky_rate  # slow to import
-        from .figures import render
-        from .writer import write_folder
+        from .writers.figures import render
+        from .writers.files import write_folder
 
         fit, pictures = self.fit, {}
         if fit.rates:

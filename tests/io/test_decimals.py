@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from astrofrbcount.io.columns import _plain_numbers, _short_decimals
+from astrofrbcount.io.table.columns import _plain_numbers, _short_decimals
 
 
 def random_decimals(width):

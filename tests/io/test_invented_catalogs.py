@@ -16,7 +16,7 @@ from helpers import JY_MS, notes, read, used
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import CatalogError
-from astrofrbcount.io.provenance import recall
+from astrofrbcount.io.catalog.provenance import recall
 
 
 def sample(table):

@@ -16,7 +16,7 @@ from astropy.time import Time, TimeDelta
 from helpers import DATA, digits, notes, quiet, read
 
 from astrofrbcount.exceptions import CatalogWarning, InputError, ReliabilityWarning
-from astrofrbcount.io.logs import read_log
+from astrofrbcount.io.ancillary.logs import read_log
 from astrofrbcount.population import burst_rate, fit_repetition, waiting_times
 
 #: Two observations, of 2 h and 1.5 h, that start at noon on 2030-01-01 and on the next day.

@@ -4,8 +4,8 @@ import astropy.units as u
 import pytest
 
 from astrofrbcount.exceptions import CatalogError
-from astrofrbcount.io.efficiency import read_efficiency
-from astrofrbcount.io.samples import read_sample
+from astrofrbcount.io.ancillary.efficiency import read_efficiency
+from astrofrbcount.io.ancillary.samples import read_sample
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from helpers import power_law
 
 from astrofrbcount import read_catalog
 from astrofrbcount.exceptions import CatalogError, CatalogWarning
-from astrofrbcount.io.arrivals import read_arrivals
-from astrofrbcount.io.efficiency import read_efficiency
-from astrofrbcount.io.injections import InjectionTable
-from astrofrbcount.io.logs import read_log
-from astrofrbcount.io.samples import read_sample
+from astrofrbcount.io.ancillary.arrivals import read_arrivals
+from astrofrbcount.io.ancillary.efficiency import read_efficiency
+from astrofrbcount.io.ancillary.injections import InjectionTable
+from astrofrbcount.io.ancillary.logs import read_log
+from astrofrbcount.io.ancillary.samples import read_sample
 
 openpyxl = pytest.importorskip("openpyxl")
 

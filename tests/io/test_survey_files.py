@@ -11,7 +11,7 @@ from helpers import JY_MS, quiet
 import astrofrbcount as afc
 from astrofrbcount._core.data import catalog_path
 from astrofrbcount.exceptions import CatalogError, CatalogWarning, SurveyError
-from astrofrbcount.io.several_surveys import read_surveys
+from astrofrbcount.io.ancillary.several_surveys import read_surveys
 from astrofrbcount.surveys import TabulatedBeam
 from astrofrbcount.surveys.measured_beams import MeasuredBeam, measured_beam_names
 

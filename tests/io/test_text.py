@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import CatalogError, CatalogWarning
-from astrofrbcount.io.formats.tokens import tokenize
+from astrofrbcount.io.formats.text.tokens import tokenize
 
 CLEAN = "name,snr,dm\nA,12.3,100.5\nB,15,200\nC,20.25,300\n"
 VALUES = [12.3, 15, 20.25]

@@ -15,7 +15,8 @@ from scipy import optimize
 import astrofrbcount as afc
 from astrofrbcount.exceptions import DataWarning, InputError, ReliabilityWarning
 from astrofrbcount.modeling import LogNormalCounts
-from astrofrbcount.population import expected_bursts, fit_sky_counts, simulate_survey, sky_fit
+from astrofrbcount.population import expected_bursts, fit_sky_counts, simulate_survey
+from astrofrbcount.population.sky import fit as sky_fit
 from validation import sky_cases
 
 EXAMPLES = [

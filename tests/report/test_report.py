@@ -14,7 +14,8 @@ from helpers import power_law, read
 
 import astrofrbcount as afc
 from astrofrbcount.exceptions import InputError, ReportExistsError
-from astrofrbcount.report import figures, folder, latex
+from astrofrbcount.report import latex
+from astrofrbcount.report.writers import figures, folder
 
 HOSTILE = ["<script>alert(1)</script>", r"\input{x} $\frac$ & 50% #_^~", "[é] 天 ../up\x1b[31m"]
 FILES = {"index.html", "results.json", "bursts.ecsv", "table.tex", "references.bib"}

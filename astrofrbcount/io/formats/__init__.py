@@ -13,9 +13,8 @@ from astropy.table import Table
 from ..._core.columns import as_table
 from ..._core.display import listing, printable
 from ...exceptions import CatalogError, CatalogWarning, InputError, MissingFileError
-from ..raw import EmptyTableError, RawTable, unique_names
+from ..table.raw import EmptyTableError, RawTable, unique_names
 from . import (
-    delimited,
     ecsv,
     excel,
     fits,
@@ -32,6 +31,7 @@ from . import (
 )
 from .base import File
 from .source import Source, label_of, read_bytes, unpack
+from .text import delimited
 
 _BINARY = [module.FORMAT for module in (fits, npy, excel, parquet, hdf5)]
 #: In the order in which they are tried. The last accepts any text.

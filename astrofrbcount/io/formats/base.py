@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import replace
 from astropy.table import Table
 
 from ..._core.yaml_limits import check_aliases
-from ..headings import stated_unit
-from ..raw import RawTable
+from ..table.headings import stated_unit
+from ..table.raw import RawTable
 from .base import File, Format, parsing
-from .delimited import read_delimited
+from .text.delimited import read_delimited
 
 
 def _read(file: File) -> list[RawTable]:

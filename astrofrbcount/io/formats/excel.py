@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import File, Format, optional_import, parsing
-from .grid import fill_span, read_rows
 from .source import check_size, check_unpacked_size
+from .text.grid import fill_span, read_rows
 
 
 def _recognise(file: File) -> bool:

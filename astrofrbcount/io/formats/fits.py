@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn, Table
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import File, Format, parsing
 
 _BLOCK = 2880

@@ -6,8 +6,8 @@ from typing import Any
 from astropy.table import Table
 
 from ..._core.yaml_limits import check_aliases
-from ..headings import stated_unit
-from ..raw import RawTable
+from ..table.headings import stated_unit
+from ..table.raw import RawTable
 from .base import File, Format, optional_import, parsing
 from .source import check_size
 

@@ -4,7 +4,7 @@ import re
 
 from astropy.table import Table
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import File, Format, parsing
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._core.columns import as_text
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import File, Format
-from .delimited import MAX_COLUMNS
+from .text.delimited import MAX_COLUMNS
 
 
 def _recognise(file: File) -> bool:

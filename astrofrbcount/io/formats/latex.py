@@ -6,10 +6,10 @@ astropy's reader takes only a table laid out as it writes one, and keeps the mar
 import re
 from collections.abc import Iterator
 
-from ..cells import is_number
-from ..raw import RawTable
+from ..table.cells import is_number
+from ..table.raw import RawTable
 from .base import File, Format
-from .grid import fill_span, read_rows
+from .text.grid import fill_span, read_rows
 
 #: An argument in braces, which may hold two more levels of them.
 _ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\})*+\}"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from astropy.io import ascii
 
-from ..cells import parse_cell
-from ..headings import is_unknown, stated_unit
-from ..raw import RawTable, unique_names
+from ..table.cells import parse_cell
+from ..table.headings import is_unknown, stated_unit
+from ..table.raw import RawTable, unique_names
 from .base import File, Format, parsing
 
 

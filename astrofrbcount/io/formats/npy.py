@@ -6,9 +6,9 @@ import math
 import numpy as np
 from astropy.table import Table
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import File, Format, parsing
-from .delimited import MAX_COLUMNS
+from .text.delimited import MAX_COLUMNS
 
 
 def table_of_array(array: np.ndarray, label: str) -> RawTable:

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import MaskedColumn, Table
 
 from ..._core.yaml_limits import check_aliases
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import File, Format, optional_import, parsing
 from .source import check_size
 

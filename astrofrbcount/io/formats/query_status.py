@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from ..notes import Notes
+from ..table.notes import Notes
 
 
 def report_status(infos: Iterable[Sequence[str]], notes: Notes) -> None:

@@ -4,8 +4,8 @@ import re
 
 from astropy.table import Table
 
-from ..cells import is_number
-from ..raw import RawTable
+from ..table.cells import is_number
+from ..table.raw import RawTable
 from .base import File, Format, parsing
 
 

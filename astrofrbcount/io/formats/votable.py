@@ -15,9 +15,9 @@ from xml.sax.saxutils import quoteattr
 
 import astropy.units as u
 
-from ..headings import is_unknown, stated_unit
-from ..notes import Notes
-from ..raw import RawTable
+from ..table.headings import is_unknown, stated_unit
+from ..table.notes import Notes
+from ..table.raw import RawTable
 from .base import File, Format, parsing
 from .query_status import report_status
 

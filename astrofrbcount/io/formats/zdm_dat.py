@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..raw import RawTable, unique_names
+from ..table.raw import RawTable, unique_names
 from .base import File, Format
-from .tokens import WORDS, tokenize
+from .text.tokens import WORDS, tokenize
 
 
 def _recognise(file: File) -> bool:

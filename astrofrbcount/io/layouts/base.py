@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import astropy.units as u
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import astropy.units as u
 import numpy as np
 
 from ..._core.columns import parse_flags
-from ..columns import read_text
-from ..raw import RawTable
+from ..table.columns import read_text
+from ..table.raw import RawTable
 from .base import Interpretation, Layout
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..columns import read_numbers
-from ..headings import normalize_name
-from ..raw import RawTable
-from ..schema import FORMAT_VERSION, standard_names
+from ..catalog.schema import FORMAT_VERSION, standard_names
+from ..table.columns import read_numbers
+from ..table.headings import normalize_name
+from ..table.raw import RawTable
 from .base import Interpretation, Layout
 from .chime import has_unscaled_scattering
 from .plain import USUAL_NAMES

@@ -8,8 +8,8 @@ import numpy as np
 from ..._core.checks import DM_UNIT
 from ..._core.types import Array
 from ...surveys.names import parse_names
-from ..columns import read_numbers, read_text
-from ..raw import RawTable
+from ..table.columns import read_numbers, read_text
+from ..table.raw import RawTable
 from .base import Interpretation, Layout
 
 _NULL = -9999.0

@@ -2,7 +2,7 @@
 
 import re
 
-from ..raw import RawTable
+from ..table.raw import RawTable
 from .base import Layout
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.columns import parse_flags
-from ..columns import read_numbers
-from ..raw import RawTable
+from ..table.columns import read_numbers
+from ..table.raw import RawTable
 from .base import Interpretation, Layout
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from ..._core.types import Array
 from ...exceptions import CatalogError
 from ...surveys.registry import get_survey
-from ..columns import read_numbers, read_text
-from ..headings import normalize_name
-from ..raw import RawTable
+from ..table.columns import read_numbers, read_text
+from ..table.headings import normalize_name
+from ..table.raw import RawTable
 from .base import Interpretation, Layout
 
 #: Parts of the names of zdm's beams, and the surveys that they were measured for.

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.display import counted, listing
 from ..._core.strings import distinct
 from ..._core.types import Array
-from ...io.provenance import recall
+from ...io.catalog.provenance import recall
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section

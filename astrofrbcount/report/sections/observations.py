@@ -38,7 +38,7 @@ class Observations(Section):
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
         if (log := runner.log) is None:
             return None
-        from ...population.source_rate import logged_rate  # slow to import
+        from ...population.repeaters.rate import logged_rate  # slow to import
 
         selection: Any = runner.selection | {"s_max": None}
         sample, edges = prepare(runner.table, None, **selection), runner.group_edges(found.sample)

@@ -38,7 +38,7 @@ class Rate(Section):
         sample, exposure = found.sample, runner.exposure
         if exposure is None or runner.injections is not None or found.find(ModelRate):
             return None
-        from ...population.source_rate import rate_of  # slow to import
+        from ...population.repeaters.rate import rate_of  # slow to import
 
         if (logged := found.find(Observations)) is not None:
             found[Slopes].exposure = logged.rate.exposure

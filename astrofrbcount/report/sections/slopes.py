@@ -17,7 +17,7 @@ from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
 from ...inference.scan import scan_threshold
 from ...inference.slope import SlopeFit
-from ...io.schema import UNKNOWN
+from ...io.catalog.schema import UNKNOWN
 from ...surveys.registry import known_surveys, survey_label
 from .. import latex
 from ..findings import Findings

@@ -1,0 +1,1 @@
+"""The files that go with a catalogue: observing logs, injections and descriptions of surveys."""

@@ -1,0 +1,88 @@
+"""Read one source's arrival times, from a burst table, a file or a list."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+
+from ..._core.columns import as_covariate, as_table, as_text
+from ..._core.display import counted, listing
+from ..._core.types import Array
+from ...exceptions import InputError
+from ..catalog import roles
+from ..catalog.provenance import recall
+from ..catalog.schema import NO_ARRIVAL_TIME
+from ..formats import open_table
+from ..table.columns import read_use
+from ..table.raw import RawTable
+from ..table.summary_rows import summary_rows
+from ..table.times import fullest_times, is_mjd, is_single_precision, time_unit
+
+#: The headings of the source that was watched, and of the telescope.
+SOURCE = ("repeater", "repeatername", "source", "target", "object")
+TELESCOPE = ("station", "dish", "telescope", "observatory", "survey")
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Every row of a list of bursts."""
+
+    #: NaN where it is unknown.
+    mjd: Array
+    use: Array
+    #: The table, if there is one.
+    raw: RawTable | None = None
+
+    def text(self, *keys: str) -> Array:
+        """Return the first of these columns that there is; empty text if there is none."""
+        name = self.raw and self.raw.find(*keys)
+        return as_text(self.raw.columns[name]) if self.raw and name else np.full(len(self.mjd), "")
+
+    def require_times(self, which: Array) -> None:
+        """Refuse any of these bursts that has no time, with what its reader said of that."""
+        rows = np.arange(len(self.mjd))[which]
+        if len(rows := rows[~np.isfinite(self.mjd[rows])]):
+            notes = recall(self.raw.meta, "notes") if self.raw else []
+            causes = "".join(f". {note}" for note in notes if NO_ARRIVAL_TIME in note)
+            raise InputError(
+                f"there is no arrival time for {counted(len(rows), 'burst')} (row "
+                f"{listing(rows + 1)} of the burst table){causes}"
+            )
+
+
+def read_arrivals(times: Any) -> Arrivals:
+    """Read one source's burst table or file, or take times or MJDs."""
+    if not isinstance(times := as_table(times), Table | str | os.PathLike):
+        days, unit, _ = as_covariate(times, "times")
+        if days.ndim != 1 or not (unit or u.day).is_equivalent(u.day):
+            raise InputError("times must be a burst table, or a list of times or of MJDs")
+        _require_precision(times, days)
+        return Arrivals((unit or u.day).to(u.day, days), np.ones(len(days), bool))
+    raw = open_table(times, "the bursts", roles.is_heading)[0]
+    name = roles.time_column(raw) or (next(iter(raw.columns)) if len(raw.columns) == 1 else None)
+    if name is None:
+        raise raw.error(
+            f"there are no arrival times among {listing(raw.columns, 40)}; call their column mjd"
+        )
+    use = _in_use(raw) & ~summary_rows(raw, raw.find("name"), name)
+    days = fullest_times(raw, name).checked(raw, use)
+    _require_precision(raw.columns[name], days)
+    if time_unit(raw, name) is None and "mjd" not in raw.keys[name]:
+        raw.refuse(name, ~is_mjd(days) & ~np.isnan(days) & use, "is no MJD, and has no unit")
+    arrivals = Arrivals(days, use, raw)
+    if len(sources := np.unique(arrivals.text(*SOURCE)[use])) > 1:
+        named = listing(source or "one-off bursts" for source in sources)
+        raise raw.error(f"the bursts must be one source's, but are of {named}; choose with where")
+    return arrivals
+
+
+def _require_precision(given: Any, days: Array) -> None:
+    if is_single_precision(given) and is_mjd(days).any():
+        raise InputError("times must not be in single precision, which rounds an MJD to minutes")
+
+
+def _in_use(raw: RawTable) -> Array:
+    return np.ones(len(raw), bool) if (name := raw.find("use")) is None else read_use(raw, name)

@@ -1,0 +1,30 @@
+"""Read a file of injected and recovered bursts."""
+
+from astropy.table import Table
+
+from ..formats import open_table
+from ..formats.source import Source
+from ..table.columns import carried_column
+from ..table.headings import normalize_name
+
+_HEADINGS = (
+    "snr",
+    "value",
+    "injected",
+    "recovered",
+    "ninjected",
+    "nrecovered",
+    "efficiency",
+    "completeness",
+)
+
+
+def _is_heading(cell: str) -> bool:
+    return normalize_name(cell) in _HEADINGS
+
+
+def read_efficiency(source: Source) -> Table:
+    """Return the file's table, in any form that a catalogue may have, as a curve of detection."""
+    raw = open_table(source, "the curve of detection", _is_heading, first_serves=True)[0]
+    names = {name: "snr" if key == "sn" else name for name, key in raw.keys.items()}
+    return Table({names[name]: carried_column(raw, name) for name in raw.columns})

@@ -1,0 +1,236 @@
+"""Read an observing log: when each observation started, and how long it recorded."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.columns import as_text, parse_flags
+from ..._core.display import counted, listing, printable
+from ..._core.types import Array
+from ...exceptions import CatalogWarning, InputError
+from ..catalog import roles
+from ..formats import open_table
+from ..table.columns import read_numbers
+from ..table.headings import normalize_name, split_heading
+from ..table.raw import RawTable
+from ..table.summary_rows import summary_rows
+from ..table.times import (
+    is_mjd,
+    is_single_precision,
+    read_durations,
+    read_time_of_day,
+    read_times,
+    time_unit,
+)
+
+#: The words of a log's headings. Any others in them must be of the last kind.
+_START, _END = "start|begin|beginning", "end|stop|finish"
+_LENGTH = "duration|dur|length|len"
+#: These name a time on source only with a unit, or if nothing else gives the length.
+_VAGUE = "integration|tint|obstime|observed|usable|rec|recorded|recording|net|effective|tos|ton"
+_ON_SOURCE = (
+    f"exposure|exptime|texp|tobs|ontime|onsource|onsrc|ontarget|onsky|observingtime|live|{_VAGUE}"
+)
+_FILLERS = (
+    "mjd|jd|utc|ut|tdb|date|datetime|time|iso|isot|obs|observation|observing|bary|topo|t|of|total"
+    "|s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?"
+)
+#: An observation that seems to run through midnight for longer than this, in days, is in doubt.
+_LONGEST_NIGHT = 0.5
+#: A smaller share of a whole log than this is no time on source.
+_LEAST_LIVE = 0.1
+
+
+@dataclass(frozen=True)
+class LogTable:
+    """Every row of a log, with times in days. A row that is not in use has no exposure."""
+
+    start: Array
+    #: End minus start, and the part of that which was on source.
+    duration: Array
+    exposure: Array
+    raw: RawTable
+    sha256: str | None
+
+
+def read_log(source: Any) -> LogTable:
+    """Read a log from a file or a table, and warn of what had to be assumed."""
+    raw, sha256 = open_table(source, "the observing log", _is_heading)
+    headings = " ".join(raw.keys.values())
+    if all(word in headings for word in ("year", "month", "minute")) and "mjd" not in headings:
+        raise raw.error(
+            "its times are split into columns for the year, month, day, hour and minute; join "
+            "them into one column 'start', as in 2019-09-14 03:20:00"
+        )
+    first, start_date = _moment_columns(raw, _START, "start")
+    if first is None:
+        first, start_date = _moment_columns(raw, "mjd|utc|date|datetime", "start")
+    last, end_date = _moment_columns(raw, _END, "end")
+    on_source = _matching(raw, _ON_SOURCE)
+    lengths = [name for name in _matching(raw, _LENGTH) if name not in on_source]
+    length = _duration_column(raw, lengths, "duration")
+    if last or length:
+        on_source = [c for c in on_source if time_unit(raw, c) or not _is_of_kind(c, _VAGUE)]
+    recorded = _duration_column(raw, on_source, "time on source")
+    if first is None or not (last or length or recorded) or not len(raw):
+        raise raw.error(
+            "an observing log needs rows with a 'start', and a 'duration' or an 'end'; this has "
+            f"{len(raw)} rows of {listing(raw.columns, 40)}"
+        )
+    use = _in_use(raw) & ~summary_rows(raw, None, first)
+    start = read_times(raw, first, start_date).checked(raw, use)
+    raw.refuse(first, np.isnan(start) & use, "is no start")
+    for name in filter(None, (first, last)):
+        if is_single_precision(raw.columns[name]) and is_mjd(start).any():
+            raise InputError(
+                f"column {name!r} must not be in single precision, which rounds an MJD to minutes"
+            )
+    if last is None:
+        duration = _durations(raw, str(length or recorded), use)
+    else:
+        duration = _until_end(raw, last, end_date or start_date, start, use)
+    raw.refuse(str(last or length or recorded), ~(duration > 0) & use, "leaves it no duration")
+    if last and length and (stated := read_durations(raw, length)) is not None:
+        raw.refuse(
+            length,
+            _differs(stated.values, duration) & use,
+            "is not end minus start; if it is the time on source, call it 'on source', and "
+            "otherwise give each unbroken stretch a row",
+        )
+    exposure = _exposures(raw, recorded, duration, use) if recorded else duration
+    for name in raw.columns:
+        is_read = name in (first, last, *lengths, *on_source)
+        is_timed = raw.unit(name) is not None or "time" in raw.keys[name]
+        if is_timed and not is_read and time_unit(raw, name) in (u.s, u.min, u.h):
+            raw.notes.warn(
+                f"column {name!r} holds times, but does not enter the exposure; if it is the time "
+                "on source, call it 'on source' and keep its unit"
+            )
+    for message in raw.notes.messages:
+        warnings.warn(printable(f"{raw.label}: {message}"), CatalogWarning, stacklevel=4)
+    return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
+
+
+def _is_heading(cell: str) -> bool:
+    return _is_of_kind(cell, f"{_START}|{_END}|{_LENGTH}|{_ON_SOURCE}") or roles.is_heading(cell)
+
+
+def _is_of_kind(heading: str, words: str) -> bool:
+    name = normalize_name(split_heading(heading)[0])
+    form = f"(?:{_FILLERS})*(?:{words})(?:{_FILLERS}|{_LENGTH}|{words})*"
+    return len(name) < 40 and bool(re.fullmatch(form, name))
+
+
+def _matching(raw: RawTable, words: str) -> list[str]:
+    return [name for name in raw.columns if _is_of_kind(name, words)]
+
+
+def _find_one(raw: RawTable, found: list[str], what: str) -> str | None:
+    if len(found) > 1:
+        raise raw.error(f"{listing(found)} could each be the {what}; keep one")
+    return next(iter(found), None)
+
+
+def _duration_column(raw: RawTable, found: list[str], what: str) -> str | None:
+    """Of several columns that give one duration in different units, the first serves."""
+    days = [read_durations(raw, name) for name in found] if len(found) > 1 else []
+    if (
+        days
+        and days[0]
+        and all(own and not _differs(own.values, days[0].values).any() for own in days)
+    ):
+        return found[0]
+    return _find_one(raw, found, what)
+
+
+def _moment_columns(raw: RawTable, words: str, what: str) -> tuple[str | None, str | None]:
+    """Return the column of a moment, and that of its date if it holds only the time of day."""
+    found = _matching(raw, words)
+    if len(found) < 2:
+        return next(iter(found), None), None
+    clocks = [name for name in found if read_time_of_day(raw, name) is not None]
+    dates = [name for name in found if name not in clocks]
+    full = [name for name in dates if (read_times(raw, name, name).values % 1 > 0).any()]
+    dates = full or dates
+    dates = [name for name in dates if "mjd" in name.lower()] or dates
+    if full or not clocks:
+        return _find_one(raw, dates, what), None
+    return _find_one(raw, clocks, what), next(iter(dates), None)
+
+
+def _in_use(raw: RawTable) -> Array:
+    """Read the column "use", in which a blank keeps its row."""
+    if (name := raw.find("use", "used")) is None:
+        return np.ones(len(raw), bool)
+    flags, bad = parse_flags(raw.columns[name])
+    raw.refuse(name, bad, "is neither yes nor no")
+    blank = as_text(raw.columns[name]) == ""
+    if blank.any() and flags.any() and (flags | blank).all():
+        raw.notes.warn(
+            f"column {name!r} is blank in {counted(int(blank.sum()), 'row')}, which are used; "
+            "write 'no' to leave an observation out"
+        )
+    return flags | blank
+
+
+def _durations(raw: RawTable, name: str, use: Array) -> Array:
+    if (days := read_durations(raw, name)) is None:
+        raise raw.error(f"column {name!r} needs a unit: call it '{name} (s)' or '{name} (h)'")
+    return days.checked(raw, use)
+
+
+def _until_end(raw: RawTable, name: str, date: str | None, start: Array, use: Array) -> Array:
+    """Return end minus start. An end that is only a time of day may lie after midnight."""
+    if (clock := read_time_of_day(raw, name)) is None or not is_mjd(start).any():
+        return read_times(raw, name).checked(raw, use) - start
+    if date is not None and _is_of_kind(date, _END):
+        return read_times(raw, name, date).checked(raw, use) - start
+    duration = np.floor(start + 1e-9) + clock.checked(raw, use) - start
+    overnight = duration < -1e-9
+    if (doubtful := overnight & (duration + 1 > _LONGEST_NIGHT) & use).any():
+        row = int(np.argmax(doubtful))
+        raw.notes.warn(
+            f"{raw.describe_cell(name, row)} is before its start, so that observation is taken to "
+            f"run through midnight for {24 * (duration[row] + 1):.4g} h. Check that start and end "
+            f"are not swapped ({counted(int(doubtful.sum()), 'row')} like this)"
+        )
+    return np.where(np.abs(duration) < 1e-9, 0, duration + overnight)
+
+
+def _differs(stated: Array, duration: Array) -> Array:
+    """Return where two lengths differ by more than their rounding."""
+    return np.abs(stated - duration) > 0.02 * duration + 60 / 86400
+
+
+def _exposures(raw: RawTable, name: str, duration: Array, use: Array) -> Array:
+    """Return the recorded times, or the whole duration where none is given."""
+    if read_durations(raw, name) is None:  # with no unit, it serves if it only repeats the length
+        numbers = read_numbers(raw, name)
+        raw.refuse(name, numbers.unreadable & use, "is not one clear duration")
+        for unit in (u.s, u.min, u.h, u.day):
+            if not (_differs(unit.to(u.day, numbers.values), duration) & use).any():
+                return duration
+    recorded = _durations(raw, name, use)
+    if not _differs(recorded[use], np.cumsum(duration[use])).any():  # a running total
+        return duration
+    raw.refuse(name, (recorded < 0) & use, "is negative")
+    too_long = (recorded > duration) & _differs(recorded, duration) & use
+    raw.refuse(name, too_long, "is longer than its observation; check the column's unit")
+    exposure = np.fmin(recorded, duration)
+    if exposure[use].sum() < _LEAST_LIVE * duration[use & (exposure > 0)].sum():
+        raise raw.error(
+            f"column {name!r} gives only {24 * exposure[use].sum():.3g} h of the "
+            f"{24 * duration[use].sum():.3g} h from start to end. Check its unit; if it is not "
+            "the time on source, rename it, and if it is, give each recording a row"
+        )
+    if (_differs(exposure, duration) & use).any():
+        raw.notes.note(
+            f"the exposure is the {24 * exposure[use].sum():.4g} h in column {name!r}. The rest of "
+            f"the {24 * duration[use].sum():.4g} h from start to end is dead time, which is taken "
+            "to be spread evenly"
+        )
+    return exposure

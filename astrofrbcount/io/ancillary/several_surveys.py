@@ -1,0 +1,169 @@
+"""Several surveys' files as one table, in which each file's survey keeps a label of its own."""
+
+import os
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable, vstack
+
+from ..._core.columns import as_covariate, unmask
+from ..._core.display import counted, listing, printable
+from ...exceptions import CatalogError, CatalogWarning, FRBCountWarning
+from ...surveys import Survey
+from ...surveys.registry import known_surveys
+from ..catalog.provenance import recall, remember
+from ..catalog.roles import is_heading
+from ..formats import open_tables
+from ..reading import read_catalog
+from .zdm_survey import PLANNED, read_zdm_survey
+
+_COLUMNS = ("name", "survey", "snr", "snr_threshold", "snr_is_limit", "use")
+#: Two files that share this many bursts, and most of the smaller one, are of one survey.
+_FEWEST_SHARED = 3
+
+
+def read_surveys(
+    files: Sequence[str | os.PathLike[str]], described: Mapping[str, Survey] | None = None
+) -> tuple[QTable, dict[str, Survey]]:
+    """Return the bursts' S/N, and the survey of each zdm file by its label in that table.
+
+    The bursts of any other catalogue keep the names of the registry's surveys. If it names none,
+    they belong to one of the registered surveys in ``described``, whose keys are their files.
+    """
+    if not files or not all(isinstance(file, str | os.PathLike) for file in files):
+        raise CatalogError("expected the paths of one or more surveys' files")
+    files, found = _without_planned(files, [read_zdm_survey(file) for file in files])
+    labels, tables, inputs = _labels(found, files), {}, []
+    for number, (file, survey, label) in enumerate(zip(files, found, labels, strict=True)):
+        if survey is not None and not len(open_tables(file, is_heading).tables[0]):
+            continue  # it found no bursts
+        own = read_catalog(file, survey=None if survey else _described_survey(file, described))
+        inputs += recall(own.meta, "inputs")
+        if survey is not None:
+            own.replace_column("survey", np.full(len(own), label))
+        tables[number] = own
+    if not tables:
+        raise CatalogError("none of the files lists a burst")
+    if len({item.get("sha256") for item in inputs}) < len(inputs):
+        raise CatalogError("two of the files are the same, and would be counted twice")
+    _check_shared_bursts({printable(files[number]): own for number, own in tables.items()})
+    parts = list(tables.values())
+    table = vstack([own[_shared_columns(own, parts)] for own in parts], metadata_conflicts="silent")
+    table.meta = {}
+    remember(table, "inputs", inputs)
+    others = set(table["survey"][table["use"]].tolist()) - set(labels)
+    if twice := others & {survey.name for survey in found if survey is not None}:
+        raise CatalogError(
+            f"a zdm file and another catalogue both hold bursts of {listing(sorted(twice))}, whose "
+            "exposure would be counted twice"
+        )
+    return table, {label: own for label, own in zip(labels, found, strict=True) if own is not None}
+
+
+def _without_planned(
+    files: Sequence[Any], found: list[Survey | None]
+) -> tuple[list[Any], list[Any]]:
+    """Leave out the files of planned surveys, which measure nothing."""
+    kept = [
+        i for i, own in enumerate(found) if not (own and own.sources.get("n_bursts") == PLANNED)
+    ]
+    for i in sorted(set(range(len(files))) - set(kept)):
+        problem = f"{printable(files[i])}: {PLANNED}. Give it to forecast as --survey"
+        if not kept:
+            raise CatalogError(problem)
+        warnings.warn(f"{problem}; it is left out here", CatalogWarning, stacklevel=4)
+    return [files[i] for i in kept], [found[i] for i in kept]
+
+
+def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str | None:
+    """Return the survey of a catalogue that names none: the only one, or that of its own name."""
+    if not described:
+        return None
+    with warnings.catch_warnings(action="ignore", category=FRBCountWarning):  # it is read again
+        if np.isin(read_catalog(file)["survey"], list(known_surveys())).any():
+            return None
+    stem = Path(file).stem.lower()
+    named = [
+        own.name for path, own in described.items() if stem in (Path(path).stem.lower(), own.name)
+    ]
+    if len(names := named or [own.name for own in described.values()]) > 1:
+        raise CatalogError(
+            f"{printable(file)} does not say which survey it is of ({listing(names)}); give it a "
+            "column 'survey', or the same name as its survey's YAML file"
+        )
+    return names[0]
+
+
+def _shared_columns(table: QTable, tables: list[QTable]) -> list[str]:
+    """Return the standard columns, and the plain numbers that every table has, such as errors."""
+
+    def is_plain(column: Any) -> bool:
+        return column is not None and column.dtype.kind == "f" and column.unit is None
+
+    return [
+        name
+        for name in table.colnames
+        if name in _COLUMNS or all(is_plain(own.columns.get(name)) for own in tables)
+    ]
+
+
+def _labels(surveys: list[Survey | None], files: Sequence[str | os.PathLike[str]]) -> list[str]:
+    """Return each survey's name in print; where two share it, with their band or their file."""
+    labels = [survey.label if survey else "" for survey in surveys]
+    bands = [f"{s.frequency:.0f}" if s and s.frequency is not None else "" for s in surveys]
+    for details in (
+        bands,
+        [printable(Path(file).name) for file in files],
+        range(1, len(files) + 1),
+    ):
+        pairs = zip(labels, surveys, details, strict=True)
+        labels = [
+            f"{survey.label} ({detail})" if survey and labels.count(label) > 1 else label
+            for label, survey, detail in pairs
+        ]
+    return labels
+
+
+def _check_shared_bursts(tables: dict[str, QTable]) -> None:
+    """Refuse two files of the same bursts, and warn of a few bursts that two surveys share."""
+    holders: dict[Hashable, list[str]] = defaultdict(list)
+    rows = {file: _fingerprints(table[table["use"]]) for file, table in tables.items()}
+    names: dict[str, None] = {}
+    for file, bursts in rows.items():
+        shared: Counter[str] = Counter()
+        for name, marks in bursts:
+            shared.update({other for mark in marks for other in holders.get(mark, ())})
+            if name and (holders.get(marks[0]) or (name.startswith("FRB") and holders.get(name))):
+                names[name] = None
+        for other, n in shared.items():
+            if n >= _FEWEST_SHARED and 2 * n > min(len(bursts), len(rows[other])):
+                raise CatalogError(
+                    f"{other} and {file} list {n} of the same bursts, so one survey would be "
+                    "counted twice; give only one of the two"
+                )
+        for mark in {mark for name, marks in bursts for mark in (name, *marks)}:
+            holders[mark].append(file)
+    if names:
+        warnings.warn(
+            f"more than one file lists {counted(len(names), 'burst')} ({listing(sorted(names))}), "
+            "but the surveys are taken as independent",
+            CatalogWarning,
+            stacklevel=3,
+        )
+
+
+def _fingerprints(table: QTable) -> list[tuple[str, list[Hashable]]]:
+    """Return each burst's name, and what another listing of it would share: its S/N together with
+    its name, with its DM, or with the next three bursts' S/N."""
+    names, snr = table["name"].tolist(), np.round(unmask(table["snr"])[0], 1).tolist()
+    dms = as_covariate(table["dm"], "dm")[0] if "dm" in table.colnames else [np.nan] * len(snr)
+    bursts = []
+    for i, (name, dm) in enumerate(zip(names, np.round(dms, 1).tolist(), strict=True)):
+        marks: list[Hashable] = [("name", name, snr[i])] if name else []
+        marks += [("dm", dm, snr[i])] if dm > 0 else []
+        bursts.append((name, [*marks, ("next", snr[i], *snr[i + 1 : i + 4])]))
+    return bursts

@@ -1,0 +1,199 @@
+"""A survey's description from its zdm file, with the meanings that zdm gives its keys."""
+
+import os
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy import constants
+
+from ..._core.checks import DM_UNIT
+from ..._core.display import listing, printable
+from ..._core.types import Array
+from ...exceptions import CatalogError, CatalogWarning, InputError, SurveyError
+from ...surveys import Beam, GaussianBeam, Survey, TabulatedBeam, get_survey
+from ...surveys.measured_beams import MeasuredBeam, measured_beam_names
+from ...surveys.survey import UNITS
+from ..catalog import roles
+from ..formats import open_tables
+from ..layouts import zdm
+from ..table.columns import read_text
+from ..table.raw import RawTable
+
+#: zdm's name for each property of a survey.
+_KEYS = {
+    "fluence_threshold": "THRESH",
+    "sampling_time": "TRES",
+    "channel_width": "FRES",
+    "frequency": "FBAR",
+    "exposure": "TOBS",
+    "n_bursts": "NORM_FRB",
+    "max_dm": "MAX_DM",
+}
+#: These describe the table or set zdm's own numerical method, so that no result lacks them.
+_NOT_NEEDED = ("NFRB", "NBINS", "WDATA", "BW", "DIAM", "DMG", "WIDTH")
+#: The values with which zdm does nothing that this package does not.
+_DEFAULTS = {"WBIAS": "StdDev", "DRIFT_SCAN": 1, "MAXWMETH": 0, "MAX_LOC_DMEG": -1, "Z_PHOTO": 0}
+_WIDE_BURSTS = {1: "lost", 2: "weakened"}
+#: The masks that the registry carries, by the survey that has each.
+_CARRIED_MASKS = {"craco_900_mask.npy": "askap-craco"}
+#: The delay in ms at 1 GHz for a DM of 1 pc/cm3.
+_DISPERSION = 4.149
+#: A count below this share of the listed bursts is taken for a placeholder.
+_LEAST_SHARE = 1 / 3
+PLANNED = "its one row, DUMMY, is no burst, so the file describes a planned survey"
+
+
+def read_zdm_survey(path: str | os.PathLike[str]) -> Survey | None:
+    """Return the survey of a zdm file, or None for any other table."""
+    contents = open_tables(path, roles.is_heading)
+    if "survey_data" not in contents.tables[0].meta:
+        return None
+    try:
+        return _ZdmFile(contents.tables[0], Path(path).expanduser()).survey(str(contents.sha256))
+    except CatalogError:
+        raise
+    except InputError as error:
+        raise SurveyError(f"{printable(path)}: {error}") from None
+
+
+class _ZdmFile:
+    """Reads a file's keys, and keeps account of those that were applied."""
+
+    def __init__(self, raw: RawTable, path: Path) -> None:
+        self.raw, self.path, self.settings = raw, path, zdm.settings_of(raw)
+        self.applied = {*_NOT_NEEDED, "SNRTHRESH"}
+        self.notes: list[str] = []
+        #: Why a property is missing.
+        self.causes: dict[str, str] = {}
+
+    def number(self, key: str) -> float | None:
+        self.applied.add(key)
+        return zdm.setting(self.raw, key)
+
+    def warn(self, message: str) -> None:
+        warnings.warn(printable(f"{self.raw.label}: {message}"), CatalogWarning, stacklevel=6)
+
+    def survey(self, sha256: str) -> Survey:
+        values: dict[str, Any] = {name: self.number(key) for name, key in _KEYS.items()}
+        # THRESH belongs to each burst's own S/N threshold, so the usual one stands for them all.
+        values["snr_threshold"] = zdm.setting(self.raw, "SNRTHRESH", np.median)
+        values["n_bursts"] = self._count(values["n_bursts"], values["exposure"])
+        values["max_dm"] = values["max_dm"] or self._dm_of_longest_sweep(values)
+        values |= self._widest_filter(values["sampling_time"])
+        values["width"] = values["fluence_threshold"] and 1.0  # the thresholds are for 1 ms
+        for name, unit in UNITS.items():
+            values[name] = values[name] * unit if values[name] else None
+        values |= {"beam": self._beam(values["frequency"]), "dm_efficiency": self._mask()}
+
+        source = f"zdm survey file {self.path.name} (SHA-256 {sha256[:8]})"
+        sources = {name: source for name, value in values.items() if value is not None}
+        name = re.sub(r"[^\w.+-]+", "-", self.path.stem, flags=re.A).strip(".+-") or "zdm"
+        known = zdm.survey_of(self.raw)
+        base = Survey(name, label=printable(self.path.stem))
+        if known and (zdm.has_threshold_of(self.raw, known) or not self.settings.get("BEAM")):
+            base = get_survey(known)
+        notes = (*self.notes, *self._not_applied())
+        return replace(base, **values, reference=source, sources=sources | self.causes, notes=notes)
+
+    def _not_applied(self) -> list[str]:
+        keys = [
+            f"{key} = {value}"
+            for key, value in self.settings.items()
+            if key not in self.applied and str(value) not in ("None", "", str(_DEFAULTS.get(key)))
+        ]
+        return (
+            [f"these keys of {self.path.name} are not applied: {listing(keys, 30)}"] if keys else []
+        )
+
+    def _count(self, count: float | None, exposure: float | None) -> float | None:
+        name = self.raw.find("tns", "id")
+        names = np.strings.upper(read_text(self.raw, name)) if name else np.full(len(self.raw), "")
+        listed = np.count_nonzero(names != zdm.DUMMY)
+        if len(names) and not listed:
+            self.causes["n_bursts"] = PLANNED
+        elif exposure and count is not None and count < _LEAST_SHARE * listed:
+            why = f"the file counts {count:g} in its exposure but lists {listed}"
+            self.warn(f"{why}, so that count is not used; for a rate, give the count yourself")
+            self.causes["n_bursts"] = why
+        return None if "n_bursts" in self.causes else count
+
+    def _dm_of_longest_sweep(self, values: dict[str, Any]) -> float | None:
+        """Return the DM whose sweep across the band takes MAX_IDT samples."""
+        centre, sampling, band = values["frequency"], values["sampling_time"], self.number("BW")
+        if not (centre and sampling and band and band < 2 * centre):
+            return None
+        low, high = (centre - band / 2) / 1000, (centre + band / 2) / 1000
+        return (self.number("MAX_IDT") or 0) * sampling / (_DISPERSION * (low**-2 - high**-2))
+
+    def _widest_filter(self, sampling: float | None) -> dict[str, Any]:
+        fate = _WIDE_BURSTS.get(zdm.setting(self.raw, "MAXWMETH") or 0)  # type: ignore[arg-type]
+        if not (fate and sampling and (samples := self.number("MAX_IW"))):
+            return {"max_width": None}
+        self.applied.add("MAXWMETH")
+        return {"max_width": (samples + 0.5) * sampling, "beyond_max_width": fate}
+
+    def _array(self, folder: str, name: str) -> Array | None:
+        """Load one of zdm's arrays from beside the file, or from where zdm itself keeps it."""
+        here = self.path.resolve().parent
+        for place in (here, *(parent / folder for parent in list(here.parents)[:2])):
+            if (path := place / name).is_file():
+                try:
+                    return np.load(path, mmap_mode="r", allow_pickle=False).astype(float)
+                except (OSError, ValueError, EOFError, AttributeError, TypeError):
+                    raise InputError(f"{path} is not a NumPy file of numbers") from None
+        return None
+
+    def _mask(self) -> tuple[u.Quantity, Array] | None:
+        if not (name := self.settings.get("DMMASK")):
+            return None
+        self.applied.add("DMMASK")
+        if (rows := self._array("Efficiencies", str(name))) is not None:
+            if rows.ndim != 2 or len(rows) != 2:
+                raise InputError(f"its DMMASK {name!r} must have two rows: DMs, and shares found")
+            return rows[0] * DM_UNIT, rows[1]
+        if name in _CARRIED_MASKS:
+            return get_survey(_CARRIED_MASKS[name]).dm_efficiency
+        self.notes.append(
+            f"the DMMASK {name!r} of {self.path.name} is not applied, so losses at high DM are "
+            "left out; put that file beside it"
+        )
+        return None
+
+    def _beam(self, frequency: u.Quantity | None) -> Beam | None:
+        self.applied |= {"BEAM", "NBEAMS"}
+        n_beams = (self.number("NBEAMS") or 0) if "NBEAMS" in self.settings else 1
+        if n_beams < 1:
+            raise InputError(f"its NBEAMS must be 1 or more, not {self.settings['NBEAMS']}")
+        name, method = self.settings.get("BEAM"), zdm.setting(self.raw, "BMETHOD")
+        if method != 5:  # with which zdm ignores the beam; the others only choose its bins
+            self.applied.add("BMETHOD")
+        if borrowed := zdm.borrowed_beam(self.raw):
+            self.notes.append(f"{borrowed}, so a Gaussian beam of that dish is used in its place")
+            self.warn(self.notes[-1])
+        elif name and method != 0:
+            return self._measured_beam(str(name))
+        if not (diameter := self.number("DIAM")) or frequency is None:
+            return None
+        fwhm = 1.22 * float(constants.c / frequency / (diameter * u.m)) * u.rad
+        return GaussianBeam(fwhm, n_beams, self.number("BTHRESH") or 0.0)  # type: ignore[arg-type]
+
+    def _measured_beam(self, name: str) -> Beam | None:
+        if name in measured_beam_names():
+            return MeasuredBeam(name)
+        bins, areas = (self._array("BeamData", f"{name}_{part}.npy") for part in ("bins", "hist"))
+        if zdm.setting(self.raw, "DRIFT_SCAN") == 2:
+            self.causes["beam"] = "its beam is a drift scan's, in days and not in steradians"
+        elif bins is None or areas is None:
+            self.causes["beam"] = (
+                f"its beam {name!r} is not one of {', '.join(measured_beam_names())}, and zdm's "
+                "files for it are not beside it"
+            )
+        else:
+            return TabulatedBeam(10**bins if (bins < 0).any() else bins, areas * u.sr)
+        self.warn(self.causes["beam"])
+        return None

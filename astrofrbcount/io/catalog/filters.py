@@ -1,0 +1,108 @@
+"""Leave out the rows that the user asks to: ``where`` and ``exclude``."""
+
+import os
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.display import listing
+from ..._core.strings import distinct
+from ..._core.types import Array
+from ...exceptions import InputError
+from ...surveys.names import parse_names
+from ...surveys.registry import find_survey, known_surveys
+from ..table.columns import read_text
+from ..table.conditions import Condition
+from .interpretation import Catalog
+from .roles import ROLE_ALIASES, matching_columns, pick
+from .rows import Rows
+from .schema import BY_NAME, MEASURES, ascii_reason
+
+
+def apply_conditions(rows: Rows, catalog: Catalog, conditions: list[Condition]) -> Rows:
+    for condition in conditions:
+        failed = ~_meets(rows, catalog, condition)
+        reason = ascii_reason(f"fails {condition.text}")
+        rows = replace(rows.leave_out(failed, reason), filtered=rows.filtered | failed)
+    return rows
+
+
+def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
+    """Test the file's column of that name, or else the standard one."""
+    raw, key = catalog.raw, condition.column.lower()
+    role = "time" if key == "arrival_mjd" else ROLE_ALIASES.get(key, key)
+    in_file = bool(matching_columns(raw, condition.column))
+    if key == "survey" and not in_file:
+        named = find_survey(condition.value)
+        return replace(condition, value=named.name if named else condition.value).on_text(
+            rows.survey
+        )
+    name = (
+        catalog.roles[role]
+        if role in catalog.roles and not in_file
+        else pick(raw, condition.column, "where")
+    )
+    role = next((role for role, column in catalog.roles.items() if column == name), "")
+    unit = raw.unit(name) or catalog.layout.units.get(role) or MEASURES.get(role)
+    positive = role in ("snr", "time", *MEASURES) and not isinstance(unit, u.DexUnit)
+    met = condition.on_column(raw, name, unit, positive)
+    if role == "redshift" and not condition.tests_equality:
+        met = met & ~np.isnan(rows.redshift)
+    if condition.tests_equality:
+        equal = condition.sign != "!="
+        if role in ("name", "repeater", "source"):  # a name matches however it is spelt
+            names = parse_names(np.append(read_text(raw, name), condition.value)).text
+            met = met | (names[:-1] == names[-1]) if equal else met & (names[:-1] != names[-1])
+        elif role == "survey" and condition.value.lower() in known_surveys() and key == "survey":
+            mine = rows.survey == condition.value.lower()
+            met = met | mine if equal else met & ~mine
+        if not met.any() if equal else met.all():
+            (raw.notes.warn if equal else raw.notes.note)(
+                f"no row has {name} equal to {condition.value!r}; that column holds "
+                + listing(sorted(distinct(read_text(raw, name))[0]))
+            )
+    return met
+
+
+def row_label(row: int, catalog: Catalog, among_several: bool) -> str:
+    """Return what messages, and ``exclude``, call a row that has no name."""
+    return f"row {row + 1}" + f" of {os.path.basename(catalog.raw.label)}" * among_several
+
+
+def apply_exclusions(parts: list[Rows], catalogs: list[Catalog], names: list[str]) -> list[Rows]:
+    """Leave out the bursts with these names. A name that fits none, or two, is an error."""
+    if not names:
+        return parts
+    every = Rows.concatenate(parts)
+    excluded = np.logical_or.reduce([_rows_named(name, every, catalogs) for name in names])
+    masks = np.split(excluded, np.cumsum([len(part) for part in parts])[:-1])
+    return [
+        replace(rows.leave_out(mask, BY_NAME), filtered=rows.filtered | mask, excluded=mask)
+        for rows, mask in zip(parts, masks, strict=True)
+    ]
+
+
+def _rows_named(name: str, rows: Rows, catalogs: list[Catalog]) -> Array:
+    if name.startswith("row ") and (number := name.split()[1]).isdecimal():
+        row = int(number) - 1
+        files = [i for i, c in enumerate(catalogs) if row_label(row, c, len(catalogs) > 1) == name]
+        if (found := np.isin(rows.file, files) & (rows.row == row)).any():
+            return found
+    parsed = parse_names(np.array([name]))
+    canonical, date = parsed.text[0], parsed.date[0]
+    records = (record for survey in known_surveys().values() for record in survey.records)
+    recorded = [record.names[0] for record in records if canonical in record.names]
+    found = np.isin(np.strings.lower(rows.name), [x.lower() for x in (name, canonical, *recorded)])
+    found &= rows.name != ""
+    if date and not found.any():  # one of the two spellings lacks the suffix
+        found = (rows.date == date) & (parsed.bare[0] | rows.bare)
+        if len(fitting := distinct(rows.name[found])[0]) > 1:
+            raise InputError(f"exclude names {name!r}, which could be {listing(sorted(fitting))}")
+    if not found.any():
+        found = (rows.repeater == canonical) & (rows.repeater != "")
+    if not found.any():
+        known = [text for text in distinct(rows.name[:1000])[0] if text]
+        hint = f"the names are such as {listing(sorted(known), 4)}" if known else "none has a name"
+        raise InputError(f"exclude names {name!r}, but no burst is called that; {hint}")
+    return found

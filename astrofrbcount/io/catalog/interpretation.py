@@ -1,0 +1,138 @@
+"""One table of bursts, with the meaning of its columns worked out."""
+
+from dataclasses import dataclass, field, replace
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.display import printable
+from ..._core.types import Array
+from ..layouts import LAYOUTS
+from ..layouts.base import Layout
+from ..layouts.plain import USUAL_NAMES
+from ..table.headings import normalize_name
+from ..table.notes import Notes
+from ..table.raw import EmptyTableError, Fault, RawTable
+from .counted import Counted, describe_counted
+from .options import Options
+from .roles import assign_roles, pick, refuse_side_by_side, station_column, twins
+from .schema import MEASURES
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """A raw table and what it means. See `Interpretation` for ``survey`` to ``clock``."""
+
+    raw: RawTable
+    layout: Layout
+    #: The column that plays each role. The S/N's threshold and limits are the counted column's.
+    roles: dict[str, str]
+    counted: Counted
+    survey: str | None
+    citation: str | None
+    waived_cuts: tuple[str, ...]
+    clock: str
+    #: The cells that cannot be arrival times, which stop only a step that needs those.
+    time_faults: list[Fault] = field(default_factory=list)
+
+    @property
+    def notes(self) -> Notes:
+        return self.raw.notes
+
+    def require_times(self, rows: Array, purpose: str) -> None:
+        """Refuse a time that cannot be, in any of these rows of the file."""
+        for column, bad, problem in self.time_faults:
+            self.raw.refuse(column, bad & rows, f"{problem}. The time is needed {purpose}")
+
+
+def recognise(raw: RawTable, options: Options) -> Layout:
+    if options.format is not None:
+        return LAYOUTS[options.format]
+    return next(layout for layout in LAYOUTS.values() if layout.recognise(raw))
+
+
+def interpret(raw: RawTable, options: Options) -> Catalog:
+    """Recognise a table's layout, and find the columns that have a role."""
+    if not len(raw):
+        raise EmptyTableError(f"{printable(raw.label)}: the table is empty: it has no rows")
+    layout = recognise(raw, options)
+    # A layout's own conversions must see the units that the user gives.
+    given = {name: unit for name, unit in options.units.items() if name in raw.columns}
+    raw = replace(raw, decimal=options.decimal or raw.decimal, units=raw.units | given)
+    found = layout.interpret(raw)
+    wanted = options.value
+    if wanted is None and layout.saved and not raw.has("snrthreshold"):
+        wanted = next((name for name in raw.columns if f"{name}_threshold" in raw.columns), None)
+    raw = _with_constant_threshold(found.raw, wanted)
+    roles = assign_roles(raw, layout, options.columns, wanted is None)
+    if options.survey is None and "survey" not in roles and (station := station_column(raw)):
+        roles["survey"] = station
+    if wanted is None:
+        name, column, choice = "snr", roles["snr"], options.columns.get("snr")
+    else:
+        (name, column), choice = _counted_column(raw, roles, wanted), wanted
+        roles = _with_own_threshold(raw, roles, column, options)
+    if not str(choice).isdecimal():
+        refuse_side_by_side(raw, column, "could each be the one to count")
+    elif len(twins(raw, column)) > 1:
+        raw.notes.warn(
+            f"another column is also headed {twins(raw, column)[0]!r}; it is not counted"
+        )
+    for key, unit in options.units.items():
+        raw.units[column if key == name else roles.get(key) or pick(raw, key, "units")] = unit
+    counted = describe_counted(raw, layout, name, column)
+    citation, clock = found.citation or layout.citation, found.clock or f"{id(raw)}"
+    return Catalog(raw, layout, roles, counted, found.survey, citation, found.waived_cuts, clock)
+
+
+def _threshold_keys(column: str) -> tuple[str, ...]:
+    key = normalize_name(column)
+    return normalize_name(f"{column}_threshold"), f"{key}threshold", f"{key}thresh"
+
+
+def _with_constant_threshold(raw: RawTable, wanted: str | int | None) -> RawTable:
+    """Make a column of a threshold that the file states once, unless it has one already."""
+    keys = USUAL_NAMES["snr_threshold"] if wanted is None else _threshold_keys(str(wanted))
+    if raw.find(*keys):
+        return raw
+    for name, (text, unit) in raw.constants.items():
+        key = normalize_name(name)
+        # A bare "threshold" is the S/N's if it has no unit, and another quantity's if it has.
+        fits = (unit is None) == (wanted is None) if key == "threshold" else key in keys
+        if fits:
+            name = name if wanted is None else f"{wanted}_threshold"
+            units = raw.units if unit is None else raw.units | {name: unit}
+            return replace(raw, columns=raw.columns | {name: np.full(len(raw), text)}, units=units)
+    return raw
+
+
+def _counted_column(raw: RawTable, roles: dict[str, str], wanted: str | int) -> tuple[str, str]:
+    """Return the name in the burst table, and the column, of what the user asks to count."""
+    text = str(wanted)
+    if text.lower() in MEASURES and text.lower() in roles:
+        column = roles[text.lower()]
+    elif not raw.named and len(raw.columns) == 1 and not text.isdecimal():
+        column = next(iter(raw.columns))
+        return text, column
+    else:
+        column = pick(raw, wanted, "value")
+    return next((name for name in MEASURES if roles.get(name) == column), column), column
+
+
+def _with_own_threshold(
+    raw: RawTable, roles: dict[str, str], column: str, options: Options
+) -> dict[str, str]:
+    """The S/N's threshold and limits say nothing about another quantity: find that one's own."""
+    roles = dict(roles)
+    limit_keys = (normalize_name(f"{column}_is_limit"), f"{raw.keys[column]}islimit")
+    for role, keys in (("snr_threshold", _threshold_keys(column)), ("snr_is_limit", limit_keys)):
+        if role in options.columns:
+            continue
+        if found := raw.find(*keys):
+            roles[role] = found
+        elif role in roles:
+            own = raw.unit(column) or MEASURES.get(raw.keys[column])
+            fits = own is not None and own.is_equivalent(raw.unit(roles[role]) or u.one)
+            if not fits and ("snr" in roles or "sn" in raw.keys[roles[role]]):
+                del roles[role]
+    return roles

@@ -1,0 +1,157 @@
+"""Give each row its threshold, and keep account of where that and its S/N came from."""
+
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..._core import checks as check
+from ..._core.display import counted, listing
+from ..._core.strings import distinct
+from ..._core.types import Array
+from ...exceptions import InputError
+from ...surveys.registry import find_survey, known_surveys
+from ...surveys.survey import Record
+from .interpretation import Catalog
+from .options import OTHER_SURVEYS, Options, by_survey
+from .rows import Rows
+
+#: A file's S/N that differs from the record's by this factor gets a warning.
+_DISCREPANT = 1.25
+
+
+def _origin(stated: Array, values: Array) -> Array:
+    """Return where each value came from: the file, unless a saved table says otherwise."""
+    origin = np.full(len(values), "file", "U8")
+    origin[stated != ""] = stated[stated != ""]
+    origin[np.isnan(values)] = ""
+    return origin
+
+
+def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> Rows:
+    """Take a missing threshold from a burst's record, and in some catalogues its S/N too."""
+    value, threshold, snr_catalog = (
+        rows.value.copy(),
+        rows.threshold.copy(),
+        rows.snr_catalog.copy(),
+    )
+    value_origin = _origin(rows.snr_source, value)
+    threshold_origin = _origin(rows.threshold_source, threshold)
+    layout, replaced = catalog.layout, np.zeros(len(rows), bool)
+    records = {} if layout.saved or catalog.counted.name != "snr" else records
+    unlisted = sum(np.isnan(value[row]) and bool(record.snr) for row, record in records.items())
+    if unlisted and not layout.refitted:
+        catalog.notes.warn(
+            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here; for an "
+            "export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) uses it"
+        )
+    for row, record in records.items():
+        if record.exclude:
+            continue
+        if record.snr_threshold is not None and np.isnan(threshold[row]):
+            threshold[row], threshold_origin[row] = record.snr_threshold, "record"
+        if record.snr is None:
+            continue
+        if layout.refitted:
+            if value[row] != record.snr:
+                snr_catalog[row] = value[row]
+            value[row], value_origin[row], replaced[row] = record.snr, "record", True
+        elif value[row] > record.snr * _DISCREPANT or value[row] < record.snr / _DISCREPANT:
+            catalog.notes.warn(
+                f"{record.names[0]} has S/N {value[row]:g} here, but the record of its detection "
+                f"says {record.snr:g}; the file's value is used, so check that it is not a refit"
+            )
+    return replace(
+        rows,
+        value=value,
+        threshold=threshold,
+        lower_limit=rows.lower_limit & ~replaced if rows.has("lower_limit") else rows.lower_limit,
+        upper_limit=rows.upper_limit & ~replaced,
+        snr_catalog=snr_catalog,
+        snr_source=value_origin,
+        threshold_source=threshold_origin,
+    )
+
+
+def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
+    """Apply each survey's default, then ``threshold``, then ``min_snr``."""
+    threshold, origin = rows.threshold.copy(), rows.threshold_source.copy()
+    counts_snr = catalog.counted.name == "snr"
+    if options.min_snr is not None and not counts_snr:
+        raise InputError(
+            f"min_snr applies to the S/N, not to {catalog.counted.name!r}; use threshold"
+        )
+    keys, which = distinct(rows.survey)
+    for i, key in enumerate(keys):
+        mine = which == i
+        default = getattr(known_surveys().get(key), "snr_threshold", None) if counts_snr else None
+        if default is not None:
+            if catalog.layout.saved:  # a default that has been edited is no longer the survey's
+                origin[mine & (origin == "survey") & (threshold != default)] = "file"
+            assumed = mine & np.isnan(threshold)
+            threshold[assumed], origin[assumed] = default, "survey"
+        if (given := _for_survey(options.threshold, key)) is not None:
+            new = _in_table_unit(given, catalog)
+            if (replaced := mine & (np.abs(threshold - new) > 1e-9 * new)).any():
+                old = listing(f"{value:g}" for value in np.unique(threshold[replaced]))
+                catalog.notes.warn(
+                    f"the threshold given, {new:g}, replaces the known one ({old}) of "
+                    f"{counted(int(replaced.sum()), 'burst')} of {key}; min_snr (--min-snr) "
+                    "only ever raises a threshold"
+                )
+            threshold[mine], origin[mine] = new, "argument"
+    rows = replace(rows, threshold=threshold, threshold_source=origin)
+    if options.min_snr is None:
+        return rows
+    floors = np.array([float(_for_survey(options.min_snr, key) or 0) for key in keys])[which]
+    raised = threshold < floors
+    return replace(
+        rows,
+        search_threshold=threshold,
+        threshold=np.where(raised, floors, threshold),
+        threshold_source=np.where(raised, "argument", origin),
+    )
+
+
+def check_survey_keys(options: Options, present: list[str]) -> None:
+    """Refuse a threshold for a survey that is neither known nor in the data."""
+    for name in (*by_survey(options.threshold), *by_survey(options.min_snr)):
+        if _key(name) not in (OTHER_SURVEYS, *present, *known_surveys()):
+            raise InputError(
+                f"a threshold is given for the unknown survey {name!r}; the bursts are from "
+                + listing(sorted(present), 30)
+            )
+
+
+def _key(name: str) -> str:
+    survey = None if name == OTHER_SURVEYS else find_survey(str(name))
+    return survey.name if survey else str(name).strip().lower()
+
+
+def _for_survey(option: Any, key: str) -> Any:
+    given = {_key(name): value for name, value in by_survey(option).items()}
+    return given.get(key, given.get(OTHER_SURVEYS))
+
+
+def _in_table_unit(threshold: Any, catalog: Catalog) -> float:
+    quantity = catalog.counted
+    if isinstance(threshold, u.Quantity) and threshold.unit == u.dex:
+        threshold = threshold.value if quantity.scale.base == 10 else 10**threshold.value
+    if not isinstance(threshold, u.Quantity) or threshold.unit == u.one:
+        converted = quantity.convert(float(threshold))
+        if np.isinf(converted):
+            raise catalog.raw.error(
+                f"column {quantity.column!r} holds logarithms, so a plain number as a threshold "
+                f"must be one too, not {threshold:g}"
+            )
+        return check.number(converted, "the threshold", above=0)
+    threshold = getattr(threshold, "physical", threshold)
+    if quantity.unit is None or not threshold.unit.is_equivalent(quantity.unit):
+        has = f"is in {quantity.file_unit}" if quantity.unit else "has no unit that is understood"
+        hint = "" if quantity.name == "snr" else "; set its unit with units= (--unit)"
+        raise catalog.raw.error(
+            f"the units do not match: the threshold is in {threshold.unit}, and "
+            f"{quantity.name!r} {has}{hint}"
+        )
+    return check.number(threshold, "the threshold", above=0, unit=quantity.unit)

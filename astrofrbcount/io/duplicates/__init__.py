@@ -1,0 +1,1 @@
+"""Rows that are one burst: merging, components and look-alikes."""

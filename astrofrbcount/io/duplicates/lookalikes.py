@@ -1,0 +1,74 @@
+"""Find rows that may be one burst under two names."""
+
+import numpy as np
+from scipy import special
+
+from ..._core.display import listing
+from ..catalog.filters import row_label
+from ..catalog.interpretation import Catalog
+from ..catalog.rows import Rows
+from ..catalog.schema import BY_NAME
+from ..table.notes import Notes
+from .merge import SAME_DM, SAME_TIME
+
+#: Rows look alike if their DM and S/N agree this well.
+_ALIKE_DM, _ALIKE_SNR = 0.005, 0.005
+#: In a larger table, chance agreements would swamp the real ones.
+_MOST_FOR_LOOK_ALIKES = 20_000
+
+
+def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> None:
+    def label(i: int) -> str:
+        return str(rows.name[i]) or row_label(
+            rows.row[i], catalogs[rows.file[i]], len(catalogs) > 1
+        )
+
+    if pairs := _look_alikes(rows):
+        notes.warn(
+            "these rows have nearly the same DM and S/N, so each pair may be one burst, counted "
+            f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}; exclude= "
+            "(--exclude) leaves one out"
+        )
+
+
+def _look_alikes(rows: Rows) -> list[tuple[int, int]]:
+    """Return pairs of rows whose DM and S/N nearly agree, unless chance explains it."""
+    known = np.flatnonzero(
+        (rows.dm > 0) & (rows.value > 0) & ~rows.filtered & (rows.reason != BY_NAME)
+    )
+    if not 2 <= len(known) <= _MOST_FOR_LOOK_ALIKES:
+        return []
+    known = known[np.argsort(rows.dm[known])]
+    log_dm, log_snr = np.log(rows.dm[known]), np.log(rows.value[known])
+    if len(known) > 4 and np.ptp(np.quantile(log_dm, [0.25, 0.75])) < SAME_DM:
+        return []  # one source
+    reach = np.searchsorted(log_dm, log_dm + _ALIKE_DM, side="right")
+    if (reach - np.arange(len(known))).sum() > 50 * len(known):
+        return []
+    first = np.repeat(np.arange(len(known)), reach - np.arange(len(known)) - 1)
+    second = np.concatenate([np.arange(i + 1, end) for i, end in enumerate(reach)])
+    a, b = known[first], known[second]
+    dated = (rows.date[a] > 0) & (rows.date[b] > 0)
+    possible = ~(dated & (rows.date[a] != rows.date[b]))
+    possible &= ~(np.abs(rows.arrival_mjd[a] - rows.arrival_mjd[b]) > SAME_TIME)
+    possible &= ~(np.abs(rows.elapsed[a] - rows.elapsed[b]) > 1)
+    possible &= (rows.repeater[a] == "") | (rows.repeater[a] != rows.repeater[b])
+    alike = possible & (np.abs(log_snr[first] - log_snr[second]) <= _ALIKE_SNR)
+
+    # Among rows with no date, some pairs agree by chance. The share of all other pairs
+    # with the same S/N says how many.
+    ordered = np.sort(log_snr)
+    close = (
+        np.searchsorted(ordered, ordered + _ALIKE_SNR, "right") - np.arange(len(known)) - 1
+    ).sum()
+    share = (close - alike.sum()) / (len(known) * (len(known) - 1) / 2)
+    undated = ~dated & np.isnan(rows.arrival_mjd[a] - rows.arrival_mjd[b])
+    seen = (alike & undated).sum()
+    if seen and special.gammainc(seen, share * (possible & undated).sum()) > 0.03:
+        alike &= ~undated
+    if len(known) > 100:  # in a busy catalogue, a shared day alone is no evidence
+        same_day = (possible & ~undated).sum()
+        seen = (alike & ~undated).sum()
+        if seen and special.gammainc(seen, share * same_day) > 0.03:
+            alike &= undated
+    return sorted((min(i, j), max(i, j)) for i, j in zip(a[alike], b[alike], strict=True))

@@ -1,0 +1,245 @@
+"""Merge the rows that list one burst, which their names decide."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._core.display import listing
+from ..._core.strings import fingerprints
+from ..._core.types import Array
+from ...surveys.names import date_to_mjd
+from ...surveys.registry import known_surveys, telescope_of
+from ..catalog.interpretation import Catalog
+from ..catalog.roles import for_shell
+from ..catalog.rows import Rows, with_text
+from ..catalog.schema import NO_THRESHOLD, UNKNOWN, UNSERVED
+from ..table.notes import Notes
+
+#: Two measurements of one burst's DM agree this well, relatively.
+SAME_DM = 0.05
+#: And of its arrival time, in days. This allows for dispersion and the light-travel time.
+SAME_TIME = 20 / 1440
+
+
+@dataclass
+class Matches:
+    """What the names say about the rows."""
+
+    #: The rows of each burst that has two or more.
+    groups: list[list[int]] = field(default_factory=list)
+    #: The rows that are named after their repeating source.
+    of_repeaters: list[int] = field(default_factory=list)
+
+
+def merge_rows(
+    rows: Rows, catalogs: list[Catalog], repeaters: str, notes: Notes
+) -> tuple[Rows, Array | None]:
+    """Return one row a burst, and which of ``rows`` those are (None for all)."""
+    if not rows.has("name"):
+        return rows, None
+    matches = _same_bursts(rows, notes)
+    if unmarked := [row for row in matches.of_repeaters if not rows.repeater[row]]:
+        rows = replace(rows, repeater=with_text(rows.repeater, unmarked, rows.name[unmarked]))
+    if not matches.groups:
+        return rows, None
+    _refuse_shared_names(rows, catalogs, matches.groups, repeaters)
+    chosen, names, sources = np.arange(len(rows)), rows.name.copy(), rows.repeater.copy()
+    quantity, disagreements = catalogs[0].counted.name, []
+    for group in matches.groups:
+        best = min(group, key=lambda row: _preference(rows, row))
+        chosen[group] = -1
+        chosen[group[0]] = best
+        names[best] = max(names[group].tolist(), key=len)
+        sources[best] = max(sources[[best, *group]].tolist(), key=bool)
+        disagreements += [
+            f"{names[best]} {text}" for text in _disagreements(rows, group, best, quantity)
+        ]
+    if disagreements:
+        notes.warn(
+            "rows of one burst disagree; the values used are " + listing(disagreements, 12, "; ")
+        )
+    rows = replace(rows, name=names, repeater=sources if rows.has("repeater") else rows.repeater)
+    return rows.take(chosen[chosen >= 0]), chosen[chosen >= 0]
+
+
+def _preference(rows: Rows, row: int) -> tuple[float, ...]:
+    """Order a burst's rows; the lowest stands for it.
+
+    That is a usable row: a user's saved one, else one from a survey's own file, and of those
+    the last sub-burst. A burst that is excluded by name stays so under any spelling.
+    """
+    component = str(rows.component[row])
+    return (
+        not rows.excluded[row],
+        bool(rows.filtered[row]),
+        not rows.value[row] > 0,
+        rows.reason[row] in (UNSERVED, NO_THRESHOLD),
+        not rows.saved[row],
+        bool(rows.refitted[row]),
+        -float(component) if component.replace(".", "", 1).isdecimal() else 0,
+    )
+
+
+def _disagreements(rows: Rows, group: list[int], best: int, quantity: str) -> list[str]:
+    group = [row for row in group if not rows.filtered[row]]
+    # A survey's default is no statement about this burst.
+    stated = [row for row in group if rows.threshold_source[row] != "survey"]
+    found = []
+    for what, column, members in (
+        ("S/N" if quantity == "snr" else quantity, rows.value, group),
+        ("threshold", rows.threshold, stated),
+    ):
+        rest = [x for x in dict.fromkeys(column[members]) if x > 0 and not _agree(x, column[best])]
+        if rest and column[best] > 0:
+            found.append(f"{what} {column[best]:g} (not {listing(f'{x:g}' for x in rest)})")
+    return found
+
+
+def _agree(a: float, b: float) -> bool:
+    """Allow for catalogues that round differently: 12.34 and 12.3 agree."""
+    rounded = min(a, b) > 3 and (a == round(b, 1) or b == round(a, 1))
+    return rounded or abs(a - b) <= 1e-6 * a
+
+
+def _refuse_shared_names(
+    rows: Rows, catalogs: list[Catalog], groups: list[list[int]], repeaters: str
+) -> None:
+    """Refuse a file that would lose many values to its names, which then are not bursts'."""
+    n_values: dict[int, dict[int, int]] = defaultdict(dict)
+    for group in groups:
+        values: dict[int, set[float]] = defaultdict(set)
+        for row in group:
+            if rows.value[row] > 0 and not rows.filtered[row]:
+                values[rows.file[row]].add(rows.value[row])
+        for file, own in values.items():
+            n_values[file][group[0]] = len(own)
+    for file, counts in n_values.items():
+        catalog, worst = catalogs[file], max(counts, key=counts.__getitem__)
+        lost = sum(counts.values()) - len(counts)
+        many = lost >= 3 and 4 * lost >= np.count_nonzero(rows.file == file)
+        if catalog.layout.informal and (many or (repeaters == "all" and counts[worst] >= 3)):
+            column = for_shell(catalog.roles.get("name", "NAME"))
+            raise catalog.raw.error(
+                f"rows with one name have different values, such as the {counts[worst]} of "
+                f"{rows.name[worst]}. If the names are repeaters', say so with columns= (--column "
+                f"repeater={column}); if they start again each day, name the day's column "
+                "(--column observation=NAME); if the rows are measurements of one burst, keep one "
+                "with where= (--where)"
+            )
+
+
+def _may_be_same(rows: Rows, a: int, b: int) -> bool:
+    """Compare two rows whose names do not settle it: labels, or dates with no suffix."""
+    dm_gap = abs(rows.dm[a] / rows.dm[b] - 1) if rows.dm[b] > 0 else np.nan
+    time_gap = abs(rows.arrival_mjd[a] - rows.arrival_mjd[b])
+    if dm_gap > SAME_DM or rows.station[a] != rows.station[b]:
+        return False
+    if not rows.date[a]:  # a label can start again with each observation, or each source
+        for labels in (rows.observation, rows.repeater):
+            if labels[a] and labels[b] and labels[a] != labels[b]:
+                return False
+        if time_gap > SAME_TIME or abs(rows.elapsed[a] - rows.elapsed[b]) > 60:
+            return False
+    if len({telescope_of(str(rows.survey[row])) for row in (a, b)} - {UNKNOWN}) < 2:
+        return True
+    # Catalogues spell telescopes differently. And FRBCAT files a repeater's later
+    # bursts, from any telescope, as measurements of its first.
+    later = np.abs(rows.arrival_mjd[[a, b]] - date_to_mjd(rows.date[[a, b]])).max() > 2
+    filed = later and rows.refitted[a] and rows.file[a] == rows.file[b]
+    return bool(filed or (dm_gap <= SAME_DM and time_gap <= SAME_TIME))
+
+
+def _is_one_detection(rows: Rows, a: int, b: int) -> bool:
+    """Compare two rows of one full name. Two searches can each find a burst, or name two alike."""
+    surveys = [str(rows.survey[row]) for row in (a, b)]
+    if rows.file[a] == rows.file[b] or len(set(map(telescope_of, surveys)) - {UNKNOWN}) < 2:
+        return True
+    differ = abs(rows.dm[a] - rows.dm[b]) > SAME_DM * rows.dm[b]
+    return not (differ or set(surveys) <= set(known_surveys()))
+
+
+def _same_bursts(rows: Rows, notes: Notes) -> Matches:
+    prints = fingerprints(rows.name)
+    ordered = np.sort(prints)
+    shared = np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]) & (rows.name != "")
+    if rows.bare.any() and not rows.bare[rows.date > 0].all():
+        shared |= np.isin(rows.date, rows.date[rows.bare])
+    by_name: dict[str, list[int]] = defaultdict(list)
+    for row, name in zip(np.flatnonzero(shared).tolist(), rows.name[shared].tolist(), strict=True):
+        by_name[name].append(row)
+
+    found, sizes = Matches(), np.bincount(rows.file[~rows.filtered], minlength=rows.file.max() + 1)
+    with_suffix: dict[int, list[list[int]]] = defaultdict(list)
+    bare, twice = [], []
+    for name, group in by_name.items():
+        first = group[0]
+        if _names_many(rows, group, sizes):
+            found.groups += _identical(rows, group)
+            whole = len(group) >= sizes[rows.file[first]]
+            if whole or (rows.date[first] and not np.ptp(rows.arrival_mjd[group]) <= 2):
+                found.of_repeaters += group
+        elif rows.bare[first]:
+            bare += _compatible(rows, group)
+        elif rows.date[first]:
+            detections = _compatible(rows, group, _is_one_detection)
+            with_suffix[rows.date[first]] += detections
+            found.groups += detections
+            twice += [name] * (len(detections) > 1)
+        elif name.replace(".", "").lstrip("#").isdigit():  # it means nothing outside its list
+            found.groups += _identical(rows, group, timed=False)
+        else:
+            found.groups += _compatible(rows, group)
+    if twice:
+        notes.warn(
+            f"different telescopes each list {listing(twice)}; each row counts for its own survey"
+        )
+    for group in bare:
+        first = group[0]
+        fitting = [g for g in with_suffix[rows.date[first]] if _may_be_same(rows, g[0], first)]
+        if len(fitting) == 1:
+            fitting[0] += group
+            continue
+        found.groups.append(group)
+        if fitting:
+            others = " or ".join(str(rows.name[other[0]]) for other in fitting)
+            notes.warn(f"{rows.name[first]} could be {others}; it counts as another burst")
+    found.groups = [sorted(group) for group in found.groups if len(group) > 1]
+    return found
+
+
+def _names_many(rows: Rows, group: list[int], sizes: Array) -> bool:
+    """Return whether one file gives this name to several bursts, as a source's or a day's."""
+    for file in np.unique(rows.file[group]) if len(group) > 1 else ():
+        own = np.array(group)[rows.file[group] == file]
+        times = rows.arrival_mjd[own][~np.isnan(rows.arrival_mjd[own])]
+        most = 2 * np.count_nonzero(~rows.filtered[own]) > sizes[file]
+        if len(times) and np.ptp(times) > SAME_TIME and (most or not rows.refitted[own[0]]):
+            return True
+        if most and not rows.refitted[own[0]] and len(np.unique(rows.value[own])) > 3:
+            return True
+    return False
+
+
+def _identical(rows: Rows, group: list[int], timed: bool = True) -> list[list[int]]:
+    """Group the rows that repeat each other; with ``timed``, only those with a time of day."""
+    parts = defaultdict(list)
+    for row in group:
+        value, time = rows.value[row], rows.arrival_mjd[row]
+        if time % 1 > 0 or not timed:
+            parts[str(value), str(time), rows.observation[row], rows.repeater[row]].append(row)
+    return list(parts.values())
+
+
+def _compatible(
+    rows: Rows, group: list[int], same: Callable[[Rows, int, int], bool] = _may_be_same
+) -> list[list[int]]:
+    parts: list[list[int]] = []
+    for row in group:
+        home = next((part for part in parts if same(rows, part[0], row)), None)
+        if home is None:
+            parts.append([row])
+        else:
+            home.append(row)
+    return parts

@@ -1,0 +1,1 @@
+"""The one reader of delimited and aligned text."""

@@ -1,0 +1,1 @@
+"""The sky's counts, measured through the bursts that were injected into a search."""

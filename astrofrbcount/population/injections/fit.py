@@ -1,0 +1,305 @@
+"""The sky's counts and rate, from a catalogue's S/N and its search's injections."""
+
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
+
+import astropy.units as u
+import numpy as np
+from scipy import special
+
+from ..._core import checks as check
+from ..._core.columns import as_table
+from ..._core.display import Printable, as_row, describe, format_p, printable, quote, with_errors
+from ..._core.sample import ONE_SIGMA
+from ..._core.types import Array, Data, Driver, Seed, Values
+from ..._core.validation import Selection, prepare, require_slope
+from ...exceptions import InputError, ReliabilityWarning
+from ...inference.counts import doubts_of_intervals
+from ...modeling import CountsModel
+from ...modeling.intervals import Calibration
+from ...modeling.named import NULL_MODEL, label_of, resolve_model
+from ...modeling.profile import DataProfile
+from ..sky.rate import SkyRate
+from .cuts import recovered_like, same_cuts
+from .distributions import as_distribution
+from .guards import doubts_of_fluences, doubts_of_properties, doubts_of_rounding
+from .injected import Injections
+from .injection_likelihood import CellFit, InjectionCells
+from .rate import FittedSky
+from .reweighting import ReweightedSlope
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InjectionFit(Printable):
+    """The result of `fit_injections`.
+
+    Attributes
+    ----------
+    alpha, stderr : float
+        The slope of the sky's counts in true fluence, and its error, which includes the
+        injections' own noise. For a curved model they are those of the best power law.
+    model : `~astrofrbcount.modeling.CountsModel`
+        The fitted counts. With an exposure they are bursts per sky per day; without, the
+        amplitude is arbitrary.
+    parameters : dict
+        The fitted parameters of the model's shape, by name.
+    rate : `SkyRate` or None
+        The all-sky rate, given an exposure.
+    pvalue : float or None
+        The simulated goodness of fit of the S/N: small where the model does not fit.
+    n_effective : float
+        The number of equally weighted injections that would be as precise.
+    n, n_ignored : int
+        The number of bursts fitted, and left out.
+    notes : tuple of str
+        Other things to know before quoting the result.
+    """
+
+    alpha: float
+    stderr: float
+    model: Any
+    parameters: dict[str, Any]
+    rate: SkyRate | None
+    pvalue: float | None
+    n_effective: float
+    n: int
+    n_ignored: int
+    notes: tuple[str, ...]
+    _slope: ReweightedSlope = field(kw_only=True)
+    #: None for a free power law.
+    _calibration: Calibration | None = field(kw_only=True)
+    _label: str = field(kw_only=True)
+    #: The catalogue's threshold and ln s, and each injection's share of the bursts.
+    _threshold: float = field(kw_only=True)
+    _log_s: Array = field(kw_only=True)
+    _shares: Array = field(kw_only=True)
+
+    def confidence_interval(
+        self, confidence_level: float = ONE_SIGMA, *, parameter: str | None = None
+    ) -> tuple[Any, Any]:
+        """Return the interval of the slope, or of one of a curved model's parameters.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+        parameter : str, optional
+            A key of ``parameters``. By default the interval is that of ``alpha``.
+
+        Returns
+        -------
+        tuple of float or `~astropy.units.Quantity`
+            The ends, which allow for the injections' own noise.
+        """
+        tails = check.tails(confidence_level)
+        if parameter is not None:
+            check.choice(parameter, "parameter", self.parameters)
+        if parameter is None or self._calibration is None:
+            low, high = self._slope.at(special.ndtri(tails))
+            return float(low), float(high)
+        family, ends = (
+            self._calibration.problem.family,
+            self._calibration.interval(parameter, confidence_level),
+        )
+        return family.as_parameter(parameter, ends[0]), family.as_parameter(parameter, ends[1])
+
+    def _known_sky(self) -> Any:
+        if self.rate is None:
+            raise InputError("this fit has no rate; give fit_injections the exposure")
+        return self.rate._known_sky()
+
+    def __str__(self) -> str:
+        rows = [
+            (name, quote(as_row(name, value, self.confidence_interval(parameter=name))))
+            for name, value in self.parameters.items()
+        ]
+        if self._calibration is not None:
+            rows.append(("as one power law", f"alpha = {self.alpha:.3f} +/- {self.stderr:.3f}"))
+        if self.rate is not None:
+            rate = f"{with_errors(*self.rate._with_errors)} per sky per day"
+            rows.append((f"rate above {self.rate.fluence:.4g}", rate))
+        if self.pvalue is not None:
+            rows.append(("p-value of the fit", format_p(self.pvalue)))
+        rows.append(("n", f"{self.n} ({self.n_ignored} ignored)"))
+        rows.append(("effective injections", f"{self.n_effective:.0f}"))
+        rows += [("note", printable(note)) for note in self.notes]
+        return describe(f"The sky through the injections: {self._label}, with 68% intervals", rows)
+
+
+def fit_injections(
+    data: Data,
+    threshold: Values | None = None,
+    *,
+    injections: Injections,
+    model: str | CountsModel = "power_law",
+    population: Mapping[str, Any] | None = None,
+    exposure: u.Quantity | None = None,
+    fluence: u.Quantity | None = None,
+    n_mc_samples: int = 999,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **selection: Unpack[Selection],
+) -> InjectionFit:
+    """Fit the sky's counts in true fluence to a catalogue's S/N, through its injections.
+
+    Parameters
+    ----------
+    data : table or array-like
+        One search's burst table, or its S/N. A table's standard cuts and its ``where`` are
+        applied to the injections too.
+    threshold : float, optional
+        The S/N threshold, which all bursts must share. A burst table has its own.
+    injections : `Injections`
+        The bursts that were injected into the same search.
+    model : str or `~astrofrbcount.modeling.CountsModel`, optional
+        Any model of the sky, or :ref:`a name <model-names>`. Plain numbers in it are Jy ms.
+    population : mapping, optional
+        For each other property, the sky's :ref:`distribution <distributions>`, in the unit of the
+        injections' column. None says that it is the injected one.
+    exposure : `~astropy.units.Quantity`, optional
+        The time for which the search watched the injections' share of the sky, to give a rate.
+    fluence : `~astropy.units.Quantity`, optional
+        The fluence above which to give the rate; by default where it is best known.
+    n_mc_samples : int, optional
+        The replicates for the p-value and for a curved model's intervals.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`.
+    **selection
+        ``s_cut``, ``s_max`` and ``is_limit``. The injections hold the other effects already.
+
+    Returns
+    -------
+    `InjectionFit`
+        The slope or the model, the rate, and how far the injections can be trusted.
+
+    See Also
+    --------
+    astrofrbcount.fit_slope : The raw slope of the S/N.
+    astrofrbcount.plotting.plot_recovery, astrofrbcount.plotting.plot_injection_fit
+
+    Notes
+    -----
+    A recovered injection of fluence F and other properties θ stands for
+    w = τ f_sky (dR/dF) p(θ) / (N_drawn q(F, θ)) bursts, where q is the density that it was drawn
+    from and p the sky's. A power law's slope makes the weighted mean of ln S/N that of the
+    catalogue, and its rate makes Σw the number of bursts. Other models are fitted to the counts
+    in cells of S/N. The properties are taken as independent of each other and of fluence. The
+    method is checked on simulations, and not on any survey's real injections.
+
+    References
+    ----------
+    CHIME/FRB Collaboration 2021, ApJS 257, 59; Farr 2019, RNAAS 3, 66.
+
+    Examples
+    --------
+    >>> from astrofrbcount import population, read_catalog
+    >>> drawn_from = {"fluence": "powerlaw:-1,1", "width": "lognormal:1,1.2"}
+    >>> injections = population.Injections("injections.csv", drawn_from=drawn_from, n_drawn=20_000)
+    >>> bursts = read_catalog("search.csv", threshold=12)
+    >>> sky = {"width": "lognormal:1.5,0.9"}
+    >>> fit = population.fit_injections(bursts, injections=injections, population=sky, rng=1)
+    >>> low, high = fit.confidence_interval(0.95)
+    >>> low < -1.4 < high
+    True
+    """
+    if not isinstance(injections, Injections):
+        raise InputError(
+            "injections must be a population.Injections, which says how they were drawn"
+        )
+    n_mc_samples, rng = check.replicates(n_mc_samples), check.generator(rng)
+    sample = prepare(data := as_table(data), threshold, **selection)
+    require_slope(sample)
+    stated = _checked_population(population)
+    survey, passed, doubts = same_cuts(data, sample, injections)
+    recovered = recovered_like(injections, passed, stated, sample)
+    slope = ReweightedSlope.solve(recovered, sample.log_s)
+    sky = FittedSky(slope, _sky_days(exposure, fluence, injections), slope.pivot)
+    if fluence is not None:
+        above = check.quantity(fluence, check.JY_MS, "fluence", one=True)
+        sky = replace(sky, log_fluence=np.log(above.value))
+        if abs(sky.log_fluence - slope.pivot) * max(1, -slope.alpha) > 100:
+            raise InputError(f"{above:g} is too far from the bursts' fluences to give a rate above")
+
+    pvalue, label = None, label_of(NULL_MODEL)
+    driver = Driver(rng=rng, executor=executor, progress=progress)
+    cells, is_plain = (
+        InjectionCells(slope, sample.log_s),
+        isinstance(model, str) and model == NULL_MODEL,
+    )
+    if not is_plain or (n_mc_samples and len(cells.edges) > 1):
+        fit = CellFit.of(resolve_model(model, float(np.exp(slope.pivot))), cells, sky.sky_days)
+        label = label_of(model) if isinstance(model, str) else fit.problem.family.label
+        pvalue = fit.pvalue(n_mc_samples, driver) if n_mc_samples else None
+        if not fit.problem.is_free_power_law:
+            calibration = _calibrated(fit, n_mc_samples, driver)
+            sky = replace(sky, curve=fit, calibration=calibration)
+            doubts += doubts_of_intervals(calibration, sample.n, n_mc_samples)
+
+    doubts += doubts_of_fluences(injections, recovered, sky.law, sky.shares, sample.log_s)
+    doubts += doubts_of_properties(injections, stated) + doubts_of_rounding(injections, sample)
+    faintest, brightest = sky.measured
+    if exposure is not None and not faintest / 5 < sky.fluence.value < 5 * brightest:
+        doubts.append(
+            f"the rate above {sky.fluence:.3g} is an extrapolation: the bursts lie from about "
+            f"{faintest:.3g} to {brightest:.3g} Jy ms"
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+    notes = (*injections._doubts, *doubts)
+    return InjectionFit(
+        alpha=slope.alpha,
+        stderr=slope.stderr,
+        model=sky.model,
+        parameters=sky.parameters,
+        rate=None if exposure is None else sky.rate(survey, exposure, notes, rng),
+        pvalue=pvalue,
+        n_effective=float(1 / (sky.shares @ sky.shares)),
+        n=sample.n,
+        n_ignored=sample.n_ignored,
+        notes=notes,
+        _slope=slope,
+        _calibration=sky.calibration,
+        _label=label,
+        _threshold=float(sample.thresholds[0]),
+        _log_s=sample.log_s,
+        _shares=sky.shares,
+    )
+
+
+def _checked_population(population: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(population := population or {}, Mapping) or "fluence" in population:
+        raise InputError(
+            "population must map the other properties, such as 'width', to the sky's "
+            "distributions; that of the fluence is the model"
+        )
+    return {
+        name: None if given is None else as_distribution(given, f"population[{name!r}]")
+        for name, given in population.items()
+    }
+
+
+def _sky_days(
+    exposure: u.Quantity | None, fluence: u.Quantity | None, injections: Injections
+) -> float:
+    """Return the exposure times the share of the sky, or 1 if there is no exposure."""
+    if exposure is None:
+        if fluence is not None:
+            raise InputError("a rate above a fluence needs the exposure")
+        return 1.0
+    if injections.sky_fraction is None:
+        raise InputError("a rate needs the injections' sky_fraction (--sky-fraction)")
+    return float(
+        check.quantity(exposure, u.day, "exposure", one=True).value * injections.sky_fraction
+    )
+
+
+def _calibrated(fit: CellFit, n_mc_samples: int, driver: Driver) -> Calibration:
+    calibration = Calibration(fit, DataProfile(fit, fit.cells, fit.data.observed), fit.cells)
+    shapes = [name for name in calibration.axes if name not in fit.problem.family.amplitudes]
+    simulator = fit.data.replicates(fit.law)
+    calibration.simulate(simulator, fit.truth, shapes, max(n_mc_samples, 99), 500, driver)
+    return calibration

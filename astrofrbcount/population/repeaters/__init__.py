@@ -1,0 +1,1 @@
+"""One repeating source: its rate and its waiting times."""

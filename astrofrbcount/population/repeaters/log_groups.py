@@ -1,0 +1,71 @@
+"""Split an observing log's exposure in the way that ``by`` splits the bursts."""
+
+import warnings
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+
+from ..._core.columns import as_covariate, as_text, per_row, unmask
+from ..._core.sample import Sample
+from ..._core.types import Array, PerBurst, Values
+from ...exceptions import DataWarning, InputError
+from ...inference.groups import group_codes, range_edges
+from ...io.ancillary.arrivals import TELESCOPE
+from .observing_log import SECOND, ObservingLog, follows_time
+
+
+def split_log(
+    table: Table,
+    sample: Sample,
+    mjd: Array,
+    rows: Array,
+    log: ObservingLog,
+    by: PerBurst,
+    edges: Values | None,
+) -> dict[Any, tuple[Array, Array]]:
+    """Return for each group: which of the sample's bursts are its, and each observation's days.
+
+    ``mjd`` and ``rows`` are each burst's time and its observation, which is -1 for none.
+    """
+    is_time = _is_time(table, sample, mjd, by)
+    if isinstance(by, str) and not is_time and (own := log.column(by)) is not None:
+        if (as_text(own) == "").any():
+            raise InputError(f"every observation of the log needs a {by}")
+        if edges is None:
+            own = unmask(own)[0] if own.dtype.kind in "biuf" else as_text(own)
+            groups = {label: own == label for label in dict.fromkeys(own.tolist())}
+        else:
+            values, unit, _ = as_covariate(own, by)
+            cuts, ranges = range_edges(edges, unit, by)
+            groups = {r: np.searchsorted(cuts, values, "right") == i for i, r in enumerate(ranges)}
+        return {label: (has[rows], log.exposure * has) for label, has in groups.items()}
+
+    codes, labels = group_codes(table, sample, by, "by", edges)
+    if (codes[rows >= 0] < 0).any():
+        raise InputError("with by, every burst needs a group")
+    if edges is not None and is_time:
+        cuts = np.concatenate([[-np.inf], range_edges(edges, u.day, "time")[0], [np.inf]])
+        days = np.diff(np.clip(cuts[:, None] - log.start, 0, log.duration), axis=0) * log.live
+        return {label: (codes == i, days[i]) for i, label in enumerate(labels)}
+    name, inside = by if isinstance(by, str) else "by", rows >= 0
+    if name.lower() in TELESCOPE or follows_time(codes[inside], mjd[inside]):
+        raise InputError(
+            f"{name} describes stretches of time and not single bursts, so the log needs it as a "
+            "column too, to say how long each was watched"
+        )
+    warnings.warn(
+        f"{name} is taken to be a property of the bursts, so each group has the whole exposure",
+        DataWarning,
+        stacklevel=4,
+    )
+    return {label: (codes == i, log.exposure) for i, label in enumerate(labels)}
+
+
+def _is_time(table: Table, sample: Sample, mjd: Array, by: PerBurst) -> bool:
+    try:
+        values = sample.pick(as_covariate(per_row(table, by, "by"), "by")[0])
+    except InputError:
+        return False
+    return bool(np.allclose(values, mjd, rtol=0, atol=SECOND))

@@ -1,0 +1,206 @@
+"""When a source was watched, and which observation each burst belongs to."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ..._core.columns import as_mjd, as_text
+from ..._core.display import counted, listing
+from ..._core.types import Array
+from ...exceptions import DataWarning, InputError
+from ...io.ancillary.arrivals import SOURCE, TELESCOPE, Arrivals
+from ...io.ancillary.logs import read_log
+from ...io.catalog.roles import matching_columns
+from ...io.catalog.schema import BY_USER
+from ...io.table.columns import carried_column
+from ...io.table.conditions import Condition
+from ...io.table.headings import normalize_name
+from ...io.table.raw import RawTable
+from ...surveys.names import parse_names
+
+SECOND = 1 / 86400
+#: Light takes up to 510 s to the barycentre, and its clock is 69 s ahead of UTC.
+_BARYCENTRIC = 600 * SECOND
+#: The rounding that is forgiven at an observation's ends.
+_SLACK = 1e-3 * SECOND
+_TIMES = ("toa", "utc", "date", "datetime", "arrivaltime")
+
+
+def follows_time(labels: Array, mjd: Array) -> bool:
+    """Return whether bursts that follow each other share a label far more often than by chance."""
+    changes = np.count_nonzero(np.diff(labels[np.argsort(mjd)]))
+    sizes = np.unique(labels, return_counts=True)[1]
+    expected = len(labels) - sizes @ sizes / max(len(labels), 1)
+    return bool(changes < expected / 2 and expected - changes > 2 * np.sqrt(expected))
+
+
+@dataclass(frozen=True, eq=False)
+class ObservingLog:
+    """Observations in the order of their table, with times in days."""
+
+    start: Array
+    duration: Array
+    #: The share of each that was on source; the rest is dead time.
+    live: Array
+    #: Each one's row of the table.
+    rows: Array
+    table: RawTable
+    sha256: str | None
+
+    @classmethod
+    def read(cls, source: Any, bursts: Arrivals) -> "ObservingLog":
+        """Return the observations in which these bursts could have come."""
+        if isinstance(source, cls):
+            return source
+        read = read_log(source)
+        live = read.exposure / np.where(read.exposure > 0, read.duration, 1)
+        rows = np.arange(len(live))
+        log = cls(read.start, read.duration, live, rows, read.raw, read.sha256)._only(live > 0)
+        log, reasons = log._of_source(bursts), bursts.text("reason")
+        for reason in np.unique(reasons).tolist():
+            if reason.startswith("fails ") or reason == BY_USER:
+                log = log._after_cut(reason, reasons == reason, bursts)
+        log._report_overlaps()
+        return log
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def end(self) -> Array:
+        return self.start + self.duration
+
+    @property
+    def exposure(self) -> Array:
+        return self.duration * self.live
+
+    def column(self, *names: str) -> Any:
+        """Return the first of these columns that the log has, or None."""
+        names = (*names, *TELESCOPE) if names[0].lower() in TELESCOPE else names
+        found = [own for name in names for own in matching_columns(self.table, name)]
+        return carried_column(self.table, found[0])[self.rows] if found else None
+
+    def _only(self, kept: Array) -> "ObservingLog":
+        if not kept.any():
+            raise self.table.error("none of the log's observations is left for these bursts")
+        arrays = ("start", "duration", "live", "rows")
+        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
+
+    def _of_source(self, bursts: Arrivals) -> "ObservingLog":
+        if (column := self.column(*SOURCE)) is None or len(set(as_text(column))) == 1:
+            return self
+        names = parse_names(np.append(as_text(column), bursts.text(*SOURCE)[bursts.use][:1])).text
+        if len(names) == len(self) or names[-1] not in names[:-1]:
+            raise self.table.error(
+                f"the log is of several sources ({listing(dict.fromkeys(as_text(column)))}); keep "
+                "only the rows of the one whose bursts these are"
+            )
+        return self._only(names[:-1] == names[-1])
+
+    def _after_cut(self, reason: str, failed: Array, bursts: Arrivals) -> "ObservingLog":
+        """Drop the time that a cut on the bursts drops, or refuse one that cannot be followed."""
+        is_of_time = False
+        if reason != BY_USER:
+            cut = Condition.parse(reason.removeprefix("fails "))
+            key = normalize_name(cut.column)
+            is_of_time = key in _TIMES or "mjd" in key
+            if is_of_time and not cut.tests_equality:
+                return self._within(cut)
+            if not is_of_time and (column := self.column(cut.column)) is not None:
+                own = RawTable.from_table(Table({"own": column}), self.table.label)
+                return self._only(cut.on_column(own, "own", own.unit("own"), False))
+            is_of_time |= key in TELESCOPE
+        seen = (failed | bursts.use) & (self._place(bursts.mjd) >= 0)
+        if len(kept := np.sort(bursts.mjd[bursts.use])):  # another station's copy leaves no gap
+            after = kept[np.minimum(np.searchsorted(kept, bursts.mjd - 2 * SECOND), len(kept) - 1)]
+            seen &= ~failed | (np.abs(after - bursts.mjd) > 2 * SECOND)
+        if failed[seen].any() and (is_of_time or follows_time(failed[seen], bursts.mjd[seen])):
+            raise InputError(
+                f"the bursts that are left out ({reason}) fill whole stretches of time, which "
+                "would count as empty; take those out of the log, or give it the same column"
+            )
+        return self
+
+    def _within(self, cut: Condition) -> "ObservingLog":
+        try:
+            bound = float(cut.value)
+        except ValueError:  # a date with no time stands for the whole day
+            bound = as_mjd(cut.value)[0] + (":" not in cut.value and cut.sign in (">", "<="))
+        low, high = (bound, np.inf) if ">" in cut.sign else (-np.inf, bound)
+        start, end = np.clip(self.start, low, high), np.clip(self.end, low, high)
+        return replace(self, start=start, duration=end - start)._only(end > start)
+
+    def _report_overlaps(self) -> None:
+        order = np.argsort(self.start, kind="stable")
+        start, end = self.start[order], self.end[order]
+        shared = np.minimum(np.maximum.accumulate(end)[:-1], end[1:]) - start[1:]
+        if (overlaps := shared > SECOND).any():
+            rows, hours = np.sort(self.rows[order[1:][overlaps]]) + 1, 24 * shared[overlaps].sum()
+            warnings.warn(
+                f"the log has {counted(len(rows), 'overlap')} (at row {listing(rows)}), of "
+                f"{hours:.3g} h in all. That time counts twice, which is right only for "
+                "independent searches, and a burst in it goes to its own telescope's "
+                "observation, or else to the earlier one",
+                DataWarning,
+                stacklevel=4,
+            )
+
+    def _place(self, mjd: Array) -> Array:
+        order = np.argsort(self.start, kind="stable")
+        # The earliest observation that has not ended yet is the only one that can come first.
+        first = np.searchsorted(np.maximum.accumulate(self.end[order]) + _SLACK, mjd)
+        row = order[np.minimum(first, len(self) - 1)]
+        return np.where((first < len(self)) & (mjd >= self.start[row] - _SLACK), row, -1)
+
+    def telescopes(self, bursts: Arrivals) -> tuple[Array, Array]:
+        """Return the telescope of each observation and of each burst, in lower case.
+
+        Either table may have several such columns; the two that share most labels are taken.
+        """
+        columns = [name for key in TELESCOPE for name in matching_columns(self.table, key)]
+        observed = [as_text(self.table.columns[name])[self.rows] for name in columns]
+        pairs = [
+            (np.strings.lower(logged), np.strings.lower(bursts.text(key)))
+            for logged in observed or [np.full(len(self), "")]
+            for key in TELESCOPE
+        ]
+        return max(pairs, key=lambda pair: len(set(pair[0]) & set(pair[1]) - {""}))
+
+    def assign(self, bursts: Arrivals, which: Array) -> Array:
+        """Return the observation of each of these bursts; -1, with a warning, if it has none."""
+        bursts.require_times(which)
+        mjd, (own, telescopes) = bursts.mjd[which], self.telescopes(bursts)
+        rows, telescopes = self._place(mjd), telescopes[which]
+        for name in set(own.tolist()) & set(telescopes.tolist()) - {""}:
+            places = self._only(own == name)._place(mjd[telescopes == name])
+            rows[telescopes == name] = np.where(places < 0, -1, np.flatnonzero(own == name)[places])
+        if (outside := rows < 0).any():
+            times = listing((f"{time:.5f}" for time in mjd[outside]), 3)
+            problem = (
+                f"{outside.sum()} of {counted(len(mjd), 'burst')} fall in no observation (MJD "
+                f"{times}). {self._likely_cause(mjd, outside)}"
+            )
+            if outside.mean() > 0.5:
+                raise InputError(problem)
+            warnings.warn(f"{problem}; they are left out", DataWarning, stacklevel=4)
+        return rows
+
+    def _likely_cause(self, mjd: Array, outside: Array) -> str:
+        edges = np.sort(np.concatenate([self.start, self.end]))
+        after = np.clip(np.searchsorted(edges, mjd[outside]), 1, len(edges) - 1)
+        distance = np.abs(edges[[after - 1, after]] - mjd[outside]).min(axis=0)
+        if np.median(distance) < _BARYCENTRIC:
+            return (
+                f"Most lie within {np.median(distance) / SECOND * 2:.0f} s of one, so barycentric "
+                "times are probably set against topocentric ones; put both on one clock"
+            )
+        for hours in sorted(np.arange(-14, 14.5, 0.5), key=abs):
+            if (self._place(mjd + hours / 24) >= 0).all():
+                return f"All would fit if they were {hours:+g} h later: check the time zones"
+        return (
+            "They are too far off for barycentric against topocentric times, so the log probably "
+            "lacks observations, or its starts lack the time of day"
+        )

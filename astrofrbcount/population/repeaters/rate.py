@@ -1,0 +1,352 @@
+"""The rate of one source's bursts."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table
+from scipy import special
+
+from ..._core import checks as check
+from ..._core.columns import as_table, unmask
+from ..._core.display import Printable, describe, listing, printable
+from ..._core.montecarlo import simulate
+from ..._core.sample import ONE_SIGMA, Sample
+from ..._core.types import Array, Data, PerBurst, Seed, Values
+from ..._core.validation import prepare
+from ...exceptions import InputError, ReliabilityWarning
+from ...inference.groups import split_sample
+from ...io.ancillary.arrivals import read_arrivals
+from ...stats.exact import poisson_interval
+from ...stats.resampling import RateBootstrap, effective_groups
+from .log_groups import split_log
+from .observing_log import ObservingLog
+
+_REPLICATES = 4000
+#: The equally active observations that a resampled interval needs; and needs if they vary much.
+_FEWEST_ACTIVE, _ENOUGH_ACTIVE = 10, 25
+_FEWEST_BURSTS = 30
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BurstRate(Printable):
+    """The result of `burst_rate`.
+
+    Attributes
+    ----------
+    rate : `~astropy.units.Quantity`
+        Bursts an hour.
+    n : int
+        The number of bursts counted.
+    exposure : `~astropy.units.Quantity`
+        The time on source.
+    above : float or `~astropy.units.Quantity`
+        The value above which they were counted.
+    groups : dict
+        Each group's own `BurstRate`, by its label.
+    n_ignored : int
+        The number that were missing, below that value, or in no observation.
+    observations : `~astropy.table.QTable` or None
+        With a log, a row for each observation: its ``start_mjd``, ``duration``, ``n`` and
+        ``rate``, the ``low`` and ``high`` ends of its 68% Poisson interval, and a 95%
+        ``upper_limit``.
+    notes : tuple of str
+        Other things to know before quoting the result.
+    """
+
+    rate: u.Quantity
+    n: int
+    exposure: u.Quantity
+    above: Any
+    groups: dict[Any, "BurstRate"]
+    n_ignored: int = 0
+    observations: QTable | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    #: From resampling: the rate's relative error, and the equally active observations behind it.
+    _resampled: tuple[float, float] | None = field(default=None, kw_only=True)
+
+    @property
+    def _peak_row(self) -> int:
+        if self.observations is None:
+            raise InputError("a peak rate needs the observations")
+        return int(np.argmax(self.observations["rate"]))
+
+    @property
+    def peak(self) -> u.Quantity | None:
+        """The highest rate of any observation, if there is a log. Chance makes it too high."""
+        return None if self.observations is None else self.observations["rate"][self._peak_row]
+
+    def confidence_interval(
+        self, confidence_level: float = ONE_SIGMA
+    ) -> tuple[u.Quantity, u.Quantity]:
+        """Return the interval: from whole observations if there is a log, and else Poisson's.
+
+        The Poisson interval takes no account of clustering in time.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        tuple of `~astropy.units.Quantity`
+            The ends of the interval.
+        """
+        tails = check.tails(confidence_level)
+        low, high = poisson_interval(self.n, *tails)
+        if self._resampled is not None:
+            error, active = self._resampled
+            factor = np.exp(error * special.stdtrit(max(active - 1, 2), tails[1]))
+            ends = self.n / factor, self.n * factor
+            # The scatter of a few observations is too poorly known to narrow the interval.
+            low, high = (
+                ends if active >= _FEWEST_ACTIVE else (min(low, ends[0]), max(high, ends[1]))
+            )
+        return low / self.exposure, high / self.exposure
+
+    def _line(self) -> str:
+        low, high = self.confidence_interval()
+        kind, resampled = "Poisson interval", ""
+        if self._resampled is not None and self.observations is not None:
+            kind, resampled = "interval", f", from resampling {len(self.observations)} observations"
+        return (
+            f"{self.rate.value:.4g} an hour (68% {kind} {low.value:.4g} to "
+            f"{high.value:.4g}{resampled}; {self.n} in {self.exposure:.4g})"
+        )
+
+    def _peak_line(self) -> str:
+        row = QTable(self.observations)[self._peak_row]
+        return (
+            f"{row['rate'].value:.4g} an hour, from {row['n']} in {row['duration']:.3g} at MJD "
+            f"{row['start_mjd']:.2f}"
+        )
+
+    def __str__(self) -> str:
+        rows = [("all", self._line())]
+        rows += [(printable(label), group._line()) for label, group in self.groups.items()]
+        rows += [("peak", self._peak_line())] if self.observations is not None and self.n else []
+        rows += [("note", note) for note in self.notes]
+        return describe(f"Rate above {self.above:.4g}", rows)
+
+
+def burst_rate(
+    data: Data,
+    threshold: Values | None = None,
+    *,
+    exposure: u.Quantity | None = None,
+    observations: Any = None,
+    above: Any = None,
+    value: str | None = None,
+    by: PerBurst | None = None,
+    edges: Values | None = None,
+    rng: Seed = None,
+) -> BurstRate:
+    """Return the rate of a source's bursts above a value, by counting them.
+
+    Parameters
+    ----------
+    data : table, array-like or `~astropy.units.Quantity`
+        A burst table, or the values.
+    threshold : float, array-like or `~astropy.units.Quantity`, optional
+        One threshold, or one for each value. A burst table has its own.
+    exposure : `~astropy.units.Quantity`, or a mapping or sequence of them, optional
+        The time on source. With ``by``, the time of each group: a mapping by label, which
+        should also list the groups that had no burst, or with ``edges`` one for each range.
+    observations : path or table, optional
+        In place of ``exposure``, the :ref:`observing log <observing-log>`. The data must then be a
+        table with arrival times.
+    above : float or `~astropy.units.Quantity`, optional
+        Count the bursts from this value up. It cannot be below the highest threshold,
+        which is the default.
+    value : str, optional
+        The table's column to count.
+    by : str or array-like, optional
+        A column, or a label for each burst. With a log, its own columns serve too, and it gives
+        each group's exposure.
+    edges : array-like, optional
+        Numbers or dates at which to split ``by`` into ranges.
+    rng : int or `numpy.random.Generator`, optional
+        The seed or generator, for resampling the observations.
+
+    Returns
+    -------
+    `BurstRate`
+        The rate overall and for each group; with a log, also for each observation.
+
+    See Also
+    --------
+    fit_repetition : The rate and the clustering from the waiting times.
+    astrofrbcount.plotting.plot_burst_rate
+
+    Notes
+    -----
+    The rate is the count over the time on source. With a log, whole observations are drawn with
+    replacement, empty ones too, and the interval is Student's t on the logarithm of the rate. It
+    takes the observations as independent, and cannot know of bursts of activity that all missed.
+
+    References
+    ----------
+    Garwood 1936, Biometrika 28, 437.
+
+    Examples
+    --------
+    >>> from astrofrbcount import population, read_catalog
+    >>> bursts = read_catalog("repeater.tsv", value="fluence", threshold=0.06)
+    >>> population.burst_rate(bursts, observations="observations.csv", rng=1).n
+    235
+    """
+    if (exposure is None) == (observations is None):
+        raise InputError("give the time on source as exposure, or as observations, but not both")
+    data = as_table(data)
+    sample = prepare(data, threshold, min_n=0, value=value)
+    if by is None and edges is not None:
+        raise InputError("edges needs by, the column to split")
+    # A burst that fell below its threshold still shows how high the thresholds went.
+    given, mask, unit = unmask(
+        data[f"{sample.column}_threshold"] if threshold is None else threshold
+    )
+    floor = float(np.nanmax(given if mask is None else given[~mask], initial=0))
+    floor = floor if unit is None else unit.to(sample.unit, floor)
+    if above is not None and isinstance(above, u.Quantity) != (sample.unit is not None):
+        raise InputError(f"above must have the values' unit, {sample.unit or 'which is none'}")
+    level = floor if above is None else check.number(above, "above", unit=sample.unit)
+    if level < floor * (1 - sample.tolerance):
+        raise InputError(
+            f"bursts were missed below the threshold of {sample.with_unit(floor):g}, so they "
+            f"cannot be counted from {sample.with_unit(level):g}"
+        )
+    if observations is not None:
+        return logged_rate(data, sample, level, observations, by, edges, rng)
+    groups = None if by is None else split_sample(data, sample, by, edges=edges)
+    return rate_of(sample, level, exposure, groups, ordered=edges is not None)
+
+
+def _from_level(sample: Sample, level: float) -> Array:
+    counted = sample.reaches(level)
+    if sample.is_limit is not None and (sample.is_limit & ~counted).any():
+        raise InputError("a lower limit lies below that value, so the bursts cannot be counted")
+    return counted
+
+
+def rate_of(
+    sample: Sample,
+    level: float,
+    exposure: u.Quantity,
+    groups: dict[Any, Sample] | None,
+    ordered: bool,
+) -> BurstRate:
+    """Count a checked sample from ``level`` up. ``ordered`` groups may have a list of times."""
+    counted = _from_level(sample, level)
+
+    def rate(n: int, ignored: int, time: u.Quantity, parts: dict[Any, BurstRate]) -> BurstRate:
+        hours = check.quantity(time, u.hour, "exposure", one=True)
+        return BurstRate(n / hours, int(n), hours, sample.with_unit(level), parts, int(ignored))
+
+    ignored = sample.n_ignored + sample.n - counted.sum()
+    if groups is None:
+        return rate(counted.sum(), ignored, exposure, {})
+    labels = list(groups)
+    if sum(group.n for group in groups.values()) < sample.n:
+        raise InputError("with by, every burst needs a group")
+    if not isinstance(exposure, Mapping):
+        if not ordered or u.Quantity(exposure).size != len(labels):
+            raise InputError(f"with by, give an exposure for each group: {listing(labels)}")
+        exposure = dict(zip(labels, exposure, strict=True))
+    counts = {}
+    for label, group in groups.items():
+        n = int(np.count_nonzero(group.reaches(level)))
+        counts[str(label)] = (n, group.n + group.n_ignored - n)
+    if missing := set(counts) - set(map(str, exposure)):
+        raise InputError(f"there is no exposure for {listing(sorted(missing))}")
+    parts = {
+        label: rate(*counts.get(str(label), (0, 0)), time, {}) for label, time in exposure.items()
+    }
+    return rate(
+        counted.sum(), ignored, u.Quantity([part.exposure for part in parts.values()]).sum(), parts
+    )
+
+
+def logged_rate(
+    table: Data,
+    sample: Sample,
+    level: float,
+    observations: Any,
+    by: PerBurst | None,
+    edges: Values | None,
+    rng: Seed,
+) -> BurstRate:
+    """The same as `rate_of`, in the observations of a log."""
+    if not isinstance(table, Table):
+        raise InputError("with observations, the data must be a table that has arrival times")
+    bursts, which = read_arrivals(table), sample.pick(np.arange(len(table)))
+    log, mjd, generator = (
+        ObservingLog.read(observations, bursts),
+        bursts.mjd[which],
+        check.generator(rng),
+    )
+    rows, counted = log.assign(bursts, which), _from_level(sample, level)
+
+    def rate(among: Array, days: Array, ignored: int, label: str = "") -> BurstRate:
+        counts = np.bincount(rows[among & counted & (rows >= 0)], minlength=len(log))
+        watched, n = days > 0, int(counts.sum())
+        counts, hours = counts[watched], 24 * days[watched] * u.h
+        resampled, doubts = _resample(counts, hours.value, generator)
+        for doubt in doubts:
+            warnings.warn(label + doubt, ReliabilityWarning, stacklevel=4)
+        ignored += int(among.sum()) - n
+        return BurstRate(
+            n / hours.sum(), n, hours.sum(), sample.with_unit(level), {}, ignored,
+            observations=_each_observation(log.start[watched], hours, counts),
+            notes=doubts, _resampled=resampled,
+        )  # fmt: skip
+
+    parts = {} if by is None else split_log(table, sample, mjd, rows, log, by, edges)
+    groups = {
+        label: rate(among, days, 0, f"{label}: ")
+        for label, (among, days) in parts.items()
+        if days.any()
+    }
+    return replace(rate(np.ones(sample.n, bool), log.exposure, sample.n_ignored), groups=groups)
+
+
+def _each_observation(start: Array, hours: u.Quantity, counts: Array) -> QTable:
+    low, high = poisson_interval(counts, *check.tails(ONE_SIGMA))
+    table = QTable({"start_mjd": start, "duration": hours, "n": counts})
+    limit = poisson_interval(counts, 0.05, 0.95)[1]
+    for name, number in {"rate": counts, "low": low, "high": high, "upper_limit": limit}.items():
+        table[name] = number / hours
+        table[name].info.format = ".4g"
+    return table
+
+
+def _resample(
+    counts: Array, hours: Array, rng: np.random.Generator
+) -> tuple[tuple[float, float] | None, tuple[str, ...]]:
+    """Return the mean rate's relative error and the equally active observations, and any doubt."""
+    if len(counts) < 2 or not counts.any():
+        return None, (
+            "with no bursts, or one observation, the interval is Poisson's, which is too narrow "
+            "for a source whose bursts cluster; see fit_repetition",
+        )
+    rates = simulate(
+        RateBootstrap(counts, hours), _REPLICATES, len(counts), rng=rng, progress=False
+    )
+    error = rates.std() / (counts.sum() / hours.sum()) * np.sqrt(len(counts) / (len(counts) - 1))
+    # Counts can agree by chance, but are not expected to do so much better than Poisson's.
+    error = max(error, 0.75 / np.sqrt(counts.sum()))
+    active = effective_groups(np.repeat(np.arange(len(counts)), counts))
+    if active >= _FEWEST_ACTIVE and counts.sum() < _FEWEST_BURSTS:
+        return (error, active), (
+            f"with only {counts.sum()} bursts the mean rate's interval is rough",
+        )
+    varies = error**2 * counts.sum() > 2
+    if active >= (_ENOUGH_ACTIVE if varies else _FEWEST_ACTIVE):
+        return (error, active), ()
+    return (error, active), (
+        f"the mean rate rests on the weight of only {active:.0f} equally active observations, so "
+        "its interval is rough, and may be too narrow",
+    )

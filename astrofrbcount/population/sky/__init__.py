@@ -1,0 +1,1 @@
+"""The counts over the whole sky: rates, the joint fit of surveys, forecasts and simulation."""

@@ -1,0 +1,454 @@
+"""Fit one model of the sky's counts to several surveys."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table
+from scipy import special
+
+from ..._core import checks as check
+from ..._core.columns import as_table
+from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quote
+from ..._core.sample import ONE_SIGMA
+from ..._core.types import Driver, Seed
+from ..._core.validation import Selection
+from ...exceptions import InputError, ReliabilityWarning
+from ...inference.slope import SlopeFit, fit_sample
+from ...io.ancillary.several_surveys import read_surveys
+from ...modeling import CountsModel
+from ...modeling.intervals import central_range
+from ...modeling.named import NULL_MODEL, SKY_MODEL, resolve_model
+from ...stats.laws import Law
+from ...stats.numerics import outermost_crossings
+from ...surveys.losses import Losses, left_out
+from .fit import SkyData, SkyFit, fit_sky, pvalue_against
+from .known_sky import KnownSky
+from .preparation import Band, SurveyData, split_surveys
+from .rate import SkyRate, rate_of_survey
+
+#: A slope beyond this is an edge to the counts, not a break in them.
+_EDGE_SLOPE = 10.0
+#: A calibration that is off by more than this many of its errors is in doubt.
+_LARGE_PULL = 2.5
+_TOO_NARROW = "with a free break the intervals are not calibrated, and tend to be too narrow"
+_NOT_LOCATED = "these data do not locate the break, so this is one of many models that fit as well"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SkyCountsFit(Printable):
+    """The result of `fit_sky_counts`.
+
+    Attributes
+    ----------
+    model : `~astrofrbcount.modeling.CountsModel`
+        The model at the highest likelihood. Its amplitude is fitted only if exposures
+        were used. If a break was not located it has no errors, and should not be quoted.
+    log_likelihood : float
+        Its log-likelihood.
+    power_law : `~astrofrbcount.modeling.PowerLawCounts`
+        The best single power law.
+    log_likelihood_power_law : float
+        Its log-likelihood.
+    statistic : float
+        D, twice the difference.
+    pvalue : float or None
+        The simulated probability that one power law gains as much. It is None for a power
+        law, and for a model with nothing free but its amplitude.
+    profile : `~astropy.table.QTable` or None
+        For a free break: ``log_likelihood`` and the slopes at each ``fluence``.
+    located : bool
+        Whether the data locate a break: one power law is rejected at 5%, the 95% interval
+        is closed, and both slopes are finite.
+    n, n_ignored : int
+        The number of bursts fitted, and left out.
+    null_hypothesis : str
+        What a small p-value rejects.
+    parameters : dict
+        The model's fitted parameters, by name.
+    threshold_factors : dict
+        With exposures: by survey, its fitted fluence threshold over the stated one.
+    frequency : `~astropy.units.Quantity` or None
+        The frequency at which the model holds, if one was given.
+    notes : tuple of str
+        Other things to know before quoting the result.
+    """
+
+    model: CountsModel
+    log_likelihood: float
+    power_law: CountsModel
+    log_likelihood_power_law: float
+    statistic: float
+    pvalue: float | None
+    profile: QTable | None
+    located: bool
+    n: int
+    null_hypothesis: str = "the sky's counts are one power law"
+    n_ignored: int = 0
+    parameters: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    threshold_factors: dict[str, float] = field(default_factory=dict, kw_only=True)
+    frequency: u.Quantity | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _fit: SkyFit = field(default=None, kw_only=True)  # type: ignore[assignment]
+    _band: Band = field(default=Band(None, None), kw_only=True)
+    _losses: Losses | None = field(default=None, kw_only=True)
+    _seed: int = field(default=0, kw_only=True)
+
+    def break_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[u.Quantity, u.Quantity]:
+        """Return the profile-likelihood interval of the break fluence.
+
+        It warns that it tends to be too narrow, as any uncalibrated interval of a break does.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        tuple of `~astropy.units.Quantity`
+            The ends. An open end is zero or infinity, and both are open if the break
+            was not located.
+        """
+        if self.profile is None:
+            raise InputError("this model has no free break")
+        if self.located:
+            self._warn_of_break()
+        low, high = _interval(self.profile, confidence_level) if self.located else (0, np.inf)
+        return low * check.JY_MS, high * check.JY_MS
+
+    def confidence_interval(
+        self, parameter: str, confidence_level: float = ONE_SIGMA
+    ) -> tuple[Any, Any]:
+        """Return the profile-likelihood interval of one parameter, with the calibrations free.
+
+        Parameters
+        ----------
+        parameter : str
+            A key of ``parameters``.
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        tuple of float or `~astropy.units.Quantity`
+            The ends. One that the data do not bound is zero or infinite.
+        """
+        ends = self._ends(check.choice(parameter, "parameter", self.parameters), confidence_level)
+        self._warn_of_break()
+        return ends
+
+    def _ends(self, name: str, level: float = ONE_SIGMA) -> tuple[Any, Any]:
+        family = self._fit.problem.family
+        if self.profile is not None and name == family.break_parameter:
+            low, high = _interval(self.profile, level) if self.located else (0, np.inf)
+        else:
+            low, high = self._fit.profile.interval(name, special.ndtri(check.tails(level)[1]) ** 2)
+        return family.as_parameter(name, low), family.as_parameter(name, high)
+
+    def _warn_of_break(self) -> None:
+        if self.profile is not None:
+            message = _TOO_NARROW if self.located else _NOT_LOCATED
+            warnings.warn(message, ReliabilityWarning, stacklevel=3)
+
+    def band(
+        self, fluence: u.Quantity, confidence_level: float = ONE_SIGMA
+    ) -> tuple[u.Quantity, u.Quantity]:
+        """Return the range of the all-sky rate above each fluence, from refits to replicates.
+
+        Parameters
+        ----------
+        fluence : `~astropy.units.Quantity`
+            One fluence or several. The range holds at each, not for the whole curve at once.
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        tuple of `~astropy.units.Quantity`
+            The lower and upper edge.
+        """
+        check.tails(confidence_level)
+        at = check.quantity(fluence, check.JY_MS, "fluence").value
+        sky, log_f = self._known_sky(), np.log(at).ravel()
+        with np.errstate(all="ignore"):
+            best, curves = (law.log_above(log_f) + sky.log_unit for law in (sky.law, self._drawn))
+        low, high = central_range(best, curves, confidence_level)
+        return low.reshape(np.shape(at))[()] / u.day, high.reshape(np.shape(at))[()] / u.day
+
+    @cached_property
+    def _drawn(self) -> Law:
+        return self._fit.draw(np.random.default_rng(self._seed))
+
+    def _known_sky(self) -> KnownSky:
+        fit = self._fit
+        if not fit.problem.has_number:
+            raise InputError("this fit is of the S/N alone; a rate needs use_exposure=True")
+        self._warn_of_break()
+        surveys, own = fit.data.surveys, [part.survey.frequency for part in fit.data.surveys]
+        frequency = self.frequency
+        if frequency is None and all(value is not None for value in own):
+            frequency = np.median(u.Quantity(own))
+        return KnownSky(
+            fit.law,
+            fit.log_unit,
+            lambda rng: self._drawn,
+            ("the rate", "the shape of the counts", "the calibration of its surveys"),
+            frequency,
+            self._band.spectral_index,
+            self._losses,
+            self._losses is not None,
+            (min(part.threshold * np.exp(part.beam._usual_depth) for part in surveys),
+             float(fit.data.fluences[-1])),
+        )  # fmt: skip
+
+    @cached_property
+    def rates(self) -> dict[str, SkyRate]:
+        """Each survey's own rate at its effective threshold, with its own slope if it has one."""
+        rates = {}
+        for part in self._fit.data.surveys:
+            if part.survey.exposure is not None and part.survey.n_bursts is not None:
+                slope = _own_slope(part) or float(self.power_law.local_slope(1 * check.JY_MS))
+                rates[part.name] = rate_of_survey(
+                    replace(part.survey, n_bursts=part.n_bursts),
+                    slope,
+                    self._band,
+                    self._losses,
+                    "effective",
+                    self._seed,
+                )
+        return rates
+
+    def _rows(self) -> list[Row]:
+        """Return each parameter with its 68% interval and unit; none if a break is not located."""
+        quoted = self.profile is None or self.located
+        return [
+            as_row(name, value, self._ends(name) if quoted else [value * np.nan] * 2)
+            for name, value in self.parameters.items()
+        ]
+
+    def __str__(self) -> str:
+        family = self._fit.problem.family
+        rows: list[tuple[str, object]] = [(row[0], quote(row)) for row in self._rows()]
+        rows += [
+            (name, f"{family.as_parameter(name, self._fit.parameters[name]):.4g} (fixed)")
+            for name in family.names[1:]
+            if name not in self._fit.problem.free and not getattr(self.model, name).tied
+        ]
+        if self.profile is not None and not self.located:
+            rows += [("break", "not located by these data, so quote none of the above")]
+        factors = (f"{printable(name)} {x:.2f}" for name, x in self.threshold_factors.items())
+        rows += [("threshold factors", ", ".join(factors))] * bool(self.threshold_factors)
+        rows += [
+            ("ln L", f"{self.log_likelihood:.3f}"),
+            ("one power law", f"alpha = {self.power_law.local_slope(1 * check.JY_MS):.4f}"),
+            ("its ln L", f"{self.log_likelihood_power_law:.3f}"),
+        ]
+        if self.pvalue is not None:
+            rows += [("null hypothesis", self.null_hypothesis), ("p-value", format_p(self.pvalue))]
+        rows += [("note", printable(note)) for note in self.notes]
+        where = "" if self.frequency is None else f" at {self.frequency:.5g}"
+        title = f"{family.label} of the sky{where}, from {self.n} bursts, with 68% intervals"
+        return describe(title, rows)
+
+
+def _own_slope(part: SurveyData) -> SlopeFit | None:
+    try:
+        fit = None if part.sample is None else fit_sample(part.sample)
+    except InputError:  # too few bursts
+        return None
+    return fit if fit is not None and fit.alpha < 0 else None
+
+
+def _interval(profile: QTable, level: float) -> tuple[float, float]:
+    """Return the outermost fluences at which the profile is high enough."""
+    log_f, log_likelihood = np.log(profile["fluence"].value), np.asarray(profile["log_likelihood"])
+    root = np.sqrt(2 * (log_likelihood.max() - log_likelihood))
+    low, high = np.exp(outermost_crossings(log_f, root, special.ndtri(check.tails(level)[1])))
+    return float(low), float(high)
+
+
+def _profile_table(fit: SkyFit) -> QTable | None:
+    if (tried := fit.tried) is None:
+        return None
+    family = fit.problem.family
+    table = QTable({"fluence": [at[str(family.break_parameter)] for _, at in tried] * check.JY_MS})
+    table["log_likelihood"] = [log_likelihood for log_likelihood, _ in tried]
+    for name in family.shape_names:
+        if name != family.break_parameter:
+            table[name] = [at[name] / family.factors[name] for _, at in tried]
+    return table
+
+
+def fit_sky_counts(
+    table: Table | Sequence[str | os.PathLike[str]],
+    model: "str | CountsModel | None" = None,
+    *,
+    surveys: Any = None,
+    use_exposure: bool = False,
+    frequency: u.Quantity | None = None,
+    spectral_index: float | None = None,
+    burst_widths: u.Quantity | None = None,
+    burst_dms: u.Quantity | None = None,
+    n_mc_samples: int = 999,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    **selection: Unpack[Selection],
+) -> SkyCountsFit:
+    """Fit one model of the sky's counts to several surveys, each through its own beam.
+
+    Parameters
+    ----------
+    table : `~astropy.table.QTable`, or a list of paths
+        A burst table, each of whose surveys needs a beam and a fluence threshold; or zdm's
+        survey files, which bring their own.
+    model : str or `~astrofrbcount.modeling.CountsModel`, optional
+        Any model, a sum, or :ref:`a name <model-names>`; a broken power law by default. Plain
+        numbers in it are Jy ms.
+    surveys : list or mapping of `~astrofrbcount.Survey`, optional
+        Surveys to use in place of the registry's of the same name. With ``use_exposure``, one
+        that has no bursts in the table adds its count.
+    use_exposure : bool, optional
+        Also fit the number of bursts that each survey found in its exposure, which gives the
+        amplitude. A survey with no exposure adds its S/N alone, as all do by default.
+    frequency : `~astropy.units.Quantity`, optional
+        Describe the sky at this frequency. By default the spectrum is taken to be flat.
+    spectral_index : float, optional
+        Required with ``frequency``: fluences go as frequency to this power.
+    burst_widths, burst_dms : `~astropy.units.Quantity`, optional
+        Samples of the sky's intrinsic widths and DMs, whose :ref:`losses <losses>` are then
+        allowed for. By default every burst has the width at which a threshold holds.
+    n_mc_samples : int, optional
+        The number of replicates for the p-value; 0 for none.
+    rng, executor, progress : optional
+        The :ref:`simulation options <simulation-options>`.
+    **selection
+        The :ref:`selection options <selection-options>`, for the S/N. The surveys' counts are
+        taken to be subject to the same effects, and lose any listed bursts above ``s_max``.
+
+    Returns
+    -------
+    `SkyCountsFit`
+        The fit, the profile of a free break, and the p-value against one power law.
+
+    See Also
+    --------
+    all_sky_rate : One survey's rate.
+    expected_bursts : A forecast from the fit.
+
+    Notes
+    -----
+    A survey sees the sky's counts averaged over its beam. With exposures its number of bursts
+    is Poisson, and its fluence threshold has a free factor with a log-normal prior, whose width
+    is the survey's ``calibration_error``, or 0.3. Without them the thresholds are taken as
+    exact, which affects where a break lies but not whether there is one. The p-value comes from
+    simulated power laws, in which the calibrations vary too.
+
+    References
+    ----------
+    James et al. 2019, MNRAS 483, 1342.
+
+    Examples
+    --------
+    >>> from astrofrbcount import load_sample
+    >>> from astrofrbcount.population import fit_sky_counts
+    >>> fit = fit_sky_counts(load_sample("james2019"), "power_law", use_exposure=True)
+    >>> round(fit.parameters["alpha"], 1)
+    -1.5
+    """
+    n_mc_samples, rng = check.replicates(n_mc_samples), check.generator(rng)
+    band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms)
+    table = as_table(table)
+    if isinstance(table, str | os.PathLike | list | tuple):
+        if surveys is not None and not isinstance(surveys, Mapping):
+            raise InputError("with files, give any other surveys as a mapping by label")
+        table, own = read_surveys(table if isinstance(table, list | tuple) else [table])
+        surveys = own | dict(surveys or {})
+    if not isinstance(table, Table):
+        raise InputError("fit_sky_counts needs a burst table with a column 'survey', or zdm files")
+    parts, n_ignored = split_surveys(table, surveys, use_exposure, band, losses, selection)
+    data = SkyData(parts)
+    null = fit_sky(resolve_model(NULL_MODEL, data.lowest), data)
+    fit = null
+    if not (isinstance(model, str) and model == NULL_MODEL):
+        chosen = resolve_model(SKY_MODEL if model is None else model, data.lowest)
+        fit = fit_sky(chosen, data, null.parameters)
+
+    problem, alpha = fit.problem, float(null.law.log_above(1.0) - null.law.log_above(0.0))
+    nested, pvalue = problem.holds_power_law(alpha), None
+    if n_mc_samples and problem.n_shape_parameters and not problem.family.scale_free:
+        driver = Driver(rng=rng, executor=executor, progress=progress)
+        pvalue = pvalue_against(null, fit, nested, n_mc_samples, driver)
+    statistic, profile = 2 * (fit.log_likelihood - null.log_likelihood), _profile_table(fit)
+    located = profile is not None and _is_located(fit, profile, statistic, pvalue)
+    errors = problem.covariance(fit.parameters) if profile is None or located else None
+    shifts = {part: fit.parameters[part.nuisance] for part in parts if part.calibration_error}
+    doubts = [
+        f"the threshold of {part.name} must be {np.exp(shift):.2g} times the stated one, which is "
+        f"{abs(shift) / part.calibration_error:.1f} of its errors; the model may not fit"
+        for part, shift in shifts.items()
+        if abs(shift) > _LARGE_PULL * part.calibration_error
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+    return SkyCountsFit(
+        band.stamped(problem.fitted(fit.parameters, errors)),
+        fit.log_likelihood,
+        band.stamped(
+            null.problem.fitted(null.parameters, null.problem.covariance(null.parameters))
+        ),
+        null.log_likelihood,
+        max(statistic, 0.0) if nested else statistic,
+        pvalue,
+        profile,
+        located,
+        data.n,
+        n_ignored=n_ignored,
+        parameters={
+            name: problem.family.as_parameter(name, fit.quantity(name))
+            for name in problem.quoted_at(fit.parameters)
+        },
+        threshold_factors={part.name: float(np.exp(shift)) for part, shift in shifts.items()},
+        frequency=band.frequency,
+        notes=(*doubts, *[_TOO_NARROW] * located, *_assumptions(parts, use_exposure, band, losses)),
+        _fit=fit,
+        _band=band,
+        _losses=losses,
+        _seed=int(rng.integers(2**31)),
+    )
+
+
+def _is_located(fit: SkyFit, profile: QTable, statistic: float, pvalue: float | None) -> bool:
+    # With no simulation, ask for a gain that a search over breaks rarely finds by chance.
+    significant = statistic > 10 if pvalue is None else pvalue <= 0.05
+    low, high = _interval(profile, 0.95)
+    at = np.log(fit.parameters[str(fit.problem.family.break_parameter)]) + np.array(
+        [-0.01, 0, 0.01]
+    )
+    slopes = np.diff(fit.law.log_density(at)) / 0.01
+    return bool(significant and np.abs(slopes).max() < _EDGE_SLOPE and 0 < low and high < np.inf)
+
+
+def _assumptions(
+    parts: list[SurveyData], use_exposure: bool, band: Band, losses: Losses | None
+) -> list[str]:
+    notes = []
+    if use_exposure and (alone := [part.name for part in parts if not part.is_counted]):
+        notes.append(f"with no exposure and count, these add their S/N alone: {', '.join(alone)}")
+    if band.spectral_index is None:
+        notes.append("the spectrum is taken to be flat between the surveys' frequencies")
+    else:
+        notes.append(f"fluences are scaled with a spectral index of {band.spectral_index:g}")
+    if lost := left_out(losses, *(part.survey for part in parts)):
+        notes.append(
+            f"losses to {lost} are left out, so the rates and any break's fluence are too low, and "
+            "surveys that lose unequal shares can feign a bend; give burst_widths and burst_dms"
+        )
+    return notes

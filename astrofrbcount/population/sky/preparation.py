@@ -1,0 +1,206 @@
+"""Each survey's part in a fit of the sky's counts."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+
+from ..._core import checks as check
+from ..._core.display import listing
+from ..._core.sample import Sample
+from ..._core.validation import Selection, prepare, require_slope
+from ...exceptions import DataWarning, InputError, ReliabilityWarning
+from ...inference.groups import group_codes, split_sample
+from ...io.catalog.provenance import recall
+from ...stats.diagnostics import undeclared_rounding
+from ...stats.likelihood import Likelihood
+from ...surveys import Beam, Survey, get_survey
+from ...surveys.losses import Losses, beam_with
+from ...surveys.survey import require
+from .response import Response, fluence_ratio
+
+#: The error of ln of a fluence threshold, for a survey that states none.
+CALIBRATION_ERROR = 0.3
+
+
+@dataclass(frozen=True)
+class Band:
+    """The one frequency at which the sky is described, and how fluences are brought to it."""
+
+    frequency: u.Quantity | None
+    spectral_index: float | None
+
+    def __post_init__(self) -> None:
+        if (self.frequency is None) != (self.spectral_index is None):
+            raise InputError("scaling to another frequency needs both frequency and spectral_index")
+        if self.frequency is not None:
+            frequency = check.quantity(self.frequency, u.MHz, "frequency", one=True)
+            object.__setattr__(self, "frequency", frequency)
+            check.spectral_index(self.spectral_index)
+
+    def stamped(self, model: Any) -> Any:
+        """Return a model that remembers this frequency and spectral index, if there are any."""
+        if self.frequency is not None:
+            model.meta.update(frequency=self.frequency, spectral_index=self.spectral_index)
+        return model
+
+    def threshold_of(self, survey: Any) -> float:
+        """Return a survey's on-axis threshold in Jy ms, at this frequency."""
+        if self.frequency is None or self.spectral_index is None:
+            return float(survey.fluence_threshold.value)
+        require(survey, "scaling to another frequency", "frequency")
+        ratio = fluence_ratio(self.frequency, survey.frequency, self.spectral_index)
+        return float(survey.fluence_threshold.value * ratio)
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyData:
+    """One survey's bursts, and how it sees the sky."""
+
+    name: str
+    survey: Survey
+    #: Its S/N, or s if its thresholds differ; None if it found no burst.
+    sample: Sample | None
+    #: With any losses.
+    beam: Beam
+    #: The on-axis fluence, in Jy ms, that the sample's threshold stands for; and the nominal one.
+    threshold: float
+    nominal: float
+    #: Whether its count in its exposure is fitted, and that count.
+    is_counted: bool
+    n_bursts: int
+    #: The error of ln of its thresholds, or 0 if they are taken as exact.
+    calibration_error: float
+
+    @cached_property
+    def response(self) -> Response:
+        return Response(self.beam)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        assert self.sample is not None
+        return Likelihood(self.sample)
+
+    @property
+    def log_scale(self) -> float:
+        """ln of the on-axis fluence for each unit of the sample's values."""
+        return float(np.log(self.threshold / (self.sample.thresholds[0] if self.sample else 1)))
+
+    @property
+    def days(self) -> float:
+        return 0.0 if self.survey.exposure is None else float(self.survey.exposure.value)
+
+    @property
+    def nuisance(self) -> str:
+        """What the fit calls the error of ln of its threshold."""
+        return f"calibration of {self.name}"
+
+
+def _by_name(surveys: Any) -> dict[str, Any]:
+    if isinstance(surveys, Mapping):
+        return dict(surveys)
+    listed = list(
+        map(get_survey, [surveys] if isinstance(surveys, Survey | str) else surveys or ())
+    )
+    names = [survey.name for survey in listed]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise InputError(
+            f"two of the surveys are called {listing(twice)}; give their files in place of the "
+            "table, or label their bursts apart and give a mapping by those labels"
+        )
+    return dict(zip(names, listed, strict=True))
+
+
+def _kept_by_s_max(table: Table, whole: Sample, selection: Selection) -> dict[str, float]:
+    """Return the share of each survey's listed bursts that lie below ``s_max``.
+
+    Its count is cut in the same proportion, which is not at all if its search lost the others.
+    """
+    if not whole.truncated:
+        return {}
+    uncut = prepare(table, None, value="snr", s_cut=selection.get("s_cut"))
+    before, after = (split_sample(table, sample, "survey") for sample in (uncut, whole))
+    return {label: after[label].n / before[label].n for label in after}
+
+
+def _warn_if_from_another_file(table: Table, survey: Survey) -> None:
+    hashes = [
+        own.get("sha256") for own in recall(table.meta, "inputs") if own.get("format") == "zdm"
+    ]
+    if hashes and not any(str(own)[:8] in survey.reference for own in hashes):
+        warnings.warn(
+            f"the exposure, count and beam of {survey.name} are the registry's, which need not be "
+            "those of its zdm file; give the files' paths in place of the table",
+            ReliabilityWarning,
+            stacklevel=4,
+        )
+
+
+def split_surveys(
+    table: Table,
+    surveys: Any,
+    use_exposure: bool,
+    band: Band,
+    losses: Losses | None,
+    selection: Selection,
+) -> tuple[list[SurveyData], int]:
+    """Return each survey's part in the fit, and the number of rows that were ignored."""
+    if selection.get("value") not in (None, "snr"):
+        raise InputError("the sky's counts are fitted to the S/N, so value= cannot be given")
+    whole = prepare(table, None, **(selection | {"value": "snr"}))
+    require_slope(whole)
+    surveys = _by_name(surveys)
+    codes, labels = group_codes(table, whole, "survey", "survey")
+    if (codes < 0).any():
+        raise InputError("every burst needs a survey")
+    parts: list[SurveyData] = []
+    kept = _kept_by_s_max(table, whole, selection)
+    for code, label in enumerate([*labels, *(name for name in surveys if name not in labels)]):
+        survey = get_survey(surveys.get(label, label))
+        counted = use_exposure and survey.exposure is not None and survey.n_bursts is not None
+        if label not in labels:
+            is_copy = any(
+                (own.survey.name, own.survey.reference) == (survey.name, survey.reference)
+                or own.name.lower() == str(label).lower()
+                for own in parts
+            )
+            if is_copy or not counted:
+                raise InputError(f"surveys has {label}, but the bursts are from {listing(labels)}")
+        elif counted and label not in surveys:
+            _warn_if_from_another_file(table, survey)
+        require(survey, "a fit of the sky's counts", "beam", "fluence_threshold")
+        sample = whole.select(codes == code) if label in labels else None
+        nominal = threshold = band.threshold_of(survey)
+        count = round((survey.n_bursts or 0) * kept.get(label, 1))
+        if sample is not None:
+            if message := undeclared_rounding(sample):
+                warnings.warn(f"{label}: {message}", DataWarning, stacklevel=3)
+            # A raised S/N threshold raises the fluence's.
+            cut = float(np.median(sample.thresholds))
+            threshold *= cut / (survey.snr_threshold or cut / (selection.get("s_cut") or 1))
+            sample = sample if sample.common_threshold else sample.in_s()
+        error = CALIBRATION_ERROR if survey.calibration_error is None else survey.calibration_error
+        beam = beam_with(losses, survey)
+        parts.append(
+            SurveyData(
+                label,
+                survey,
+                sample,
+                beam,
+                threshold,
+                nominal,
+                counted,
+                count,
+                error * use_exposure,
+            )
+        )
+    if use_exposure and not any(part.is_counted and part.n_bursts for part in parts):
+        raise InputError(
+            "use_exposure needs a survey with an exposure, and at least one burst in it (n_bursts)"
+        )
+    return parts, whole.n_ignored

@@ -1,0 +1,340 @@
+"""Simulate a survey, burst by burst."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table, vstack
+
+from ..._core import checks as check
+from ..._core.sample import NOISE_REACH
+from ..._core.types import Array, Real, Seed
+from ...exceptions import InputError, ReliabilityWarning
+from ...io.catalog.schema import burst_table
+from ...modeling import CountsModel
+from ...surveys import Beam, Survey
+from ...surveys.beams import SKY
+from ...surveys.losses import (
+    observed_width,
+    reference_width,
+    require_searched,
+    share_searched,
+    threshold_factor,
+    warn_if_unsmeared,
+)
+from ...surveys.survey import require
+from ..injections.distributions import as_distribution
+from ..injections.injected import Injections
+from .known_sky import known_sky
+from .response import DEPTH, fluence_ratio, resolve_survey
+
+_BATCH = 100_000
+_MOST_TRIALS = 5 * 10**8
+#: The width in -ln B of the shells of the beam.
+_SHELL = 0.005
+#: Injections are spread over the beam down to this sensitivity.
+_FAINTEST_RESPONSE = 1e-3
+
+
+def _snr_per_fluence(survey: Any, width: Real, dm: Real) -> Array:
+    return (
+        survey.snr_threshold / survey.fluence_threshold.value / threshold_factor(survey, width, dm)
+    )
+
+
+def _without_losses(survey: Survey) -> Survey:
+    """Return a survey that sees each burst at its intrinsic width, for a sky with no widths."""
+    return replace(survey, sampling_time=None, max_width=None)
+
+
+def _shells(beam: Beam | None, deepest: float) -> tuple[Array, Array]:
+    """Return -ln B and the square degrees of thin shells of a beam, or of the whole sky."""
+    if beam is None:
+        return np.zeros(1), np.array([SKY])
+    edges = np.arange(0, deepest, _SHELL)
+    return edges[1:] - _SHELL / 2, np.diff(beam._within(edges))
+
+
+def _is_searched(survey: Survey, width: Real, dm: Real, rng: np.random.Generator) -> Array:
+    share = share_searched(survey, width, dm)
+    return share > (0 if survey.dm_efficiency is None else rng.random(np.shape(share)))
+
+
+def _with_noise(snr: Array, noise: float, rng: np.random.Generator) -> Array:
+    return snr + noise * rng.standard_normal(len(snr)).clip(-NOISE_REACH, NOISE_REACH)
+
+
+class _Search:
+    """Draws the bursts that the best conditions would reveal, and keeps those that are found."""
+
+    def __init__(
+        self, model: CountsModel, survey: Any, pools: dict[str, Array], noise: float
+    ) -> None:
+        self.survey, self.pools, self.noise = survey, pools, noise
+        sky = known_sky(model)
+        self.law, log_norm = sky.law, sky.log_unit
+        #: The survey's fluences over those of the same bursts in the model.
+        self.ratio = 1.0
+        if sky.spectral_index and sky.frequency is not None and survey.frequency is not None:
+            self.ratio = fluence_ratio(survey.frequency, sky.frequency, sky.spectral_index)
+        faintest_snr = pools["snr_threshold"].min() - NOISE_REACH * noise
+        if faintest_snr <= 0:
+            raise InputError(f"every threshold must be above {NOISE_REACH:g} times the noise")
+        require_searched(survey, share_searched(survey, pools["width"].min(), pools["dm"]))
+        best = _snr_per_fluence(self.survey, pools["width"].min(), pools["dm"].min())
+        self.faintest = np.log(faintest_snr / best / self.ratio)
+        self.depth, area = _shells(survey.beam, DEPTH)
+        rates = area / SKY * np.exp(log_norm + self.law.log_above(self.faintest + self.depth))
+        self.rate = float(rates.sum())
+        if not self.rate > 0:
+            raise InputError("the model has no bursts above this survey's threshold")
+        self.shares = rates / self.rate
+
+    def draw(self, rng: np.random.Generator, count: int) -> Table:
+        depth = rng.choice(self.depth, count, p=self.shares)
+        drawn = {name: rng.choice(pool, count) for name, pool in self.pools.items()}
+        fluence = np.exp(self.law.quantile(rng.random(count), self.faintest + depth, np.inf))
+        fluence *= self.ratio
+        width = observed_width(self.survey, drawn["width"], drawn["dm"])
+        gain = _snr_per_fluence(self.survey, drawn["width"], drawn["dm"])
+        true_snr = fluence * np.exp(-depth) * gain
+        snr = _with_noise(true_snr, self.noise, rng)
+        table = Table(
+            {
+                "snr": snr,
+                "snr_threshold": drawn["snr_threshold"],
+                "dm": drawn["dm"] * check.DM_UNIT,
+                "width": width * u.ms,
+                "fluence": snr / gain * check.JY_MS,
+                "true_snr": true_snr,
+                "true_fluence": fluence * check.JY_MS,
+                "true_width": drawn["width"] * u.ms,
+                "beam_response": np.exp(-depth),
+            }
+        )
+        searched = _is_searched(self.survey, drawn["width"], drawn["dm"], rng)
+        return table[(snr >= drawn["snr_threshold"]) & searched]
+
+
+def simulate_survey(
+    model: CountsModel,
+    survey: str | Survey | None = None,
+    *,
+    n: int | None = None,
+    exposure: u.Quantity | None = None,
+    beam: Beam | None = None,
+    fluence_threshold: u.Quantity | None = None,
+    snr_threshold: Any = None,
+    width: u.Quantity | None = None,
+    dm: u.Quantity | None = None,
+    channel_width: u.Quantity | None = None,
+    frequency: u.Quantity | None = None,
+    noise: float = 0.0,
+    rng: Seed = None,
+) -> QTable:
+    """Draw the bursts that a survey would detect from a model of the sky's counts.
+
+    A burst's S/N is proportional to its fluence, to the beam's response where it
+    arrives, and to the inverse square root of its observed width. ``snr_threshold``,
+    ``width`` and ``dm`` are each one value, or an array from which every burst on the
+    sky draws one at random.
+
+    Parameters
+    ----------
+    model : `~astrofrbcount.modeling.CountsModel`
+        The sky's counts. Plain numbers in it are Jy ms, and bursts per sky per day.
+    survey : str or `~astrofrbcount.Survey`, optional
+        The survey, whose properties the following arguments replace. With none, the
+        threshold is S/N 10 for a burst of 1 Jy ms that is 1 ms wide, and there is no beam.
+    n : int, optional
+        The number of bursts to detect. By default it follows from the exposure.
+    exposure : `~astropy.units.Quantity`, optional
+        The time on sky.
+    beam : `~astrofrbcount.surveys.Beam`, optional
+        The beam.
+    fluence_threshold : `~astropy.units.Quantity`, optional
+        The on-axis fluence that reaches the survey's nominal S/N threshold.
+    snr_threshold : float or array-like, optional
+        The thresholds in force.
+    width : `~astropy.units.Quantity`, optional
+        Intrinsic widths; by default the width at which the fluence threshold holds.
+    dm : `~astropy.units.Quantity`, optional
+        Dispersion measures.
+    channel_width, frequency : `~astropy.units.Quantity`, optional
+        These set the smearing of a burst by its DM. A model with a spectral index is scaled to
+        that frequency.
+    noise : float, optional
+        The Gaussian noise on the S/N: 1 for a real search.
+    rng : int or `numpy.random.Generator`, optional
+        The seed or generator.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A burst table. Its ``fluence`` is what a catalogue would list, uncorrected for the
+        beam; ``true_fluence``, ``true_snr``, ``true_width`` and ``beam_response`` hold the truth.
+
+    See Also
+    --------
+    expected_bursts : The number alone.
+    simulate_injections : Injections into the same search.
+
+    Notes
+    -----
+    The :ref:`losses <losses>` to width and DM are those of a rate, and there are none unless one of
+    the two is given. Fluence, width, DM and place in the beam are independent.
+
+    References
+    ----------
+    James et al. 2019, MNRAS 483, 1342.
+
+    Examples
+    --------
+    >>> from astrofrbcount import fit_slope, modeling, population
+    >>> sky = modeling.PowerLawCounts(alpha=-1.5)
+    >>> round(fit_slope(population.simulate_survey(sky, "parkes", n=5000, rng=1)).alpha, 1)
+    -1.5
+    """
+    if n is not None and exposure is not None:
+        raise InputError("give n or exposure, not both")
+    setup: Any = resolve_survey(
+        survey,
+        exposure=exposure,
+        beam=beam,
+        fluence_threshold=fluence_threshold,
+        frequency=frequency,
+        channel_width=channel_width,
+    )
+    thresholds = np.ravel(setup.snr_threshold or 10.0 if snr_threshold is None else snr_threshold)
+    thresholds = check.quantity(thresholds * u.one, u.one, "snr_threshold").value
+    if survey is None and fluence_threshold is None:
+        setup = resolve_survey(setup, fluence_threshold=1 * check.JY_MS)
+    setup = resolve_survey(setup, snr_threshold=setup.snr_threshold or np.median(thresholds))
+    require(setup, "a simulation", "fluence_threshold")
+    if n is None:
+        require(setup, "a simulation without n", "beam", "exposure")
+    if (losses := known_sky(model).losses) is not None:  # those that a rate or a fit assumed
+        width = losses.widths * u.ms if width is None and losses.widths is not None else width
+        dm = losses.dms * check.DM_UNIT if dm is None and losses.dms is not None else dm
+    if width is None:
+        setup = _without_losses(setup) if dm is None else setup
+        width = reference_width(setup) * u.ms
+    pools = {
+        "snr_threshold": thresholds,
+        "width": np.ravel(check.quantity(width, u.ms, "width").value),
+        "dm": np.zeros(1)
+        if dm is None
+        else np.ravel(check.quantity(dm, check.DM_UNIT, "dm", zero=True).value),
+    }
+    if dm is not None:
+        warn_if_unsmeared(setup)
+    elif channel_width is not None:
+        message = "bursts are smeared only if both dm and channel_width are given"
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    search = _Search(model, setup, pools, check.number(noise, "noise", at_least=0))
+
+    rng = check.generator(rng)
+    wanted = np.inf if n is None else check.count(n, "n", 1)
+    trials = _MOST_TRIALS
+    if n is None:
+        trials = int(rng.poisson(min(search.rate * setup.exposure.value, 2.0 * _MOST_TRIALS)))
+    parts, found, tried = [search.draw(rng, 0)], 0, 0
+    while found < wanted and tried < trials <= _MOST_TRIALS:
+        count = int(min(_BATCH, trials - tried, 2 * wanted + 4 * tried))
+        parts.append(search.draw(rng, count))
+        found, tried = found + len(parts[-1]), tried + count
+    if trials > _MOST_TRIALS or (n is not None and found < n):
+        raise InputError(f"this would take more than {_MOST_TRIALS:.0e} trial bursts")
+    return _burst_table(vstack(parts)[:n], setup.name, dm is not None)
+
+
+def _burst_table(drawn: Table, survey: str, has_dm: bool) -> QTable:
+    if not has_dm:
+        del drawn["dm"]
+    drawn["name"] = np.strings.add(f"{survey}-sim-", np.arange(1, len(drawn) + 1).astype(str))
+    drawn["survey"] = survey
+    drawn["snr_source"] = drawn["threshold_source"] = "argument"
+    return burst_table(dict(drawn.columns), "snr")
+
+
+def simulate_injections(
+    survey: str | Survey,
+    *,
+    drawn_from: Mapping[str, Any],
+    n_drawn: int,
+    noise: float = 0.0,
+    rng: Seed = None,
+) -> Injections:
+    """Inject bursts into the search of `simulate_survey`, to see how many a fit will need.
+
+    They are spread evenly over the beam, down to a thousandth of its sensitivity.
+
+    Parameters
+    ----------
+    survey : str or `~astrofrbcount.Survey`
+        The survey, which needs its two thresholds.
+    drawn_from : mapping
+        The :ref:`distribution <distributions>` of the ``"fluence"`` in Jy ms, and optionally of
+        the intrinsic ``"width"`` in ms and of the ``"dm"``.
+    n_drawn : int
+        The number of injections.
+    noise : float, optional
+        The Gaussian noise on the S/N: 1 for a real search.
+    rng : int or `numpy.random.Generator`, optional
+        The seed or generator.
+
+    Returns
+    -------
+    `Injections`
+        All of them, for `fit_injections`, whose ``n_effective`` says whether they are enough.
+
+    See Also
+    --------
+    fit_injections : The fit through them.
+    simulate_survey : A catalogue from the same search.
+
+    Notes
+    -----
+    Each S/N is proportional to the fluence, so this shows the precision that a set gives, and none
+    of the distortions of a real pipeline.
+
+    References
+    ----------
+    CHIME/FRB Collaboration 2021, ApJS 257, 59, for injections into a real search.
+
+    Examples
+    --------
+    >>> from astrofrbcount.population import simulate_injections
+    >>> drawn_from = {"fluence": "powerlaw:-1,20"}
+    >>> simulate_injections("askap", drawn_from=drawn_from, n_drawn=10_000, rng=1).n_drawn
+    10000
+    """
+    setup: Any = resolve_survey(survey)
+    require(setup, "a simulation", "fluence_threshold", "snr_threshold")
+    if not isinstance(drawn_from, Mapping) or not {"fluence"} <= set(drawn_from) <= {
+        "fluence",
+        "width",
+        "dm",
+    }:
+        raise InputError(
+            "drawn_from must map 'fluence', and any of 'width' and 'dm', to distributions"
+        )
+    count, rng = check.count(n_drawn, "n_drawn", 1), check.generator(rng)
+    laws = {
+        name: as_distribution(given, f"drawn_from[{name!r}]") for name, given in drawn_from.items()
+    }
+    drawn = {name: law.ppf(rng.random(count)) for name, law in laws.items()}
+    if "dm" in drawn:
+        warn_if_unsmeared(setup)
+    depth, area = _shells(setup.beam, -np.log(_FAINTEST_RESPONSE))
+    setup = setup if len(drawn) > 1 else _without_losses(setup)
+    width, dm = drawn.get("width", reference_width(setup)), drawn.get("dm", np.zeros(count))
+    gain = _snr_per_fluence(setup, width, dm)
+    snr = drawn["fluence"] * gain * np.exp(-rng.choice(depth, count, p=area / area.sum()))
+    snr = _with_noise(snr, check.number(noise, "noise", at_least=0), rng)
+    found = (snr >= setup.snr_threshold) & _is_searched(setup, width, dm, rng)
+    table = Table(drawn | {"snr": np.where(found, snr, np.nan)})
+    return Injections(table, drawn_from=laws, n_drawn=count, sky_fraction=min(area.sum() / SKY, 1))

@@ -1,0 +1,189 @@
+"""The bursts that a search loses to their width, to DM smearing and to its sampling."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from .._core import checks as check
+from .._core.columns import unmask
+from .._core.types import Array, Real
+from ..exceptions import InputError, ReliabilityWarning
+from . import Beam, Survey
+
+#: The delay in ms across a channel of 1 MHz at 1 GHz, for a DM of 1 pc/cm3.
+_SMEARING = 8.298e-3
+#: A larger sample of widths or DMs is reduced to this many quantiles when both are given.
+_QUANTILES = 1000
+#: Bursts whose thresholds differ by less than this, in ln, are taken together.
+_STEP = 0.02
+#: No known population is as narrow as this, in ms.
+_NARROW = 0.03
+
+
+def _sampled_width(survey: Survey, width: Real) -> Array:
+    return np.hypot(width, 0.0 if survey.sampling_time is None else survey.sampling_time.value)
+
+
+def observed_width(survey: Survey, width: Real, dm: Real) -> Array:
+    """Return the ms over which a search sees a burst of this intrinsic width and total DM.
+
+    The rule is zdm's, for which its surveys' thresholds are defined: the width, the sampling time
+    and the delay across a channel over the square root of 3 add in quadrature.
+    """
+    delay = 0.0
+    if survey.channel_width is not None and survey.frequency is not None:
+        delay = _SMEARING * survey.channel_width.value / survey.frequency.to_value(u.GHz) ** 3
+    return np.hypot(_sampled_width(survey, width), delay * dm / np.sqrt(3))
+
+
+def reference_width(survey: Survey) -> float:
+    """Return the ms at which a survey's fluence threshold holds."""
+    return 1.0 if survey.width is None else float(survey.width.value)
+
+
+def _is_too_wide(survey: Survey, width: Real, fate: str) -> Array:
+    """Return which bursts lie beyond the widest filter, if that is what becomes of them."""
+    if survey.max_width is None or survey.beyond_max_width != fate:
+        return np.zeros(np.shape(width), bool)
+    return _sampled_width(survey, width) > survey.max_width.value
+
+
+def threshold_factor(survey: Survey, width: Real, dm: Real) -> Array:
+    """Return how much brighter than the survey's threshold such a burst must be."""
+    observed = observed_width(survey, width, dm)
+    factor = np.sqrt(observed / reference_width(survey))
+    if survey.max_width is None:
+        return factor
+    beyond = np.sqrt(observed / survey.max_width.value)
+    return factor * np.where(_is_too_wide(survey, width, "weakened"), beyond, 1)
+
+
+def share_searched(survey: Survey, width: Real, dm: Real) -> Array:
+    """Return the chance that such a burst lies within the search's limits in width and DM."""
+    share = 1.0 * ~_is_too_wide(survey, width, "lost") * np.ones(np.shape(dm))
+    if survey.max_dm is not None:
+        share = share * (dm <= survey.max_dm.value)
+    if survey.dm_efficiency is not None:
+        dms, found = survey.dm_efficiency
+        share = share * np.interp(dm, dms.value, found, left=1, right=0)
+    return share
+
+
+def require_searched(survey: Survey, shares: Array) -> None:
+    if not np.any(shares):
+        raise InputError(
+            f"every one of these bursts lies beyond the limits of {survey.label} in width or DM"
+        )
+
+
+def warn_if_unsmeared(survey: Survey) -> None:
+    """Warn that DMs were given for a survey that does not say how they smear."""
+    if lacking := [n for n in ("channel_width", "frequency") if getattr(survey, n) is None]:
+        warnings.warn(
+            f"DM smearing is left out, because survey {survey.name!r} has no {lacking[0]}",
+            ReliabilityWarning,
+            stacklevel=4,
+        )
+
+
+def _sample(values: Any, unit: u.UnitBase, name: str) -> Array:
+    if np.ndim(values) > 1 or unmask(values)[1] is not None or not np.size(values):
+        raise InputError(f"{name} must be one value or a list of them, with none missing")
+    return np.ravel(check.quantity(values, unit, name, zero=name == "burst_dms").value)
+
+
+def _thinned(values: Array) -> Array:
+    if len(values) <= _QUANTILES:
+        return values
+    return np.quantile(values, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Samples of the sky's intrinsic widths, in ms, and of its DMs. The two are independent."""
+
+    widths: Array | None
+    dms: Array | None
+
+    @classmethod
+    def of(
+        cls,
+        burst_widths: u.Quantity | None,
+        burst_dms: u.Quantity | None,
+        usual: Self | None = None,
+    ) -> Self | None:
+        """Check the arguments. One that is not given is as in ``usual``."""
+        if burst_widths is None and burst_dms is None:
+            return usual
+        widths, dms = (None, None) if usual is None else (usual.widths, usual.dms)
+        if burst_widths is not None:
+            widths = _sample(burst_widths, u.ms, "burst_widths")
+            if len(widths) > 1 and np.median(widths) < _NARROW:
+                message = (
+                    f"the median of burst_widths is {np.median(widths):.2g} ms; are they seconds?"
+                )
+                warnings.warn(message, ReliabilityWarning, stacklevel=3)
+        return cls(
+            widths, dms if burst_dms is None else _sample(burst_dms, check.DM_UNIT, "burst_dms")
+        )
+
+    def beam_of(self, survey: Survey) -> Beam:
+        """Return the survey's beam, with these losses as a further fall in its sensitivity."""
+        widths = np.array([reference_width(survey)]) if self.widths is None else self.widths
+        dms = np.zeros(1) if self.dms is None else self.dms
+        if self.dms is not None:
+            warn_if_unsmeared(survey)
+        if min(len(widths), len(dms)) > 1:
+            widths, dms = _thinned(widths), _thinned(dms)
+        depths = np.log(threshold_factor(survey, widths[:, None], dms)).ravel()
+        require_searched(survey, shares := share_searched(survey, widths[:, None], dms).ravel())
+        step = ((depths - depths.min()) / _STEP).astype(int)
+        counts, sums = np.bincount(step, shares), np.bincount(step, shares * depths)
+        assert survey.beam is not None
+        used = counts > 0
+        return _LossyBeam(survey.beam, sums[used] / counts[used], counts[used] / len(depths))
+
+
+def left_out(losses: Losses | None, *surveys: Survey) -> str:
+    """Name the losses that lack a sample, or a property of any of these surveys."""
+    no_widths, no_dms = (
+        losses is None or losses.widths is None,
+        losses is None or losses.dms is None,
+    )
+    lacks = {
+        "width": no_widths,
+        "DM smearing": no_dms
+        or any(s.channel_width is None or s.frequency is None for s in surveys),
+        "sampling": losses is None or any(s.sampling_time is None for s in surveys),
+        "the search's limit in width": no_widths and any(s.max_width is not None for s in surveys),
+        "the search's limit in DM": no_dms
+        and any(s.max_dm is not None or s.dm_efficiency is not None for s in surveys),
+    }
+    return " and ".join(", ".join(name for name in lacks if lacks[name]).rsplit(", ", 1))
+
+
+def beam_with(losses: Losses | None, survey: Any) -> Beam:
+    """Return a survey's beam, with the losses if there are any."""
+    return survey.beam if losses is None else losses.beam_of(survey)
+
+
+class _LossyBeam(Beam):
+    """A beam in which each share of the bursts lies deeper, in -ln B, by its own amount.
+
+    The shares sum to less than 1 if some bursts lie beyond the search's limits.
+    """
+
+    def __init__(self, beam: Beam, depths: Array, shares: Array) -> None:
+        self.beam, self.depths, self.shares = beam, depths, shares
+        self._lowest_power, self._remedy = beam._lowest_power, beam._remedy
+        self._least_depth = float(depths[0])
+        self._usual_depth = float(depths[np.searchsorted(np.cumsum(shares), shares.sum() / 2)])
+
+    def _moment(self, power: float) -> float:
+        return self.beam._moment(power) * float(self.shares @ np.exp(-power * self.depths))
+
+    def _within(self, depth: Array) -> Array:
+        return self.beam._within(np.asarray(depth)[..., None] - self.depths) @ self.shares
