@@ -74,6 +74,11 @@ def slower(work, peer, ours, theirs, goal):
     return work, peer, f"{ratio:.1f}× as long", f"at most {goal}×", "yes" if ratio <= goal else "no"
 
 
+def memory(work, call, goal):
+    peak = peak_megabytes(call)
+    return work, "", f"{peak:.0f} MB", f"under {goal} MB", "yes" if peak < goal else "no"
+
+
 def fits():
     values = power_law(10**6)
     times = seconds(
@@ -116,8 +121,7 @@ def searches():
         )
         work = f"select_threshold, 1,000,000 values, {shape}"
         yield slower(work, "itself at 100,000", larger, ours, 20)
-    peak = peak_megabytes(lambda: afc.select_threshold(million))
-    yield work, "", f"{peak:.0f} MB", "under 500 MB", "yes" if peak < 500 else "no"
+    yield memory(work, lambda: afc.select_threshold(million), 500)
 
     values = with_body(10_000)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
@@ -151,8 +155,11 @@ def plain_distance(values):
             (p[2] - at) / p[3]
         )
 
+    def gaussian(mean, sigma):
+        return np.exp(-(((log_x - mean) / sigma) ** 2) / 2) / sigma
+
     def cost(p):
-        density = p[4] * stats.norm.pdf(log_x, *p[:2]) + (1 - p[4]) * stats.norm.pdf(log_x, *p[2:4])
+        density = p[4] * gaussian(*p[:2]) + (1 - p[4]) * gaussian(*p[2:4])
         return len(log_x) * np.log(above(p, 0)) - np.log(density).sum()
 
     bounds = [(-5, 5), (0.1, 5)] * 2 + [(0.01, 0.99)]
@@ -180,8 +187,7 @@ def models():
     work = "goodness_of_fit, two log-normals, n = {:,}, 999 replicates"
     yield faster(work.format(1540), "a loop over scipy's L-BFGS-B", ours, theirs[0], 30)
     yield slower(work.format(100_000), "itself at 1,540", larger, ours, 5)
-    peak = peak_megabytes(large)
-    yield work.format(100_000), "", f"{peak:.0f} MB", "under 500 MB", "yes" if peak < 500 else "no"
+    yield memory(work.format(100_000), large, 500)
 
     values, options = power_law(2000), {"progress": False, "rng": 0}
     times = seconds(
@@ -203,6 +209,15 @@ def sky():
         repeat=3,
     )
     yield slower("fit_sky_counts, three surveys, 1000 bursts", "compare_models", *times, 2)
+
+    def whole_fit(n_surveys):
+        table, surveys = sky_cases.many_surveys(n_surveys, 100, np.random.default_rng(0))
+        given = options | {"surveys": surveys, "rng": 0}
+        return lambda: str(afc.population.fit_sky_counts(table, **given))
+
+    work, many = "fit_sky_counts with its intervals, 30 surveys", whole_fit(30)
+    yield slower(work, "itself with 3", *seconds(many, whole_fit(3), repeat=2), 15)
+    yield memory(work, many, 500)
 
 
 def injections():
@@ -226,8 +241,7 @@ def injections():
         yield slower(
             work, "astropy's Table.read", *seconds(fit, lambda: Table.read(path), repeat=3), 5
         )
-        peak = peak_megabytes(fit)
-        yield "the same", "", f"{peak:.0f} MB", "under 1000 MB", "yes" if peak < 1000 else "no"
+        yield memory("the same", fit, 1000)
 
 
 def start_up():

@@ -22,6 +22,7 @@ LAYERS = [
     "stats",
     "surveys",
     "io",
+    "fitting",
     "modeling",
     "inference",
     "population",

@@ -71,7 +71,7 @@ def _detections(survey, model, miscalibration):
     sky = make(**parameters)
     seen = area * (np.cumsum(sky[::-1])[::-1] - sky / 2) * (_LOG_F[1] - _LOG_F[0])
     smearing = 8.3e-3 * DMS * survey.channel_width.value / survey.frequency.to_value(u.GHz) ** 3
-    widths = np.maximum(np.hypot(WIDTHS[:, None], smearing), survey.sampling_time.value).ravel()
+    widths = np.sqrt(WIDTHS[:, None] ** 2 + smearing**2 / 3 + survey.sampling_time.value**2).ravel()
     needed = survey.fluence_threshold.value * np.sqrt(widths) * miscalibration
     needed *= float(FREQUENCY / survey.frequency) ** SPECTRAL_INDEX
     log_s = np.linspace(0, 16, 321)
@@ -93,7 +93,17 @@ def observe(survey, model, n, rng, error=CALIBRATION_ERROR):
 
 def three_surveys(model, n, rng):
     """Return a table of about n bursts in all, and its surveys."""
-    snr, surveys = zip(*(observe(survey, model, n / 3, rng) for survey in SURVEYS), strict=True)
+    return _joined([observe(survey, model, n / 3, rng) for survey in SURVEYS])
+
+
+def many_surveys(count, n, rng):
+    """Return a table of so many surveys of one power law, with about n bursts each."""
+    surveys = (replace(SURVEYS[i % 3], name=f"survey{i}") for i in range(count))
+    return _joined([observe(survey, "power_law", n, rng) for survey in surveys])
+
+
+def _joined(observed):
+    snr, surveys = zip(*observed, strict=True)
     names = np.repeat([survey.name for survey in surveys], list(map(len, snr)))
     return Table(
         {"snr": np.hstack(snr), "snr_threshold": 10.0 + 0 * np.hstack(snr), "survey": names}

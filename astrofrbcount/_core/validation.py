@@ -379,3 +379,23 @@ def _check_noise(sample: Sample) -> None:
             ReliabilityWarning,
             stacklevel=4,
         )
+
+
+def saturation_level(sample: Sample, saturation: Scalar | None) -> float | None:
+    """Return the level at which replicates saturate, once it is seen to match the data."""
+    if saturation is not None:
+        level = check.number(saturation, "saturation", above=0, unit=sample.unit)
+    if sample.is_limit is None:
+        if saturation is not None and sample.values.max() >= level:
+            raise InputError("values reach the saturation level, but none is marked as a limit")
+        return None if saturation is None or not sample.effects else level
+    limits = sample.values[sample.is_limit]
+    level = float(limits.min()) if saturation is None else level
+    highest = level * (1 + sample.tolerance) + (sample.resolution or 0) / 2
+    if not np.allclose(limits, level, rtol=1e-6) or sample.measured.max() > highest:
+        raise InputError(
+            "a simulation with limits needs one saturation level: every limit equal to "
+            "it and no measured value above it. Record every value from the lowest limit up "
+            "as a limit at that level"
+        )
+    return level

@@ -54,7 +54,7 @@ def _sample(text: str, name: str) -> u.Quantity:
     return middle * np.exp(spread * special.ndtri(_QUANTILES)) if spread else middle
 
 
-def add_beam_options(parser: argparse.ArgumentParser | argparse._ArgumentGroup) -> None:
+def add_beam_options(parser: Any) -> None:
     add = parser.add_argument
     add("--fwhm", type=amount(u.deg), help="the width of a Gaussian beam (degrees)")
     add(

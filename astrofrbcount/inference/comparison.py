@@ -17,10 +17,8 @@ from .._core.sample import Sample
 from .._core.types import Array, Data, Driver, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError, TooFewBurstsError
-from ..stats.binning import CHUNK
 from ..stats.numerics import sorted_exponentials
-from ..stats.replicates import LikelihoodRatios, Replicates
-from .goodness import goodness_of_model, saturation_level
+from .goodness import goodness_of_model
 from .slope import warn_if_rounded
 
 if TYPE_CHECKING:
@@ -69,13 +67,10 @@ class ModelComparison(Printable):
         rows = [["model", "ln L", "AIC", "BIC", "p-value", "p of fit", "parameters"]]
         for row in self.table:
             fit = self._fits[row["model"]].as_quoted()
-            family = fit.problem.family
-            # At the power law, a log-normal has a slope and no median.
-            names = fit.problem.free if row["at_power_law"] else fit.problem.quoted
             text = ", ".join(
-                f"{name} = {family.as_parameter(name, fit.quantity(name)):.4g}"
-                for name in names
-                if name not in family.amplitudes
+                f"{name} = {value:.4g}"
+                for name, value in fit.quoted().items()
+                if name not in fit.family.amplitudes
             )
             rows.append(
                 [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
@@ -191,7 +186,7 @@ def compare_fits(
     """Compare fits to one sample, the first of which is the power law."""
     null, *curved = fits.values()
     sample = null.sample
-    nested = [True] + [fit.problem.holds_power_law(null.guide.alpha) for fit in curved]
+    nested = [True] + [fit.problem.holds_power_law(null.hints.alpha) for fit in curved]
     straight = [fit.at_power_law for fit in fits.values()]
     gain = np.array([fit.log_likelihood - null.log_likelihood for fit in fits.values()])
     gain = np.where(nested, np.where(straight, 0, np.maximum(gain, 0)), gain)
@@ -256,14 +251,12 @@ def _pvalues(
     driver: Driver,
 ) -> Array:
     """Refit the models to simulated power laws: exactly where they can be, else on cells."""
-    from ..modeling.search import refit
-
     pvalues, n = np.ones(len(curved)), null.sample.n
     exact = [i for i, fit in enumerate(curved) if fit.has_exact_replicates]
     if exact:
-        models = [curved[i].problem.family.model for i in exact]
+        models = [curved[i].family.model for i in exact]
         drawn = simulate(
-            partial(_draw_statistics, models, n, null.guide.alpha), n_mc_samples, n, **driver
+            partial(_draw_statistics, models, n, null.hints.alpha), n_mc_samples, n, **driver
         )
         for i, model, name in zip(exact, models, drawn.dtype.names or (), strict=True):
             gains = model.exact_fit(drawn[name], n, 1.0)[0]
@@ -277,20 +270,9 @@ def _pvalues(
         ]
         if rows:
             straight = null if of_values else null.of_s()
-            binning = straight.binning(saturation_level(straight.sample, None))
-            ratios = LikelihoodRatios(
-                refit(straight.problem, binning.cells, straight.guide, straight.parameters),
-                [refit(curved[i].problem, binning.cells, curved[i].guide) for i in rows],
-                [nested[i] for i in rows],
-            )
-            size = 500 if binning.draws_counts else max(n, 500)
-            drawn = simulate(
-                Replicates(binning, ratios), n_mc_samples, size, chunk_elements=CHUNK, **driver
-            )
-            # The data go the same way as the replicates, so the test holds however well that fits.
-            for i, column, observed in zip(rows, drawn.T, ratios(binning.observed)[0], strict=True):
-                at_limit = statistics[i] == 0
-                pvalues[i] = 1.0 if at_limit else simulated_pvalue(column, observed)
+            rivals, holds_null = [curved[i] for i in rows], [nested[i] for i in rows]
+            found = straight.pvalues_of(rivals, holds_null, n_mc_samples, driver)
+            pvalues[rows] = np.where(statistics[rows] == 0, 1.0, found)
     return pvalues
 
 

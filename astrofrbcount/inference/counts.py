@@ -16,14 +16,12 @@ from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, InputError, ReliabilityWarning
-from ..stats.laws import SumLaw
-from .goodness import saturation_level
 from .groups import group_codes
 from .slope import SlopeFit, checked_groups, fit_sample, resampled, warn_if_rounded
 
 if TYPE_CHECKING:
+    from ..fitting.fit import Fit
     from ..modeling import CountsModel
-    from ..modeling.intervals import Calibration, SampleCalibration
     from ..modeling.sample_fit import SampleFit
 
 #: Coverage has been checked from this many bursts up.
@@ -64,15 +62,11 @@ class CountsFit(Printable):
     n: int
     n_ignored: int
     method: str
-    _calibration: "SampleCalibration" = field(kw_only=True)
+    _fit: "SampleFit" = field(kw_only=True)
     #: For a free power law, whose slope has a better interval.
     _slope: SlopeFit | None = field(kw_only=True)
     _label: str = field(kw_only=True)
     _exposure: Scalar | None = field(kw_only=True)
-
-    @property
-    def _fit(self) -> "SampleFit":
-        return self._calibration.fit
 
     def confidence_interval(
         self, parameter: str, confidence_level: float = ONE_SIGMA
@@ -95,7 +89,7 @@ class CountsFit(Printable):
             The upper end.
         """
         check.tails(confidence_level)
-        family, names = self._fit.problem.family, list(self._calibration.axes)
+        family, names = self._fit.family, [*self._fit.problem.free, *self._fit.problem.derived]
         if parameter == "rate" and parameter not in names:
             if self.rate is None:
                 raise InputError("a rate needs the exposure")
@@ -104,8 +98,7 @@ class CountsFit(Printable):
         check.choice(parameter, "parameter", names)
         if self._slope is not None and parameter == "alpha":
             return self._slope.confidence_interval(confidence_level)
-        low, high = self._calibration.interval(parameter, confidence_level)
-        return family.as_parameter(parameter, low), family.as_parameter(parameter, high)
+        return self._fit.interval(parameter, confidence_level)
 
     def band(
         self, x: Values, confidence_level: float = ONE_SIGMA, *, differential: bool = False
@@ -131,9 +124,9 @@ class CountsFit(Printable):
             The upper edge.
         """
         check.tails(confidence_level)
-        family, values = self._fit.problem.family, self._fit.guide.values
+        family, values = self._fit.family, self._fit.hints.values
         at = family.as_x(x)
-        if not self._fit.objective.of_s and ((at < values[0] / 2) | (at > values[-3])).any():
+        if not self._fit.dataset.of_s and ((at < values[0] / 2) | (at > values[-3])).any():
             warnings.warn(
                 "the band is an extrapolation below the threshold and beyond the brightest few "
                 "bursts, and may not cover there",
@@ -146,7 +139,7 @@ class CountsFit(Printable):
     def _band(self, x: Array, level: float, differential: bool = False) -> tuple[Array, Array]:
         name = "log_density" if differential else "log_above"
         log_x = np.log(x).ravel()
-        low, high = self._calibration.band(lambda law: getattr(law, name)(log_x), level)
+        low, high = self._fit.band(lambda law: getattr(law, name)(log_x), level)
         return low.reshape(x.shape), high.reshape(x.shape)
 
     @property
@@ -170,18 +163,13 @@ class CountsFit(Printable):
         float or `~numpy.ndarray`
             Minus infinity outside the bounds, or where the model is impossible.
         """
-        rows, problem = np.asarray(parameters, float), self._fit.problem
-        sizes = {len(names): names for names in (problem.family.names, problem.free)}
-        if rows.ndim not in (1, 2) or rows.shape[-1] not in sizes:
-            raise InputError(f"give one number for each of {', '.join(problem.free)}")
-        values = self._fit.log_likelihood_at(sizes[rows.shape[-1]], np.atleast_2d(rows))
-        return float(values[0]) if rows.ndim == 1 else values
+        return self._fit.log_likelihood_at(parameters)
 
     def _rows(self, level: float = ONE_SIGMA) -> list[Row]:
         rows = []
         for name, value in (self.parameters | {"rate": self.rate}).items():
             if value is not None:
-                known = name != "rate" or self._calibration.replicates
+                known = name != "rate" or self._fit.replicates
                 ends = self.confidence_interval(name, level) if known else [value * np.nan] * 2
                 rows.append(as_row(name, value, ends))
         return rows
@@ -334,13 +322,10 @@ def calibrated(
     driver: Driver,
 ) -> CountsFit:
     """Return the result of a fit, after simulating its replicates."""
-    from ..modeling.intervals import SampleCalibration
+    from ..modeling.exact_replicates import calibrated_sample
 
-    fit = fit.as_quoted()
-    sample, family = fit.sample, fit.problem.family
-    calibration = SampleCalibration(
-        fit, saturation_level(sample, None), groups, n_mc_samples, driver
-    )
+    fit = calibrated_sample(fit.as_quoted().drawn_with(groups=groups), n_mc_samples, driver)
+    sample, family = fit.sample, fit.family
     method = "profile likelihood, " + (
         f"calibrated with {n_mc_samples} replicates" if n_mc_samples else "not calibrated"
     )
@@ -350,39 +335,39 @@ def calibrated(
         slope = fit_sample(sample)
         slope = slope if groups is None else resampled(slope, groups, n_mc_samples, **driver)
         method += "; for the slope: " + slope.method.rpartition("; ")[2]
-    for doubt in doubts_of_intervals(calibration, sample.n, n_mc_samples) if slope is None else ():
+    for doubt in doubts_of_intervals(fit, sample.n, n_mc_samples) if slope is None else ():
         warnings.warn(doubt, ReliabilityWarning, stacklevel=3)
     rate = float(np.exp(fit.law.log_above(np.log(fit.highest_threshold))))
     return CountsFit(
         fit.model(),
-        {name: family.as_parameter(name, fit.quantity(name)) for name in fit.problem.quoted},
+        fit.quoted(fit.problem.quoted),
         fit.log_likelihood,
         None if exposure is None else family.as_counts(rate),
         sample.n,
         sample.n_ignored,
         method,
-        _calibration=calibration,
+        _fit=fit,
         _slope=slope,
         _label=label,
         _exposure=exposure,
     )
 
 
-def doubts_of_intervals(calibration: "Calibration", n: int, n_mc_samples: int) -> list[str]:
+def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[str]:
     """Return a warning, if simulations do not vouch for a curved model's intervals."""
-    problem, doubt = calibration.problem, None
+    problem, doubt = fit.problem, None
     if n_mc_samples < FEWEST_REPLICATES:
         doubt = f"{n_mc_samples} replicates are too few to calibrate them"
     elif n < FEWEST_CHECKED:
         doubt = f"they are checked only for {FEWEST_CHECKED} bursts or more"
     elif (end := problem.family.end_parameter) in problem.free:
         doubt = f"{end} ends the counts abruptly, which the replicates do not resolve"
-    elif calibration.profile.is_unbinned and getattr(calibration.fit, "has_outlier", False):
+    elif fit.profile.problem.data is problem.exact and getattr(fit, "has_outlier", False):
         doubt = "a burst lies far outside the model; test it with goodness_of_fit"
-    elif loose := calibration.poorly_bounded():
+    elif loose := fit.poorly_bounded():
         doubt = f"the data barely determine {', '.join(loose)}; a simpler model may do"
     elif problem.family.break_parameter in problem.free and n < _ENOUGH_FOR_A_BREAK:
         doubt = f"with a sharp break and under {_ENOUGH_FOR_A_BREAK} bursts, {_NARROW}"
-    elif isinstance(calibration.fit.law, SumLaw) and n < _ENOUGH_FOR_A_MIXTURE:
+    elif fit.family.is_mixture and n < _ENOUGH_FOR_A_MIXTURE:
         doubt = f"with a mixture and under {_ENOUGH_FOR_A_MIXTURE} bursts, {_NARROW}"
     return [] if doubt is None else [f"the intervals may not cover: {doubt}"]

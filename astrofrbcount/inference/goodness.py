@@ -13,13 +13,13 @@ from .._core.display import Printable, counted, describe, format_p
 from .._core.montecarlo import Task, simulate, simulated_pvalue
 from .._core.sample import Sample, on_grid
 from .._core.types import Array, Data, Driver, Scalar, Seed, Values
-from .._core.validation import Selection, prepare, require_slope
+from .._core.validation import Selection, prepare, require_slope, saturation_level
 from ..exceptions import DataWarning, InputError, ReliabilityWarning
 from ..stats import distances
-from ..stats.binning import CHUNK, Binning
+from ..stats.binning import Binning
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
-from ..stats.replicates import Distance, Replicates, SlopeRefit
+from ..stats.replicates import SlopeRefit
 from .slope import fit_sample, warn_if_few, warn_if_rounded
 
 if TYPE_CHECKING:
@@ -177,8 +177,7 @@ def _test_power_law(
             _distance(name, fit._likelihood, law),
             Binning(sample, law, saturation=level, edges="grid"),
         )
-        refit = SlopeRefit(binning, fit._profile.grid())
-        task = Replicates(binning, Distance(name, binning, refit), needs_values=True)
+        task = partial(SlopeRefit(binning, fit._profile.grid()).draw_distances, name)
     else:
         observed = float(distances.plain_distance(name, np.sort(sample.log_s)))
         task = partial(distances.draw_plain, name, sample.n)
@@ -191,24 +190,20 @@ def goodness_of_model(
 ) -> GoodnessOfFit:
     """Test a model that has been fitted."""
     from ..modeling.exact_replicates import ExactReplicates
-    from ..modeling.search import refit
 
     sample, problem = fit.sample, fit.problem
     if fit.problem.is_free_power_law:
         return _test_power_law(sample, name, saturation, n_mc_samples, driver)
-    observed = _distance(name, fit.objective.likelihood, fit.law)
+    observed = _distance(name, fit.dataset.likelihood, fit.law)
     if exact := ExactReplicates.of(fit):
         null = simulate(partial(exact.distances, name), n_mc_samples, sample.n, **driver)
     else:
         if fit.has_free_break and sample.n < _ENOUGH_TO_TEST_A_BREAK:
             message = f"with a free break and only {sample.n} bursts, the goodness of fit"
             warnings.warn(f"{message} rejects too seldom", ReliabilityWarning, stacklevel=3)
-        binning = fit.binning(saturation_level(sample, saturation))
-        distance = Distance(name, binning, refit(problem, binning.cells, fit.guide, fit.parameters))
-        size = 1000 if binning.many else max(sample.n, 500)
-        task = Replicates(binning, distance, True)
-        null = simulate(task, n_mc_samples, size, chunk_elements=CHUNK, **driver)
-    result = _result(name, observed, null, sample, fit.guide.alpha)
+        drawn = fit.drawn_with(saturation=saturation, keeps_values=True)
+        null = drawn.simulate(drawn.distances(name), n_mc_samples, driver)
+    result = _result(name, observed, null, sample, fit.hints.alpha)
     return replace(result, null_hypothesis=f"the counts follow {problem.family.label}")
 
 
@@ -244,23 +239,3 @@ def _require_grid(sample: Sample, step: float) -> None:
         raise InputError(
             f"the goodness of fit of rounded values needs them all to be multiples of {step:g}"
         )
-
-
-def saturation_level(sample: Sample, saturation: Scalar | None) -> float | None:
-    """Return the level at which replicates saturate, once it is seen to match the data."""
-    if saturation is not None:
-        level = check.number(saturation, "saturation", above=0, unit=sample.unit)
-    if sample.is_limit is None:
-        if saturation is not None and sample.values.max() >= level:
-            raise InputError("values reach the saturation level, but none is marked as a limit")
-        return None if saturation is None or not sample.effects else level
-    limits = sample.values[sample.is_limit]
-    level = float(limits.min()) if saturation is None else level
-    highest = level * (1 + sample.tolerance) + (sample.resolution or 0) / 2
-    if not np.allclose(limits, level, rtol=1e-6) or sample.measured.max() > highest:
-        raise InputError(
-            "a simulation with limits needs one saturation level: every limit equal to "
-            "it and no measured value above it. Record every value from the lowest limit up "
-            "as a limit at that level"
-        )
-    return level

@@ -10,12 +10,13 @@ from astropy.table.connect import TableRead
 from .layouts import LAYOUTS
 from .reading import read_catalog
 
-#: The published catalogues; a plain or a saved table has nothing to cite.
-_FORMATS = [name for name, layout in LAYOUTS.items() if layout.citations]
-
 
 def _read_layout(layout: str, source: Any, catalog_units: Any = None, **options: Any) -> QTable:
     return read_catalog(source, format=layout, **{"units": catalog_units} | options)
+
+
+#: Of the published catalogues; a plain or a saved table has nothing to cite.
+_READERS = {name: partial(_read_layout, name) for name, x in LAYOUTS.items() if x.citations}
 
 
 def register_readers() -> None:
@@ -23,20 +24,21 @@ def register_readers() -> None:
 
     They get no identifier, because that would make every ordinary VOTable ambiguous.
     """
-    for layout in _FORMATS:
-        reader = partial(_read_layout, layout)
+    for layout, reader in _READERS.items():
         reader.__doc__ = read_catalog.__doc__
         registry.register_reader(layout, Table, reader, force=True)
 
     # Table.read keeps units= from the reader, and stamps it on the columns afterwards. By then
     # they are converted and cut, so the numbers would be wrong. It has no hook for this, so for
-    # these formats alone the argument is passed on under another name.
+    # these readers alone the argument is passed on under another name.
     read = TableRead.__call__
 
     @wraps(read)
     def read_with_units(self: TableRead, *args: Any, **kwargs: Any) -> Table:
-        if kwargs.get("format") in _FORMATS and "units" in kwargs:
-            kwargs["catalog_units"] = kwargs.pop("units")
+        name = kwargs.get("format")
+        if "units" in kwargs and name in _READERS:
+            if registry.get_reader(name, Table) is _READERS[name]:
+                kwargs["catalog_units"] = kwargs.pop("units")
         return read(self, *args, **kwargs)
 
     TableRead.__call__ = read_with_units

@@ -6,14 +6,16 @@ from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
-from astropy.modeling import CompoundModel, Fittable1DModel
+from astropy.modeling import CompoundModel, Fittable1DModel, Model
 
 from .._core import checks as check
 from .._core.columns import unmask
 from .._core.types import Array, Real, Seed, Unit, Values
 from ..exceptions import InputError, ReliabilityWarning
-from .family import Family, family_of
+from .family import CountsFamily, family_of
+from .mixture import MixtureFamily
 from .probing import infer_scales
+from .single import SingleFamily
 
 
 class _Distribution:
@@ -41,11 +43,11 @@ class _Distribution:
                 ReliabilityWarning,
                 stacklevel=2,
             )
-        return self._stds
+        return Model.stds.fget(self)
 
     @stds.setter
     def stds(self, stds: Any) -> None:
-        self._stds = stds
+        Model.stds.fset(self, stds)
 
     def local_slope(self, x: Values) -> Array:
         """Return d ln N / d ln x, the slope of the cumulative counts.
@@ -60,7 +62,7 @@ class _Distribution:
         float or `~numpy.ndarray`
             The slope at each ``x``.
         """
-        law = family_of(self, getattr(x, "unit", None)).own_law()
+        law = family_of(self, getattr(x, "unit", None)).initial_law()
         at = np.log(np.asarray(x, float))
         return -np.exp(law.log_density(at) - law.log_above(at))
 
@@ -91,7 +93,7 @@ class _Distribution:
         ratio = np.inf if s_max is None else check.number(s_max, "s_max", above=1)
         low, high = np.log(lowest), np.log(lowest * ratio)
         with np.errstate(all="ignore"):
-            law = family_of(self, unit).own_law()
+            law = family_of(self, unit).initial_law()
             if not np.isfinite(law.log_between(low, high)).all():
                 raise InputError("the model's counts above this threshold are zero or infinite")
             drawn = np.exp(law.quantile(check.generator(rng).random(n), low, high))
@@ -189,9 +191,7 @@ class CountsModel(_Distribution, Fittable1DModel):
         """Return an optional attribute, or its default if it was a parent model's."""
         return getattr(self if self._has(name) else CountsModel, name)
 
-    def _family(self, unit: Unit) -> Family:
-        from .single import SingleFamily
-
+    def _family(self, unit: Unit) -> CountsFamily:
         return SingleFamily(self, unit)
 
     @property
@@ -444,9 +444,7 @@ class CountsModel(_Distribution, Fittable1DModel):
 class CountsSum(_Distribution, CompoundModel):
     """A sum of counts models: astropy's compound model, which can also be sampled."""
 
-    def _family(self, unit: Unit) -> Family:
-        from .mixture import MixtureFamily
-
+    def _family(self, unit: Unit) -> CountsFamily:
         return MixtureFamily(self, unit)
 
 

@@ -3,16 +3,18 @@
 A free break finds structure among the single values, which cells would hide.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from .._core.types import Array
+from .._core.montecarlo import simulate
+from .._core.types import Array, Driver
+from ..fitting.dataset import Parameters
 from ..stats.binning import MANY_BURSTS
 from ..stats.distances import DISTANCES
-from ..stats.numerics import outermost_crossings, sorted_exponentials
-from .family import Family, Parameters
+from ..stats.numerics import sorted_exponentials
+from .family import CountsFamily
 from .sample_fit import BREAK_MARGIN, SampleFit, break_candidates
 
 
@@ -20,7 +22,7 @@ from .sample_fit import BREAK_MARGIN, SampleFit, break_candidates
 class ExactReplicates:
     """Its methods are tasks for the Monte-Carlo driver."""
 
-    family: Family
+    family: CountsFamily
     truth: Parameters
     n: int
     threshold: float
@@ -29,7 +31,7 @@ class ExactReplicates:
     def of(cls, fit: SampleFit) -> Self | None:
         """Return the replicates of a fit, or None if cells must serve, or will do as well."""
         if fit.has_free_break and fit.has_exact_replicates and fit.sample.n <= MANY_BURSTS:
-            return cls(fit.problem.family, fit.parameters, fit.sample.n, fit.highest_threshold)
+            return cls(fit.family, fit.parameters, fit.sample.n, fit.highest_threshold)
         return None
 
     def _draw(self, rng: np.random.Generator, count: int) -> Array:
@@ -49,7 +51,7 @@ class ExactReplicates:
             below = -np.expm1(law.log_above(log_s + start) - law.log_above(start))
         return DISTANCES[name][1](below)
 
-    def falls(self, rng: np.random.Generator, count: int) -> Array:
+    def deviances(self, rng: np.random.Generator, count: int) -> Array:
         """Return the least D at which each replicate's interval would reach the true break.
 
         The profile is jagged, and an interval spans its dips, so that is the lowest D at or
@@ -69,10 +71,18 @@ class ExactReplicates:
         return 2 * np.abs(np.subtract(*sides))
 
 
-def break_interval(fit: SampleFit, critical: float) -> tuple[float, float]:
-    """Return the range of the breaks whose unbinned D is below this."""
-    breaks, log_s = fit.guide.breaks, np.sort(fit.sample.log_s)[None]
+def calibrated_sample(fit: SampleFit, n_mc_samples: int, driver: Driver) -> SampleFit:
+    """Return a sample's fit with its replicates; those for a break's interval are unbinned."""
+    exact = ExactReplicates.of(fit) if fit.dataset.groups is None else None
+    if exact is None:
+        return fit.calibrated(n_mc_samples, driver) if n_mc_samples else fit
+    name, breaks, log_s = str(fit.family.break_parameter), fit.hints.breaks, fit.sample.log_s
     places = np.log(breaks / fit.highest_threshold)
-    gains = fit.problem.family.model.break_gains(log_s, places[None])[0]
-    low, high = outermost_crossings(breaks, 2 * (gains.max() - gains), critical)
-    return max(low, 0.0), high
+    gains = fit.family.model.break_gains(np.sort(log_s)[None], places[None])[0]
+    profile = [(gain, {name: place}) for gain, place in zip(gains, breaks, strict=True)]
+    fit = replace(fit, break_profile=profile)
+    if not n_mc_samples:
+        return fit
+    fit = fit.calibrated(n_mc_samples, driver, [n for n in fit.problem.free if n != name])
+    deviances = simulate(exact.deviances, n_mc_samples, fit.sample.n, **driver)
+    return replace(fit, deviances={**fit.deviances, name: deviances})

@@ -91,7 +91,7 @@ class CountsFitter:
         problem, family = fit.problem, fit.problem.family
         covariance, at_bound = problem.covariance(fit.parameters), problem.at_edge(fit.parameters)
         fitted = fit.model(covariance)
-        set_scales = [n for n in family.scales if n not in problem.free and family.own[n] != 1]
+        set_scales = [n for n in family.scales if n not in problem.free and family.initial[n] != 1]
         if fit.of_ratios and set_scales:
             warnings.warn(
                 f"the thresholds differ, so the model describes s = value / threshold, and "

@@ -101,8 +101,8 @@ class LogNormalCounts(CountsModel):
 
 def _log_gaussian(offset: Real, alpha: Real, sigma: Real) -> Array:
     """Return ln of the counts per ln x, scaled to 1 at their highest from x_0 up."""
-    from_peak = -((offset / sigma - alpha * sigma) ** 2) / 2
-    return np.where(np.greater(alpha, 0), from_peak, alpha * offset - (offset / sigma) ** 2 / 2)
+    peak = np.where(np.greater(alpha, 0), alpha * sigma, 0)
+    return np.minimum(alpha, 0) * offset - (offset / sigma - peak) ** 2 / 2
 
 
 def _log_tail(offset: Real, alpha: Real, sigma: Real) -> Array:

@@ -1,8 +1,10 @@
 """The family of a sum of models."""
 
 import warnings
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise, permutations
+from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -10,20 +12,38 @@ from astropy.modeling import CompoundModel
 
 from .._core.types import Array, Real, Unit
 from ..exceptions import InputError, ReliabilityWarning
+from ..fitting.dataset import Parameters
+from ..fitting.family import Bounds, Tie
 from ..stats.laws import Law, SumLaw
-from .family import Bounds, Family, Parameters, family_of, parts_of
+from .family import CountsFamily, family_of, parts_of
 
 #: A start gives each part the values between two of these quantiles.
 _SPLITS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
 _MOST_STARTS = 80
 
 
-class MixtureFamily(Family):
+@dataclass(frozen=True)
+class _TieOfPart(Tie):
+    """A part's tie in a sum, where its parameters have other names."""
+
+    tie: Tie
+    names: tuple[str, ...]
+    index: int
+
+    def of(self, parameters: Parameters) -> Real:
+        return self.tie.of({name: parameters[f"{name}_{self.index}"] for name in self.names})
+
+
+class MixtureFamily(CountsFamily):
     """astropy names the parameters of a sum with the number of their part: ``alpha_1``."""
+
+    is_mixture = True
 
     def __init__(self, model: CompoundModel, unit: Unit) -> None:
         self.parts = [family_of(part, unit) for part in parts_of(model)]
         self.model, self.unit = self.parts[0].model, unit
+        for part in self.parts:
+            part.is_part = True
         for part in self.parts[1:]:
             self.model = self.model + part.model
         self.model.name = model.name
@@ -47,7 +67,9 @@ class MixtureFamily(Family):
 
     @staticmethod
     def _join(parts: list[Parameters]) -> Parameters:
-        return {f"{name}_{i}": value for i, own in enumerate(parts) for name, value in own.items()}
+        return {
+            f"{name}_{i}": value for i, part in enumerate(parts) for name, value in part.items()
+        }
 
     def of_part(self, parameters: Parameters, i: int) -> Parameters:
         return {name: parameters[f"{name}_{i}"] for name in self.parts[i].names}
@@ -61,6 +83,15 @@ class MixtureFamily(Family):
                 low = min(default[0], high) if low == -np.inf and default[0] else low
                 bounds[f"{name}_{i}"] = low, default[1] if high == np.inf and default[1] else high
         return bounds
+
+    @property
+    def ties(self) -> dict[str, Any]:
+        return super().ties | {
+            f"{name}_{i}": _TieOfPart(tie, part.names, i)
+            for i, part in enumerate(self.parts)
+            for name, tie in part.ties.items()
+            if isinstance(tie, Tie)
+        }
 
     def law(self, parameters: Parameters) -> Law:
         return SumLaw(tuple(p.law(self.of_part(parameters, i)) for i, p in enumerate(self.parts)))
@@ -86,7 +117,7 @@ class MixtureFamily(Family):
     def _exchangeable(self) -> bool:
         """Whether the parts are alike in kind and in their constraints."""
         kinds = [
-            (type(p.model), p.bounds, {n: p.own[n] for n in p.names if p.model.fixed[n]})
+            (type(p.model), p.bounds, {n: p.initial[n] for n in p.names if p.model.fixed[n]})
             for p in self.parts
         ]
         return all(kind == kinds[0] for kind in kinds) and not any(self.model.tied.values())
@@ -110,10 +141,10 @@ class MixtureFamily(Family):
         for part in self.parts if unit != u.one else ():
             part.adopt_counts_unit(unit)
 
-    def starts(self, own: Parameters, values: Array, alpha: float) -> list[Parameters]:
+    def starts(self, initial: Parameters, values: Array, alpha: float) -> list[Parameters]:
         """Give each part a stretch of the values, or let one span them all, in every order."""
         count, plans = len(self.parts), []
-        self._warn_if_far(own, float(np.median(values)))
+        self._warn_if_far(initial, float(np.median(values)))
         orders = [tuple(range(count))]
         if not self._exchangeable:
             orders = list(permutations(range(count)))[:24]
@@ -129,12 +160,12 @@ class MixtureFamily(Family):
                 ]
                 plans.append([stretches[i] for i in order])
         chosen = np.unique(np.linspace(0, len(plans) - 1, _MOST_STARTS).round().astype(int))
-        return [own] + [self._start(own, values, alpha, plans[i]) for i in chosen]
+        return [initial] + [self._start(initial, values, alpha, plans[i]) for i in chosen]
 
-    def _warn_if_far(self, own: Parameters, typical: float) -> None:
+    def _warn_if_far(self, initial: Parameters, typical: float) -> None:
         for i, part in enumerate(self.parts):
             with np.errstate(all="ignore"):
-                log_counts = part.law(self.of_part(own, i)).log_above(np.log(typical))
+                log_counts = part.law(self.of_part(initial, i)).log_above(np.log(typical))
             if not part.scales and not abs(log_counts) < 40:
                 warnings.warn(
                     f"the part {part.label} starts too far from the values, so the best fit may be "
@@ -144,13 +175,17 @@ class MixtureFamily(Family):
                 )
 
     def _start(
-        self, own: Parameters, values: Array, alpha: float, plan: list[tuple[float, float, float]]
+        self,
+        initial: Parameters,
+        values: Array,
+        alpha: float,
+        plan: list[tuple[float, float, float]],
     ) -> Parameters:
         starts, last = [], len(values) - 1
         for i, (part, (low, high, weight)) in enumerate(zip(self.parts, plan, strict=True)):
             stretch = values[int(low * last) : int(high * last) + 2]
             # A model that suggests no start has its own values first, then ones near the data.
-            start = part.starts(self.of_part(own, i), stretch, alpha)[2 * part.multimodal]
+            start = part.starts(self.of_part(initial, i), stretch, alpha)[2 * part.multimodal]
             with np.errstate(all="ignore"):
                 scale = weight * (high - low) / np.exp(part.law(start).log_above(np.log(values[0])))
             starts.append(start | {name: start[name] * scale for name in part.amplitudes})

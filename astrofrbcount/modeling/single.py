@@ -8,12 +8,14 @@ from itertools import product
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling import Model
 
+from .._core.compat import set_unit
 from .._core.types import Array, Real, Unit
 from ..exceptions import InputError
+from ..fitting.dataset import Parameters
 from ..stats.laws import Law, PowerLaw
-from .base import CountsModel
-from .family import Family, Parameters, set_unit
+from .family import CountsFamily
 from .probing import infer_amplitudes
 
 #: The step in ln x for differentiating N.
@@ -26,9 +28,22 @@ _SCATTERED = 24
 class _ModelLaw(Law):
     family: "SingleFamily"
     parameters: Parameters
+    is_part: bool = False
 
     def log_above(self, u: Real) -> Array:
         return self.family.log_counts(u, self.parameters)
+
+    def in_cells(self, edges: Array) -> tuple[Array, Array]:
+        """A step in one part of a mixture leaves the others' shapes, which are not found twice."""
+        first, *others = self.family.names
+        varied = [name for name in others if np.ndim(self.parameters[name])]
+        if not self.is_part or len(self.family.amplitudes) > 1 or not varied:
+            return super().in_cells(edges)
+        key = sum(self.parameters[name][:, 0] * np.pi**i for i, name in enumerate(varied))
+        _, rows, inverse = np.unique(key, return_index=True, return_inverse=True)
+        shapes = {first: 1.0} | {name: self.parameters[name][rows] for name in varied}
+        counts, log_scale = _ModelLaw(self.family, self.parameters | shapes).in_cells(edges)
+        return counts[inverse], log_scale[inverse] + np.log(np.ravel(self.parameters[first]))
 
     def log_density(self, u: Real) -> Array:
         if self.family.has_density:
@@ -45,8 +60,8 @@ class _ModelLaw(Law):
             )
 
 
-class SingleFamily(Family):
-    def __init__(self, model: CountsModel, unit: Unit) -> None:
+class SingleFamily(CountsFamily):
+    def __init__(self, model: Model, unit: Unit) -> None:
         self.model, self.unit = model.copy(), unit
         model = self.model
         self.scales = model._scales
@@ -85,7 +100,7 @@ class SingleFamily(Family):
     @property
     def _own_arguments(self) -> list[Array]:
         """The model's own parameters, each as an array of one, as ``evaluate`` takes them."""
-        return [np.array([value]) for value in self.own.values()]
+        return [np.array([value]) for value in self.initial.values()]
 
     def _takes_quantities(self) -> bool:
         """Whether ``evaluate`` works when x and the scales have a unit."""
@@ -100,7 +115,9 @@ class SingleFamily(Family):
     def _find_corners(self) -> None:
         """Note a scale at which the slope of N jumps, or N ends: neither has a smooth maximum."""
         # Slopes that are given as equal would hide the corner between them.
-        trial = {name: value * (1 + 0.1 * i) for i, (name, value) in enumerate(self.own.items())}
+        trial = {
+            name: value * (1 + 0.1 * i) for i, (name, value) in enumerate(self.initial.items())
+        }
         for name in self.scales:
             if 0 < trial[name] < np.inf and not self.model.fixed[name]:
                 log_x = np.log(trial[name]) + np.array([-2e-5, -1e-5, 1e-5, 2e-5])
@@ -158,9 +175,9 @@ class SingleFamily(Family):
     @cached_property
     def _broadcasts(self) -> bool:
         """Whether the model gives a row for each row of parameters, as most astropy models do."""
-        own = np.array([*self.own.values()])
+        own = np.array([*self.initial.values()])
         rows, function = np.stack([own, own * 1.01]), self._log_counts_function
-        scale = self.own[self.scales[0]] if self.scales else 1.0
+        scale = self.initial[self.scales[0]] if self.scales else 1.0
         log_x = np.log(scale).clip(-200, 200) + np.array([-0.5, 0.2, 1])
         with suppress(TypeError, ValueError, IndexError), np.errstate(all="ignore"):
             one_by_one = [function(log_x, *row) for row in rows]
@@ -187,7 +204,7 @@ class SingleFamily(Family):
         return self.call(self._log_counts_function, log_x, parameters)
 
     def law(self, parameters: Parameters) -> Law:
-        law = _ModelLaw(self, parameters)
+        law = _ModelLaw(self, parameters, self.is_part)
         if not self.scale_free:
             return law
         at_one = law.log_above(0.0)
@@ -210,20 +227,24 @@ class SingleFamily(Family):
             for name in self.amplitudes:
                 set_unit(getattr(self.model, name), unit)
 
-    def starts(self, own: Parameters, values: Array, alpha: float) -> list[Parameters]:
+    @cached_property
+    def _scratch(self) -> Model:
+        """A copy to hold plain numbers, in the unit of the values."""
+        return self.model.copy()
+
+    def starts(self, initial: Parameters, values: Array, alpha: float) -> list[Parameters]:
         if not self.multimodal:
-            at_own = self.model.copy()  # with plain numbers, in the unit of the values
-            at_own.parameters = [own[name] for name in self.names]
-            return [own | start for start in at_own.starting_values(values, alpha)]
+            self._scratch.parameters = [initial[name] for name in self.names]
+            return [initial | start for start in self._scratch.starting_values(values, alpha)]
         # The model's own values, then its scales among the data, then all scattered.
         free = [name for name in self.scales if not getattr(self.model, name).fixed]
         places = np.quantile(values, [0.15, 0.5, 0.85, 1]) * [1, 1, 1, 3]
-        starts = [own] + [
-            own | dict(zip(free, at, strict=True)) for at in product(places, repeat=len(free))
+        starts = [initial] + [
+            initial | dict(zip(free, at, strict=True)) for at in product(places, repeat=len(free))
         ][:64]
         rng = np.random.default_rng(0)
         for _ in range(_SCATTERED):
-            start = {name: value * rng.lognormal(0, 0.7) for name, value in own.items()}
+            start = {name: value * rng.lognormal(0, 0.7) for name, value in initial.items()}
             among = np.exp(rng.uniform(np.log(values[0]), np.log(values[-1]), len(free)))
             starts.append(start | dict(zip(free, among, strict=True)))
         return starts
@@ -233,9 +254,6 @@ class SingleFamily(Family):
 
     def solve_for(self, name: str, value: Real, parameters: Parameters) -> Parameters:
         return {self.derived[name]: self.model.solve_for(name, value, parameters)}
-
-    def unit_parameter(self, name: str) -> str:
-        return self.scales[0] if name in self.derived else name
 
     def power_law_limit(self, alpha: float) -> Parameters | None:
         return self.model.power_law_limit(alpha) if self.model._has("power_law_limit") else None

@@ -5,8 +5,9 @@ from astropy.modeling import Parameter
 from scipy import special
 
 from .._core.types import Array, Real
+from ..fitting.dataset import Parameters
+from ..fitting.family import Tie
 from .base import CountsModel
-from .family import Parameters, Tie
 
 
 class SmoothlyBrokenCounts(CountsModel):

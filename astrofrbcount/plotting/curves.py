@@ -91,7 +91,7 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
     model = item if fit is None else fit.model
     of_s = not (floor or has_units(model))
     family = family_of(model, None if of_s else sample.unit)
-    law, unit = family.own_law(), family.counts_unit
+    law, unit = family.initial_law(), family.counts_unit
     if fit is not None and (missing := set(fit._fit.sample.effects) - set(sample.effects)):
         warnings.warn(
             f"the fit allows for {' and '.join(sorted(missing))}, so it will not match these "
@@ -114,16 +114,16 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
             time = hours * u.hour
         factor = (unit * time).to_value(u.one)
         curve = Curve(law, lambda law, x: factor * np.exp(law.log_above(np.log(x))))
-    if fit is None or not fit._calibration.replicates:
+    if fit is None or not fit._fit.replicates:
         return curve
-    if fit._fit.problem.family.unit != family.unit:
+    if fit._fit.family.unit != family.unit:
         raise InputError("a fit can be drawn only with values in the unit that it was made in")
 
     def band(shown: Shown) -> tuple[Array, Array]:
         def log_curve(law: Law) -> Array:
             return np.log(np.maximum(curve.values(shown, law), 0))
 
-        return fit._calibration.band(log_curve, ONE_SIGMA, most=200 if as_observed else None)
+        return fit._fit.band(log_curve, ONE_SIGMA, most=200 if as_observed else None)
 
     return replace(curve, band=band)
 

@@ -149,7 +149,7 @@ def plot_sky_rate(
     fluences = np.geomspace(min(places, default=1) / 6, max(places, default=100) * 6, 200)
     for label, model, colour, line, _ in series_after(len(drawn), models_by_label(models), colors):
         sky = known_sky(model)
-        counts = np.exp(sky.log_unit + sky.law.log_above(np.log(fluences)))
+        counts = np.exp(sky.law.log_above(np.log(fluences)))
         ax.plot(fluences, counts, color=colour, linestyle=line, label=label)
         if hasattr(model, "band"):
             low, high = (edge.value for edge in model.band(fluences * JY_MS))

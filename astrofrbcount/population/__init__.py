@@ -5,12 +5,13 @@ from .cosmology.counts import CosmologicalCounts
 from .cosmology.energy import band_energy, break_fluence, spectral_energy
 from .injections.fit import InjectionFit, fit_injections
 from .injections.injected import Injections
+from .injections.simulation import simulate_injections
 from .repeaters.rate import BurstRate, burst_rate
 from .repeaters.repetition import RepetitionFit, fit_repetition, waiting_times
 from .sky.counts import SkyCountsFit, fit_sky_counts
 from .sky.forecast import Forecast, expected_bursts
 from .sky.rate import SkyRate, all_sky_rate, published_rates
-from .sky.simulation import simulate_injections, simulate_survey
+from .sky.simulation import simulate_survey
 
 __all__ = [
     "BurstRate",

@@ -147,8 +147,8 @@ class SkyReport:
 
     def _amplitude(self, spell: Callable[[str], str] = str) -> str:
         """Return a sentence on what the amplitude is, if there is one."""
-        fit, family = self.fit._fit, self.fit._fit.problem.family
-        if not fit.problem.has_number:
+        fit, family = self.fit._fit, self.fit._fit.family
+        if not fit.problem.is_counted:
             return ""
         where = (*family.references, *family.scales)[0]
         at = "" if where in self.fit.parameters else f" = {fit.parameters[where]:.3g} Jy ms"
@@ -164,7 +164,7 @@ class SkyReport:
         rows = [
             ["survey", "n", "alpha", "K-S p", "counted", "Jy ms", "rate a day", "kept", "factor"]
         ]
-        in_model = [part.name for part in self.fit._fit.data.surveys]
+        in_model = [part.name for part in self.fit._fit.datasets]
         for name, own in self.slopes.items():
             cells = ["", "", "S/N alone" if name in in_model else "not in the model", ""]
             if (rate := self.fit.rates.get(name)) is not None:
@@ -194,7 +194,7 @@ class SkyReport:
         )
 
     def summary(self) -> Summary:
-        fit, surveys = self.fit, counted(len(self.fit._fit.data.surveys), "survey")
+        fit, surveys = self.fit, counted(len(self.fit._fit.datasets), "survey")
         where = "" if fit.frequency is None else f" at {fit.frequency:.5g}"
         headline = f"The sky's counts{where}, from {fit.n} bursts of {surveys}"
         notes = {"Notes": list(map(printable, self._notes))}
@@ -212,9 +212,9 @@ class SkyReport:
                 "threshold_factor": fit.threshold_factors.get(part.name),
                 "rate": rate_as_dict(fit.rates[part.name]) if part.name in fit.rates else None,
             }
-            for part in fit._fit.data.surveys
+            for part in fit._fit.datasets
         }
-        reference = {name: fit._fit.parameters[name] for name in fit._fit.problem.family.references}
+        reference = {name: fit._fit.parameters[name] for name in fit._fit.family.references}
         return {
             "seed": self.seed,
             "inputs": self.inputs,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -47,8 +47,9 @@ class Draws(NamedTuple):
 
     in_cells: Array
     #: Each burst's level and cell; or, for many bursts, None and the counts in parts of cells.
+    #: If the stratum `is_in_order`, they are the share of the levels above each burst, and None.
     levels: Array | None
-    detail: Array
+    detail: Any
 
 
 class Stratum:
@@ -145,10 +146,7 @@ class Stratum:
         overlap -= np.maximum(self.end[:, None], self.levels[1:])
         shares = np.clip(overlap / np.maximum(-np.diff(self.levels), 1e-300), 0, 1)
         exposures = np.bincount(self.ranges.inverse, log_exposure) / self.n_in_range
-        counted = np.ones(len(shares), bool)
-        return Cells(
-            true_edges, to_cells, to_cells @ shares.T, shares, self.n_in_range, counted, exposures
-        )
+        return Cells(true_edges, to_cells, to_cells @ shares.T, shares, self.n_in_range, exposures)
 
     def cell_of_data(self) -> Array:
         """Return each burst's cell. A lower limit is put in the cell where it starts."""
@@ -162,6 +160,12 @@ class Stratum:
     def has_one_range(self) -> bool:
         return len(self.n_in_range) == 1
 
+    @property
+    def is_in_order(self) -> bool:
+        """Whether a replicate's sorted values fill the cells one after another, unrounded."""
+        is_plain = self.sample.resolution is None and not self.saturates
+        return self.has_one_range and is_plain and not self.on_grid
+
     def draw(self, rng: np.random.Generator, count: int, *, values: bool, many: bool) -> Draws:
         """Draw from the reference law. With ``values``, keep what a distance needs of them."""
         n, size = self.sample.n, len(self.edges) - 1
@@ -173,6 +177,10 @@ class Stratum:
         uniform = rng.random((count, n))
         if self.has_one_range:
             uniform.sort()  # which makes every later step faster
+        if self.is_in_order:
+            edges = (self.start - self.levels[1:-1]) / (self.start - self.end)
+            below = np.array([row.searchsorted(edges) for row in uniform])
+            return Draws(np.diff(below, prepend=0, append=n), uniform, None)
         start, end = self.start[self.ranges.inverse], self.end[self.ranges.inverse]
         levels = start + (end - start) * uniform
         cells = self.cell_at(levels)
@@ -196,6 +204,15 @@ class Stratum:
         start, end = self.start[inverse], self.end[inverse]
         first = refitted(start)
         total = np.maximum(first - refitted(end), 1e-300)
+        if self.is_in_order:  # the probability is linear in the share, within each cell
+            above, within = fitted(np.arange(len(widths)))
+            slopes = within / widths / total
+            offsets = (first - above) / total - slopes * (start - self.levels[:-1])
+            below = np.repeat(slopes * (start - end), draws.in_cells.ravel())
+            below *= draws.levels.ravel()
+            below += np.repeat(offsets, draws.in_cells.ravel())
+            probability = below.reshape(draws.levels.shape)
+            return probability, probability  # one array, which tells that no value is a range
         if self.sample.resolution is None and not self.saturates:
             below = (first - refitted(draws.levels, draws.detail)) / total
             return below, below
@@ -257,13 +274,13 @@ class Binning:
 
     @property
     def observed(self) -> Counts:
-        return Counts(np.bincount(self.cell_of_data(), minlength=sum(self.sizes))[None], np.ones(1))
+        return Counts(np.bincount(self.cell_of_data(), minlength=sum(self.sizes))[None])
 
     def draw(
         self, rng: np.random.Generator, count: int, values: bool
     ) -> tuple[Counts, list[Draws]]:
         draws = [stratum.draw(rng, count, values=values, many=self.many) for stratum in self.strata]
-        return Counts(np.hstack([own.in_cells for own in draws]), np.ones(count)), draws
+        return Counts(np.hstack([own.in_cells for own in draws])), draws
 
 
 def _true_edges(strata: Sequence[Stratum]) -> Array:

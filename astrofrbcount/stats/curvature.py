@@ -8,12 +8,13 @@ from .._core.types import Array
 
 
 def curvature_at(
-    function: Callable[[Array], Array], centre: Array, steps: Array, falls: Array
+    function: Callable[[Array], Array], centre: Array, steps: Array, drops: Array, apart: int = 0
 ) -> tuple[Array, Array]:
     """Return minus the Hessian, with each coordinate in units of its step, and those steps.
 
     ``function`` takes points, one a row. Each of ``steps`` is first adjusted until the function
-    drops over it by about that coordinate's entry in ``falls``.
+    drops over it by about that coordinate's entry in ``drops``. The last coordinates, as many as
+    ``apart``, are known not to interact with each other.
     """
     peak, size = function(centre[None])[0], len(centre)
 
@@ -22,11 +23,13 @@ def curvature_at(
         return peak - sum(function(centre + sign * shifts) for sign in (1, -1)) / 2
 
     for _ in range(12):
-        ratio = falls / np.maximum(drop(np.diag(steps)), 1e-12)
+        ratio = drops / np.maximum(drop(np.diag(steps)), 1e-12)
         steps = np.minimum(steps * np.clip(np.sqrt(ratio), 0.1, 10), 3)
         if ((ratio > 0.7) & (ratio < 1.4)).all():
             break
-    a, b = np.diag(steps)[:, None], np.diag(steps)[None]
+    i, j = np.triu_indices(size)
+    i, j = (index[(i == j) | (i < size - apart)] for index in (i, j))
+    a, b, curvature = np.diag(steps)[i], np.diag(steps)[j], np.zeros((size, size))
     with np.errstate(invalid="ignore"):
-        curvature = (drop((a + b).reshape(-1, size)) - drop((a - b).reshape(-1, size))) / 2
-    return curvature.reshape(size, -1), steps
+        curvature[i, j] = curvature[j, i] = (drop(a + b) - drop(a - b)) / 2
+    return curvature, steps

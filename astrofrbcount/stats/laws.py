@@ -4,6 +4,7 @@ A law's parameters may be columns, one row a set of parameters. Given a row of u
 then return a table, so that many fits cost one call.
 """
 
+import operator
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -46,7 +47,11 @@ class Law(ABC):
 
     def scaled(self, log_factor: Real) -> "Law":
         """Return these counts times a factor."""
-        return _Scaled(self, log_factor)
+        return _Transformed(self, log_factor, 0.0)
+
+    def shifted(self, shift: Real) -> "Law":
+        """Return the counts of u - shift."""
+        return _Transformed(self, 0.0, shift)
 
     def quantile(self, share: Array, low: Real, high: Real) -> Array:
         """Return the u below which lies ``share`` of the counts from ``low`` to ``high``."""
@@ -101,15 +106,22 @@ class PowerLaw(Law):
 
 
 @dataclass(frozen=True)
-class _Scaled(Law):
+class _Transformed(Law):
     law: Law
     log_factor: Real
+    shift: Real
 
     def log_density(self, u: Real) -> Array:
-        return self.law.log_density(u) + self.log_factor
+        return self.law.log_density(u + self.shift) + self.log_factor
 
     def log_above(self, u: Real) -> Array:
-        return self.law.log_above(u) + self.log_factor
+        return self.law.log_above(u + self.shift) + self.log_factor
+
+
+def _log_sum(a: Array, b: Array) -> Array:
+    """`numpy.logaddexp`, from functions that numpy runs several times as fast."""
+    top = np.maximum(a, b)
+    return top + np.log1p(np.exp(np.fmin(np.minimum(a, b) - top, 0)))
 
 
 @dataclass(frozen=True)
@@ -119,7 +131,7 @@ class SumLaw(Law):
     parts: tuple[Law, ...]
 
     def log_density(self, u: Real) -> Array:
-        return reduce(np.logaddexp, (part.log_density(u) for part in self.parts))
+        return reduce(_log_sum, (part.log_density(u) for part in self.parts))
 
     def log_above(self, u: Real) -> Array:
         return reduce(np.logaddexp, (part.log_above(u) for part in self.parts))
@@ -127,9 +139,9 @@ class SumLaw(Law):
     def in_cells(self, edges: Array) -> tuple[Array, Array]:
         parts = [part.in_cells(edges) for part in self.parts]
         top = reduce(np.maximum, (factor for _, factor in parts))
+        scaled = (counts * np.exp(factor - top)[..., None] for counts, factor in parts)
         # A part with no counts at all has cells of 0/0.
-        scaled = (np.fmax(counts, 0) * np.exp(factor - top)[..., None] for counts, factor in parts)
-        return reduce(np.add, scaled), top
+        return reduce(operator.iadd, (np.fmax(part, 0, out=part) for part in scaled)), top
 
 
 @dataclass(frozen=True)
@@ -161,17 +173,3 @@ class CompleteLaw(Law):
     def log_above(self, u: Real) -> Array:
         cell = self._cell(u)
         return np.logaddexp(self._to_the_end(u, cell), self._beyond[..., cell])
-
-
-@dataclass(frozen=True)
-class WithNuisances(Law):
-    """A law, carried to a likelihood together with that likelihood's own parameters."""
-
-    law: Law
-    nuisances: dict[str, Real]
-
-    def log_density(self, u: Real) -> Array:
-        return self.law.log_density(u)
-
-    def log_above(self, u: Real) -> Array:
-        return self.law.log_above(u)

@@ -17,8 +17,6 @@ from .scatter import error_nodes, mean_completeness, noise_nodes
 
 #: Values whose noise integrals are summed at once, few enough to stay in the cache.
 _BLOCK = 1024
-#: Values whose logarithms are summed at once, for the same reason.
-_LONG = 2**15
 
 
 def _integrate(log_integrand: Array, weights: Array) -> Array:
@@ -196,18 +194,6 @@ class Likelihood:
     @cached_property
     def total(self) -> float:
         """T, the sum of ln s."""
-        values, thresholds = self.sample.values, self.sample.thresholds
-        if len(values) > _LONG:
-            # One logarithm serves a product of eight ratios. Without this, a plain fit of a
-            # million values is slower than scipy's.
-            end = len(values) - len(values) % _LONG
-            total = np.log(values[end:] / thresholds[end:]).sum()
-            with np.errstate(over="ignore"):
-                for i in range(0, end, _LONG):
-                    ratios = values[i : i + _LONG] / thresholds[i : i + _LONG]
-                    total += np.log(ratios.reshape(8, -1).prod(axis=0)).sum()
-            if total < np.inf:
-                return float(total)
         return float(self.sample.log_s.sum())
 
     @cached_property

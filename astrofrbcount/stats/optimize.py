@@ -6,8 +6,9 @@ scipy's optimisers, which take one problem at a time, are not used.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,18 +17,22 @@ from .._core.types import Array
 
 #: Given points, one a row, and the problem that each belongs to: the log-likelihood of each.
 Function = Callable[[Array, Array], Array]
-#: The same arguments: the gradient at each point, and minus the Hessian or a stand-in for it.
-Derivatives = Callable[[Array, Array], tuple[Array, Array]]
+#: The same arguments and a step for finite differences: the gradient at each point, and minus the
+#: Hessian or a stand-in for it.
+Derivatives = Callable[[Array, Array, float], tuple[Array, Array]]
 
 #: The step of the finite differences. Coordinates should be of order one, as logarithms are.
 STEP = 1e-4
+#: Steps that are too long to see a likelihood's roughness, with which a maximum is verified.
+_LONG_STEPS = (0.3, 0.01)
+#: A gain in log-likelihood that shows that a point was no maximum.
+REAL_GAIN = 1e-2
 #: The longest first step in any coordinate.
 _FIRST_RADIUS = 1.0
-_MOST_RETREATS = 12
+_MOST_RETREATS, _MOST_RESTARTS = 12, 3
 
 
-@dataclass(frozen=True)
-class Maximum:
+class Maximum(NamedTuple):
     """The result of `maximize`, with a row for each problem."""
 
     point: Array
@@ -47,14 +52,43 @@ def maximize(
     derivatives: Derivatives | None = None,
     tolerance: float = 1e-8,
     maxiter: int = 200,
+    verify: bool = True,
 ) -> Maximum:
-    """Climb from each row of ``start`` until a step gains less than ``tolerance``.
+    """Find a maximum from each row of ``start``. A coordinate whose bounds are equal is held.
 
-    A coordinate whose two bounds are equal is held. Each step is limited to a trust radius,
-    which shrinks until the step goes uphill.
+    On a rough function, Newton's method stops wherever no short step helps. So ``verify`` goes on
+    from there with derivatives over long steps, and starts again if that gains. A point from
+    which it keeps gaining, or at which the gradient is undefined, has not converged.
     """
     start = np.atleast_2d(np.asarray(start, float))
     lower, upper = (np.broadcast_to(bound, start.shape) for bound in (lower, upper))
+    ascend = partial(_ascend, function, derivatives, lower, upper)
+    found = ascend(start, STEP, tolerance, maxiter)
+    if not verify:
+        return found
+    for _ in range(_MOST_RESTARTS):
+        further = found
+        for step in _LONG_STEPS:
+            further = ascend(further.point, step, max(tolerance, REAL_GAIN), min(maxiter, 30))
+        stalled = further.log_likelihood > found.log_likelihood + max(REAL_GAIN, 10 * tolerance)
+        if not stalled.any():
+            break
+        for kept, new in zip(found, ascend(further.point, STEP, tolerance, maxiter), strict=True):
+            kept[stalled] = new[stalled]
+    return found._replace(converged=found.converged & ~stalled)
+
+
+def _ascend(
+    function: Function,
+    derivatives: Derivatives | None,
+    lower: Array,
+    upper: Array,
+    start: Array,
+    difference: float,
+    tolerance: float,
+    maxiter: int,
+) -> Maximum:
+    """Take Newton steps, each within a trust radius, until one gains less than ``tolerance``."""
     point = np.clip(start, lower, upper)
 
     def evaluate(points: Array, problems: Array) -> Array:
@@ -72,11 +106,14 @@ def maximize(
             break
         with np.errstate(all="ignore"):
             gradient, information = (
-                _finite_differences(evaluate, point[active], active, value[active], free)
+                _second_differences(
+                    evaluate, point[active], active, value[active], free, difference
+                )
                 if derivatives is None
-                else derivatives(point[active], active)
+                else derivatives(point[active], active, difference)
             )
-        gradient = np.nan_to_num(gradient, nan=0, posinf=0, neginf=0)
+        has_gradient = np.isfinite(gradient).all(axis=1)
+        gradient = np.where(np.isfinite(gradient), gradient, 0)
         stuck = (point[active] <= lower[active]) & (gradient <= 0)
         stuck |= (point[active] >= upper[active]) & (gradient >= 0)
         model = _Quadratic(gradient, information, stuck)
@@ -95,15 +132,9 @@ def maximize(
             if not len(waiting):
                 break
         done = gained < tolerance + 1e-14 * np.abs(value[active])
-        converged[active[done]] = True
+        converged[active[done & has_gradient]] = True
         active = active[~done]
     return Maximum(point, value, converged)
-
-
-def holding(points: Array, column: int | None, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Return the bounds that keep one coordinate, if any, as it is at each point."""
-    held = np.arange(len(lower)) == column
-    return np.where(held, points, lower), np.where(held, points, upper)
 
 
 class _Quadratic:
@@ -111,8 +142,12 @@ class _Quadratic:
 
     def __init__(self, gradient: Array, information: Array, stuck: Array) -> None:
         moving = ~stuck
-        information = np.nan_to_num(information, nan=0, posinf=0, neginf=0)
-        curvature, self.axes = np.linalg.eigh(information * moving[:, None] * moving[..., None])
+        information = np.where(np.isfinite(information), information, 0)
+        information = information * moving[:, None] * moving[..., None]
+        is_shared = (information == information[0]).all()  # as replicates' is, at their one start
+        curvature, axes = np.linalg.eigh(information[:1] if is_shared else information)
+        curvature = np.broadcast_to(curvature, gradient.shape)
+        self.axes = np.broadcast_to(axes, information.shape)
         # Where the function curves upwards, the step must still go uphill.
         self.curvature = np.abs(curvature) + 1e-14 * np.abs(curvature).max(axis=1)[:, None] + 1e-30
         self.slope = np.einsum("rij,ri->rj", self.axes, gradient * moving)
@@ -126,12 +161,12 @@ class _Quadratic:
         return np.einsum("rij,rj->ri", self.axes[rows], along) * self.moving[rows], expected
 
 
-def _finite_differences(
-    function: Function, points: Array, problems: Array, values: Array, free: Array
+def _second_differences(
+    function: Function, points: Array, problems: Array, values: Array, free: Array, step: float
 ) -> tuple[Array, Array]:
     """Return the gradient and minus the Hessian, from one call for all the shifted points."""
     (count, size), pairs = points.shape, list(combinations(free, 2))
-    unit = STEP * np.eye(size)
+    unit = step * np.eye(size)
     shifts = np.array([*unit[free], *(unit[i] + unit[j] for i, j in pairs)])
     shifted = points[:, None, None] + np.stack([shifts, -shifts])
     found = function(shifted.reshape(-1, size), np.repeat(problems, 2 * len(shifts)))
@@ -140,8 +175,8 @@ def _finite_differences(
     # At the edge of what is possible, only one side has a value.
     one_sided = np.where(np.isfinite(up), up, -down)
     slopes = np.where(np.isfinite(up + down), (up - down) / 2, one_sided)
-    gradient[:, free] = slopes[:, : len(free)] / STEP
-    drops = -(up + down) / STEP**2
+    gradient[:, free] = slopes[:, : len(free)] / step
+    drops = -(up + down) / step**2
     information[:, free, free] = drops[:, : len(free)]
     for k, (i, j) in enumerate(pairs, len(free)):
         mixed = (drops[:, k] - information[:, i, i] - information[:, j, j]) / 2

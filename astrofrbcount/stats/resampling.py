@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.types import Array
-from .binning import Binning, Draws
+from .binning import Binning
 from .cells import Counts
 from .laws import PowerLaw
 from .likelihood import Likelihood
@@ -51,14 +51,12 @@ class BinnedBootstrap:
         np.add.at(self.in_cells, (groups, binning.cell_of_data()), 1)
         np.add.at(self.in_ranges, (groups, binning.range_of_data()), 1)
 
-    def draw(
-        self, rng: np.random.Generator, count: int, values: bool
-    ) -> tuple[Counts, list[Draws]]:
+    def draw(self, rng: np.random.Generator, count: int) -> Counts:
         size = len(self.sizes)
         times = rng.multinomial(size, np.full(size, 1 / size), count)
         scaled = times * (self.sizes.sum() / (times @ self.sizes))[:, None]
         number = times @ self.shares * rng.lognormal(0, np.sqrt(self.missing_variance), count)
-        return Counts(scaled @ self.in_cells, number, scaled @ self.in_ranges), []
+        return Counts(scaled @ self.in_cells, number, scaled @ self.in_ranges)
 
 
 class RateBootstrap:

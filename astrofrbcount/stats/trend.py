@@ -69,7 +69,7 @@ def slope_terms(likelihood: Likelihood, alpha: float) -> Terms:
 def regress(terms: Terms, design: Array, alpha: float) -> Regression:
     """Fit from the constant slope ``alpha``, which the design must be able to give."""
 
-    def derivatives(points: Array, _: Array) -> tuple[Array, Array]:
+    def derivatives(points: Array, *unused: object) -> tuple[Array, Array]:
         _, first, second = terms(design @ points[0])
         return (design.T @ first)[None], (design.T @ (design * -second[:, None]))[None]
 
@@ -79,8 +79,9 @@ def regress(terms: Terms, design: Array, alpha: float) -> Regression:
         derivatives=derivatives,
         tolerance=1e-11,
         maxiter=100,
+        verify=False,
     )
-    gradient, information = (part[0] for part in derivatives(found.point, np.zeros(1)))
+    gradient, information = (part[0] for part in derivatives(found.point))
     if np.linalg.eigvalsh(information)[0] > 1e-6:
         covariance, best = np.linalg.inv(information), found.point[0]
         if gradient @ covariance @ gradient < 1e-6:  # and not at the edge of what is followed

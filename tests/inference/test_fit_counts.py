@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -19,7 +20,7 @@ from astrofrbcount.modeling import (
     PowerLawCounts,
     SmoothlyBrokenCounts,
 )
-from astrofrbcount.modeling.exact_replicates import ExactReplicates, break_interval
+from astrofrbcount.modeling.exact_replicates import ExactReplicates, calibrated_sample
 from astrofrbcount.modeling.sample_fit import fit_model
 
 LOGNORMAL = np.random.default_rng(1).lognormal(np.log(5), 0.5, 2000)
@@ -115,7 +116,7 @@ def test_a_break_needs_a_wider_interval_than_the_plain_profile():
         plain, fit = (
             afc.fit_counts(values, 1, model="broken", n_mc_samples=n, rng=0) for n in (0, 499)
         )
-    assert 1.1 < fit._calibration.critical("x_break", 0.6827) < 3
+    assert 1.1 < fit._fit.critical("x_break", 0.6827) < 3
     (low, high), inner = fit.confidence_interval("x_break"), plain.confidence_interval("x_break")
     assert low < inner[0] <= fit.parameters["x_break"] <= inner[1] < high
 
@@ -307,7 +308,7 @@ def test_a_model_of_s_says_so():
 def test_the_unbinned_interval_of_a_break():
     values = BrokenPowerLawCounts(1, 3, -1, -2).sample(1000, 1, rng=0)
     fit = afc.fit_counts(values, 1, model="broken", n_mc_samples=199, rng=0)
-    critical = fit._calibration.critical("x_break", 0.95)
+    critical = fit._fit.critical("x_break", 0.95)
     ends = fit.confidence_interval("x_break", 0.95)
     assert list(falls(fit, "x_break", ends)) == pytest.approx([critical] * 2, abs=0.05)
 
@@ -317,11 +318,10 @@ def test_a_breaks_interval_covers():
     rng, covered = np.random.default_rng(0), []
     for _ in range(200):
         sample = prepare(BrokenPowerLawCounts(1, 3, -1, -2).sample(300, 1, rng=rng), 1)
-        fit = fit_model(BrokenPowerLawCounts(), sample)
-        critical = np.sort(ExactReplicates.of(fit).falls(rng, 99))[[67, 94]]
-        covered.append(
-            [low < 3 < high for low, high in (break_interval(fit, own) for own in critical)]
-        )
+        fit = calibrated_sample(fit_model(BrokenPowerLawCounts(), sample), 0, {})
+        fit = replace(fit, deviances={"x_break": ExactReplicates.of(fit).deviances(rng, 99)})
+        ends = (fit.interval("x_break", level) for level in (0.68, 0.95))
+        covered.append([low < 3 < high for low, high in ends])
     assert np.mean(covered, axis=0) == pytest.approx([0.68, 0.94], abs=0.06)
 
 

@@ -16,7 +16,7 @@ import astrofrbcount as afc
 from astrofrbcount.exceptions import DataWarning, InputError, ReliabilityWarning
 from astrofrbcount.modeling import LogNormalCounts
 from astrofrbcount.population import expected_bursts, fit_sky_counts, simulate_survey
-from astrofrbcount.population.sky import fit as sky_fit
+from astrofrbcount.population.sky import search
 from validation import sky_cases
 
 EXAMPLES = [
@@ -76,9 +76,9 @@ def test_cells_and_single_bursts_give_one_fit(n, monkeypatch):
     surveys = [replace(survey, calibration_error=0) for survey in surveys]
     options = sky_cases.OPTIONS | {"surveys": surveys, "use_exposure": True, "n_mc_samples": 0}
     usual = fit_sky_counts(table, "lognormal", **options)
-    monkeypatch.setattr(sky_fit, "MOST_UNBINNED", 0 if n == 66 else 1000)
+    monkeypatch.setattr(search, "MOST_UNBINNED", 0 if n == 66 else 1000)
     other = fit_sky_counts(table, "lognormal", **options)
-    assert usual._fit.data.is_unbinned != other._fit.data.is_unbinned
+    assert usual._fit.problem.data.prefers_scoring != other._fit.problem.data.prefers_scoring
     assert other.log_likelihood == pytest.approx(usual.log_likelihood, abs=0.01)
     assert other.parameters["sigma"] == pytest.approx(usual.parameters["sigma"], rel=0.005)
 

@@ -89,7 +89,9 @@ def assert_holds(old, new, path, corrected):
         for was, now in zip(old, new, strict=False):
             assert_holds(was, now, path, corrected)
     elif isinstance(old, bool | int | float):
-        assert new == pytest.approx(old, rel=1e-4, abs=1e-7), path
+        # A search on cells stops within 1e-4 of the highest ln L, and these barely affect it.
+        precision = 2e-3 if path.endswith(("threshold_factor", "median.value")) else 1e-4
+        assert new == pytest.approx(old, rel=precision, abs=1e-7), path
     elif old is not None:
         assert type(new) is type(old), path
 

@@ -35,7 +35,7 @@ class Volume(Section):
 
 
 def test_a_new_section(bursts, monkeypatch, tmp_path):
-    for module in ("analysis", "export", "writer"):
+    for module in ("analysis", "writers.export", "writers.files"):
         monkeypatch.setattr(f"astrofrbcount.report.{module}.SECTIONS", (*SECTIONS, Volume))
     analysis = afc.analyze(bursts, n_mc_samples=20)
     page = analysis.write(tmp_path).read_text()

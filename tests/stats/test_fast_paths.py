@@ -9,9 +9,11 @@ from scipy import optimize, stats
 
 import astrofrbcount as afc
 from astrofrbcount._core.validation import prepare
+from astrofrbcount.fitting.joint import JointData
+from astrofrbcount.fitting.refit import Refit
+from astrofrbcount.fitting.search import search
 from astrofrbcount.modeling import BrokenPowerLawCounts, LogNormalCounts
 from astrofrbcount.modeling.sample_fit import fit_model
-from astrofrbcount.modeling.search import refit, search
 from astrofrbcount.stats import binning
 from astrofrbcount.stats.cells import Counts
 
@@ -42,10 +44,14 @@ def unbinned_fit(values):
 def test_refits_on_cells_agree_with_scipy():
     rng = np.random.default_rng(0)
     fit = fit_model(LogNormalCounts() + LogNormalCounts(), prepare(two_modes(rng, 1540), 1))
-    cells, samples = fit.binning(), [two_modes(rng, 1540) for _ in range(25)]
-    counts = np.array([np.histogram(values, cells.strata[0].edges)[0] for values in samples])
-    how = refit(fit.problem, cells.cells, fit.guide, fit.parameters)
-    p = fit.problem.parameters(how.fitter.fit(Counts(counts, np.ones(25)), how.starts).point)
+    cells, samples = fit.on_cells.data.datasets[0], [two_modes(rng, 1540) for _ in range(25)]
+    counts = np.array(
+        [np.histogram(values, cells.binning.strata[0].edges)[0] for values in samples]
+    )
+    replicates = JointData([replace(cells, counts=Counts(counts))])
+    p = fit.problem.parameters(
+        Refit.of(fit.problem, fit.hints, fit.parameters)(replicates, 25).point
+    )
     means = [p[f"alpha_{i}"] * p[f"sigma_{i}"] ** 2 for i in (0, 1)]
     ours = np.hstack([means[0], p["sigma_0"], means[1], p["sigma_1"]])
     theirs = np.array([unbinned_fit(values) for values in samples])
@@ -73,7 +79,7 @@ def test_a_blurred_break_guided_by_cells_equals_the_full_profile(seed):
     )
     with quiet():
         fit = fit_model(BrokenPowerLawCounts(), prepare(values, 10, noise=1))
-    plain = search(fit.problem, replace(fit.guide, is_smooth=False))
+    plain = search(fit.problem, replace(fit.hints, is_smooth=False))
     assert fit.log_likelihood == pytest.approx(plain.log_likelihood, abs=0.02)
 
 

@@ -18,7 +18,7 @@ from astrofrbcount.stats.binning import Binning
 from astrofrbcount.stats.distances import range_distance
 from astrofrbcount.stats.laws import PowerLaw
 from astrofrbcount.stats.likelihood import Likelihood
-from astrofrbcount.stats.replicates import Distance, SlopeRefit
+from astrofrbcount.stats.replicates import SlopeRefit
 
 ROUNDED = [10, 10, 10, 11, 11, 12, 13, 15, 18, 27]
 
@@ -227,8 +227,8 @@ def test_tabulated_replicates_equal_a_direct_refit(names, statistic):
     alpha = fit_sample(sample).alpha_ml
     binning = Binning(sample, PowerLaw(alpha), saturation=level, edges="grid")
     refit = SlopeRefit(binning, fit_sample(sample)._profile.grid())
-    counts, draws = binning.draw(np.random.default_rng(5), 4, values=True)
-    distances = Distance(statistic, binning, refit)(counts, draws)
+    draws = binning.draw(np.random.default_rng(5), 4, values=True)[1]
+    distances = refit.draw_distances(statistic, np.random.default_rng(5), 4)
     grid = np.geomspace(thresholds.min(), min(sample.upper_limits.max(), 1e6), 20_000)
     for levels, distance in zip(draws[0].levels, distances, strict=True):
         drawn = np.interp(-levels, -binning.strata[0].level(grid), grid)

@@ -1,6 +1,5 @@
 """What every container's reader is given, and what it must provide."""
 
-import codecs
 import importlib
 import warnings
 from collections.abc import Callable, Iterator
@@ -9,7 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 
+from charset_normalizer import from_bytes
+
 from ..table.raw import RawTable
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 @dataclass(frozen=True)
@@ -25,30 +28,20 @@ class File:
     @cached_property
     def text(self) -> str:
         """The content as text, with Unix line ends."""
-        for encoding in _encodings(self.content[:2000]):
-            try:
-                text = self.content.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-            if "\0" not in text:
-                text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-                return text.replace("\ufeff", "").rstrip("\x1a")
-        raise ValueError("the file is not a table in any known format, or is damaged")
+        found = from_bytes(
+            self.content, cp_isolation=_ENCODINGS, threshold=100, preemptive_behaviour=False
+        )
+        # A table has too few words to be judged as language, and valid UTF-8 is no accident.
+        readings = map(str, sorted(found, key=lambda match: match.encoding != "utf_8"))
+        if (text := next((text for text in readings if "\0" not in text), None)) is None:
+            raise ValueError("the file is not a table in any known format, or is damaged")
+        text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        return text.replace("\ufeff", "").rstrip("\x1a")
 
     @cached_property
     def head(self) -> str:
         """The start of the text, by which its format is recognised."""
         return self.text[:200_000].lstrip()
-
-
-def _encodings(head: bytes) -> list[str]:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if head.count(0) > len(head) / 3:
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8-sig", "cp1252", "latin-1"]
 
 
 @dataclass(frozen=True)

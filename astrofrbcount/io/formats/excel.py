@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from ..._core.compat import sheet_path
 from ..table.raw import RawTable
 from .base import File, Format, optional_import, parsing
 from .source import check_size, check_unpacked_size
@@ -30,7 +31,7 @@ def _read(file: File) -> list[RawTable]:
         sheets = {s.title: list(_rows(s, formulas[s.title])) for s in values.worksheets}
         for sheet in values.worksheets:
             # openpyxl gives merged cells only if it holds the whole sheet in memory.
-            _fill_merged(dict(sheets[sheet.title]), archive.read(sheet._worksheet_path))
+            _fill_merged(dict(sheets[sheet.title]), archive.read(sheet_path(sheet)))
     # A sheet's numbers are written with a point here. Text such as 12,3 is still read.
     file = replace(file, decimal=file.decimal or ".")
     return [replace(read_rows(file, rows), title=title) for title, rows in sheets.items()]

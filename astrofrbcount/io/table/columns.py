@@ -18,8 +18,6 @@ from .raw import RawTable
 
 #: Names and labels are cut to this many characters.
 _LONGEST_LABEL = 200
-#: A float holds every whole number of this many digits.
-_MOST_EXACT_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -112,8 +110,6 @@ def _plain_numbers(text: Array, mark: str | None) -> tuple[Array, Array]:
     content = small.tobytes().translate(table)
     cells = np.frombuffer(content, f"S{codes.shape[1]}")
     if b"?" not in content:
-        if (decimals := _short_decimals(cells)) is not None:
-            return decimals, ~plain
         try:
             return cells.astype(float), ~plain
         except ValueError:
@@ -122,32 +118,6 @@ def _plain_numbers(text: Array, mark: str | None) -> tuple[Array, Array]:
     plain &= np.strings.count(cells, b"-") + np.strings.count(cells, b"+") < 2
     values[plain] = cells[plain].astype(float)
     return values, plain
-
-
-def _short_decimals(cells: Array) -> Array | None:
-    """Convert bytes such as ``-12.30`` a character at a time; None unless all cells are so.
-
-    It gives just what `float` does. Up to 15 digits make an exact whole number, and one
-    division by an exact power of ten rounds correctly.
-    """
-    if cells.itemsize > _MOST_EXACT_DIGITS:
-        return None
-    characters = cells.view(np.uint8).reshape(len(cells), cells.itemsize).T.copy()
-    whole, (digits, points, places) = np.zeros(len(cells)), np.zeros((3, len(cells)), np.uint8)
-    for column in characters:
-        digit = column - ord("0")
-        is_digit = digit < 10
-        whole *= is_digit * np.uint8(9) + 1
-        whole += digit * is_digit
-        digits += is_digit
-        places += is_digit * points
-        points += column == ord(".")
-    negative = characters[0] == ord("-")
-    complete = digits + points + negative == np.strings.str_len(cells)
-    if not np.all(complete & (digits > 0) & (points < 2)):
-        return None
-    whole /= np.array([10**power for power in range(_MOST_EXACT_DIGITS)], float)[places]
-    return np.negative(whole, out=whole, where=negative)
 
 
 def _parse_cells(raw: RawTable, text: Array) -> Numbers:

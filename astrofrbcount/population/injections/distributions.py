@@ -15,10 +15,12 @@ def is_distribution(given: Any) -> bool:
 
 def as_distribution(given: Any, what: str) -> Any:
     """Return a frozen scipy distribution, from itself or from text such as ``lognormal:3,1``."""
+    from scipy import stats  # slow to import
+
     if isinstance(given, str):
-        return _parse(given, what)
+        return _parse(given, what, stats)
     if not all(hasattr(given, name) for name in ("pdf", "cdf", "ppf")) or (
-        hasattr(given, "freeze") and not hasattr(given, "_histogram")
+        hasattr(given, "freeze") and not isinstance(given, stats.rv_histogram)
     ):
         raise InputError(
             f"{what} must be a frozen scipy.stats distribution, such as lognorm(1, scale=3), or "
@@ -27,9 +29,7 @@ def as_distribution(given: Any, what: str) -> Any:
     return given
 
 
-def _parse(text: str, what: str) -> Any:
-    from scipy import stats  # slow to import
-
+def _parse(text: str, what: str, stats: Any) -> Any:
     kind, _, rest = text.lower().partition(":")
     try:
         numbers = [float(number) for number in rest.split(",")]

@@ -13,21 +13,21 @@ from scipy import special
 from ..._core import checks as check
 from ..._core.columns import as_table
 from ..._core.display import Printable, as_row, describe, format_p, printable, quote, with_errors
+from ..._core.montecarlo import simulated_pvalue
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Data, Driver, Seed, Values
 from ..._core.validation import Selection, prepare, require_slope
 from ...exceptions import InputError, ReliabilityWarning
+from ...fitting.fit import Fit
 from ...inference.counts import doubts_of_intervals
 from ...modeling import CountsModel
-from ...modeling.intervals import Calibration
 from ...modeling.named import NULL_MODEL, label_of, resolve_model
-from ...modeling.profile import DataProfile
 from ..sky.rate import SkyRate
 from .cuts import recovered_like, same_cuts
 from .distributions import as_distribution
 from .guards import doubts_of_fluences, doubts_of_properties, doubts_of_rounding
 from .injected import Injections
-from .injection_likelihood import CellFit, InjectionCells
+from .injection_likelihood import InjectionDataset, fit_through_injections
 from .rate import FittedSky
 from .reweighting import ReweightedSlope
 
@@ -70,7 +70,7 @@ class InjectionFit(Printable):
     notes: tuple[str, ...]
     _slope: ReweightedSlope = field(kw_only=True)
     #: None for a free power law.
-    _calibration: Calibration | None = field(kw_only=True)
+    _fit: Fit | None = field(kw_only=True)
     _label: str = field(kw_only=True)
     #: The catalogue's threshold and ln s, and each injection's share of the bursts.
     _threshold: float = field(kw_only=True)
@@ -78,14 +78,21 @@ class InjectionFit(Printable):
     _shares: Array = field(kw_only=True)
 
     def confidence_interval(
-        self, confidence_level: float = ONE_SIGMA, *, parameter: str | None = None
+        self,
+        confidence_level: float | str = ONE_SIGMA,
+        level: float | None = None,
+        *,
+        parameter: str | None = None,
     ) -> tuple[Any, Any]:
         """Return the interval of the slope, or of one of a curved model's parameters.
 
         Parameters
         ----------
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
+        confidence_level : float or str, optional
+            The coverage; one Gaussian sigma by default. As in the other fits, a parameter's
+            name can stand here instead, as in ``confidence_interval("sigma", 0.95)``.
+        level : float, optional
+            The coverage, after a parameter's name.
         parameter : str, optional
             A key of ``parameters``. By default the interval is that of ``alpha``.
 
@@ -94,17 +101,19 @@ class InjectionFit(Printable):
         tuple of float or `~astropy.units.Quantity`
             The ends, which allow for the injections' own noise.
         """
-        tails = check.tails(confidence_level)
+        if isinstance(confidence_level, str):
+            parameter, level = confidence_level, ONE_SIGMA if level is None else level
+        elif level is None:
+            level = confidence_level
+        else:
+            raise TypeError("confidence_interval takes a parameter's name, and then one level")
+        tails = check.tails(level)
         if parameter is not None:
             check.choice(parameter, "parameter", self.parameters)
-        if parameter is None or self._calibration is None:
+        if parameter is None or self._fit is None:
             low, high = self._slope.at(special.ndtri(tails))
             return float(low), float(high)
-        family, ends = (
-            self._calibration.problem.family,
-            self._calibration.interval(parameter, confidence_level),
-        )
-        return family.as_parameter(parameter, ends[0]), family.as_parameter(parameter, ends[1])
+        return self._fit.interval(parameter, level)
 
     def _known_sky(self) -> Any:
         if self.rate is None:
@@ -116,7 +125,7 @@ class InjectionFit(Printable):
             (name, quote(as_row(name, value, self.confidence_interval(parameter=name))))
             for name, value in self.parameters.items()
         ]
-        if self._calibration is not None:
+        if self._fit is not None:
             rows.append(("as one power law", f"alpha = {self.alpha:.3f} +/- {self.stderr:.3f}"))
         if self.rate is not None:
             rate = f"{with_errors(*self.rate._with_errors)} per sky per day"
@@ -226,18 +235,22 @@ def fit_injections(
 
     pvalue, label = None, label_of(NULL_MODEL)
     driver = Driver(rng=rng, executor=executor, progress=progress)
-    cells, is_plain = (
-        InjectionCells(slope, sample.log_s),
-        isinstance(model, str) and model == NULL_MODEL,
-    )
-    if not is_plain or (n_mc_samples and len(cells.edges) > 1):
-        fit = CellFit.of(resolve_model(model, float(np.exp(slope.pivot))), cells, sky.sky_days)
-        label = label_of(model) if isinstance(model, str) else fit.problem.family.label
-        pvalue = fit.pvalue(n_mc_samples, driver) if n_mc_samples else None
+    dataset = InjectionDataset.of(slope, sample.log_s, sky.sky_days)
+    if not (isinstance(model, str) and model == NULL_MODEL) or (
+        n_mc_samples and dataset.n_cells > 2
+    ):
+        fit = fit_through_injections(resolve_model(model, float(np.exp(slope.pivot))), dataset)
+        label = label_of(model) if isinstance(model, str) else fit.family.label
+        if n_mc_samples:
+            distances = fit.distances("ks")
+            drawn = fit.simulate(distances, n_mc_samples, driver)
+            pvalue = simulated_pvalue(drawn, distances(fit.on_cells.data, 1)[0])
         if not fit.problem.is_free_power_law:
-            calibration = _calibrated(fit, n_mc_samples, driver)
-            sky = replace(sky, curve=fit, calibration=calibration)
-            doubts += doubts_of_intervals(calibration, sample.n, n_mc_samples)
+            names = [*fit.problem.free, *fit.problem.derived]
+            shapes = [name for name in names if name not in fit.family.amplitudes]
+            fit = fit.calibrated(max(n_mc_samples, 99), driver, shapes)
+            sky = replace(sky, curve=fit)
+            doubts += doubts_of_intervals(fit, sample.n, n_mc_samples)
 
     doubts += doubts_of_fluences(injections, recovered, sky.law, sky.shares, sample.log_s)
     doubts += doubts_of_properties(injections, stated) + doubts_of_rounding(injections, sample)
@@ -262,7 +275,7 @@ def fit_injections(
         n_ignored=sample.n_ignored,
         notes=notes,
         _slope=slope,
-        _calibration=sky.calibration,
+        _fit=sky.curve,
         _label=label,
         _threshold=float(sample.thresholds[0]),
         _log_s=sample.log_s,
@@ -295,11 +308,3 @@ def _sky_days(
     return float(
         check.quantity(exposure, u.day, "exposure", one=True).value * injections.sky_fraction
     )
-
-
-def _calibrated(fit: CellFit, n_mc_samples: int, driver: Driver) -> Calibration:
-    calibration = Calibration(fit, DataProfile(fit, fit.cells, fit.data.observed), fit.cells)
-    shapes = [name for name in calibration.axes if name not in fit.problem.family.amplitudes]
-    simulator = fit.data.replicates(fit.law)
-    calibration.simulate(simulator, fit.truth, shapes, max(n_mc_samples, 99), 500, driver)
-    return calibration

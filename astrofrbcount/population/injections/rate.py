@@ -10,13 +10,12 @@ from scipy import special
 
 from ..._core import checks as check
 from ..._core.types import Array
+from ...fitting.fit import Fit
 from ...modeling import PowerLawCounts
-from ...modeling.intervals import Calibration
 from ...stats.laws import Law, PowerLaw
 from ...surveys import Survey
 from ...surveys.beams import SKY
 from ..sky.rate import SkyRate
-from .injection_likelihood import CellFit
 from .reweighting import ReweightedSlope
 
 #: The slopes that are drawn for the interval of a rate.
@@ -36,8 +35,7 @@ class FittedSky:
     sky_days: float
     #: ln of the fluence above which the rate is quoted.
     log_fluence: float
-    curve: CellFit | None = None
-    calibration: Calibration | None = None
+    curve: Fit | None = None
 
     @property
     def law(self) -> Law:
@@ -64,9 +62,8 @@ class FittedSky:
         """Those of the shape, as they are quoted."""
         if self.curve is None:
             return {"alpha": self.slope.alpha}
-        problem, best = self.curve.problem, self.curve.parameters
-        names = [name for name in problem.quoted_at(best) if name not in problem.family.amplitudes]
-        return {n: problem.family.as_parameter(n, problem.quantity(n, best)) for n in names}
+        amplitudes = self.curve.family.amplitudes
+        return {name: x for name, x in self.curve.quoted().items() if name not in amplitudes}
 
     @cached_property
     def shares(self) -> Array:
@@ -83,10 +80,10 @@ class FittedSky:
     def _draws(self, rng: np.random.Generator) -> tuple[Law, Array]:
         """Return equally likely laws, and the rate that one found burst implies under each."""
         slope, at = self.slope, self.log_fluence
-        if self.curve is not None and self.calibration is not None:
+        if self.curve is not None:
             with np.errstate(all="ignore"):
-                laws = self.curve.problem.family.law(self.calibration.replicates)
-                logs = laws.log_above(np.array([at]))[:, 0] + self.curve.log_unit - np.log(slope.n)
+                laws = self.curve.drawn_law()
+                logs = laws.log_above(np.array([at]))[:, 0] - np.log(slope.n)
             return laws, np.exp(np.clip(np.nan_to_num(logs, nan=-200), -200, 200))
         first, second = (special.ndtri((rng.permutation(_DRAWS) + 0.5) / _DRAWS) for _ in range(2))
         (_, shared), (_, own) = slope.covariance

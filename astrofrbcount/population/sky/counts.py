@@ -11,7 +11,6 @@ from typing import Any, Unpack
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
-from scipy import special
 
 from ..._core import checks as check
 from ..._core.columns import as_table
@@ -20,19 +19,20 @@ from ..._core.sample import ONE_SIGMA
 from ..._core.types import Driver, Seed
 from ..._core.validation import Selection
 from ...exceptions import InputError, ReliabilityWarning
+from ...fitting.fit import Fit
 from ...inference.slope import SlopeFit, fit_sample
 from ...io.ancillary.several_surveys import read_surveys
 from ...modeling import CountsModel
-from ...modeling.intervals import central_range
 from ...modeling.named import NULL_MODEL, SKY_MODEL, resolve_model
-from ...stats.laws import Law
-from ...stats.numerics import outermost_crossings
 from ...surveys.losses import Losses, left_out
-from .fit import SkyData, SkyFit, fit_sky, pvalue_against
 from .known_sky import KnownSky
-from .preparation import Band, SurveyData, split_surveys
+from .preparation import Band, split_surveys
 from .rate import SkyRate, rate_of_survey
+from .search import fit_sky
+from .survey_likelihood import SurveyDataset
 
+#: Refits to replicates, for a band or a forecast.
+_DRAWS = 399
 #: A slope beyond this is an edge to the counts, not a break in them.
 _EDGE_SLOPE = 10.0
 #: A calibration that is off by more than this many of its errors is in doubt.
@@ -95,7 +95,7 @@ class SkyCountsFit(Printable):
     threshold_factors: dict[str, float] = field(default_factory=dict, kw_only=True)
     frequency: u.Quantity | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
-    _fit: SkyFit = field(default=None, kw_only=True)  # type: ignore[assignment]
+    _fit: Fit = field(default=None, kw_only=True)  # type: ignore[assignment]
     _band: Band = field(default=Band(None, None), kw_only=True)
     _losses: Losses | None = field(default=None, kw_only=True)
     _seed: int = field(default=0, kw_only=True)
@@ -120,8 +120,8 @@ class SkyCountsFit(Printable):
             raise InputError("this model has no free break")
         if self.located:
             self._warn_of_break()
-        low, high = _interval(self.profile, confidence_level) if self.located else (0, np.inf)
-        return low * check.JY_MS, high * check.JY_MS
+        low, high = self._ends(self._fit.family.break_parameter, confidence_level)
+        return low.to(check.JY_MS), high.to(check.JY_MS)
 
     def confidence_interval(
         self, parameter: str, confidence_level: float = ONE_SIGMA
@@ -145,12 +145,11 @@ class SkyCountsFit(Printable):
         return ends
 
     def _ends(self, name: str, level: float = ONE_SIGMA) -> tuple[Any, Any]:
-        family = self._fit.problem.family
-        if self.profile is not None and name == family.break_parameter:
-            low, high = _interval(self.profile, level) if self.located else (0, np.inf)
-        else:
-            low, high = self._fit.profile.interval(name, special.ndtri(check.tails(level)[1]) ** 2)
-        return family.as_parameter(name, low), family.as_parameter(name, high)
+        check.tails(level)
+        family = self._fit.family
+        if self.profile is not None and name == family.break_parameter and not self.located:
+            return family.as_parameter(name, 0.0), family.as_parameter(name, np.inf)
+        return self._fit.interval(name, level)
 
     def _warn_of_break(self) -> None:
         if self.profile is not None:
@@ -176,43 +175,42 @@ class SkyCountsFit(Printable):
         """
         check.tails(confidence_level)
         at = check.quantity(fluence, check.JY_MS, "fluence").value
-        sky, log_f = self._known_sky(), np.log(at).ravel()
-        with np.errstate(all="ignore"):
-            best, curves = (law.log_above(log_f) + sky.log_unit for law in (sky.law, self._drawn))
-        low, high = central_range(best, curves, confidence_level)
+        self._known_sky()  # which refuses a fit with no rate
+        low, high = self._drawn.band(
+            lambda law: law.log_above(np.log(at).ravel()), confidence_level
+        )
         return low.reshape(np.shape(at))[()] / u.day, high.reshape(np.shape(at))[()] / u.day
 
     @cached_property
-    def _drawn(self) -> Law:
-        return self._fit.draw(np.random.default_rng(self._seed))
+    def _drawn(self) -> Fit:
+        return self._fit.calibrated(_DRAWS, Driver(rng=self._seed, progress=False), [])
 
     def _known_sky(self) -> KnownSky:
         fit = self._fit
-        if not fit.problem.has_number:
+        if not fit.problem.is_counted:
             raise InputError("this fit is of the S/N alone; a rate needs use_exposure=True")
         self._warn_of_break()
-        surveys, own = fit.data.surveys, [part.survey.frequency for part in fit.data.surveys]
-        frequency = self.frequency
-        if frequency is None and all(value is not None for value in own):
-            frequency = np.median(u.Quantity(own))
+        surveys, frequency = fit.datasets, self.frequency
+        frequencies = [part.survey.frequency for part in surveys]
+        if frequency is None and all(value is not None for value in frequencies):
+            frequency = np.median(u.Quantity(frequencies))
         return KnownSky(
             fit.law,
-            fit.log_unit,
-            lambda rng: self._drawn,
+            lambda rng: self._drawn.drawn_law(),
             ("the rate", "the shape of the counts", "the calibration of its surveys"),
             frequency,
             self._band.spectral_index,
             self._losses,
             self._losses is not None,
             (min(part.threshold * np.exp(part.beam._usual_depth) for part in surveys),
-             float(fit.data.fluences[-1])),
+             float(fit.hints.values[-1])),
         )  # fmt: skip
 
     @cached_property
     def rates(self) -> dict[str, SkyRate]:
         """Each survey's own rate at its effective threshold, with its own slope if it has one."""
         rates = {}
-        for part in self._fit.data.surveys:
+        for part in self._fit.datasets:
             if part.survey.exposure is not None and part.survey.n_bursts is not None:
                 slope = _own_slope(part) or float(self.power_law.local_slope(1 * check.JY_MS))
                 rates[part.name] = rate_of_survey(
@@ -234,7 +232,7 @@ class SkyCountsFit(Printable):
         ]
 
     def __str__(self) -> str:
-        family = self._fit.problem.family
+        family = self._fit.family
         rows: list[tuple[str, object]] = [(row[0], quote(row)) for row in self._rows()]
         rows += [
             (name, f"{family.as_parameter(name, self._fit.parameters[name]):.4g} (fixed)")
@@ -258,7 +256,7 @@ class SkyCountsFit(Printable):
         return describe(title, rows)
 
 
-def _own_slope(part: SurveyData) -> SlopeFit | None:
+def _own_slope(part: SurveyDataset) -> SlopeFit | None:
     try:
         fit = None if part.sample is None else fit_sample(part.sample)
     except InputError:  # too few bursts
@@ -266,18 +264,10 @@ def _own_slope(part: SurveyData) -> SlopeFit | None:
     return fit if fit is not None and fit.alpha < 0 else None
 
 
-def _interval(profile: QTable, level: float) -> tuple[float, float]:
-    """Return the outermost fluences at which the profile is high enough."""
-    log_f, log_likelihood = np.log(profile["fluence"].value), np.asarray(profile["log_likelihood"])
-    root = np.sqrt(2 * (log_likelihood.max() - log_likelihood))
-    low, high = np.exp(outermost_crossings(log_f, root, special.ndtri(check.tails(level)[1])))
-    return float(low), float(high)
-
-
-def _profile_table(fit: SkyFit) -> QTable | None:
-    if (tried := fit.tried) is None:
+def _profile_table(fit: Fit) -> QTable | None:
+    if (tried := fit.break_profile) is None:
         return None
-    family = fit.problem.family
+    family = fit.family
     table = QTable({"fluence": [at[str(family.break_parameter)] for _, at in tried] * check.JY_MS})
     table["log_likelihood"] = [log_likelihood for log_likelihood, _ in tried]
     for name in family.shape_names:
@@ -374,22 +364,23 @@ def fit_sky_counts(
     if not isinstance(table, Table):
         raise InputError("fit_sky_counts needs a burst table with a column 'survey', or zdm files")
     parts, n_ignored = split_surveys(table, surveys, use_exposure, band, losses, selection)
-    data = SkyData(parts)
-    null = fit_sky(resolve_model(NULL_MODEL, data.lowest), data)
-    fit = null
+    lowest = min(part.threshold for part in parts)
+    fit = null = fit_sky(resolve_model(NULL_MODEL, lowest), parts)
     if not (isinstance(model, str) and model == NULL_MODEL):
-        chosen = resolve_model(SKY_MODEL if model is None else model, data.lowest)
-        fit = fit_sky(chosen, data, null.parameters)
+        chosen = resolve_model(SKY_MODEL if model is None else model, lowest)
+        fit = fit_sky(chosen, parts, null.parameters)
 
     problem, alpha = fit.problem, float(null.law.log_above(1.0) - null.law.log_above(0.0))
     nested, pvalue = problem.holds_power_law(alpha), None
     if n_mc_samples and problem.n_shape_parameters and not problem.family.scale_free:
         driver = Driver(rng=rng, executor=executor, progress=progress)
-        pvalue = pvalue_against(null, fit, nested, n_mc_samples, driver)
+        pvalue = null.pvalues_of([fit], [nested], n_mc_samples, driver)[0]
     statistic, profile = 2 * (fit.log_likelihood - null.log_likelihood), _profile_table(fit)
-    located = profile is not None and _is_located(fit, profile, statistic, pvalue)
+    located = profile is not None and _is_located(fit, statistic, pvalue)
     errors = problem.covariance(fit.parameters) if profile is None or located else None
-    shifts = {part: fit.parameters[part.nuisance] for part in parts if part.calibration_error}
+    shifts = {
+        part: float(part.calibration(fit.parameters)) for part in parts if part.calibration_error
+    }
     doubts = [
         f"the threshold of {part.name} must be {np.exp(shift):.2g} times the stated one, which is "
         f"{abs(shift) / part.calibration_error:.1f} of its errors; the model may not fit"
@@ -409,12 +400,9 @@ def fit_sky_counts(
         pvalue,
         profile,
         located,
-        data.n,
+        sum(part.sample.n for part in parts if part.sample),
         n_ignored=n_ignored,
-        parameters={
-            name: problem.family.as_parameter(name, fit.quantity(name))
-            for name in problem.quoted_at(fit.parameters)
-        },
+        parameters=fit.quoted(),
         threshold_factors={part.name: float(np.exp(shift)) for part, shift in shifts.items()},
         frequency=band.frequency,
         notes=(*doubts, *[_TOO_NARROW] * located, *_assumptions(parts, use_exposure, band, losses)),
@@ -425,19 +413,17 @@ def fit_sky_counts(
     )
 
 
-def _is_located(fit: SkyFit, profile: QTable, statistic: float, pvalue: float | None) -> bool:
+def _is_located(fit: Fit, statistic: float, pvalue: float | None) -> bool:
     # With no simulation, ask for a gain that a search over breaks rarely finds by chance.
     significant = statistic > 10 if pvalue is None else pvalue <= 0.05
-    low, high = _interval(profile, 0.95)
-    at = np.log(fit.parameters[str(fit.problem.family.break_parameter)]) + np.array(
-        [-0.01, 0, 0.01]
-    )
+    low, high = fit.plain_interval(fit.family.break_parameter, 0.95)
+    at = np.log(fit.parameters[fit.family.break_parameter]) + np.array([-0.01, 0, 0.01])
     slopes = np.diff(fit.law.log_density(at)) / 0.01
     return bool(significant and np.abs(slopes).max() < _EDGE_SLOPE and 0 < low and high < np.inf)
 
 
 def _assumptions(
-    parts: list[SurveyData], use_exposure: bool, band: Band, losses: Losses | None
+    parts: list[SurveyDataset], use_exposure: bool, band: Band, losses: Losses | None
 ) -> list[str]:
     notes = []
     if use_exposure and (alone := [part.name for part in parts if not part.is_counted]):

@@ -18,9 +18,10 @@ from ...stats.laws import Law, PowerLaw
 from ...surveys import Beam, Survey
 from ...surveys.beams import SKY
 from ...surveys.losses import Losses, beam_with, left_out
+from ...surveys.quadrature import Response, observed
 from ...surveys.survey import require
 from .known_sky import KnownSky, known_sky
-from .response import Response, fluence_ratio, observed, resolve_survey
+from .response import fluence_ratio, resolve_survey
 
 #: A threshold that lies beyond the measured fluences by this factor is an extrapolation.
 _FAR = 5.0
@@ -49,7 +50,7 @@ class _Yield:
     ) -> Array:
         with np.errstate(all="ignore"):
             seen = observed(law, response, shift - np.log(self.ratio))
-            return np.exp(seen.log_above(np.log(thresholds)) + self.sky.log_unit) * self.days
+            return np.exp(seen.log_above(np.log(thresholds))) * self.days
 
     def best(self, thresholds: Array) -> Array:
         law = self.sky.law
@@ -57,7 +58,7 @@ class _Yield:
             return self._expected(law, thresholds, Response(self.beam))
         # This area is exact, however far the side lobes reach.
         share = self.beam.effective_solid_angle(float(law.alpha)).value / SKY
-        log_rate = law.log_above(np.log(thresholds / self.ratio)) + self.sky.log_unit
+        log_rate = law.log_above(np.log(thresholds / self.ratio))
         return np.exp(log_rate) * share * self.days
 
     def reach(self, thresholds: Real) -> Real:

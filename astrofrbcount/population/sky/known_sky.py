@@ -15,11 +15,9 @@ from .response import sky_law
 
 @dataclass(frozen=True)
 class KnownSky:
-    """The sky's counts above a fluence in Jy ms, and how well they are known."""
+    """The bursts per sky per day above a fluence in Jy ms, and how well they are known."""
 
     law: Law
-    #: ln of the factor that makes a law bursts per sky per day.
-    log_unit: float = 0.0
     #: Draws laws that are as likely as each other, one a row; None if nothing is uncertain.
     draw: Callable[[np.random.Generator], Law] | None = None
     #: What those draws allow for.
@@ -47,7 +45,7 @@ def known_sky(source: Any) -> KnownSky:
     meta = getattr(source, "meta", None) or {}
     index = getattr(source, "spectral_index", meta.get("spectral_index"))
     return KnownSky(
-        *sky_law(source),
+        sky_law(source),
         frequency=getattr(source, "frequency", meta.get("frequency")),
         spectral_index=None if index is None else float(getattr(index, "value", index)),
     )

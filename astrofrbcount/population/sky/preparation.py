@@ -2,8 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import astropy.units as u
@@ -15,14 +14,15 @@ from ..._core.display import listing
 from ..._core.sample import Sample
 from ..._core.validation import Selection, prepare, require_slope
 from ...exceptions import DataWarning, InputError, ReliabilityWarning
+from ...fitting.sample_likelihood import rough_slope
 from ...inference.groups import group_codes, split_sample
 from ...io.catalog.provenance import recall
 from ...stats.diagnostics import undeclared_rounding
-from ...stats.likelihood import Likelihood
-from ...surveys import Beam, Survey, get_survey
+from ...surveys import Survey, get_survey
 from ...surveys.losses import Losses, beam_with
 from ...surveys.survey import require
-from .response import Response, fluence_ratio
+from .response import fluence_ratio
+from .survey_likelihood import SurveyDataset
 
 #: The error of ln of a fluence threshold, for a survey that states none.
 CALIBRATION_ERROR = 0.3
@@ -56,49 +56,6 @@ class Band:
         require(survey, "scaling to another frequency", "frequency")
         ratio = fluence_ratio(self.frequency, survey.frequency, self.spectral_index)
         return float(survey.fluence_threshold.value * ratio)
-
-
-@dataclass(frozen=True, eq=False)
-class SurveyData:
-    """One survey's bursts, and how it sees the sky."""
-
-    name: str
-    survey: Survey
-    #: Its S/N, or s if its thresholds differ; None if it found no burst.
-    sample: Sample | None
-    #: With any losses.
-    beam: Beam
-    #: The on-axis fluence, in Jy ms, that the sample's threshold stands for; and the nominal one.
-    threshold: float
-    nominal: float
-    #: Whether its count in its exposure is fitted, and that count.
-    is_counted: bool
-    n_bursts: int
-    #: The error of ln of its thresholds, or 0 if they are taken as exact.
-    calibration_error: float
-
-    @cached_property
-    def response(self) -> Response:
-        return Response(self.beam)
-
-    @cached_property
-    def likelihood(self) -> Likelihood:
-        assert self.sample is not None
-        return Likelihood(self.sample)
-
-    @property
-    def log_scale(self) -> float:
-        """ln of the on-axis fluence for each unit of the sample's values."""
-        return float(np.log(self.threshold / (self.sample.thresholds[0] if self.sample else 1)))
-
-    @property
-    def days(self) -> float:
-        return 0.0 if self.survey.exposure is None else float(self.survey.exposure.value)
-
-    @property
-    def nuisance(self) -> str:
-        """What the fit calls the error of ln of its threshold."""
-        return f"calibration of {self.name}"
 
 
 def _by_name(surveys: Any) -> dict[str, Any]:
@@ -148,7 +105,7 @@ def split_surveys(
     band: Band,
     losses: Losses | None,
     selection: Selection,
-) -> tuple[list[SurveyData], int]:
+) -> tuple[list[SurveyDataset], int]:
     """Return each survey's part in the fit, and the number of rows that were ignored."""
     if selection.get("value") not in (None, "snr"):
         raise InputError("the sky's counts are fitted to the S/N, so value= cannot be given")
@@ -158,7 +115,7 @@ def split_surveys(
     codes, labels = group_codes(table, whole, "survey", "survey")
     if (codes < 0).any():
         raise InputError("every burst needs a survey")
-    parts: list[SurveyData] = []
+    parts: list[SurveyDataset] = []
     kept = _kept_by_s_max(table, whole, selection)
     for code, label in enumerate([*labels, *(name for name in surveys if name not in labels)]):
         survey = get_survey(surveys.get(label, label))
@@ -186,21 +143,13 @@ def split_surveys(
             sample = sample if sample.common_threshold else sample.in_s()
         error = CALIBRATION_ERROR if survey.calibration_error is None else survey.calibration_error
         beam = beam_with(losses, survey)
+        error *= use_exposure
         parts.append(
-            SurveyData(
-                label,
-                survey,
-                sample,
-                beam,
-                threshold,
-                nominal,
-                counted,
-                count,
-                error * use_exposure,
-            )
+            SurveyDataset(label, survey, sample, beam, threshold, nominal, count, error, counted)
         )
     if use_exposure and not any(part.is_counted and part.n_bursts for part in parts):
         raise InputError(
             "use_exposure needs a survey with an exposure, and at least one burst in it (n_bursts)"
         )
-    return parts, whole.n_ignored
+    alpha = rough_slope(*(part.sample for part in parts if part.sample is not None))
+    return [replace(part, alpha=alpha) for part in parts], whole.n_ignored

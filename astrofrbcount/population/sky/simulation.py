@@ -1,7 +1,6 @@
 """Simulate a survey, burst by burst."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +15,6 @@ from ...exceptions import InputError, ReliabilityWarning
 from ...io.catalog.schema import burst_table
 from ...modeling import CountsModel
 from ...surveys import Beam, Survey
-from ...surveys.beams import SKY
 from ...surveys.losses import (
     observed_width,
     reference_width,
@@ -25,45 +23,41 @@ from ...surveys.losses import (
     threshold_factor,
     warn_if_unsmeared,
 )
+from ...surveys.quadrature import DEPTH, shells
 from ...surveys.survey import require
-from ..injections.distributions import as_distribution
-from ..injections.injected import Injections
 from .known_sky import known_sky
-from .response import DEPTH, fluence_ratio, resolve_survey
+from .response import fluence_ratio, resolve_survey
 
 _BATCH = 100_000
 _MOST_TRIALS = 5 * 10**8
 #: The width in -ln B of the shells of the beam.
 _SHELL = 0.005
-#: Injections are spread over the beam down to this sensitivity.
-_FAINTEST_RESPONSE = 1e-3
 
 
-def _snr_per_fluence(survey: Any, width: Real, dm: Real) -> Array:
+def snr_per_fluence(survey: Any, width: Real, dm: Real) -> Array:
     return (
         survey.snr_threshold / survey.fluence_threshold.value / threshold_factor(survey, width, dm)
     )
 
 
-def _without_losses(survey: Survey) -> Survey:
+def without_losses(survey: Survey) -> Survey:
     """Return a survey that sees each burst at its intrinsic width, for a sky with no widths."""
     return replace(survey, sampling_time=None, max_width=None)
 
 
-def _shells(beam: Beam | None, deepest: float) -> tuple[Array, Array]:
-    """Return -ln B and the square degrees of thin shells of a beam, or of the whole sky."""
-    if beam is None:
-        return np.zeros(1), np.array([SKY])
-    edges = np.arange(0, deepest, _SHELL)
-    return edges[1:] - _SHELL / 2, np.diff(beam._within(edges))
+def thin_shells(beam: Beam | None, deepest: float) -> tuple[Array, Array]:
+    """Return -ln B and the share of the sky of thin shells of a beam, or of the whole sky."""
+    return (
+        (np.zeros(1), np.ones(1)) if beam is None else shells(beam, np.arange(0, deepest, _SHELL))
+    )
 
 
-def _is_searched(survey: Survey, width: Real, dm: Real, rng: np.random.Generator) -> Array:
+def is_searched(survey: Survey, width: Real, dm: Real, rng: np.random.Generator) -> Array:
     share = share_searched(survey, width, dm)
     return share > (0 if survey.dm_efficiency is None else rng.random(np.shape(share)))
 
 
-def _with_noise(snr: Array, noise: float, rng: np.random.Generator) -> Array:
+def with_noise(snr: Array, noise: float, rng: np.random.Generator) -> Array:
     return snr + noise * rng.standard_normal(len(snr)).clip(-NOISE_REACH, NOISE_REACH)
 
 
@@ -75,7 +69,7 @@ class _Search:
     ) -> None:
         self.survey, self.pools, self.noise = survey, pools, noise
         sky = known_sky(model)
-        self.law, log_norm = sky.law, sky.log_unit
+        self.law = sky.law
         #: The survey's fluences over those of the same bursts in the model.
         self.ratio = 1.0
         if sky.spectral_index and sky.frequency is not None and survey.frequency is not None:
@@ -84,10 +78,10 @@ class _Search:
         if faintest_snr <= 0:
             raise InputError(f"every threshold must be above {NOISE_REACH:g} times the noise")
         require_searched(survey, share_searched(survey, pools["width"].min(), pools["dm"]))
-        best = _snr_per_fluence(self.survey, pools["width"].min(), pools["dm"].min())
+        best = snr_per_fluence(self.survey, pools["width"].min(), pools["dm"].min())
         self.faintest = np.log(faintest_snr / best / self.ratio)
-        self.depth, area = _shells(survey.beam, DEPTH)
-        rates = area / SKY * np.exp(log_norm + self.law.log_above(self.faintest + self.depth))
+        self.depth, share = thin_shells(survey.beam, DEPTH)
+        rates = share * np.exp(self.law.log_above(self.faintest + self.depth))
         self.rate = float(rates.sum())
         if not self.rate > 0:
             raise InputError("the model has no bursts above this survey's threshold")
@@ -99,9 +93,9 @@ class _Search:
         fluence = np.exp(self.law.quantile(rng.random(count), self.faintest + depth, np.inf))
         fluence *= self.ratio
         width = observed_width(self.survey, drawn["width"], drawn["dm"])
-        gain = _snr_per_fluence(self.survey, drawn["width"], drawn["dm"])
+        gain = snr_per_fluence(self.survey, drawn["width"], drawn["dm"])
         true_snr = fluence * np.exp(-depth) * gain
-        snr = _with_noise(true_snr, self.noise, rng)
+        snr = with_noise(true_snr, self.noise, rng)
         table = Table(
             {
                 "snr": snr,
@@ -115,7 +109,7 @@ class _Search:
                 "beam_response": np.exp(-depth),
             }
         )
-        searched = _is_searched(self.survey, drawn["width"], drawn["dm"], rng)
+        searched = is_searched(self.survey, drawn["width"], drawn["dm"], rng)
         return table[(snr >= drawn["snr_threshold"]) & searched]
 
 
@@ -220,7 +214,7 @@ def simulate_survey(
         width = losses.widths * u.ms if width is None and losses.widths is not None else width
         dm = losses.dms * check.DM_UNIT if dm is None and losses.dms is not None else dm
     if width is None:
-        setup = _without_losses(setup) if dm is None else setup
+        setup = without_losses(setup) if dm is None else setup
         width = reference_width(setup) * u.ms
     pools = {
         "snr_threshold": thresholds,
@@ -258,83 +252,3 @@ def _burst_table(drawn: Table, survey: str, has_dm: bool) -> QTable:
     drawn["survey"] = survey
     drawn["snr_source"] = drawn["threshold_source"] = "argument"
     return burst_table(dict(drawn.columns), "snr")
-
-
-def simulate_injections(
-    survey: str | Survey,
-    *,
-    drawn_from: Mapping[str, Any],
-    n_drawn: int,
-    noise: float = 0.0,
-    rng: Seed = None,
-) -> Injections:
-    """Inject bursts into the search of `simulate_survey`, to see how many a fit will need.
-
-    They are spread evenly over the beam, down to a thousandth of its sensitivity.
-
-    Parameters
-    ----------
-    survey : str or `~astrofrbcount.Survey`
-        The survey, which needs its two thresholds.
-    drawn_from : mapping
-        The :ref:`distribution <distributions>` of the ``"fluence"`` in Jy ms, and optionally of
-        the intrinsic ``"width"`` in ms and of the ``"dm"``.
-    n_drawn : int
-        The number of injections.
-    noise : float, optional
-        The Gaussian noise on the S/N: 1 for a real search.
-    rng : int or `numpy.random.Generator`, optional
-        The seed or generator.
-
-    Returns
-    -------
-    `Injections`
-        All of them, for `fit_injections`, whose ``n_effective`` says whether they are enough.
-
-    See Also
-    --------
-    fit_injections : The fit through them.
-    simulate_survey : A catalogue from the same search.
-
-    Notes
-    -----
-    Each S/N is proportional to the fluence, so this shows the precision that a set gives, and none
-    of the distortions of a real pipeline.
-
-    References
-    ----------
-    CHIME/FRB Collaboration 2021, ApJS 257, 59, for injections into a real search.
-
-    Examples
-    --------
-    >>> from astrofrbcount.population import simulate_injections
-    >>> drawn_from = {"fluence": "powerlaw:-1,20"}
-    >>> simulate_injections("askap", drawn_from=drawn_from, n_drawn=10_000, rng=1).n_drawn
-    10000
-    """
-    setup: Any = resolve_survey(survey)
-    require(setup, "a simulation", "fluence_threshold", "snr_threshold")
-    if not isinstance(drawn_from, Mapping) or not {"fluence"} <= set(drawn_from) <= {
-        "fluence",
-        "width",
-        "dm",
-    }:
-        raise InputError(
-            "drawn_from must map 'fluence', and any of 'width' and 'dm', to distributions"
-        )
-    count, rng = check.count(n_drawn, "n_drawn", 1), check.generator(rng)
-    laws = {
-        name: as_distribution(given, f"drawn_from[{name!r}]") for name, given in drawn_from.items()
-    }
-    drawn = {name: law.ppf(rng.random(count)) for name, law in laws.items()}
-    if "dm" in drawn:
-        warn_if_unsmeared(setup)
-    depth, area = _shells(setup.beam, -np.log(_FAINTEST_RESPONSE))
-    setup = setup if len(drawn) > 1 else _without_losses(setup)
-    width, dm = drawn.get("width", reference_width(setup)), drawn.get("dm", np.zeros(count))
-    gain = _snr_per_fluence(setup, width, dm)
-    snr = drawn["fluence"] * gain * np.exp(-rng.choice(depth, count, p=area / area.sum()))
-    snr = _with_noise(snr, check.number(noise, "noise", at_least=0), rng)
-    found = (snr >= setup.snr_threshold) & _is_searched(setup, width, dm, rng)
-    table = Table(drawn | {"snr": np.where(found, snr, np.nan)})
-    return Injections(table, drawn_from=laws, n_drawn=count, sky_fraction=min(area.sum() / SKY, 1))

@@ -1,83 +1,175 @@
-"""The likelihood of several surveys' bursts, each seen through its own beam."""
+"""The likelihood of one survey: its S/N and its number of bursts, seen through its beam."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from ..._core.sample import EUCLIDEAN, Sample
 from ..._core.types import Array, Real
-from ...stats.cells import Number
-from ...stats.laws import Law, WithNuisances
-from .preparation import SurveyData
-from .response import observed
+from ..._core.validation import saturation_level
+from ...exceptions import InputError
+from ...fitting.binned import BinnedDataset
+from ...fitting.dataset import CountTerm, Dataset, Parameters
+from ...stats.binning import Binning, Edges
+from ...stats.cells import Cells, Counts, Expected, response_matrix
+from ...stats.laws import Law, PowerLaw
+from ...stats.likelihood import Likelihood
+from ...surveys import Beam, Survey
+from ...surveys.quadrature import Response, observed
+
+#: The sky's counts are cut into this many cells, which reach this far, in ln fluence, beyond the
+#: survey's brightest cell of S/N.
+_SKY_CELLS, _BEYOND = {"model": 40, "fine": 120}, 4.0
+#: Enough shells of a beam for cells of that width.
+_SHELLS = 80
 
 
-def calibration_of(law: Law, survey: SurveyData) -> Real:
-    """Return ln of the factor by which a survey's true threshold exceeds its stated one."""
-    return law.nuisances.get(survey.nuisance, 0.0) if isinstance(law, WithNuisances) else 0.0
+@dataclass(frozen=True, eq=False)
+class SurveyDataset(Dataset):
+    """Its one nuisance is ln of the factor by which its true threshold exceeds the stated one."""
 
+    name: str
+    survey: Survey
+    #: Its S/N, or s if its thresholds differ; None if it found no burst.
+    sample: Sample | None
+    #: With any losses.
+    beam: Beam
+    #: The on-axis fluence, in Jy ms, that the sample's threshold stands for; and the nominal one.
+    threshold: float
+    nominal: float
+    #: Its count in its exposure.
+    n_bursts: int
+    #: The error of ln of its thresholds, or 0 if they are taken as exact.
+    calibration_error: float
+    is_counted: bool = False
+    #: The slope of the power law for which its cells are laid out.
+    alpha: float = EUCLIDEAN
+    _binned: dict[str, "BinnedSurvey"] = field(default_factory=dict, init=False)
 
-def sky_of(law: Law) -> Law:
-    return law.law if isinstance(law, WithNuisances) else law
+    @cached_property
+    def response(self) -> Response:
+        return Response(self.beam)
 
-
-@dataclass(frozen=True)
-class SkyObjective:
-    """The likelihood of the surveys' S/N, their shares of the bursts, and their calibration."""
-
-    surveys: Sequence[SurveyData]
-    #: ln of the factor that makes the model's counts a rate a day.
-    log_unit: float = 0.0
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        assert self.sample is not None
+        return Likelihood(self.sample)
 
     @property
-    def size(self) -> int:
-        return sum(
-            121 * (survey.sample.n if survey.sample else 0) + 1000 for survey in self.surveys
+    def log_scale(self) -> float:
+        """ln of the on-axis fluence for each unit of the sample's values."""
+        return float(np.log(self.threshold / (self.sample.thresholds[0] if self.sample else 1)))
+
+    @property
+    def log_days(self) -> float:
+        return 0.0 if self.survey.exposure is None else float(np.log(self.survey.exposure.value))
+
+    @property
+    def nuisances(self) -> dict[str, float]:  # type: ignore[override]
+        error = self.calibration_error
+        return {f"calibration of {self.name}": error} if error else {}
+
+    def calibration(self, nuisances: Parameters) -> Real:
+        return sum(nuisances[name] for name in self.nuisances)
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return 121 * (self.sample.n if self.sample else 0) + 1000
+
+    def _seen(self, law: Law, nuisances: Parameters) -> Law:
+        """Return the law of its values."""
+        return observed(law, self.response, self.log_scale + self.calibration(nuisances))
+
+    def log_terms(self, law: Law, nuisances: Parameters) -> Array:
+        seen = self._seen(law, nuisances)
+        return self.likelihood.terms(seen) if self.sample else 0 * seen.log_above(np.zeros(1))
+
+    def count(self, law: Law, nuisances: Parameters) -> CountTerm:
+        seen = self._seen(law, nuisances)
+        above = seen.log_above(np.log([self.nominal, self.threshold]) - self.log_scale)
+        log_expected = above[..., 0] + self.log_days
+        if self.sample is not None and self.sample.effects:
+            # Each burst stands for the inverse of the share that the effects let through.
+            missed = above[..., 1:] - self.likelihood.detectable(seen)
+            log_expected = log_expected - np.log(np.exp(missed).mean(axis=-1))
+        return CountTerm(log_expected, self.n_bursts)
+
+    @cached_property
+    def saturation(self) -> float | InputError | None:
+        """The level of its lower limits, or why cells cannot hold them."""
+        try:
+            return saturation_level(self.sample, None) if self.sample else None
+        except InputError as error:
+            return error
+
+    def binned(self, law: Law, edges: Edges) -> "BinnedSurvey":
+        if edges != "data" and isinstance(self.saturation, InputError):
+            raise self.saturation
+        edges = "fine" if edges == "fine" else "model"
+        if edges not in self._binned:
+            with np.errstate(all="ignore"):
+                self._binned[edges] = self._in_cells(edges)
+        return self._binned[edges]
+
+    def _in_cells(self, edges: Edges) -> "BinnedSurvey":
+        """Its last two ranges, which hold no burst, are all above the two thresholds."""
+        law, empty = PowerLaw(self.alpha), np.empty((0, 0))
+        seen = Cells(np.empty(0), empty, empty, empty, np.empty(0, int), np.empty(0))
+        counts = Counts(np.empty((1, 0)))
+        if self.sample is not None:
+            level = None if isinstance(self.saturation, InputError) else self.saturation
+            binning = Binning(self.sample, law, saturation=level, edges=edges)
+            seen, counts = binning.cells, binning.observed
+        marks = seen.edges[np.isfinite(seen.edges)] + self.log_scale
+        places = np.append(np.log([self.nominal, self.threshold]), marks)
+        response = Response(self.beam, _SHELLS)
+        # The sky's cells are narrowest at the threshold, where the bursts are.
+        steps = np.sinh(np.linspace(0, 2.2, _SKY_CELLS[edges] + 1)) / np.sinh(2.2)
+        sky_edges = places.min() + response.edges[0] + (np.ptp(places) + _BEYOND) * steps
+        sky_edges = np.append(sky_edges, np.inf)
+        above = response_matrix(
+            law,
+            sky_edges,
+            (places[:, None] + response.nodes).ravel(),
+            np.tile(response.weights / response.weights.sum(), len(places)),
+            np.repeat(np.arange(len(places)), len(response.nodes)),
         )
+        between = np.maximum(-np.diff(above[:, 2:], append=0.0), 0)[:, : len(seen.to_cells)]
+        cells = Cells(
+            sky_edges,
+            between @ seen.to_cells,
+            np.hstack([between @ seen.to_ranges, above[:, :2]]),
+            np.pad(seen.cells_in_range, ((0, 2), (0, 0))),
+            np.append(seen.n_in_range, [0, 0]),
+            np.array(self.log_days + np.log(response.weights.sum())),
+        )
+        return BinnedSurvey(cells, counts, self)
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedSurvey(BinnedDataset):
+    """A survey's cells, whose true values are the sky's fluences."""
+
+    exact: SurveyDataset
+
+    size = 1000
 
     @property
-    def nuisances(self) -> list[str]:
-        return [survey.nuisance for survey in self.surveys if survey.calibration_error]
+    def nuisances(self) -> dict[str, float]:  # type: ignore[override]
+        return self.exact.nuisances
 
     @property
-    def counts(self) -> Array:
-        return np.array([survey.n_bursts for survey in self.surveys if survey.is_counted])
+    def is_counted(self) -> bool:  # type: ignore[override]
+        return self.exact.is_counted
 
-    def _seen_by(self, survey: SurveyData, law: Law) -> Law:
-        """Return the law of a survey's values."""
-        shift = survey.log_scale + calibration_of(law, survey)
-        return observed(sky_of(law), survey.response, shift)
+    def expected(self, law: Law, nuisances: Parameters) -> Expected:
+        return self.cells.expected(law.shifted(self.exact.calibration(nuisances)))
 
-    def _log_expected(self, law: Law) -> Array:
-        """Return ln of the number that each survey should find in its exposure."""
-        logs = []
-        for survey in (survey for survey in self.surveys if survey.is_counted):
-            seen, cuts = self._seen_by(survey, law), [survey.nominal, survey.threshold]
-            above = seen.log_above(np.log(cuts) - survey.log_scale)
-            log_expected = above[..., 0] + np.log(survey.days)
-            if survey.sample is not None and survey.sample.effects:
-                # Each burst stands for the inverse of the share that the effects let through.
-                missed = above[..., 1:] - survey.likelihood.detectable(seen)
-                log_expected = log_expected - np.log(np.exp(missed).mean(axis=-1))
-            logs.append(log_expected)
-        return np.stack(logs, axis=-1)
-
-    def log_likelihood(self, law: Law) -> Array:
-        total: Real = 0.0
-        for survey in self.surveys:
-            if survey.sample is not None:
-                total = total + survey.likelihood(self._seen_by(survey, law))
-            if survey.calibration_error:
-                pull = np.asarray(calibration_of(law, survey)) / survey.calibration_error
-                total = total - (pull[..., 0] if pull.ndim else pull) ** 2 / 2
-        if len(self.counts):
-            expected = self._log_expected(law)
-            shares = expected - np.logaddexp.reduce(expected, axis=-1, keepdims=True)
-            total = total + np.where(self.counts > 0, shares, 0) @ self.counts
-        return np.asarray(total)
-
-    def number(self, law: Law) -> Number | None:
-        if not len(self.counts):
-            return None
-        log_total, n = np.logaddexp.reduce(self._log_expected(law), axis=-1), self.counts.sum()
-        return Number(log_total + self.log_unit - np.log(n), n)
+    def count_from(self, expected: Expected) -> CountTerm:
+        ranges, n, sample = expected.in_ranges, self.cells.n_in_range, self.exact.sample
+        found = ranges[..., -2]
+        if sample is not None and sample.effects:
+            found = found * sample.n / ((ranges[..., -1:] / ranges) @ n)
+        log_expected = np.log(found) + expected.log_scale + self.cells.log_exposure
+        return CountTerm(log_expected, self.exact.n_bursts)

@@ -1,36 +1,33 @@
-"""Find a model's best fit, whatever its starting values, and refit it to replicates."""
+"""Find a model's best fit, whatever its starting values."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from .._core.sample import EUCLIDEAN
 from .._core.types import Array
 from ..exceptions import FitError
-from ..stats.cells import Binned, CellFitter, Counts
 from ..stats.optimize import Maximum
-from ..stats.replicates import Refit
-from .family import Parameters
+from .dataset import Parameters
 from .problem import Problem
 
 #: Of the maxima on the cells, this many are followed up with the exact likelihood.
-_FOLLOWED = 4
+FOLLOWED = 4
 #: A break is first tried at about this many places.
-_FIRST_BREAKS = 30
+FIRST_BREAKS = 30
 
 
 @dataclass(frozen=True)
-class Guide:
-    """What a search needs to know about the data."""
+class SearchHints:
+    """What a search for a law of one value needs to know about the data."""
 
     #: Sorted values from the lowest threshold up, and the slope of one power law.
-    values: Array
-    alpha: float
-    #: Returns the data in cells, on which many starts cost little.
-    binned: Callable[[], tuple[Binned, Counts]]
+    values: Array = field(default_factory=lambda: np.ones(1))
+    alpha: float = EUCLIDEAN
     #: The places where a break may lie, in order, and how many of them to skip at first.
-    breaks: Array
+    breaks: Array = field(default_factory=lambda: np.empty(0))
     stride: int | None = None
     #: Whether errors blur the values, which makes the likelihood smooth and costly.
     is_smooth: bool = False
@@ -39,26 +36,39 @@ class Guide:
         """Return this many of the breaks, spread evenly from the first to the last."""
         return self.breaks[np.linspace(0, len(self.breaks) - 1, count).astype(int)]
 
+    def finite(self, problem: Problem, parameters: Parameters) -> Parameters:
+        """Step back from the power law at infinity, where the likelihood has no slope."""
+        return parameters | {
+            name: 30 * self.values[-1] if name in problem.family.scales else 30.0
+            for name in problem.free
+            if parameters[name] == np.inf and name in problem.names
+        }
 
-@dataclass(frozen=True)
-class Solution:
+    def confine(self, problem: Problem) -> Problem:
+        """Return the problem with a free break kept to where the data's own was sought."""
+        if (name := problem.family.break_parameter) not in problem.names:
+            return problem
+        return problem.confined(name, *np.log(self.breaks[[0, -1]]))
+
+
+class Solution(NamedTuple):
     log_likelihood: float
     parameters: Parameters
     #: For a free break: the log-likelihood and the parameters at each place that was tried.
-    profile: list[tuple[float, Parameters]] | None = None
+    break_profile: list[tuple[float, Parameters]] | None = None
 
 
-def starting_points(problem: Problem, values: Array, alpha: float) -> Array:
+def starting_points(problem: Problem, hints: SearchHints) -> Array:
     """Return the model's starts as points; its fixed parameters stay as they are."""
-    starts = []
-    for start in problem.family.starts(problem.own, values, alpha):
-        start = problem.own | start
-        start |= {n: problem.own[n] for n in problem.family.names[1:] if n not in problem.free}
+    starts, values = [], hints.values
+    for start in problem.family.starts(problem.initial, values, hints.alpha):
+        start = problem.initial | start
+        start |= {n: problem.initial[n] for n in problem.family.names[1:] if n not in problem.free}
         start |= {
             n: float(np.median(values)) for n in problem.family.references if n in problem.free
         }
         starts.append(
-            problem.point(problem.with_best_amplitude(start) if problem.fits_number else start)
+            problem.point(problem.with_best_amplitude(start) if problem.fits_total else start)
         )
     points = np.reshape(starts, (len(starts), len(problem.names)))
     return (
@@ -68,65 +78,56 @@ def starting_points(problem: Problem, values: Array, alpha: float) -> Array:
     )
 
 
-def search(problem: Problem, guide: Guide) -> Solution:
+def search(problem: Problem, hints: SearchHints) -> Solution:
     """Return the highest maximum that the model's starts lead to."""
-    starts = starting_points(problem, guide.values, guide.alpha)
+    starts = starting_points(problem, hints)
     if problem.family.break_parameter in problem.names:
-        return _profile_break(problem, starts[0], guide)
-    if len(starts) > _FOLLOWED or (guide.is_smooth and problem.names):
-        rough = distinct_maxima(climb_on_cells(problem, *guide.binned(), starts))
+        return _profile_break(problem, starts[0], hints)
+    if len(starts) > FOLLOWED or (hints.is_smooth and problem.names):
+        # Most of the work would go into starts that creep along a ridge, far below the best.
+        cells = problem.binned(None, "data")
+        early = cells.maximize(starts, tolerance=1e-3, maxiter=7)
+        hopeful = early.point[early.log_likelihood >= early.log_likelihood.max() - 20]
+        rough = distinct_maxima(cells.maximize(hopeful, tolerance=1e-3))
         if np.isfinite(problem.log_likelihood(rough)).any():
             starts = rough
         else:  # the cells cannot tell that the counts end just short of the brightest burst
-            starts = starts[np.argsort(-problem.log_likelihood(starts))[:_FOLLOWED]]
-    found = problem.climb(starts)
+            starts = starts[np.argsort(-problem.log_likelihood(starts))[:FOLLOWED]]
+    found = problem.maximize(starts)
     log_likelihood, parameters = problem.best_of(found)
     if np.isinf(parameters[problem.family.names[0]]):
-        parameters = _short_of_overflow(problem, found, guide) or parameters
-    limit = problem.family.power_law_limit(guide.alpha) or {}
-    infinite = problem.family.infinite_at_power_law(guide.alpha)
+        parameters = _short_of_overflow(problem, found, hints) or parameters
+    limit = problem.family.power_law_limit(hints.alpha) or {}
+    infinite = problem.family.infinite_at_power_law(hints.alpha)
     if infinite and all(
         name in problem.free and problem.bounds[name][1] == np.inf for name in infinite
     ):
         # The power law lies at infinity, which a search can only approach.
-        straight = problem.changed(problem.own | infinite, held=infinite)
+        straight = problem.changed(problem.initial | infinite, held=infinite)
         start = parameters | {name: value for name, value in limit.items() if name in problem.free}
         with suppress(FitError):  # the constraints may admit no power law
             point = straight.point(straight.with_best_amplitude(start))
-            at_limit = straight.best_of(straight.climb(point[None]))
+            at_limit = straight.best_of(straight.maximize(point[None]))
             if at_limit[0] > log_likelihood - 1e-4:
                 return Solution(*at_limit)
     return Solution(log_likelihood, parameters)
 
 
-def _short_of_overflow(problem: Problem, found: Maximum, guide: Guide) -> Parameters | None:
+def _short_of_overflow(problem: Problem, found: Maximum, hints: SearchHints) -> Parameters | None:
     """Return a fit as good as the best, with its scales near enough for a finite amplitude.
 
-    Far below the data a bend changes nothing, so a climb can leave it anywhere there.
+    Far below the data a bend changes nothing, so the search can leave it anywhere there.
     """
     point, height = found.point[found.best()].copy(), found.log_likelihood[found.best()]
     scales = np.isin(problem.names, problem.family.scales)
     for _ in range(10):
-        point[scales] = (point[scales] + np.log(guide.values[0])) / 2
+        point[scales] = (point[scales] + np.log(hints.values[0])) / 2
         point = np.clip(point, problem.lower, problem.upper)
         if problem.log_likelihood(point[None])[0] < height - 1e-6:
             break
         if (parameters := problem.result(point))[problem.family.names[0]] < 1e100:
             return parameters
     return None
-
-
-def climb_on_cells(
-    problem: Problem,
-    cells: Binned,
-    counts: Counts,
-    starts: Array,
-    held: str | None = None,
-    tolerance: float = 1e-3,
-) -> Maximum:
-    """Fit the one binned sample from each start."""
-    fitter = CellFitter(cells, problem, tolerance)
-    return fitter.climb_one(counts, starts, *problem.ends(starts, held))
 
 
 def distinct_maxima(found: Maximum) -> Array:
@@ -136,12 +137,12 @@ def distinct_maxima(found: Maximum) -> Array:
     with np.errstate(invalid="ignore"):
         kept = (np.diff(heights, prepend=np.inf) < -0.02) & (heights > heights[0] - 5)
     kept[0] = True
-    return found.point[order[kept][:_FOLLOWED]]
+    return found.point[order[kept][:FOLLOWED]]
 
 
-def _profile_break(problem: Problem, start: Array, guide: Guide) -> Solution:
+def _profile_break(problem: Problem, start: Array, hints: SearchHints) -> Solution:
     """Try breaks across the whole range, then ever more closely around the best three."""
-    name, breaks = str(problem.family.break_parameter), guide.breaks
+    name, breaks = str(problem.family.break_parameter), hints.breaks
     column = problem.names.index(name)
     points: dict[int, Array] = {}
     log_likelihoods: dict[int, float] = {}
@@ -149,17 +150,17 @@ def _profile_break(problem: Problem, start: Array, guide: Guide) -> Solution:
     def fit(indices: list[int], starts: list[Array]) -> None:
         placed = np.array(starts)
         placed[:, column] = np.log(breaks[indices])
-        found = problem.climb(placed, held=name, tolerance=1e-2 if guide.is_smooth else 1e-5)
+        found = problem.maximize(placed, held=name, tolerance=1e-2 if hints.is_smooth else 1e-5)
         points.update(zip(indices, found.point, strict=True))
         log_likelihoods.update(zip(indices, found.log_likelihood, strict=True))
 
-    stride = guide.stride or max(1, len(breaks) // _FIRST_BREAKS)
+    stride = hints.stride or max(1, len(breaks) // FIRST_BREAKS)
     first = sorted({*range(0, len(breaks), stride), len(breaks) - 1})
     starts = np.repeat(start[None], len(first), axis=0)
-    if guide.is_smooth:
+    if hints.is_smooth:
         # The cells show which stretches deserve the exact likelihood.
         starts[:, column] = np.log(breaks[first])
-        rough = climb_on_cells(problem, *guide.binned(), starts, name)
+        rough = problem.binned(None, "data").maximize(starts, name, 1e-3)
         heights = dict(enumerate(rough.log_likelihood))
         first, starts = [first[i] for i in _leaders(heights)], rough.point[_leaders(heights)]
     fit(first, list(starts))
@@ -167,13 +168,13 @@ def _profile_break(problem: Problem, start: Array, guide: Guide) -> Solution:
         stride = (stride + 1) // 2
         near = {
             int(np.clip(index + step, 0, len(breaks) - 1)): points[index]
-            for index in _leaders(log_likelihoods)[: 1 if guide.is_smooth else None][::-1]
+            for index in _leaders(log_likelihoods)[: 1 if hints.is_smooth else None][::-1]
             for step in (-stride, stride)
         }
         if new := [index for index in near if index not in points]:
             fit(new, [near[index] for index in new])
     best = max(log_likelihoods, key=log_likelihoods.__getitem__)
-    log_likelihood, parameters = problem.best_of(problem.climb(points[best][None], held=name))
+    log_likelihood, parameters = problem.best_of(problem.maximize(points[best][None], name), name)
     profile = [(log_likelihoods[i], problem.result(points[i])) for i in sorted(points)]
     return Solution(log_likelihood, parameters | {name: float(breaks[best])}, profile)
 
@@ -186,37 +187,3 @@ def _leaders(log_likelihoods: dict[int, float]) -> list[int]:
     is_peak &= values[1:-1] > values.max() - 1
     ranked = np.argsort(-values[1:-1], kind="stable")
     return [order[i] for i in dict.fromkeys([*ranked[:3], *ranked[is_peak[ranked]][:3]])]
-
-
-def within_breaks(problem: Problem, guide: Guide) -> Problem:
-    """Return the problem with a free break kept to where the data's own was sought."""
-    if (name := problem.family.break_parameter) not in problem.names:
-        return problem
-    limited, column = problem.changed(problem.own), problem.names.index(name)
-    limited.lower[column], limited.upper[column] = np.log(guide.breaks[[0, -1]])
-    return limited
-
-
-def refit(problem: Problem, cells: Binned, guide: Guide, truth: Parameters | None = None) -> Refit:
-    """Return how to fit replicates: from the ``truth`` that they were drawn from, if the model
-    has it, and otherwise from the model's own starts."""
-    name, problem = problem.family.break_parameter, within_breaks(problem, guide)
-    if truth is not None:
-        starts = problem.point(finite(problem, truth, guide))[None]
-    else:
-        starts = starting_points(problem, guide.values, guide.alpha)
-    if name in problem.names:
-        places = guide.some_breaks(_FIRST_BREAKS)
-        moved = np.repeat(starts[:1], len(places), axis=0)
-        moved[:, problem.names.index(name)] = np.log(places)
-        return Refit(CellFitter(cells, problem), np.vstack([starts, moved]), tries=2)
-    return Refit(CellFitter(cells, problem), starts, tries=1 + (len(starts) > _FOLLOWED))
-
-
-def finite(problem: Problem, parameters: Parameters, guide: Guide) -> Parameters:
-    """Step back from the power law at infinity, where the likelihood has no slope."""
-    return parameters | {
-        name: 30 * guide.values[-1] if name in problem.family.scales else 30.0
-        for name in problem.names
-        if parameters[name] == np.inf
-    }

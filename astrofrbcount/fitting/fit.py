@@ -1,0 +1,271 @@
+"""The one fit: its maximum, its intervals, its bands and its tests.
+
+An interval spans the values at which D, twice the fall of the profile log-likelihood, is below a
+critical value. The chi-squared one is too small for a break, a cut-off or a faint part of a
+mixture. So `Fit.calibrated` fits each replicate freely, and again with one parameter held at the
+value that it was drawn from: their D has the distribution that an interval must allow for.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from .._core.display import Row, as_row
+from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.sample import ONE_SIGMA
+from .._core.types import Array, Driver
+from ..exceptions import InputError
+from ..stats.binning import CHUNK
+from ..stats.numerics import outermost_crossings
+from .dataset import Parameters
+from .joint import JointData
+from .problem import Problem
+from .profile import TOLERANCE, Profile, space_along, with_other_breaks
+from .refit import Refit, distances_from_fits, likelihood_ratios, profile_statistics
+from .search import SearchHints, search
+
+#: Given replicates and their number: an array with a row for each.
+Statistic = Callable[[JointData, int], Array]
+#: Cells mislead if the unbinned fit has a D above this on them.
+_MISLEADING = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model's best fit to some datasets. Its numbers are plain, in the units of its law."""
+
+    problem: Problem
+    hints: SearchHints
+    #: All of the model's, and the nuisances.
+    parameters: Parameters
+    #: Where a break was tried, with the log-likelihood and the parameters there, if its interval
+    #: is to be read from that.
+    break_profile: list[tuple[float, Parameters]] | None = None
+    #: From `calibrated`: each replicate's D for each quantity, and its fitted parameters.
+    deviances: Mapping[str, Array] = field(default_factory=dict)
+    replicates: Parameters = field(default_factory=dict)
+
+    @property
+    def family(self) -> Any:
+        return self.problem.family
+
+    @property
+    def datasets(self) -> Sequence[Any]:
+        return self.problem.exact.datasets
+
+    @cached_property
+    def law(self) -> Any:
+        with np.errstate(all="ignore"):
+            return self.family.law(self.parameters)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Exact, however the fit was found."""
+        return self._exact_log_likelihood(self.parameters, self.problem.fits_total).item()
+
+    def _exact_log_likelihood(self, parameters: Parameters, with_total: bool) -> Array:
+        with np.errstate(all="ignore"):
+            law = self.family.law(parameters)
+            return self.problem.exact.log_likelihood(law, parameters, with_total)
+
+    def log_likelihood_at(self, given: Any) -> Any:
+        """Return it for a row, or rows, of the free parameters or of all, in the model's units."""
+        problem, family, rows = self.problem, self.family, np.asarray(given, float)
+        names = {len(names): names for names in (family.names, problem.free)}.get(
+            rows.shape[-1] if rows.ndim else 0
+        )
+        if rows.ndim not in (1, 2) or names is None:
+            raise InputError(f"give one number for each of {', '.join(problem.free)}")
+        columns = zip(names, np.atleast_2d(rows).T[..., None], strict=True)
+        parameters = {name: column * family.factors.get(name, 1) for name, column in columns}
+        allowed = np.ones(len(np.atleast_2d(rows)), bool)
+        for name, column in parameters.items():
+            (low, high), value = problem.bounds[name], column[:, 0]
+            allowed &= (
+                (value >= low) & (value <= high) & ((value > 0) | (name not in family.positive))
+            )
+        with np.errstate(all="ignore"):
+            parameters = problem.with_ties(self.parameters | parameters)
+        values = self._exact_log_likelihood(parameters, problem.is_counted)
+        values = np.where(allowed & ~np.isnan(values), values, -np.inf)
+        return float(values[0]) if rows.ndim == 1 else values
+
+    @property
+    def has_free_break(self) -> bool:
+        return self.family.break_parameter in self.problem.free
+
+    @property
+    def at_power_law(self) -> bool:
+        """Whether the best curved fit is the power law itself."""
+        infinite = self.family.infinite_at_power_law(-1.0)
+        return bool(infinite) and all(np.isinf(self.parameters[name]) for name in infinite)
+
+    def quoted(self, names: Iterable[str] | None = None) -> dict[str, Any]:
+        """Return parameters in the model's units; by default those that a paper would quote."""
+        problem = self.problem
+        if names is None:  # at the power law itself, a log-normal has a slope and no median
+            free = problem.free[: len(problem.quoted)]
+            names = free if np.isinf([self.parameters[n] for n in free]).any() else problem.quoted
+        return {n: self.family.as_parameter(n, problem.quantity(n, self.parameters)) for n in names}
+
+    def rows(self, level: float = ONE_SIGMA) -> list[Row]:
+        """Return each quoted parameter with its interval and its unit."""
+        return [as_row(n, value, self.interval(n, level)) for n, value in self.quoted().items()]
+
+    @cached_property
+    def on_cells(self) -> Problem:
+        """The problem on the cells in which replicates are drawn."""
+        return self.problem.binned(self.law, "model")
+
+    @cached_property
+    def profile(self) -> Profile:
+        """It is found on cells, unless those hide something, such as how far out one burst lies."""
+        problem = self.problem.on(self.problem.exact)
+        try:
+            # Finer cells make a break's profile more jagged, so its data need the replicates' own.
+            binned = self.on_cells if self.has_free_break else problem.binned(self.law, "fine")
+        except InputError:  # cells cannot hold lower limits at several levels
+            return Profile(problem, self.hints, self.parameters)
+        binned = self.hints.confine(binned)
+        point = binned.point(self.parameters)[None]
+        best = binned.maximize(point, self.family.break_parameter, TOLERANCE).log_likelihood
+        agrees = 2 * (best - binned.log_likelihood(point))[0] < _MISLEADING
+        return Profile(binned if agrees else problem, self.hints, self.parameters)
+
+    def simulate(
+        self, statistic: Statistic, n_mc_samples: int, driver: Driver, any_total: bool = False
+    ) -> Array:
+        """Return a statistic of replicates of this fit."""
+        data = self.on_cells.data
+        task = partial(_draw, statistic, data, self.law, self.parameters, any_total)
+        return simulate(task, n_mc_samples, data.size, chunk_elements=CHUNK, **driver)
+
+    def calibrated(
+        self, n_mc_samples: int, driver: Driver, names: Sequence[str] | None = None
+    ) -> Self:
+        """Return the fit with replicates, for its bands and for the intervals of these names."""
+        problem, hints = self.on_cells, self.hints
+        truth = hints.finite(problem, self.parameters)
+        if problem.exact.n_groups is not None:
+            # The truth of a resample is the best fit to the cells that it is drawn from.
+            point = Refit.of(problem, hints, truth)(problem.data, 1).point[0]
+            truth = hints.finite(problem, self.problem.result(point))
+        names, held = [*problem.free, *problem.derived] if names is None else names, []
+        for name in names:
+            space = space_along(name, problem, hints, self.parameters)
+            at_truth = space.point(truth)[space.names.index(name)]
+            space = space.confined(name, at_truth, at_truth)
+            starts = with_other_breaks(name, space, hints, truth)
+            held.append(Refit(space, starts, min(len(starts), 2)))
+        statistic = partial(profile_statistics, Refit.of(problem, hints, truth), held)
+        drawn = self.simulate(statistic, n_mc_samples, driver, any_total=True).T
+        replicates = dict(zip(self.family.names, drawn[len(names) :, :, None], strict=True))
+        return replace(self, deviances=dict(zip(names, drawn, strict=False)), replicates=replicates)
+
+    def critical(self, name: str, level: float) -> float:
+        """Return the D within which an interval lies. It is never below the chi-squared value."""
+        critical = special.ndtri((1 + level) / 2) ** 2
+        if name in self.deviances:
+            drawn = np.sort(self.deviances[name])
+            rank = int(np.ceil(level * (len(drawn) + 1) - 1e-9))
+            # Beyond the replicates' reach, keep their ratio to the chi-squared value.
+            last = min(rank, max(len(drawn) - 4, 1))
+            reached = special.ndtri((1 + last / (len(drawn) + 1)) / 2)
+            simulated = drawn[last - 1] * (1 if last == rank else critical / reached**2)
+            critical = max(critical, simulated)
+        return float(critical * self._widening(level) ** 2)
+
+    def _widening(self, level: float) -> float:
+        """Return how much wider an interval is for its error being estimated from few groups."""
+        if (n_groups := self.problem.exact.n_groups) is None:
+            return 1.0
+        freedom, q = max(n_groups - 1, 1), (1 + level) / 2
+        return np.sqrt(1 + 1 / freedom) * special.stdtrit(freedom, q) / special.ndtri(q)
+
+    def plain_interval(self, name: str, level: float) -> tuple[float, float]:
+        """Return the range that spans all the values of a quantity that are not rejected."""
+        critical = self.critical(name, level)
+        if self.break_profile is None or name != self.family.break_parameter:
+            return self.profile.interval(name, critical)
+        heights, places = np.transpose([(value, at[name]) for value, at in self.break_profile])
+        roots = np.sqrt(2 * (heights.max() - heights))
+        low, high = np.exp(outermost_crossings(np.log(places), roots, np.sqrt(critical)))
+        return float(low), float(high)
+
+    def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[Any, Any]:
+        """Return that range in the model's unit."""
+        low, high = self.plain_interval(name, level)
+        return self.family.as_parameter(name, low), self.family.as_parameter(name, high)
+
+    def poorly_bounded(self) -> list[str]:
+        """Return the quoted quantities whose 95% interval is open, or runs into a bound."""
+        names = [name for name in self.problem.quoted if name not in self.family.amplitudes]
+        ends = ((self.plain_interval(name, 0.95), self.problem.limits(name)) for name in names)
+        return [
+            name
+            for name, ((low, high), (lowest, highest)) in zip(names, ends, strict=True)
+            if low <= lowest or high >= highest
+        ]
+
+    def drawn_law(self, most: int | None = None) -> Any:
+        """Return the laws that were fitted to the replicates, or to the first ``most`` of them."""
+        if not self.replicates:
+            raise InputError("a band, and the interval of a rate, need n_mc_samples above 0")
+        with np.errstate(all="ignore"):
+            return self.family.law({name: x[:most] for name, x in self.replicates.items()})
+
+    def band(
+        self, log_curve: Callable[[Any], Array], level: float, most: int | None = None
+    ) -> tuple[Array, Array]:
+        """Return the central range over the replicates of a curve, given as its logarithm."""
+        with np.errstate(all="ignore"):
+            best, curves = log_curve(self.law), log_curve(self.drawn_law(most))
+            curves = np.nan_to_num(curves, nan=-1e300, neginf=-1e300)
+            ends = np.quantile(curves, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+            low, high = np.nan_to_num((ends - best) * self._widening(level), nan=0)
+            return np.exp(best + np.minimum(low, 0)), np.exp(best + np.maximum(high, 0))
+
+    def distances(self, name: str) -> Statistic:
+        """Return the statistic for a test of the fit: each replicate's distance from its own."""
+        refit = Refit.of(self.on_cells, self.hints, self.parameters)
+        return partial(distances_from_fits, name, refit)
+
+    def pvalues_of(
+        self, rivals: Sequence["Fit"], nested: Sequence[bool], n_mc_samples: int, driver: Driver
+    ) -> list[float]:
+        """Return how often each rival gains as much over this model on replicates of this fit."""
+        data = self.on_cells.data
+        null = Refit.of(self.on_cells, self.hints, self.parameters)
+        refits = [Refit.of(rival.problem.on(data), rival.hints) for rival in rivals]
+        ratios = partial(likelihood_ratios, null, refits, nested)
+        drawn = self.simulate(ratios, n_mc_samples, driver)
+        # The data go the same way as the replicates, so the test holds however well that fits.
+        return list(map(simulated_pvalue, drawn.T, ratios(data, 1)[0]))
+
+
+def _draw(
+    statistic: Statistic,
+    data: JointData,
+    law: Any,
+    nuisances: Parameters,
+    any_total: bool,
+    rng: np.random.Generator,
+    count: int,
+) -> Array:
+    with np.errstate(all="ignore"):
+        return statistic(data.simulate(law, nuisances, rng, count, any_total), count)
+
+
+def fit(problem: Problem, hints: SearchHints | None = None) -> Fit:
+    """Return the highest maximum of the likelihood that the model's starts lead to."""
+    hints = hints or SearchHints()
+    height, parameters, tried = search(problem, hints)
+    found = Fit(problem, hints, parameters | problem.family.in_order(parameters))
+    if tried is None:
+        return found
+    shift = found.log_likelihood - height  # from the likelihood on cells to the exact one
+    return replace(found, break_profile=[(value + shift, at) for value, at in tried])

@@ -1,0 +1,165 @@
+"""The likelihood of several datasets: of their values, their Poisson counts and their priors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Array
+from ..stats.binning import Edges
+from .dataset import CountTerm, Dataset, Differences, Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class JointData:
+    """Independent datasets, or replicates of them.
+
+    Their Poisson counts are taken apart into the total, which alone sets the amplitude, and each
+    dataset's multinomial share of it. The term of the total is added only ``with_total``.
+    """
+
+    datasets: Sequence[Dataset]
+    #: Of replicates, a row for each: the measured value of each nuisance, which is 0 in the data,
+    #: and each counted dataset's bursts as a share of the data's total.
+    measured: dict[str, Array] = field(default_factory=dict)
+    shares: Array | None = None
+
+    @cached_property
+    def priors(self) -> dict[str, float]:
+        """The sigma of each nuisance."""
+        return {name: x for dataset in self.datasets for name, x in dataset.nuisances.items()}
+
+    @cached_property
+    def counted(self) -> list[Dataset]:
+        return [dataset for dataset in self.datasets if dataset.is_counted]
+
+    @property
+    def size(self) -> int:
+        return max(dataset.size for dataset in self.datasets)
+
+    @property
+    def n_groups(self) -> float | None:
+        return min(filter(None, (dataset.n_groups for dataset in self.datasets)), default=None)
+
+    @property
+    def prefers_scoring(self) -> bool:
+        """Second differences would cost the square of the number of nuisances."""
+        return bool(self.priors) or all(dataset.prefers_scoring for dataset in self.datasets)
+
+    def _stacked(self, counts: Sequence[CountTerm]) -> tuple[Array, Array, Array]:
+        """Return ln of the total that is expected, each dataset's ln share, and its bursts."""
+        log_expected, found = (
+            np.stack(np.broadcast_arrays(*column), axis=-1) for column in zip(*counts, strict=True)
+        )
+        log_total = np.logaddexp.reduce(log_expected, axis=-1)
+        if self.shares is not None:
+            found = self.shares * found.sum(axis=-1, keepdims=True)
+        return log_total, log_expected - log_total[..., None], found
+
+    def log_excess(self, law: Any, nuisances: Parameters) -> Array:
+        """Return ln of the total number that the law expects over the number that was found."""
+        log_total, _, found = self._stacked([part.count(law, nuisances) for part in self.counted])
+        return log_total - np.log(found.sum(axis=-1))
+
+    def _pull(self, name: str, nuisances: Parameters) -> Array:
+        return (np.squeeze(nuisances[name]) - self.measured.get(name, 0.0)) / self.priors[name]
+
+    def log_likelihood(self, law: Any, nuisances: Parameters, with_total: bool) -> Array:
+        """Return it up to a constant; the term of the total is 0 at its maximum."""
+        with_counts, counts = with_total or len(self.counted) > 1, []
+        total: Any = -sum(self._pull(name, nuisances) ** 2 for name in self.priors) / 2
+        for dataset in self.datasets:
+            value, count = dataset.evaluate(law, nuisances, with_counts and dataset.is_counted)
+            total = total + value
+            counts += [] if count is None else [count]
+        if counts:
+            log_total, log_shares, found = self._stacked(counts)
+            total = total + np.where(found > 0, found * log_shares, 0).sum(axis=-1)
+            if with_total:
+                excess = log_total - np.log(found.sum(axis=-1))
+                total = total + found.sum(axis=-1) * (excess - np.expm1(excess))
+        return total
+
+    def score(
+        self,
+        law: Any,
+        nuisances: Parameters,
+        with_total: bool,
+        differences: Differences,
+        columns: Sequence[Array],
+        shape: tuple[int, int],
+    ) -> tuple[Array, Array]:
+        """Return the gradient, of this ``shape``, and the information. The nuisances come last.
+
+        For each dataset, ``columns`` gives the coordinate that each direction of the differences
+        moves. One direction moves a nuisance of every dataset at once, so the cost is linear in
+        their number.
+        """
+        with_counts = with_total or len(self.counted) > 1
+        counts: list[CountTerm] = []
+        n_points, (n_rows, size) = differences.steps.shape[1], shape
+        slopes = np.zeros((n_points, len(self.counted), size))
+        gradient = np.zeros((n_rows, size))
+        information = np.zeros((n_points, size, size))
+        for dataset, moved in zip(self.datasets, columns, strict=True):
+            wanted, used = with_counts and dataset.is_counted, len(moved)
+            slope, squares, count = dataset.score(law, nuisances, wanted, differences)
+            gradient[:, moved] += slope[:, :used]
+            information[:, moved[:, None], moved] += squares[:, :used, :used]
+            if count is not None:
+                log_expected, found = np.broadcast_arrays(*count)
+                excess = log_expected - np.log(np.where(found > 0, found, 1))
+                slopes[:, len(counts), moved] = differences.derivative(excess)[:, :used, 0]
+                counts.append(CountTerm(log_expected[:n_points], found[:n_points]))
+        if counts:
+            log_total, log_shares, found = self._stacked(counts)
+            n, shares = found.sum(axis=-1, keepdims=True), np.exp(log_shares)[..., None]
+            slopes = np.where(np.isfinite(slopes), slopes, 0)
+            expected = (np.exp(log_total)[:, None] if with_total else n) * shares[..., 0]
+            gradient = gradient + ((found - expected)[:, None] @ slopes)[:, 0]
+            if not with_total:
+                slopes = slopes - (shares * slopes).sum(axis=1, keepdims=True)
+            information = information + n[..., None] * (slopes.swapaxes(1, 2) @ (shares * slopes))
+        at_points = {name: differences.value(nuisances[name]) for name in self.priors}
+        for column, (name, sigma) in enumerate(self.priors.items(), size - len(self.priors)):
+            gradient[:, column] -= self._pull(name, at_points) / sigma
+            information[:, column, column] += sigma**-2
+        return gradient, information
+
+    def binned(self, law: Any, edges: Edges) -> "JointData":
+        return JointData([dataset.binned(law, edges) for dataset in self.datasets])
+
+    def simulate(
+        self, law: Any, nuisances: Parameters, rng: np.random.Generator, size: int, any_total: bool
+    ) -> "JointData":
+        """Return replicates, in which each nuisance is measured anew.
+
+        With ``any_total`` their number of bursts has Jeffreys' distribution for a Poisson mean,
+        so that a rate's interval holds for a few bursts as well as for many.
+        """
+        drawn = [dataset.simulate(law, nuisances, rng, size) for dataset in self.datasets]
+        measured = {name: rng.normal(nuisances[name], x, size) for name, x in self.priors.items()}
+        if not self.counted:
+            return JointData(drawn, measured)
+        _, log_shares, found = self._stacked([part.count(law, nuisances) for part in self.counted])
+        n, shares = float(found.sum()), np.ones((size, 1))
+        if len(self.counted) > 1:
+            expected = np.exp(log_shares)
+            shares = rng.multinomial(round(n), expected / expected.sum(), size) / n
+        numbers = [part.relative_number for part in drawn if part.relative_number is not None]
+        if numbers:
+            shares = shares * np.transpose(numbers)
+        elif any_total:
+            shares = shares * rng.gamma(n + 0.5, 1 / n, (size, 1))
+        return JointData(drawn, measured, shares)
+
+    def take(self, rows: Array) -> "JointData":
+        """Return these of the replicates."""
+        return replace(
+            self,
+            datasets=[dataset.take(rows) for dataset in self.datasets],
+            measured={name: values[rows] for name, values in self.measured.items()},
+            shares=None if self.shares is None else self.shares[rows],
+        )

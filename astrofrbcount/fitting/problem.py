@@ -1,0 +1,198 @@
+"""A model's coordinates together with some data: a likelihood to maximise."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.types import Array
+from ..exceptions import FitError
+from ..stats.binning import Edges
+from ..stats.curvature import curvature_at
+from ..stats.optimize import REAL_GAIN, Maximum, maximize
+from .dataset import Dataset, Differences, Parameters
+from .family import Family
+from .joint import JointData
+from .parameters import ParameterSpace
+
+#: Numbers that the likelihood of one batch of points may need at once.
+_BATCH = 2**18
+
+
+class Problem(ParameterSpace):
+    """``nuisances`` may give starting values for those of the datasets."""
+
+    def __init__(
+        self,
+        family: Family,
+        datasets: Sequence[Dataset],
+        maxiter: int = 300,
+        nuisances: Parameters | None = None,
+    ) -> None:
+        #: The data as they were given, and those that are fitted: the same, in cells or redrawn.
+        self.exact = self.data = JointData(datasets)
+        self.maxiter = min(maxiter, 300)
+        starts = {name: (nuisances or {}).get(name, 0.0) for name in self.data.priors}
+        super().__init__(family, starts, bool(self.data.counted))
+
+    def on(self, data: JointData) -> Self:
+        problem = copy(self)
+        problem.data = data
+        return problem
+
+    def binned(self, law: Any, edges: Edges) -> Self:
+        """Return the problem on cells, which cost less and need a less exact maximum."""
+        return self.on(self.exact.binned(law, edges))
+
+    def law(self, points: Array) -> tuple[Any, Parameters]:
+        """Return the law of these points, and the parameters, among which are the nuisances."""
+        with np.errstate(all="ignore"):
+            parameters = self.parameters(points)
+            return self.family.law(parameters), parameters
+
+    def log_likelihood(self, points: Array, rows: Array | None = None) -> Array:
+        """Return it at each point; for replicates, of the one in each of these rows."""
+        if len(points) > 1 and (points == points[0]).all():
+            return np.broadcast_to(self._log_likelihood(points[:1], rows), len(points))
+        size = max(1, _BATCH // self.data.size) if rows is None else len(points)
+        batches = (points[start : start + size] for start in range(0, len(points), size))
+        return np.concatenate([self._log_likelihood(batch, rows) for batch in batches])
+
+    def _log_likelihood(self, points: Array, rows: Array | None) -> Array:
+        data = self.data if rows is None else self.data.take(rows)
+        with np.errstate(all="ignore"):
+            values = data.log_likelihood(*self.law(points), self.fits_total)
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def score(
+        self, points: Array, rows: Array | None, step: float, free: Array
+    ) -> tuple[Array, Array]:
+        """Return the gradient and the information, in the ``free`` columns and the nuisances."""
+        data, (count, size) = self.data if rows is None else self.data.take(rows), points.shape
+        points = points[:1] if (points == points[0]).all() else points
+        free = free[free < size - len(self.nuisances)]
+        columns = [
+            np.array([*free, *map(self.names.index, dataset.nuisances)], int)
+            for dataset in data.datasets
+        ]
+        directions = np.zeros((max(map(len, columns)), size))
+        for moved in columns:
+            directions[np.arange(len(moved)), moved] = 1
+        # Step away from an upper bound, beyond which a law may not exist.
+        steps = np.where(directions @ (points + step > self.upper).T, -step, step) / 10
+        shifted = np.vstack([points, *(points + steps[..., None] * directions[:, None])])
+        gradient, information = data.score(
+            *self.law(shifted), self.fits_total, Differences(steps), columns, (count, size)
+        )
+        return gradient, np.broadcast_to(information, (count, size, size))
+
+    def maximize(
+        self,
+        starts: Array,
+        held: str | None = None,
+        tolerance: float = 1e-8,
+        *,
+        rows: Array | None = None,
+        maxiter: int | None = None,
+        verify: bool = False,
+    ) -> Maximum:
+        """Maximise from each row of ``starts``, keeping ``held`` as it is there."""
+        is_held = np.array([name == held for name in self.names], bool)
+        lower, upper = (np.where(is_held, starts, bound) for bound in (self.lower, self.upper))
+        free = np.flatnonzero((self.lower < self.upper) & ~is_held)
+        if self.data is not self.exact:
+            tolerance, maxiter = max(tolerance, 1e-4), maxiter or 40
+
+        def of(problems: Array) -> Array | None:
+            return None if rows is None else rows[problems]
+
+        def score(points: Array, problems: Array, step: float) -> tuple[Array, Array]:
+            return self.score(points, of(problems), step, free)
+
+        return maximize(
+            lambda points, problems: self.log_likelihood(points, of(problems)),
+            starts,
+            lower,
+            upper,
+            derivatives=score if self.data.prefers_scoring else None,
+            tolerance=tolerance,
+            maxiter=maxiter or self.maxiter,
+            verify=verify,
+        )
+
+    def best_of(self, found: Maximum, held: str | None = None) -> tuple[float, Parameters]:
+        """Return the highest of some maxima and its parameters, or say why there is none."""
+        best, name = found.best(), self.family.label
+        if not np.isfinite(found.log_likelihood[best]):
+            raise FitError(f"{name} cannot have made these values, or its counts are infinite")
+        # A fit that only creeps along a ridge is as good as it will get.
+        again = self.maximize(found.point[[best]], held, 1e-4, verify=True)
+        had_stalled = again.log_likelihood[0] > found.log_likelihood[best] + REAL_GAIN
+        if not again.converged[0] or (had_stalled and not found.converged[best]):
+            raise FitError(f"the fit of {name} did not converge")
+        if had_stalled:
+            found, best = self.maximize(again.point, held), 0
+        return float(found.log_likelihood[best]), self.result(found.point[best])
+
+    def with_best_amplitude(self, parameters: Parameters) -> Parameters:
+        """Scale the free amplitudes together, so that the law expects the number of bursts."""
+        if not self.is_counted:
+            return parameters
+        with np.errstate(all="ignore"):
+            scale: Any = np.exp(-self.data.log_excess(self.family.law(parameters), parameters))
+            scale = scale[:, None] if np.ndim(parameters[self.family.names[0]]) else scale.item()
+            free = [name for name in self.family.amplitudes if name in self.free]
+            return parameters | {name: parameters[name] * scale for name in free}
+
+    def result(self, point: Array) -> Parameters:
+        """Return the parameters at one point, with the amplitude that belongs to it."""
+        found = {name: float(value) for name, value in self.parameters(point).items()}
+        found |= {name: float(np.clip(found[name], *self.bounds[name])) for name in self.names}
+        return self.with_best_amplitude(found) if self.solves_amplitude else found
+
+    def covariance(self, parameters: Parameters) -> Array:
+        """Return the covariance of the model's free parameters, NaN for those at an edge."""
+        inner = self.changed(parameters, held=self.at_edge(parameters), with_amplitude=True)
+        # In such large units a coordinate is proportional to its parameter.
+        inner.units = {n: 1e3 * max(abs(parameters[n]), unit) for n, unit in self.units.items()}
+        inner.set_coordinates()
+        names, size = inner.names, len(self.free) - len(self.nuisances)
+        result = np.full((len(self.free), len(self.free)), np.nan)
+        if not names:
+            return result[:size, :size]
+        centre = np.array([inner.coordinate(n, parameters[n]) for n in names])
+        # The likelihood has a kink at every value, so a break needs a step across many.
+        drops = np.array([1.0 if name == self.family.break_parameter else 1e-3 for name in names])
+        steps = np.where(np.isin(names, [*self.family.positive, *self.nuisances]), 1e-3, 1e-6)
+        curvature, steps = curvature_at(
+            inner.log_likelihood, centre, steps, drops, len(self.nuisances)
+        )
+        if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0:
+            steps = steps * [
+                parameters[n] if self.is_logged(n) else np.hypot(inner.units[n], parameters[n])
+                for n in names
+            ]
+            index = [self.free.index(name) for name in names]
+            result[np.ix_(index, index)] = np.linalg.inv(curvature) * np.outer(steps, steps)
+        return result[:size, :size]
+
+    def fitted(self, parameters: Parameters, covariance: Array | None = None) -> Any:
+        """Return a copy of the model with these parameters and their errors."""
+        if covariance is None or not len(covariance):
+            return self.family.fitted(parameters)
+        doubt = self._doubt(parameters, np.diag(covariance) ** 0.5)
+        return self.family.fitted(parameters, covariance, doubt)
+
+    def _doubt(self, parameters: Parameters, errors: Array) -> str | None:
+        """Return what in this fit makes the likelihood far from Gaussian, if anything does."""
+        family = self.family
+        if family.is_mixture:
+            return "for a mixture"
+        shape = {
+            n: e for n, e in zip(self.free, errors, strict=False) if n not in family.amplitudes
+        }
+        if scales := [n for n in shape if n in family.scales and n not in family.references]:
+            return f"for a break or a cut-off ({scales[0]}), nor for the slopes beside it"
+        loose = [n for n in shape if n in family.positive and not shape[n] < 0.2 * parameters[n]]
+        return f"where {loose[0]} is so poorly determined" if loose else None

@@ -1,0 +1,151 @@
+"""The profile likelihood of the data, in any parameter or derived quantity."""
+
+import numpy as np
+
+from .._core.types import Array
+from .dataset import Parameters
+from .problem import Problem
+from .refit import Refit
+from .search import SearchHints, distinct_maxima, starting_points
+
+#: A walk along a profile aims to raise sqrt(D) by this much a step.
+_RISE = 0.4
+#: It goes on this far beyond the critical sqrt(D), in case the profile comes down again.
+_BEYOND = 1.0
+_MOST_STEPS, _LONGEST_STEP = 120, 2.0
+#: An interval that reaches this many factors of e from the data or the fit is open.
+_FAR = 12.0
+#: A maximum is found when a step gains less log-likelihood than this.
+TOLERANCE = 3e-3
+#: While another quantity is held, a free break is also started from this many places.
+_OTHER_BREAKS = 8
+
+#: A walk's coordinates, its sqrt(D) at each, and whether it got to the end of its reach.
+Walk = tuple[Array, Array, bool]
+
+
+def space_along(name: str, problem: Problem, hints: SearchHints, best: Parameters) -> Problem:
+    """Return the problem in coordinates among which this quantity is."""
+    if name in problem.family.amplitudes:
+        problem = problem.changed(best, with_amplitude=True)
+    return hints.confine(problem).along(name)
+
+
+def with_other_breaks(name: str, space: Problem, hints: SearchHints, start: Parameters) -> Array:
+    """Return a start, and if it has a break that is not ``name``, the same with it elsewhere."""
+    kink, starts = space.family.break_parameter, [start]
+    if kink in space.names and kink != name:
+        places = hints.some_breaks(_OTHER_BREAKS)
+        starts += [space.with_best_amplitude(start | {kink: place}) for place in places]
+    return np.array([space.point(parameters) for parameters in starts])
+
+
+class Profile:
+    """D, twice the fall of the log-likelihood from its maximum, along each quantity."""
+
+    def __init__(self, problem: Problem, hints: SearchHints, best: Parameters) -> None:
+        self.problem, self.hints, self.best = hints.confine(problem), hints, best
+        self._walks: dict[tuple[str, float], list[Walk]] = {}
+        problem = self.problem
+        self._starts = starting_points(problem, hints)
+        starts = np.vstack([Refit.of(problem, hints, best).starts, self._starts])
+        points = distinct_maxima(problem.maximize(starts, None, TOLERANCE, maxiter=40))
+        self._top = problem.maximize(points[:1], None, TOLERANCE, maxiter=40).log_likelihood[0]
+        self._maxima = [at | problem.family.in_order(at) for at in map(problem.result, points)]
+
+    def walks(self, name: str, root: float) -> list[Walk]:
+        """Return the profile from each maximum, both ways, until sqrt(D) is well past ``root``."""
+        key = name, max(3.5, np.ceil(2 * (root + _BEYOND)) / 2)
+        if key not in self._walks:
+            self._walks[key] = self._walk(*key)
+        return self._walks[key]
+
+    def interval(self, name: str, critical: float) -> tuple[float, float]:
+        """Return the range that spans all the values of a quantity whose D is below this."""
+        space, root = space_along(name, self.problem, self.hints, self.best), np.sqrt(critical)
+        best, (lowest, highest) = space.quantity(name, self.best), space.limits(name)
+        # A fit that lies beyond the reach of the walks brings all that is out there with it.
+        near, far = space.value(name, np.array(self._reach(name, space)))
+        ends = [best, min(max(best, near), far)]
+        for places, roots, reached_end in self.walks(name, root):
+            inside = np.flatnonzero(roots <= root)
+            if not len(inside):
+                continue
+            last = inside[-1]
+            ends.append(space.value(name, places[inside[0]]))
+            if last < len(places) - 1:
+                pair = slice(last, last + 2)
+                ends.append(space.value(name, np.interp(root, roots[pair], places[pair])))
+            elif reached_end:
+                ends.append(highest if places[-1] > places[0] else lowest)
+        return float(max(min(ends), lowest)), float(min(max(ends), highest))
+
+    def _reach(self, name: str, space: Problem) -> tuple[float, float]:
+        """Return the coordinates at which a walk ends, and an interval counts as open."""
+        family, values, column = space.family, self.hints.values, space.names.index(name)
+        low, high = -_FAR / 2, _FAR / 2  # of an arcsinh: slopes of 200
+        if name in family.derived or name in family.scales:
+            low, high = np.log(values[0]) - _FAR, np.log(values[-1]) + _FAR
+        elif name in family.amplitudes and name not in family.guessed:
+            total = family.log_amplitude(self.best, values[0])
+            low, high = total - 3 * _FAR, total + 3 * _FAR
+        elif name in family.guessed:
+            best = space.point(self.best)[column]
+            low, high = min(best, 0) - _FAR, max(best, 0) + _FAR
+        elif name in family.positive:  # an energy in erg is far from 1
+            best = space.point(self.best)[column]
+            centre = best if 2 * _FAR < abs(best) < 200 else 0
+            low, high = centre - _FAR, centre + _FAR
+        return max(low, space.lower[column]), min(high, space.upper[column])
+
+    def _walk(self, name: str, highest: float) -> list[Walk]:
+        space = space_along(name, self.problem, self.hints, self.best)
+        top, column = self._top, space.names.index(name)
+        seeds = [self.hints.finite(self.problem, found) for found in self._maxima]
+        points = np.repeat([space.point(seed) for seed in seeds], 2, axis=0)
+        low, high = self._reach(name, space)
+        others = with_other_breaks(name, space, self.hints, seeds[0])[1:]
+
+        def refit(starts: list[Array], places: Array) -> tuple[Array, Array]:
+            """Return the best point at each place and its sqrt(D), from each set of starts."""
+            stacked = np.array([*starts, *np.repeat(others[:, None], len(places), axis=1)])
+            stacked[..., column] = places
+            found = space.maximize(
+                stacked.reshape(-1, points.shape[1]), name, TOLERANCE, maxiter=40
+            )
+            heights = found.log_likelihood.reshape(len(stacked), -1)
+            best = heights.argmax(axis=0) * len(places) + np.arange(len(places))
+            return found.point[best], np.sqrt(np.clip(2 * (top - heights.max(axis=0)), 0, 1e6))
+
+        places, starts = np.clip(points[:, column], low, high), [points]
+        if (places != points[:, column]).any():  # a maximum out there is no start for in here
+            fresh = (space.point(self.problem.result(point)) for point in self._starts[:4])
+            starts += [np.tile(point, (len(points), 1)) for point in fresh]
+        points, roots = refit(starts, places)
+        direction, steps = np.tile([-1, 1], len(seeds)), np.full(len(points), 0.04)
+        goal, drift = np.where(direction < 0, low, high), np.zeros(points.shape)
+        # The first entry lies just behind the start, and so tells the direction.
+        trails = [
+            [(point[column] - 1e-9 * way, root), (point[column], root)]
+            for point, way, root in zip(points, direction, roots, strict=True)
+        ]
+        for _ in range(_MOST_STEPS):
+            rows = np.flatnonzero((points[:, column] != goal) & (roots < highest))
+            if not len(rows):
+                break
+            here = points[rows]
+            places = np.clip(here[:, column] + direction[rows] * steps[rows], low, high)
+            moves = (places - here[:, column])[:, None]
+            found, new = refit([here, here + drift[rows] * moves], places)
+            rise = np.abs(new - roots[rows])
+            taken = (rise < 2 * _RISE) | (steps[rows] < 1e-5)
+            steps[rows] *= np.clip(_RISE / np.maximum(rise, 1e-9), 0.1, 2)
+            steps = np.minimum(steps, _LONGEST_STEP)
+            drift[rows[taken]] = ((found - here) / moves)[taken]
+            points[rows[taken]], roots[rows[taken]] = found[taken], new[taken]
+            for row in rows[taken]:
+                trails[row].append((points[row, column], roots[row]))
+        return [
+            (np.array(trail)[:, 0], np.array(trail)[:, 1], root < highest)
+            for trail, root in zip(trails, roots, strict=True)
+        ]

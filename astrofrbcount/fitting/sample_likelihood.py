@@ -1,0 +1,119 @@
+"""The likelihood of one sample of values, each above its own threshold."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from .._core.sample import Sample
+from .._core.types import Array, Scalar
+from .._core.validation import saturation_level
+from ..stats.binning import PARTS_OF_A_CELL, Binning, Draws, Edges
+from ..stats.distances import binned_distance
+from ..stats.laws import Law, PowerLaw
+from ..stats.likelihood import Likelihood
+from ..stats.replicates import distances, fitted_cells
+from ..stats.resampling import BinnedBootstrap, effective_groups
+from .binned import BinnedDataset
+from .dataset import CountTerm, Dataset, Parameters
+
+#: With more thresholds than this, finer cells would need too much memory.
+_MANY_RANGES = 5000
+
+
+def rough_slope(*samples: Sample) -> float:
+    """Return the slope of these bursts with no allowance for selection effects."""
+    n = sum(sample.n for sample in samples)
+    return -n / max(sum(sample.log_s.sum() for sample in samples), 1e-2 * n)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleDataset(Dataset):
+    likelihood: Likelihood
+    log_exposure: float = 0.0
+    #: Whether a power law of the values is taken for the same power law of s.
+    of_s: bool = False
+    #: For replicates: the level at which they saturate, each burst's group if whole groups are
+    #: drawn, and whether they need their single values.
+    saturation: Scalar | None = None
+    groups: Array | None = None
+    keeps_values: bool = False
+
+    @property
+    def sample(self) -> Sample:
+        return self.likelihood.sample
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        curves = len(self.sample.efficiencies) + len(self.sample.completenesses)
+        return (self.sample.n + 1200 * curves) * (40 if self.sample.is_scattered else 1)
+
+    @property
+    def n_groups(self) -> float | None:  # type: ignore[override]
+        return None if self.groups is None else effective_groups(self.groups)
+
+    def log_terms(self, law: Law, nuisances: Parameters) -> Array:
+        return self.likelihood.terms(law)
+
+    def evaluate(
+        self, law: Law, nuisances: Parameters, with_count: bool
+    ) -> tuple[Array, CountTerm | None]:
+        return self.likelihood(law), self.count(law, nuisances) if with_count else None
+
+    def _log_exposures(self, law: Law) -> Array:
+        """Return ln of the factor between each burst's detectable counts and the model's."""
+        log_thresholds = np.log(self.sample.thresholds)
+        shift = law.log_above(0.0) - law.log_above(log_thresholds) if self.of_s else 0.0
+        return np.asarray(self.log_exposure + shift)
+
+    def count(self, law: Law, nuisances: Parameters) -> CountTerm:
+        return CountTerm.from_detectable(self.likelihood.detectable(law) + self._log_exposures(law))
+
+    def binned(self, law: Law, edges: Edges) -> "BinnedSample":
+        saturation, bootstrap = None, None
+        if edges == "data":  # no fit is known yet
+            law = PowerLaw(min(rough_slope(self.sample), -1e-3))
+        else:
+            saturation = saturation_level(self.sample, self.saturation)
+        if edges == "fine" and len(np.unique(self.sample.thresholds)) > _MANY_RANGES:
+            edges = "model"
+        exposures = self._log_exposures(law)
+        binning = Binning(
+            self.sample, law, saturation=saturation, edges=edges, log_exposure=exposures
+        )
+        if self.groups is not None and edges == "model":
+            detectable = self.likelihood.detectable(law)
+            weights = np.exp(detectable.min() - detectable - exposures)
+            bootstrap = BinnedBootstrap(binning, self.groups, weights)
+        return BinnedSample(binning.cells, binning.observed, binning, bootstrap, self.keeps_values)
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedSample(BinnedDataset):
+    """Its replicates are drawn from whole groups, or from the law that its cells were made for."""
+
+    binning: Binning
+    bootstrap: BinnedBootstrap | None
+    keeps_values: bool
+    draws: list[Draws] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        if self.keeps_values:
+            return 1000 if self.binning.many else max(self.binning.n, 500)
+        return 500 if self.binning.draws_counts or self.bootstrap else max(self.binning.n, 500)
+
+    def simulate(
+        self, law: Law, nuisances: Parameters, rng: np.random.Generator, size: int
+    ) -> Self:
+        if self.bootstrap is not None:
+            return replace(self, counts=self.bootstrap.draw(rng, size))
+        counts, draws = self.binning.draw(rng, size, self.keeps_values)
+        return replace(self, counts=counts, draws=draws)
+
+    def distance(self, name: str, law: Law, nuisances: Parameters) -> Array:
+        expected = self.expected(law, nuisances).in_cells
+        if self.binning.many:
+            expected = np.repeat(expected, PARTS_OF_A_CELL, axis=1)
+            return binned_distance(name, self.draws[0].detail, expected)
+        return distances(name, self.binning, self.draws, fitted_cells(self.binning, expected))
