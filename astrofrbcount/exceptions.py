@@ -52,6 +52,11 @@ class ReportExistsError(InputError, FileExistsError):
 class FRBCountWarning(AstropyUserWarning):
     """The base class of the package's warnings."""
 
+    @property
+    def code(self) -> str:
+        """A short name for what it warns of, which stays the same if the message is reworded."""
+        return getattr(self.args[0], "code", "") if self.args else ""
+
 
 class CatalogWarning(FRBCountWarning):
     """Something in a catalogue needs the user's attention."""

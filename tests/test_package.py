@@ -1,6 +1,7 @@
 """The package's shape: its layers, its public names, and what it ships."""
 
 import ast
+import graphlib
 import importlib
 import re
 import shutil
@@ -58,10 +59,13 @@ PUBLIC = {
 }
 
 
-def imports(path):
+def imports(path, for_types=True):
     """Yield the full name of everything that a module imports."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    if not for_types:
+        tree.body = [node for node in tree.body if not isinstance(node, ast.If)]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -131,3 +135,26 @@ def test_a_wheel_built_from_the_sdist_has_everything_and_runs(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True, text=True
     )
     assert str(tmp_path / "site") in done.stdout and "-1.5471" in done.stdout
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {path.relative_to(ROOT).with_suffix("").parts: path for path in SOURCE.rglob("*.py")}
+    graph = {
+        name: {found[:-1] for found in imports(path, False)} & set(modules)
+        | set(imports(path, False)) & set(modules)
+        for name, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_reports_and_figures_read_no_private_field():
+    for folder in ("report", "plotting", "cli"):
+        for path in (SOURCE / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Attribute) and re.match("_(?!_|replace)", node.attr):
+                    assert ast.unparse(node.value) == "self", f"{path}:{node.lineno}"
+
+
+def test_every_warning_has_a_code():
+    for path in set(SOURCE.rglob("*.py")) - {SOURCE / "_core" / "notes.py"}:
+        assert "warnings.warn(" not in path.read_text(encoding="utf-8"), path

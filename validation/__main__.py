@@ -8,24 +8,25 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
 
 from . import table
-from .plan import plan
+from .plan import plan, quick
 from .study import run
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", metavar="CASE", help="the starts of cases' names")
+    parser.add_argument("--quick", action="store_true", help="a few trials of each kind of row")
     parser.add_argument("--missing", action="store_true", help="skip the cases that have rows")
     parser.add_argument("--scale", type=float, default=1.0, help="multiply the numbers of trials")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes to use")
     parser.add_argument("--write", action="store_true", help="update the tables after each case")
     args = parser.parse_args()
-    if args.write and args.scale != 1:
+    if args.write and (args.scale != 1 or args.quick):
         parser.error("--write needs the planned numbers of trials")
     done = {row.get("Case") for row in table.read()} if args.missing else ()
     cases = [
         replace(case, repeats=max(1, int(case.repeats * args.scale)))
-        for case in plan()
+        for case in (quick() if args.quick else plan())
         if case.name.startswith(tuple(args.only or [""])) and case.name not in done
     ]
     print(" | ".join(table.HEADING))

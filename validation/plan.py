@@ -1,13 +1,45 @@
 """Which cases are run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 from . import cases, injection_cases, model_cases, real_cases, repeater_cases, sky_cases
 
 #: No row has fewer trials.
 FEWEST_TRIALS = 1000
+#: The trials of the quick level. They find false alarms of 15% at the 5% level nine times in ten.
+QUICK_TRIALS = 210
+#: Its cases, the slowest first.
+_QUICK = """
+    skies/broken/losses and calibration/600
+    false_breaks/power_law/losses and calibration/60
+    skies/power_law/losses and calibration/60
+    curves/lognormal/plain/100
+    curves_by_day/lognormal/plain/100
+    injected/power_law/N_eff = 5 n/200
+    curves_against_power_law/one error and completeness/100
+    five_surveys/five surveys/30
+    soft_threshold/soft threshold/100
+    forecasts/power_law/losses and calibration/20
+    repeats/20 observations/Poisson/100
+    active_days/20 observations/changing activity/300
+    limits/20 observations/shape 0.34/4
+    one_observation/20 observations/Poisson/100
+    models/plain/24
+    searches/plain/100
+    slopes/plain/24
+    slopes/all effects/100
+    comparisons/plain/24
+    goodness/plain/24
+    trends/plain/100
+    sessions/plain/24
+    rates/plain/24
+    clustered_days/clustered days/24
+    mixed_surveys/mixed surveys/100
+    scans/plain/24
+    rates_with_losses/s_max/100
+""".strip().split("\n    ")
 SLOPES = (-0.5, -1.5, -3.0)
 EFFECTS = ("noise", "s_max", "is_limit", "resolution", "cut_after_rounding", "efficiency")
 PLAIN, ALL = ["plain"], ["all effects"]
@@ -113,6 +145,15 @@ def _repeaters():
         *_cases(repeater_cases.limits, ["Poisson", "shape 0.34"], (4, 20), some),
         *_cases(repeater_cases.active_days, ["changing activity"], (300,), some),
         *_cases(repeater_cases.active_days, ["changing activity"], (1000,), many),
+    ]
+
+
+def quick():
+    """Return one case of every kind of trial, at a size where its methods do not warn."""
+    by_name = {case.name: case for case in plan()}
+    return [
+        replace(case, repeats=ceil(QUICK_TRIALS / len(case.truths)))
+        for case in map(by_name.__getitem__, _QUICK)
     ]
 
 

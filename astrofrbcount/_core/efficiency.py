@@ -62,9 +62,9 @@ def add_curves(
     cells: dict[str, list[Efficiency]] = {what: [] for what in given}
     detected = np.ones(sample.n)
     for what, curve in curves.items():
-        for i, own in enumerate(_of_each_survey(curve, what, surveys)):
+        for i, entry in enumerate(_of_each_survey(curve, what, surveys)):
             rows = np.ones(sample.n, bool) if index is None else index == i
-            tabulated, at_bursts = _tabulate(own, what, sample.select(rows))
+            tabulated, at_bursts = _tabulate(entry, what, sample.select(rows))
             cells[what].append(tabulated)
             if sample.resolution is None and not at_bursts.all():
                 value = sample.values[rows][np.argmin(at_bursts)]

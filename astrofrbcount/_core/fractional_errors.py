@@ -1,6 +1,5 @@
 """Check the fractional errors of a sample's values."""
 
-import warnings
 from dataclasses import replace
 
 import astropy.units as u
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..exceptions import InputError, ReliabilityWarning
 from .columns import per_row, unmask
+from .notes import warn
 from .sample import Sample
 from .types import Array, Data, PerBurst
 
@@ -37,11 +37,11 @@ def add_errors(sample: Sample, given: PerBurst | float | None, data: Data) -> Sa
             "noise and fractional_error cannot be combined; give the larger of the two"
         )
     if _follow(errors, sample.log_s):
-        warnings.warn(
+        warn(
+            ReliabilityWarning,
+            "errors_follow_values",
             "the fractional errors change with the values, but the fit takes each burst's error "
             "to be independent of its brightness; if the error is a fixed amount, give it as noise",
-            ReliabilityWarning,
-            stacklevel=4,
         )
     return replace(sample, fractional_errors=errors)
 

@@ -196,7 +196,9 @@ class Sample:
     def select(self, keep: Array) -> "Sample":
         """Return the bursts where ``keep`` is true."""
         given = {name: getattr(self, name) for name in _PER_BURST}
-        arrays: dict[str, Any] = {name: own[keep] for name, own in given.items() if own is not None}
+        arrays: dict[str, Any] = {
+            name: array[keep] for name, array in given.items() if array is not None
+        }
         arrays["rows"] = np.flatnonzero(keep) if self.rows is None else self.rows[keep]
         if "is_limit" in arrays and not arrays["is_limit"].any():
             arrays["is_limit"] = None

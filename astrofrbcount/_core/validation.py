@@ -1,6 +1,5 @@
 """The one validator: tables, arrays and Quantities in, a checked `Sample` out."""
 
-import warnings
 from collections import Counter
 from typing import Any, TypedDict
 
@@ -24,6 +23,7 @@ from .columns import (
 from .display import counted, listing
 from .efficiency import add_curves
 from .fractional_errors import add_errors
+from .notes import warn
 from .sample import MIN_BURSTS, NOISE_REACH, TOLERANCE, Sample, lowest_kept_edge, on_grid
 from .types import Array, Curve, Data, PerBurst, Scalar, Values
 
@@ -150,20 +150,21 @@ class _Source:
             self._warn_if_lowered(data[f"{self.column}_threshold"], threshold)
 
     def _warn_if_lowered(self, column: Any, given: Any) -> None:
-        own, masked, unit = unmask(column)
+        stated, masked, unit = unmask(column)
         if given is column or not (unit or u.one).is_equivalent(self.unit or u.one):
             return
-        lowered = self.thresholds < self._convert(own, unit) * (1 - 1e-6)
+        lowered = self.thresholds < self._convert(stated, unit) * (1 - 1e-6)
         if (
             lowered
             & (True if masked is None else ~masked)
             & (True if self.used is None else self.used)
         ).any():
-            warnings.warn(
-                "the threshold is below the table's own, under which bursts are missing, so the "
-                "counts will be too flat; read the file again with the lower threshold",
+            warn(
                 DataWarning,
-                stacklevel=5,
+                "threshold_below_table",
+                "the threshold is below the table's own, under which bursts are missing, so the "
+                "counts will be too flat",
+                "read the file again with the lower threshold",
             )
 
     def _open_table(
@@ -171,23 +172,23 @@ class _Source:
     ) -> tuple[Any, Any]:
         name = self.column = column_name(table, value or counted_column(table))
         if logarithm_in(name):
-            warnings.warn(
-                f"the column {name!r} seems to hold logarithms, but is counted as it stands; "
-                f"read_catalog(table, value={name!r}) counts what they are the logarithms of",
+            warn(
                 DataWarning,
-                stacklevel=5,
+                "logarithms_counted",
+                f"the column {name!r} seems to hold logarithms, but is counted as it stands",
+                f"read_catalog(table, value={name!r}) counts what they are the logarithms of",
             )
         if "use" in table.colnames:
             self.used = as_flags(table["use"], "the column 'use'")
-        own = table[f"{name}_threshold"] if f"{name}_threshold" in table.colnames else None
+        stated = table[f"{name}_threshold"] if f"{name}_threshold" in table.colnames else None
         if threshold is None:
-            if own is None or (name != "snr" and len(own) and np.all(unmask(own)[1])):
+            if stated is None or (name != "snr" and len(stated) and np.all(unmask(stated)[1])):
                 raise InputError(
                     f"no threshold for the column {name!r}: give one as an argument or in a "
                     f"column '{name}_threshold', or search for one with select_threshold"
                 )
-            return table[name], own
-        if own is not None and name == "snr":
+            return table[name], stated
+        if stated is not None and name == "snr":
             raise InputError(
                 "the table has its own thresholds, so threshold= cannot be given too; raise "
                 "them with s_cut, or name another column to count with value="
@@ -235,8 +236,7 @@ class _Source:
                 raise InputError(f"the {what} at index {index} is {rule} ({array[index]:g})")
         nan = known & (np.isnan(values) | np.isnan(thresholds))
         if nan.any():
-            message = f"left out {counted(int(nan.sum()), 'NaN value')}"
-            warnings.warn(message, DataWarning, stacklevel=5)
+            warn(DataWarning, "nan_values", f"left out {counted(int(nan.sum()), 'NaN value')}")
         return known & ~nan
 
     def _check_stale_use(self, known: Array) -> None:
@@ -347,19 +347,23 @@ def _apply_selection(source: _Source, options: dict[str, Any]) -> Sample:
     if is_limit is not None or not keep.all():
         sample = sample.select(keep)
     if step is not None and not on_grid(sample.measured, step).all():
-        message = f"resolution is {step:g}, but some values are not multiples of it"
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(
+            DataWarning,
+            "off_resolution",
+            f"resolution is {step:g}, but some values are not multiples of it",
+        )
     return sample
 
 
 def _check_cut_came_first(source: _Source, keep: Array) -> None:
     below = ~keep if source.known is None else ~keep & source.known
     if below.sum() > max(2, 0.05 * keep.sum()):
-        warnings.warn(
-            f"{below.sum()} rounded values lie below the threshold, so the cut seems to be "
-            "made on the rounded values; if so, set cut_after_rounding=True",
+        warn(
             DataWarning,
-            stacklevel=5,
+            "cut_after_rounding",
+            f"{below.sum()} rounded values lie below the threshold, so the cut seems to be made "
+            "on the rounded values",
+            "if so, set cut_after_rounding=True",
         )
 
 
@@ -373,11 +377,11 @@ def _check_noise(sample: Sample) -> None:
             f"unless every threshold is above {NOISE_REACH:g} sigma"
         )
     if sigmas < 6:
-        warnings.warn(
+        warn(
+            ReliabilityWarning,
+            "noisy_threshold",
             f"a threshold is only {sigmas:.3g} times the noise; below 6 sigma the noise "
             "correction depends on the counts of far fainter bursts",
-            ReliabilityWarning,
-            stacklevel=4,
         )
 
 

@@ -13,10 +13,10 @@ import astropy.units as u
 
 from .._core import checks as check
 from .._core.display import printable
+from .._core.notes import noting
 from ..exceptions import CatalogWarning, DataWarning, InputError, ReliabilityWarning
-from ..io.catalog.provenance import recall, remember
+from ..io.catalog.provenance import recall_notes, remember_notes
 from ..report.analysis import analyze
-from ..report.runner import noting
 from ..report.writers.export import as_json
 from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number
 from .injections import add_injection_options, injection_options
@@ -169,7 +169,7 @@ def run(args: Namespace) -> str:
         table = read_bursts(
             args, args.files, survey_name(args.survey), value=args.value, units=units
         )
-    remember(table, "notes", [*recall(table.meta, "notes"), *notes])
+    remember_notes(table, [*recall_notes(table.meta), *notes])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)  # the summary has these too
         options |= injection_options(args)

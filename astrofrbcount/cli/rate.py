@@ -1,12 +1,12 @@
 """``astrofrbcount rate``."""
 
 import argparse
-import warnings
 from argparse import Namespace
 
 import astropy.units as u
 
 from .._core.checks import JY_MS
+from .._core.notes import ignoring
 from ..exceptions import InputError
 from ..inference.slope import fit_slope
 from ..report.writers.export import as_json
@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: Namespace) -> str:
     from ..population import all_sky_rate  # slow to import
-    from ..report.sky import rate_as_dict
+    from ..report.sections.base import rate_as_dict
 
     if args.name and args.survey:
         raise InputError("name the survey once, with or without --survey")
@@ -71,13 +71,12 @@ def run(args: Namespace) -> str:
     if not args.catalog and any(getattr(args, name) is not None for name in reading):
         raise InputError("the options for reading need --catalog; they affect only the slope")
     name = survey_name(args.name or args.survey)
-    if name is None and (missing := ["--n"] * (args.n is None) + missing_flags(args)):
+    if name is None and (missing := (["--n"] if args.n is None else []) + missing_flags(args)):
         raise InputError(f"name a survey, or else give {', '.join(missing)}")
     alpha = args.alpha
     if args.catalog:
         key = None if name is None else get_survey(name).name
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "(?s).*labels bursts and does not filter")
+        with ignoring("survey_does_not_filter"):
             table = read_bursts(args, args.catalog, key)
         alpha = fit_slope(table if key is None else table[table["survey"] == key])
     rate = all_sky_rate(

@@ -1,7 +1,6 @@
 """``astrofrbcount sky``."""
 
 import argparse
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -13,11 +12,11 @@ from astropy.table import QTable
 
 from .._core import checks as check
 from .._core.display import listing, printable
+from .._core.notes import Note, ignoring, noting, warn
 from ..exceptions import DataWarning, InputError
 from ..io.ancillary.several_surveys import read_surveys
 from ..io.ancillary.survey_file import is_yaml
 from ..io.catalog.provenance import plain, recall
-from ..report.runner import noting
 from ..report.writers.export import as_json
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.names import canonical_names
@@ -112,13 +111,13 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
     if not (catalogs := [file for file in files if not is_yaml(file)]):
         raise InputError("a YAML file holds no bursts; give their catalogue too")
     described = {file: register_survey(file, overwrite=True) for file in files if is_yaml(file)}
-    own = [survey.name for survey in described.values()]
+    described_names = [survey.name for survey in described.values()]
     table, surveys = read_surveys(catalogs, described)
-    if twice := set(own) & {survey.name for survey in surveys.values()}:
+    if twice := set(described_names) & {survey.name for survey in surveys.values()}:
         raise InputError(f"{listing(twice)} is described by both a YAML file and a zdm file")
     labels = table["survey"].astype(object)
-    for name in dict.fromkeys([*labels[table["use"]], *own]):
-        if name not in surveys or name in own:
+    for name in dict.fromkeys([*labels[table["use"]], *described_names]):
+        if name not in surveys or name in described_names:
             survey = get_survey(name)
             label = name if survey.label in surveys else survey.label
             surveys[label], labels[labels == name] = survey, label
@@ -146,11 +145,11 @@ def calibrated_only(table: QTable, surveys: dict[str, Survey]) -> tuple[QTable, 
     }
     if not kept or len(kept) == len(surveys):
         return table, surveys
-    warnings.warn(
+    warn(
+        DataWarning,
+        "slope_only_surveys",
         "with no beam or no fluence threshold, these give a slope but no rate, and are not in the "
         f"model: {listing(label for label in surveys if label not in kept)}",
-        DataWarning,
-        stacklevel=2,
     )
     return table[np.isin(table["survey"], list(kept))], kept
 
@@ -167,11 +166,15 @@ def run(args: Namespace) -> str:
     with noting(notes):
         selection = selection_options(args)
         table, surveys = read_sky(args, args.files)
-        own = own_slopes(table, surveys, args.seed, selection, notes)
+        slopes = own_slopes(table, surveys, args.seed, selection, notes)
         if (left_out := np.count_nonzero(~table["use"])) > 0:
             notes.append(
-                f"{left_out} of the files' {len(table)} bursts are left out by a threshold or a "
-                "cut; the command analyze lists the reasons"
+                Note(
+                    "bursts_left_out",
+                    f"{left_out} of the files' {len(table)} bursts are left out by a threshold or "
+                    "a cut",
+                    "the command analyze lists the reasons",
+                )
             )
         table, surveys = calibrated_only(table, surveys)
         fit = fit_sky_counts(
@@ -190,12 +193,11 @@ def run(args: Namespace) -> str:
     hidden = ("command", "json", "output", "overwrite", "seed")
     options = {k: v for k, v in vars(args).items() if v is not None and k not in hidden}
     report = SkyReport(
-        fit, args.model, own, notes, recall(table.meta, "inputs"), plain(options), args.seed
+        fit, args.model, slopes, notes, recall(table.meta, "inputs"), plain(options), args.seed
     )
     text = as_json(report.to_dict()) if args.json else str(report)
     if args.output is not None:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*break")  # the notes have these
+        with ignoring("break_not_calibrated", "break_not_located"):  # the summary says so
             page = report.write(Path(args.output), args.overwrite)
         text += "" if args.json else f"\n\nReport: {printable(page)}"
     return text

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._core import checks as check
+from .._core.notes import warn
 from ..exceptions import InputError, ReliabilityWarning
 from ..io.ancillary.samples import read_sample
 from ..io.formats import split_sheet
@@ -68,19 +68,23 @@ def add_beam_options(parser: Any) -> None:
 
 def beam_option(args: Namespace, survey: Survey | None) -> Beam | u.Quantity | None:
     """Return the beam that the options give. What they leave out stays as the survey has it."""
-    own = None if survey is None else survey.beam
+    survey_beam = None if survey is None else survey.beam
     given = {name: x for name in ("fwhm", "n_beams") if (x := getattr(args, name)) is not None}
     if not given:
         return args.field_of_view
     if args.field_of_view is not None:
         raise InputError("give --fwhm and --n-beams, or --field-of-view, but not both")
-    if isinstance(own, GaussianBeam | AiryBeam):
-        return replace(own, **given)
+    if isinstance(survey_beam, GaussianBeam | AiryBeam):
+        return replace(survey_beam, **given)
     if args.fwhm is None:
         raise InputError("--n-beams needs --fwhm")
-    if survey is not None and own is not None and args.n_beams is None:
-        message = f"--fwhm replaces all the beams of {survey.label} by one; give --n-beams for more"
-        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    if survey is not None and survey_beam is not None and args.n_beams is None:
+        warn(
+            ReliabilityWarning,
+            "beams_replaced",
+            f"--fwhm replaces all the beams of {survey.label} by one",
+            "give --n-beams for more",
+        )
     return GaussianBeam(**given)
 
 

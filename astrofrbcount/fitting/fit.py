@@ -269,3 +269,8 @@ def fit(problem: Problem, hints: SearchHints | None = None) -> Fit:
         return found
     shift = found.log_likelihood - height  # from the likelihood on cells to the exact one
     return replace(found, break_profile=[(value + shift, at) for value, at in tried])
+
+
+def fit_of(result: Any) -> Any:
+    """Return the `Fit` behind a public result, for its report and its figures."""
+    return result._fit

@@ -1,6 +1,5 @@
 """Compare the power law with curved models."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from astropy.table import MaskedColumn, QTable
 from .._core import checks as check
 from .._core.display import Printable, UpperBound, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.notes import warn
 from .._core.sample import Sample
 from .._core.types import Array, Data, Driver, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
@@ -57,38 +57,48 @@ class ModelComparison(Printable):
     _fits: dict[str, "SampleFit"] = field(kw_only=True)
     _n_mc_samples: int = field(kw_only=True)
 
-    def _pvalue(self, row: int, name: str) -> float | None:
-        """Return a p-value of the table, marked as a bound if no replicate reached it."""
-        if (pvalue := self.table[name][row]) is np.ma.masked:
-            return None
-        return (UpperBound if pvalue <= 1 / (self._n_mc_samples + 1) else float)(pvalue)
-
-    def _rows(self) -> list[list[str]]:
-        rows = [["model", "ln L", "AIC", "BIC", "p-value", "p of fit", "parameters"]]
-        for row in self.table:
-            fit = self._fits[row["model"]].as_quoted()
-            text = ", ".join(
-                f"{name} = {value:.4g}"
-                for name, value in fit.quoted().items()
-                if name not in fit.family.amplitudes
-            )
-            rows.append(
-                [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
-                + [
-                    "" if (p := self._pvalue(row.index, name)) is None else format_p(p)
-                    for name in ("pvalue", "fit_pvalue")
-                ]
-                + [text + (" (the power law itself)" if row["at_power_law"] else "")]
-            )
-        return rows
-
-    def _title(self) -> str:
-        return f"Models of {self.n} bursts. Null hypothesis: {self.null_hypothesis}"
-
     def __str__(self) -> str:
         return "\n".join(
-            [self._title(), *(f"  {line}" for line in columns(self._rows(), left=(0, 6)))]
+            [
+                comparison_title(self),
+                *(f"  {line}" for line in columns(comparison_rows(self), left=(0, 6))),
+            ]
         )
+
+
+def table_pvalue(comparison: ModelComparison, row: int, name: str) -> float | None:
+    """Return a p-value of the table, marked as a bound if no replicate reached it."""
+    if (pvalue := comparison.table[name][row]) is np.ma.masked:
+        return None
+    return (UpperBound if pvalue <= 1 / (comparison._n_mc_samples + 1) else float)(pvalue)
+
+
+def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
+    rows = [["model", "ln L", "AIC", "BIC", "p-value", "p of fit", "parameters"]]
+    for row in comparison.table:
+        fit = comparison._fits[row["model"]].as_quoted()
+        text = ", ".join(
+            f"{name} = {value:.4g}"
+            for name, value in fit.quoted().items()
+            if name not in fit.family.amplitudes
+        )
+        rows.append(
+            [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
+            + [
+                "" if (p := table_pvalue(comparison, row.index, name)) is None else format_p(p)
+                for name in ("pvalue", "fit_pvalue")
+            ]
+            + [text + (" (the power law itself)" if row["at_power_law"] else "")]
+        )
+    return rows
+
+
+def comparison_title(comparison: ModelComparison) -> str:
+    return f"Models of {comparison.n} bursts. Null hypothesis: {comparison.null_hypothesis}"
+
+
+def compared_fits(comparison: ModelComparison) -> dict[str, "SampleFit"]:
+    return comparison._fits
 
 
 def compare_models(
@@ -203,7 +213,7 @@ def compare_fits(
                 for fit in fits.values()
             ]
         except InputError as error:
-            warnings.warn(f"some p-values are left out: {error}", DataWarning, stacklevel=3)
+            warn(DataWarning, "pvalues_left_out", f"some p-values are left out: {error}")
     log_likelihood = null.log_likelihood + gain
     table = QTable(
         {

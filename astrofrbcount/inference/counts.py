@@ -1,6 +1,5 @@
 """Fit any model of the counts, with errors that a paper can quote."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core import checks as check
 from .._core.display import Printable, Row, as_row, describe, quote
+from .._core.notes import Note, warn
 from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
@@ -93,7 +93,7 @@ class CountsFit(Printable):
         if parameter == "rate" and parameter not in names:
             if self.rate is None:
                 raise InputError("a rate needs the exposure")
-            edges = self._band(np.array(self._fit.highest_threshold), confidence_level)
+            edges = counts_band(self, np.array(self._fit.highest_threshold), confidence_level)
             return family.as_counts(float(edges[0])), family.as_counts(float(edges[1]))
         check.choice(parameter, "parameter", names)
         if self._slope is not None and parameter == "alpha":
@@ -127,20 +127,14 @@ class CountsFit(Printable):
         family, values = self._fit.family, self._fit.hints.values
         at = family.as_x(x)
         if not self._fit.dataset.of_s and ((at < values[0] / 2) | (at > values[-3])).any():
-            warnings.warn(
+            warn(
+                ReliabilityWarning,
+                "band_extrapolated",
                 "the band is an extrapolation below the threshold and beyond the brightest few "
                 "bursts, and may not cover there",
-                ReliabilityWarning,
-                stacklevel=2,
             )
-        low, high = self._band(at, confidence_level, differential)
+        low, high = counts_band(self, at, confidence_level, differential)
         return family.as_counts(low[()]), family.as_counts(high[()])
-
-    def _band(self, x: Array, level: float, differential: bool = False) -> tuple[Array, Array]:
-        name = "log_density" if differential else "log_above"
-        log_x = np.log(x).ravel()
-        low, high = self._fit.band(lambda law: getattr(law, name)(log_x), level)
-        return low.reshape(x.shape), high.reshape(x.shape)
 
     @property
     def free_parameters(self) -> tuple[str, ...]:
@@ -165,15 +159,6 @@ class CountsFit(Printable):
         """
         return self._fit.log_likelihood_at(parameters)
 
-    def _rows(self, level: float = ONE_SIGMA) -> list[Row]:
-        rows = []
-        for name, value in (self.parameters | {"rate": self.rate}).items():
-            if value is not None:
-                known = name != "rate" or self._fit.replicates
-                ends = self.confidence_interval(name, level) if known else [value * np.nan] * 2
-                rows.append(as_row(name, value, ends))
-        return rows
-
     def to_table(self, confidence_level: float = ONE_SIGMA) -> QTable:
         """Return the parameters and their intervals.
 
@@ -190,7 +175,7 @@ class CountsFit(Printable):
         """
         meta = {"model": self._label, "n": self.n, "confidence_level": float(confidence_level)}
         table = QTable(
-            rows=self._rows(confidence_level) or None,
+            rows=counts_rows(self, confidence_level) or None,
             names=("parameter", "value", "lower", "upper", "unit"),
             meta=meta | {"log_likelihood": self.log_likelihood, "method": self.method},
         )
@@ -208,14 +193,36 @@ class CountsFit(Printable):
         ]
 
     def __str__(self) -> str:
-        rows = [(row[0], quote(row)) for row in self._rows()]
+        rows = [(row[0], quote(row)) for row in counts_rows(self)]
         rows += self._hidden()
-        rows += [
-            ("x", "s = value / threshold, for each burst's own threshold")
-        ] * self._fit.of_ratios
+        if self._fit.of_ratios:
+            rows += [("x", "s = value / threshold, for each burst's own threshold")]
         rows += [("ln L", f"{self.log_likelihood:.3f}")]
         rows += [("n", f"{self.n} ({self.n_ignored} ignored)"), ("method", self.method)]
         return describe(f"Model: {self._label}, with 68% intervals", rows)
+
+
+def counts_band(
+    result: CountsFit, x: Array, level: float, differential: bool = False
+) -> tuple[Array, Array]:
+    name = "log_density" if differential else "log_above"
+    log_x = np.log(x).ravel()
+    low, high = result._fit.band(lambda law: getattr(law, name)(log_x), level)
+    return low.reshape(x.shape), high.reshape(x.shape)
+
+
+def counts_rows(result: CountsFit, level: float = ONE_SIGMA) -> list[Row]:
+    rows = []
+    for name, value in (result.parameters | {"rate": result.rate}).items():
+        if value is not None:
+            known = name != "rate" or result._fit.replicates
+            ends = result.confidence_interval(name, level) if known else [value * np.nan] * 2
+            rows.append(as_row(name, value, ends))
+    return rows
+
+
+def fitted_exposure(result: CountsFit) -> Scalar | None:
+    return result._exposure
 
 
 def fit_counts(
@@ -302,11 +309,11 @@ def fit_counts(
     fit = fit_model(resolve_model(model, sample.common_threshold), sample, exposure)
     warn_if_rounded(sample)
     if fit.of_ratios and sample.unit is not None:
-        warnings.warn(
-            "the thresholds differ, so the model and its rate are of s = value / threshold; to "
-            f"describe the values, give a model whose scale is in {sample.unit}",
+        warn(
             DataWarning,
-            stacklevel=2,
+            "model_of_ratio",
+            "the thresholds differ, so the model and its rate are of s = value / threshold",
+            f"to describe the values, give a model whose scale is in {sample.unit}",
         )
     driver = Driver(rng=check.generator(rng), executor=executor, progress=progress)
     label = label_of(model) if isinstance(model, str) else fit.problem.family.label
@@ -336,7 +343,7 @@ def calibrated(
         slope = slope if groups is None else resampled(slope, groups, n_mc_samples, **driver)
         method += "; for the slope: " + slope.method.rpartition("; ")[2]
     for doubt in doubts_of_intervals(fit, sample.n, n_mc_samples) if slope is None else ():
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=3)
+        warn(ReliabilityWarning, doubt)
     rate = float(np.exp(fit.law.log_above(np.log(fit.highest_threshold))))
     return CountsFit(
         fit.model(),
@@ -353,7 +360,7 @@ def calibrated(
     )
 
 
-def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[str]:
+def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[Note]:
     """Return a warning, if simulations do not vouch for a curved model's intervals."""
     problem, doubt = fit.problem, None
     if n_mc_samples < FEWEST_REPLICATES:
@@ -370,4 +377,8 @@ def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[str]:
         doubt = f"with a sharp break and under {_ENOUGH_FOR_A_BREAK} bursts, {_NARROW}"
     elif fit.family.is_mixture and n < _ENOUGH_FOR_A_MIXTURE:
         doubt = f"with a mixture and under {_ENOUGH_FOR_A_MIXTURE} bursts, {_NARROW}"
-    return [] if doubt is None else [f"the intervals may not cover: {doubt}"]
+    return (
+        []
+        if doubt is None
+        else [Note("intervals_may_not_cover", f"the intervals may not cover: {doubt}")]
+    )

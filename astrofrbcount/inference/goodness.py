@@ -1,6 +1,5 @@
 """Test whether a power law, or any other model, fits."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +10,7 @@ import numpy as np
 from .._core import checks as check
 from .._core.display import Printable, counted, describe, format_p
 from .._core.montecarlo import Task, simulate, simulated_pvalue
+from .._core.notes import warn
 from .._core.sample import Sample, on_grid
 from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope, saturation_level
@@ -200,7 +200,7 @@ def goodness_of_model(
     else:
         if fit.has_free_break and sample.n < _ENOUGH_TO_TEST_A_BREAK:
             message = f"with a free break and only {sample.n} bursts, the goodness of fit"
-            warnings.warn(f"{message} rejects too seldom", ReliabilityWarning, stacklevel=3)
+            warn(ReliabilityWarning, "weak_test_of_break", f"{message} rejects too seldom")
         drawn = fit.drawn_with(saturation=saturation, keeps_values=True)
         null = drawn.simulate(drawn.distances(name), n_mc_samples, driver)
     result = _result(name, observed, null, sample, fit.hints.alpha)
@@ -225,11 +225,11 @@ def _without_ends(sample: Sample) -> Sample:
     inside = (sample.log_s > 0) & (sample.values < sample.upper_limits * (1 - sample.tolerance))
     if inside.all():
         return sample
-    warnings.warn(
+    warn(
+        DataWarning,
+        "at_threshold",
         f"left out {counted(int((~inside).sum()), 'burst')} exactly at the threshold or at s_max, "
         "where the Anderson-Darling statistic is infinite, and refitted",
-        DataWarning,
-        stacklevel=3,
     )
     return sample.select(inside)
 

@@ -1,6 +1,5 @@
 """Test a slope against a given one, and slopes against each other."""
 
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ from .._core import checks as check
 from .._core.columns import per_row
 from .._core.display import Printable, UpperBound, counted, describe, format_p, listing, printable
 from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.notes import warn
 from .._core.sample import EUCLIDEAN
 from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Effects, Selection, prepare
@@ -255,10 +255,9 @@ def compare_slopes(
             + (f"; {too_small}" if skipped else "")
         )
     if skipped:
-        warnings.warn(f"left out of the comparison: {too_small}", DataWarning, stacklevel=2)
+        warn(DataWarning, "small_groups", f"left out of the comparison: {too_small}")
     if unlabelled := sample.n - sum(group.n for group in groups.values()):
-        message = f"left out {counted(unlabelled, 'burst')} with no group"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(DataWarning, "no_group", f"left out {counted(unlabelled, 'burst')} with no group")
     driver, days = Driver(rng=rng, executor=executor, progress=progress), None
     if resample_by is not None:
         codes = np.full(len(per_row(data, resample_by, "resample_by")), -1)
@@ -266,9 +265,9 @@ def compare_slopes(
             data, sample, resample_by, "resample_by"
         )[0]
         days = [samples[label].pick(codes) for label in fits]
-        for label, own in zip(fits, days, strict=True):
+        for label, group_days in zip(fits, days, strict=True):
             fits[label] = resampled(
-                fits[label], checked_groups(own), min(n_mc_samples, 9999), **driver
+                fits[label], checked_groups(group_days), min(n_mc_samples, 9999), **driver
             )
     result = compare_fits(fits, n_mc_samples, days, **driver)
     return replace(result, n_ignored=sample.n + sample.n_ignored - result.n)
@@ -320,11 +319,14 @@ def _resampled_pvalue(
     alpha = fit_common_slope(*likelihoods).alpha
     if alpha >= 0:
         raise FitError("a resampled comparison needs a negative overall slope")
-    parts, sizes = [slope_terms(own, alpha) for own in likelihoods], [len(own) for own in days]
+    parts, sizes = (
+        [slope_terms(of_group, alpha) for of_group in likelihoods],
+        [len(of_group) for of_group in days],
+    )
 
     def terms(z: Array) -> tuple[Array, Array, Array]:
         pieces = zip(parts, np.split(z, np.cumsum(sizes)[:-1]), strict=True)
-        value, first, second = np.hstack([part(own) for part, own in pieces])
+        value, first, second = np.hstack([part(of_group) for part, of_group in pieces])
         return value, first, second
 
     null = regress(terms, np.ones((sum(sizes), 1)), alpha)

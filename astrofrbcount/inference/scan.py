@@ -13,7 +13,7 @@ from .._core.validation import Effects, prepare, require_slope
 from ..exceptions import FitError, InputError, TooFewBurstsError
 from ..stats import exact
 from ..stats.numerics import tail_totals
-from .slope import SlopeFit, fit_sample, warn_if_rounded
+from .slope import SlopeFit, fit_sample, slope_quantile, warn_if_rounded
 
 #: Under selection effects each row is a numerical fit, so the default scan has this many.
 _MOST_FITS = 40
@@ -160,7 +160,7 @@ def _scan_with_effects(
                 informative = fit_sample(
                     raised.select(np.arange(raised.n) != raised.log_s.argmin())
                 )
-            slopes[:, i] = informative.alpha, fit.alpha_ml, *informative._quantile(tails)
+            slopes[:, i] = informative.alpha, fit.alpha_ml, *slope_quantile(informative, tails)
         except (TooFewBurstsError, FitError):
             continue
     return n, slopes

@@ -1,6 +1,5 @@
 """Fit the slope."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
@@ -11,6 +10,7 @@ from scipy import special
 from .._core import checks as check
 from .._core.display import Printable, describe
 from .._core.montecarlo import simulate
+from .._core.notes import warn
 from .._core.sample import ONE_SIGMA, Sample
 from .._core.types import Array, Curve, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import prepare, require_slope
@@ -77,41 +77,6 @@ class SlopeFit(Printable):
         """The degrees of freedom of an error from resampled groups."""
         return max((self._groups or 0) - 1, 1)
 
-    def _quantile(self, q: Any, method: str | None = None) -> Any:
-        """Return quantiles of the slope's confidence distribution."""
-        method = method or self._methods[0]
-        if method == "profile":
-            return np.vectorize(self._profile.quantile)(q)
-        if method == "bootstrap":
-            # Student's t allows for the error itself being estimated from few groups.
-            reach = self.stderr * special.stdtrit(self._freedom, q)
-            if self._profile.any_sign:
-                return self.alpha_ml + reach
-            return self.alpha_ml * np.exp(reach / self.alpha_ml)
-        scale = self.alpha / self.alpha_ml if method == "paper" else 1.0
-        return scale * exact.slope_quantile(q, self._shape or 0, self._likelihood.total)
-
-    @property
-    def _decimals(self) -> int:
-        """How many decimals it takes to show the error."""
-        return 2 if self.stderr >= 0.05 else 3 if self.stderr >= 0.005 else 4
-
-    def _in_latex(self) -> str:
-        """Return the slope and its 68% interval, as both a table and a figure quote them."""
-        (low, high), alpha, places = self._interval(), self.alpha, self._decimals
-        return f"{alpha:.{places}f}^{{{high - alpha:+.{places}f}}}_{{{low - alpha:+.{places}f}}}"
-
-    def _resampled_pvalue(self, alpha: float) -> float:
-        """Return the level at which the bootstrap interval just leaves this slope out."""
-        distance = alpha - self.alpha_ml
-        if not self._profile.any_sign:
-            distance = self.alpha_ml * np.log(alpha / self.alpha_ml)
-        return float(2 * special.stdtr(self._freedom, -abs(distance) / self.stderr))
-
-    def _interval(self, level: float = ONE_SIGMA, method: str | None = None) -> tuple[float, float]:
-        low, high = (float(self._quantile(q, method)) for q in check.tails(level))
-        return low, high
-
     def confidence_interval(
         self, confidence_level: float = ONE_SIGMA, *, method: str | None = None
     ) -> tuple[float, float]:
@@ -137,7 +102,7 @@ class SlopeFit(Printable):
         method = check.choice(method or self._methods[0], "for this fit, method", self._methods)
         if method == "profile":
             warn_if_few(self._likelihood.sample, "the profile-likelihood interval")
-        return self._interval(confidence_level, method)
+        return slope_interval(self, confidence_level, method)
 
     def log_likelihood_function(self, alpha: Any) -> Any:
         """Return the log-likelihood at any slope; a plain callable for emcee or dynesty.
@@ -193,7 +158,7 @@ class SlopeFit(Printable):
         return posterior
 
     def __str__(self) -> str:
-        low, high = self._interval()
+        low, high = slope_interval(self)
         return describe(
             "Slope of the cumulative counts, N(>F) ~ F^alpha",
             [
@@ -206,20 +171,69 @@ class SlopeFit(Printable):
         )
 
 
+def slope_quantile(fit: SlopeFit, q: Any, method: str | None = None) -> Any:
+    """Return quantiles of the slope's confidence distribution."""
+    method = method or fit._methods[0]
+    if method == "profile":
+        return np.vectorize(fit._profile.quantile)(q)
+    if method == "bootstrap":
+        # Student's t allows for the error itself being estimated from few groups.
+        reach = fit.stderr * special.stdtrit(fit._freedom, q)
+        if fit._profile.any_sign:
+            return fit.alpha_ml + reach
+        return fit.alpha_ml * np.exp(reach / fit.alpha_ml)
+    scale = fit.alpha / fit.alpha_ml if method == "paper" else 1.0
+    return scale * exact.slope_quantile(q, fit._shape or 0, fit._likelihood.total)
+
+
+def decimals(fit: SlopeFit) -> int:
+    """How many decimals it takes to show the error."""
+    return 2 if fit.stderr >= 0.05 else 3 if fit.stderr >= 0.005 else 4
+
+
+def in_latex(fit: SlopeFit) -> str:
+    """Return the slope and its 68% interval, as both a table and a figure quote them."""
+    (low, high), alpha, places = slope_interval(fit), fit.alpha, decimals(fit)
+    return f"{alpha:.{places}f}^{{{high - alpha:+.{places}f}}}_{{{low - alpha:+.{places}f}}}"
+
+
+def resampled_pvalue(fit: SlopeFit, alpha: float) -> float:
+    """Return the level at which the bootstrap interval just leaves this slope out."""
+    distance = alpha - fit.alpha_ml
+    if not fit._profile.any_sign:
+        distance = fit.alpha_ml * np.log(alpha / fit.alpha_ml)
+    return float(2 * special.stdtr(fit._freedom, -abs(distance) / fit.stderr))
+
+
+def slope_interval(
+    fit: SlopeFit, level: float = ONE_SIGMA, method: str | None = None
+) -> tuple[float, float]:
+    low, high = (float(slope_quantile(fit, q, method)) for q in check.tails(level))
+    return low, high
+
+
+def resampled_groups(fit: SlopeFit) -> float | None:
+    """Return the effective number of groups that its error is from, if it is from any."""
+    return fit._groups
+
+
 def warn_if_few(sample: Sample, what: str) -> None:
     """Say so where a large-sample approximation rests on too few bursts."""
     informative = np.ones(sample.n, bool) if sample.is_limit is None else ~sample.is_limit
     if sample.resolution is not None:
         informative &= sample.beyond_first_bin
     if informative.sum() < FEW_BURSTS:
-        message = f"{what} is only approximate with so few bursts ({informative.sum()} informative)"
-        warnings.warn(message, ReliabilityWarning, stacklevel=3)
+        warn(
+            ReliabilityWarning,
+            "few_bursts",
+            f"{what} is only approximate with so few bursts ({informative.sum()} informative)",
+        )
 
 
 def warn_if_rounded(sample: Sample, slope_only: bool = False) -> None:
     """Say so where the values seem to be rounded, and no resolution was given."""
     if message := undeclared_rounding(sample, slope_only):
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(DataWarning, message)
 
 
 def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
@@ -267,18 +281,19 @@ def checked_groups(groups: Array) -> Array:
     if count < 2:
         raise InputError("resample_by puts all the bursts in one group; at least two are needed")
     if weight < FEW_GROUPS:
-        warnings.warn(
-            f"too few groups for a reliable bootstrap: {count}, with the weight of "
-            f"{weight:.1f} equal ones, where {FEW_GROUPS} are needed",
+        warn(
             ReliabilityWarning,
-            stacklevel=3,
+            "few_groups",
+            f"too few groups for a reliable bootstrap: {count}, with the weight of {weight:.1f} "
+            f"equal ones, where {FEW_GROUPS} are needed",
         )
     elif count > 0.9 * len(groups):
-        warnings.warn(
-            "resample_by gives nearly every burst a group of its own, which allows for no "
-            "dependence; group_by_gaps (--resample-gap) makes groups from times",
+        warn(
             ReliabilityWarning,
-            stacklevel=3,
+            "singleton_groups",
+            "resample_by gives nearly every burst a group of its own, which allows for no "
+            "dependence",
+            "group_by_gaps (--resample-gap) makes groups from times",
         )
     return groups
 

@@ -1,6 +1,5 @@
 """Search for the value at which a power law starts."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,6 +12,7 @@ from .._core import checks as check
 from .._core.columns import as_table, column_name, counted_column, unmask
 from .._core.display import Printable, describe, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
+from .._core.notes import Note, warn
 from .._core.sample import MIN_BURSTS, ONE_SIGMA, Sample
 from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
@@ -20,7 +20,10 @@ from ..exceptions import FitError, InputError, ReliabilityWarning
 from ..stats import exact, search
 from .slope import warn_if_rounded
 
-TOO_WIDE = "the threshold search's 68% interval errs on the safe side, and covers up to 73%"
+TOO_WIDE = Note(
+    "threshold_interval_wide",
+    "the threshold search's 68% interval errs on the safe side, and covers up to 73%",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,18 +97,10 @@ class ThresholdSelection(Printable):
             The flat end.
         """
         if self._resampled is None:
-            warnings.warn(f"this interval is {self.method}", ReliabilityWarning, stacklevel=2)
+            warn(ReliabilityWarning, "threshold_not_resampled", f"this interval is {self.method}")
         elif check.tails(confidence_level)[0] > 0.051:
-            warnings.warn(TOO_WIDE, ReliabilityWarning, stacklevel=2)
-        return self._interval(confidence_level)
-
-    def _interval(self, level: float = ONE_SIGMA) -> tuple[float, float]:
-        tails = check.tails(level)
-        if self._resampled is None:
-            low, high = exact.slope_quantile(tails, self.n - 1, -self.n / self.alpha_ml)
-        else:
-            low, high = np.quantile(self._resampled[:, 1], tails)
-        return float(low), float(high)
+            warn(ReliabilityWarning, TOO_WIDE)
+        return search_interval(self, confidence_level)
 
     def threshold_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Scalar, Scalar]:
         """Return the central range of the thresholds found in the bootstrap.
@@ -126,20 +121,16 @@ class ThresholdSelection(Printable):
         """
         if self._resampled is None:
             raise InputError("the threshold's uncertainty needs a bootstrap: set n_mc_samples")
-        warnings.warn(
-            "this range shows how far the search wanders, and is not a calibrated interval",
+        warn(
             ReliabilityWarning,
-            stacklevel=2,
+            "threshold_range",
+            "this range shows how far the search wanders, and is not a calibrated interval",
         )
-        low, high = self._threshold_range(confidence_level)
+        low, high = threshold_range(self, confidence_level)
         return low * self._scale, high * self._scale
 
-    def _threshold_range(self, level: float = ONE_SIGMA) -> list[float]:
-        assert self._resampled is not None
-        return np.exp(np.quantile(self._resampled[:, 0], check.tails(level))).tolist()
-
     def __str__(self) -> str:
-        low, high = self._interval()
+        low, high = search_interval(self)
         rows = [(name, getattr(self, name)) for name in ("threshold", "s_cut")]
         rows = [(name, f"{value:.6g}") for name, value in rows if value is not None]
         rows += [
@@ -152,6 +143,25 @@ class ThresholdSelection(Printable):
             rows += [("null hypothesis", self.null_hypothesis), ("p-value", format_p(self.pvalue))]
             rows += [("note", TOO_WIDE)]
         return describe("Start of the power law", rows)
+
+
+def search_interval(result: ThresholdSelection, level: float = ONE_SIGMA) -> tuple[float, float]:
+    tails = check.tails(level)
+    if result._resampled is None:
+        low, high = exact.slope_quantile(tails, result.n - 1, -result.n / result.alpha_ml)
+    else:
+        low, high = np.quantile(result._resampled[:, 1], tails)
+    return float(low), float(high)
+
+
+def threshold_range(result: ThresholdSelection, level: float = ONE_SIGMA) -> list[float]:
+    assert result._resampled is not None
+    return np.exp(np.quantile(result._resampled[:, 0], check.tails(level))).tolist()
+
+
+def searched_values(result: ThresholdSelection) -> tuple[Array, Any, int]:
+    """Return the sorted ln of the values over a scale, that scale, and the smallest tail."""
+    return result._ordered, result._scale, result._min_n
 
 
 def _searchable(

@@ -1,7 +1,6 @@
 """Test whether the slope changes with another property of the bursts."""
 
 import re
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, Unpack
@@ -12,6 +11,7 @@ import numpy as np
 from .._core import checks as check
 from .._core.columns import as_covariate, as_table, per_row
 from .._core.display import Printable, counted, describe, format_p, printable
+from .._core.notes import warn
 from .._core.sample import MIN_BURSTS, Sample
 from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
@@ -80,14 +80,6 @@ class SlopeTrend(Printable):
         """What a small p-value rejects."""
         return f"the slope does not depend on {printable(self.column)}"
 
-    def _band(self, x: Array) -> tuple[Array, Array, Array]:
-        """Return the slope at ``x``, and one standard error to either side."""
-        offset = _offset(x, float(getattr(self.pivot, "value", self.pivot)), self.form)
-        design = np.column_stack([np.ones(len(x)), offset])
-        error = np.sqrt(((design @ self._covariance) * design).sum(axis=1))
-        slope = self.alpha * np.exp(self.index * offset)
-        return slope, slope * np.exp(error), slope * np.exp(-error)
-
     def __str__(self) -> str:
         law = "(x/pivot)^index" if self.form == "power" else "exp(index (x - pivot))"
         return describe(
@@ -98,10 +90,32 @@ class SlopeTrend(Printable):
                 ("index", f"{self.index:.4g} +/- {self.index_stderr:.4g}"),
                 ("null hypothesis", self.null_hypothesis),
                 ("D", f"{self.statistic:.4f}"),
-                ("p-value", format_p(self.pvalue) + " (resampled)" * (self.method == "resampled")),
+                (
+                    "p-value",
+                    format_p(self.pvalue) + (" (resampled)" if self.method == "resampled" else ""),
+                ),
                 ("n", f"{self.n} ({self.n_ignored} ignored)"),
             ],
         )
+
+
+def trend_band(trend: SlopeTrend, x: Array) -> tuple[Array, Array, Array]:
+    """Return the slope at ``x``, and one standard error to either side."""
+    offset = _offset(x, float(getattr(trend.pivot, "value", trend.pivot)), trend.form)
+    design = np.column_stack([np.ones(len(x)), offset])
+    error = np.sqrt(((design @ trend._covariance) * design).sum(axis=1))
+    slope = trend.alpha * np.exp(trend.index * offset)
+    return slope, slope * np.exp(error), slope * np.exp(-error)
+
+
+def trend_bursts(trend: SlopeTrend) -> tuple[Sample, Array]:
+    """Return the bursts that were fitted, and each one's value of the column."""
+    return trend._sample, trend._x
+
+
+def is_confounded(trend: SlopeTrend) -> bool:
+    """Return whether the trend cannot be told from a difference between the surveys."""
+    return trend._confounded
 
 
 def _offset(x: Array, pivot: float, form: str) -> Array:
@@ -206,14 +220,20 @@ def slope_trend(
     x = sample.pick(x)
     known = np.isfinite(x)
     if not known.all():
-        message = f"left out {counted(int((~known).sum()), 'burst')} with no {printable(name)}"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(
+            DataWarning,
+            "no_covariate",
+            f"left out {counted(int((~known).sum()), 'burst')} with no {printable(name)}",
+        )
         sample, x = sample.select(known), x[known]
     labels = _labels(table, sample, by)
     enough = np.bincount(labels, sample.log_s > 0)[labels] >= MIN_BURSTS
     if enough.any() and not enough.all():
-        message = f"left out {counted(int((~enough).sum()), 'burst')} of surveys too small to fit"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(
+            DataWarning,
+            "small_surveys",
+            f"left out {counted(int((~enough).sum()), 'burst')} of surveys too small to fit",
+        )
         sample, x, labels = sample.select(enough), x[enough], labels[enough]
     fit = fit_sample(sample)
     warn_if_rounded(sample, slope_only=True)
@@ -234,8 +254,11 @@ def slope_trend(
     else:
         centre = check.number(pivot, "pivot", above=0 if form == "power" else None, unit=unit)
     if sample.n < _FEW:
-        message = f"the trend's p-value is only approximate with so few bursts ({sample.n})"
-        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+        warn(
+            ReliabilityWarning,
+            "few_bursts",
+            f"the trend's p-value is only approximate with so few bursts ({sample.n})",
+        )
     terms, offset = slope_terms(fit._likelihood, fit.alpha_ml), _offset(x, centre, form)
     intercepts = (labels[:, None] == np.unique(labels)).astype(float)
     scaled = (offset - offset.mean()) / offset.std()
@@ -244,11 +267,14 @@ def slope_trend(
         if not _is_default(by):
             raise InputError(f"{name} varies only between the labels of by; by=None ignores those")
         if intercepts.shape[1] > 1:
-            message = f"a trend with {name} cannot be told from a difference between the surveys"
-            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+            warn(
+                ReliabilityWarning,
+                "trend_confounded",
+                f"a trend with {name} cannot be told from a difference between the surveys",
+            )
         intercepts = np.ones((sample.n, 1))
     design = np.column_stack([intercepts, scaled])
-    null, full = (regress(terms, own, fit.alpha_ml) for own in (intercepts, design))
+    null, full = (regress(terms, covariates, fit.alpha_ml) for covariates in (intercepts, design))
     statistic = max(2 * (full.log_likelihood - null.log_likelihood), 0.0)
     pvalue, covariance = exact.wilks_pvalue(statistic), full.covariance
     if resample_by is not None:

@@ -1,7 +1,6 @@
 """`read_catalog`: the steps from files to one burst table."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
 
-from .._core.display import printable
+from .._core.notes import warn
 from .._core.strings import distinct
 from ..exceptions import CatalogError, CatalogWarning, DataWarning
 from .catalog.diagnostics import (
@@ -25,7 +24,7 @@ from .catalog.interpretation import Catalog, interpret
 from .catalog.labels import assign_surveys, find_records, with_recorded_names
 from .catalog.options import Options
 from .catalog.other_columns import other_columns, stack
-from .catalog.provenance import recall, remember
+from .catalog.provenance import recall_notes, remember, remember_notes
 from .catalog.reasons import apply_survey_rules, apply_thresholds, keep_stated_reasons
 from .catalog.repeaters import apply_repeater_policy
 from .catalog.rows import Rows
@@ -141,19 +140,19 @@ def read_catalog(
     parts = _read_rows(catalogs, options)
     others = stack(list(map(other_columns, catalogs, parts)), list(map(len, parts)))
     for catalog in catalogs:
-        for note in recall(catalog.raw.meta, "notes") if catalog.layout.saved else ():
-            notes.note(note)
+        for note in recall_notes(catalog.raw.meta) if catalog.layout.saved else ():
+            notes.note(note.code, note.text, note.advice)
         notes.about(catalog.raw.label).include(catalog.notes)
     rows, others = _find_bursts(_in_one_unit(parts, catalogs), others, catalogs, options, notes)
 
     table = _as_burst_table(rows, others, catalogs[0])
     remember(table, "inputs", inputs)
     remember(table, "options", [vars(options)])
-    remember(table, "notes", list(notes.messages))
+    remember_notes(table, list(notes.messages))
     for message in (message for message, is_warning in notes.messages.items() if is_warning):
-        warnings.warn(printable(message), CatalogWarning, stacklevel=2)
+        warn(CatalogWarning, message)
     for message in pattern_warnings(table, np.asarray(table["use"])):
-        warnings.warn(printable(message), DataWarning, stacklevel=2)
+        warn(DataWarning, message)
     return table
 
 
@@ -179,11 +178,13 @@ def _open_catalogs(
             continue
         last, checksum = catalogs[-1], contents.sha256
         if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
-            last.notes.warn("it is given twice; rows that have no name count twice")
+            last.notes.warn("file_twice", "it is given twice; rows that have no name count twice")
         described = {"file": last.raw.label, "sha256": checksum, "format": last.layout.name}
         inputs.append(described | {"citation": last.citation})
     if n_empty:
-        notes.note(f"there are no candidates in {n_empty} of PRESTO's {len(sources)} files")
+        notes.note(
+            "empty_files", f"there are no candidates in {n_empty} of PRESTO's {len(sources)} files"
+        )
     return catalogs, inputs
 
 
@@ -232,15 +233,15 @@ def _in_one_unit(parts: list[Rows], catalogs: list[Catalog]) -> Rows:
     """Put the catalogues' rows together, in the unit of the first."""
     first, converted = catalogs[0], parts[:1]
     for rows, catalog in zip(parts[1:], catalogs[1:], strict=True):
-        own, wanted = catalog.counted.unit or u.one, first.counted.unit or u.one
-        if catalog.counted.name != first.counted.name or not own.is_equivalent(wanted):
+        stated, wanted = catalog.counted.unit or u.one, first.counted.unit or u.one
+        if catalog.counted.name != first.counted.name or not stated.is_equivalent(wanted):
             raise CatalogError(
                 ", but ".join(
                     f"{c.raw.label} counts {c.counted.name} ({c.counted.unit or 'no unit'})"
                     for c in (first, catalog)
                 )
             )
-        value, threshold = own.to(wanted, rows.value), own.to(wanted, rows.threshold)
+        value, threshold = stated.to(wanted, rows.value), stated.to(wanted, rows.threshold)
         converted.append(replace(rows, value=value, threshold=threshold))
     return Rows.concatenate(converted)
 

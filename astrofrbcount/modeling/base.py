@@ -1,6 +1,5 @@
 """The base class of models of the counts."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -10,6 +9,7 @@ from astropy.modeling import CompoundModel, Fittable1DModel, Model
 
 from .._core import checks as check
 from .._core.columns import unmask
+from .._core.notes import warn
 from .._core.types import Array, Real, Seed, Unit, Values
 from ..exceptions import InputError, ReliabilityWarning
 from .family import CountsFamily, family_of
@@ -37,11 +37,11 @@ class _Distribution:
     def stds(self) -> Any:
         """The errors from the curvature of the likelihood. It warns where they do not cover."""
         if self._doubt_of_stds:
-            warnings.warn(
-                f"errors from the curvature do not cover {self._doubt_of_stds}; "
-                "fit_counts gives intervals that do",
+            warn(
                 ReliabilityWarning,
-                stacklevel=2,
+                "curvature_errors",
+                f"errors from the curvature do not cover {self._doubt_of_stds}",
+                "fit_counts gives intervals that do",
             )
         return Model.stds.fget(self)
 

@@ -78,7 +78,9 @@ class BrokenPowerLawCounts(CountsModel):
     def break_gains(self, log_s: Array, log_breaks: Array) -> Array:
         n, mean = log_s.shape[1], log_s.mean(axis=1, keepdims=True)
         first = np.array([np.searchsorted(*pair) for pair in zip(log_s, log_breaks, strict=True)])
-        nearest, tails = (np.take_along_axis(own, first, 1) for own in (log_s, tail_totals(log_s)))
+        nearest, tails = (
+            np.take_along_axis(array, first, 1) for array in (log_s, tail_totals(log_s))
+        )
         bright = (tails + (n - first) * (nearest - log_breaks)) / n / log_breaks
         return n * _solve(bright.ravel(), (mean / log_breaks).ravel())[0].reshape(first.shape)
 

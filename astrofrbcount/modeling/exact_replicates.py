@@ -47,7 +47,9 @@ class ExactReplicates:
             log_s = self._draw(rng, count)
             statistics = model.sufficient_statistics(log_s, break_candidates(log_s))
             found = model.exact_fit(statistics, self.n, self.threshold)[1]
-            law = self.family.law(self.truth | {key: own[:, None] for key, own in found.items()})
+            law = self.family.law(
+                self.truth | {key: estimates[:, None] for key, estimates in found.items()}
+            )
             below = -np.expm1(law.log_above(log_s + start) - law.log_above(start))
         return DISTANCES[name][1](below)
 

@@ -1,11 +1,11 @@
 """Fit a counts model to unbinned values."""
 
-import warnings
 from typing import Any, ClassVar, Unpack
 
 import astropy.units as u
 import numpy as np
 
+from .._core.notes import warn
 from .._core.types import Data, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, ReliabilityWarning
@@ -93,15 +93,15 @@ class CountsFitter:
         fitted = fit.model(covariance)
         set_scales = [n for n in family.scales if n not in problem.free and family.initial[n] != 1]
         if fit.of_ratios and set_scales:
-            warnings.warn(
-                f"the thresholds differ, so the model describes s = value / threshold, and "
-                f"{set_scales[0]} is a multiple of the threshold; to describe the values, give "
-                "them and the model a unit",
+            warn(
                 DataWarning,
-                stacklevel=2,
+                "model_of_ratio",
+                "the thresholds differ, so the model describes s = value / threshold, and "
+                f"{set_scales[0]} is a multiple of the threshold",
+                "to describe the values, give them and the model a unit",
             )
         if message := undeclared_rounding(fit.sample):
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(DataWarning, message)
         self.fit_info = {
             "log_likelihood": fit.log_likelihood,
             "n": fit.sample.n,
@@ -110,9 +110,15 @@ class CountsFitter:
             "at_bound": at_bound,
         }
         if np.isnan(np.diag(covariance)).sum() > len(at_bound):
-            message = "the likelihood is too flat or uneven at its maximum to give errors"
-            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+            warn(
+                ReliabilityWarning,
+                "flat_likelihood",
+                "the likelihood is too flat or uneven at its maximum to give errors",
+            )
         if (end := family.end_parameter) in at_bound:
-            message = f"{end} ends the counts abruptly, so the curvature gives it no error"
-            warnings.warn(message, ReliabilityWarning, stacklevel=2)
+            warn(
+                ReliabilityWarning,
+                "abrupt_end_of_counts",
+                f"{end} ends the counts abruptly, so the curvature gives it no error",
+            )
         return fitted

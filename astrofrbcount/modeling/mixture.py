@@ -1,6 +1,5 @@
 """The family of a sum of models."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise, permutations
@@ -10,6 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import CompoundModel
 
+from .._core.notes import warn
 from .._core.types import Array, Real, Unit
 from ..exceptions import InputError, ReliabilityWarning
 from ..fitting.dataset import Parameters
@@ -97,21 +97,21 @@ class MixtureFamily(CountsFamily):
         return SumLaw(tuple(p.law(self.of_part(parameters, i)) for i, p in enumerate(self.parts)))
 
     def _split(self, name: str) -> tuple[str, int]:
-        own, _, i = name.rpartition("_")
-        return own, int(i)
+        part_name, _, i = name.rpartition("_")
+        return part_name, int(i)
 
     def derive(self, name: str, parameters: Parameters) -> Real:
-        own, i = self._split(name)
-        return self.parts[i].derive(own, self.of_part(parameters, i))
+        part_name, i = self._split(name)
+        return self.parts[i].derive(part_name, self.of_part(parameters, i))
 
     def solve_for(self, name: str, value: Real, parameters: Parameters) -> Parameters:
-        own, i = self._split(name)
-        solved = self.parts[i].solve_for(own, value, self.of_part(parameters, i))
+        part_name, i = self._split(name)
+        solved = self.parts[i].solve_for(part_name, value, self.of_part(parameters, i))
         return {f"{key}_{i}": value for key, value in solved.items()}
 
     def unit_parameter(self, name: str) -> str:
-        own, i = self._split(name)
-        return f"{self.parts[i].unit_parameter(own)}_{i}"
+        part_name, i = self._split(name)
+        return f"{self.parts[i].unit_parameter(part_name)}_{i}"
 
     @cached_property
     def _exchangeable(self) -> bool:
@@ -167,11 +167,12 @@ class MixtureFamily(CountsFamily):
             with np.errstate(all="ignore"):
                 log_counts = part.law(self.of_part(initial, i)).log_above(np.log(typical))
             if not part.scales and not abs(log_counts) < 40:
-                warnings.warn(
-                    f"the part {part.label} starts too far from the values, so the best fit may be "
-                    f"missed; write it in terms of x / x_0, with a fixed x_0 near {typical:.1g}",
+                warn(
                     ReliabilityWarning,
-                    stacklevel=2,
+                    "poor_start",
+                    f"the part {part.label} starts too far from the values, so the best fit may "
+                    "be missed",
+                    f"write it in terms of x / x_0, with a fixed x_0 near {typical:.1g}",
                 )
 
     def _start(
@@ -192,6 +193,6 @@ class MixtureFamily(CountsFamily):
         return self._join(starts)
 
     def move_reference(self, parameters: Parameters, name: str, reference: float) -> Parameters:
-        own, i = self._split(name)
-        moved = self.parts[i].move_reference(self.of_part(parameters, i), own, reference)
+        part_name, i = self._split(name)
+        moved = self.parts[i].move_reference(self.of_part(parameters, i), part_name, reference)
         return {f"{key}_{i}": value for key, value in moved.items()}

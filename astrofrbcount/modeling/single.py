@@ -85,14 +85,14 @@ class SingleFamily(CountsFamily):
         for name in self.scales:
             if getattr(model, name).unit is None and model._values_unit is None:
                 set_unit(getattr(model, name), unit)
-            own = getattr(model, name).unit or model._values_unit
-            self.factors[name] = self._to_values_unit(own, f"model's {name} is")
+            given = getattr(model, name).unit or model._values_unit
+            self.factors[name] = self._to_values_unit(given, f"model's {name} is")
         #: What to add to ln x for a model that takes x in a unit of its own.
         self.log_stretch = 0.0
         if not self.scales:
-            own = (model.input_units or {}).get(model.inputs[0]) or model._values_unit
-            self.log_stretch = -np.log(self._to_values_unit(own or unit, "model takes x"))
-            if own is None and self._takes_plain_numbers:
+            given = (model.input_units or {}).get(model.inputs[0]) or model._values_unit
+            self.log_stretch = -np.log(self._to_values_unit(given or unit, "model takes x"))
+            if given is None and self._takes_plain_numbers:
                 model._values_unit = unit
         if not self.has_counts and not model._has("break_parameter"):
             self._find_corners()
@@ -129,13 +129,13 @@ class SingleFamily(CountsFamily):
                     if abs(above - below) > 1e-7 + 0.01 * abs(below):
                         self.break_parameter = name
 
-    def _to_values_unit(self, own: Unit, what: str) -> float:
-        if not (own or u.one).is_equivalent(self.unit or u.one):
+    def _to_values_unit(self, given: Unit, what: str) -> float:
+        if not (given or u.one).is_equivalent(self.unit or u.one):
             values = f"are in {self.unit}" if self.unit else "have no unit"
             raise InputError(
-                f"the units do not match: the {what} in {own}, and the values {values}"
+                f"the units do not match: the {what} in {given}, and the values {values}"
             )
-        return (own or u.one).to(self.unit or u.one)
+        return (given or u.one).to(self.unit or u.one)
 
     @cached_property
     def _takes_plain_numbers(self) -> bool:
@@ -175,8 +175,8 @@ class SingleFamily(CountsFamily):
     @cached_property
     def _broadcasts(self) -> bool:
         """Whether the model gives a row for each row of parameters, as most astropy models do."""
-        own = np.array([*self.initial.values()])
-        rows, function = np.stack([own, own * 1.01]), self._log_counts_function
+        initial = np.array([*self.initial.values()])
+        rows, function = np.stack([initial, initial * 1.01]), self._log_counts_function
         scale = self.initial[self.scales[0]] if self.scales else 1.0
         log_x = np.log(scale).clip(-200, 200) + np.array([-0.5, 0.2, 1])
         with suppress(TypeError, ValueError, IndexError), np.errstate(all="ignore"):
@@ -219,8 +219,8 @@ class SingleFamily(CountsFamily):
             return getattr(self.model, self.names[0]).unit or u.one
         with np.errstate(all="ignore"):
             unit = self._with_units(np.ones(1), self._own_arguments).unit
-        own = getattr(self.model, self.names[0]).unit or u.one
-        return own if own.is_equivalent(unit) else unit
+        amplitude_unit = getattr(self.model, self.names[0]).unit or u.one
+        return amplitude_unit if amplitude_unit.is_equivalent(unit) else unit
 
     def adopt_counts_unit(self, unit: u.UnitBase) -> None:
         if self.counts_unit == u.one:

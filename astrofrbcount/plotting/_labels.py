@@ -40,7 +40,7 @@ def _without_unit(name: str, unit: Unit) -> tuple[str, Unit]:
     words = name.split("_")
     for count in (2, 1):
         stem, stated = "_".join(words[:-count]), parse_unit(" ".join(words[-count:]))
-        usual = [own for word, own in _USUAL_UNITS if re.search(word, stem.lower())]
+        usual = [symbol for word, symbol in _USUAL_UNITS if re.search(word, stem.lower())]
         suits = stated is not None and any(map(stated.is_equivalent, [unit] if unit else usual))
         if stem and suits and words[-1] != "min":
             return stem, unit or stated
@@ -53,7 +53,9 @@ def _name_and_unit(column: str | None, unit: Unit) -> tuple[str, Unit]:
     name, unit = _without_unit(name, unit)
     if name.lower() in ("mjd", "arrival_mjd"):
         return "MJD", None
-    kinds = [kind for own, kind in _KINDS.items() if unit is not None and unit.is_equivalent(own)]
+    kinds = [
+        kind for typical, kind in _KINDS.items() if unit is not None and unit.is_equivalent(typical)
+    ]
     if len(name) < 3 and kinds:
         return kinds[0], unit
     if not name:

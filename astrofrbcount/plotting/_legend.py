@@ -1,7 +1,6 @@
 """Put a legend where it covers no data."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -16,6 +15,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 from .._core.display import listing
+from .._core.notes import warn
 from ..exceptions import DataWarning
 from ..surveys.registry import survey_label
 
@@ -35,13 +35,19 @@ def relabelled(texts: list[str], labels: Labels) -> list[str]:
     if isinstance(labels, Mapping) and labels:
         new = {survey_label(old): text for old, text in labels.items()}
         if unknown := [old for old in new if not any(old in text for text in texts)]:
-            message = f"labels has {listing(unknown)}, but the legend has {listing(texts, 8, '; ')}"
-            warnings.warn(message, DataWarning, stacklevel=5)
+            warn(
+                DataWarning,
+                "unknown_label",
+                f"labels has {listing(unknown)}, but the legend has {listing(texts, 8, '; ')}",
+            )
         words = re.compile("|".join(map(re.escape, sorted(new, key=len, reverse=True))))
         return [words.sub(lambda match: new[match[0]], text) for text in texts]
     given = [labels] if isinstance(labels, str) else list(labels or ())
     given += [None] * len(texts)
-    return [old if own is None else own for old, own in zip(texts, given, strict=False)]
+    return [
+        old if replacement is None else replacement
+        for old, replacement in zip(texts, given, strict=False)
+    ]
 
 
 def entries(ax: Axes) -> list[Any]:
@@ -105,8 +111,8 @@ def _place(ax: Axes, legend: Legend, places: Sequence[Any]) -> bool:
 
 def add_legend(ax: Axes, labels: Labels, earlier: list[Any]) -> None:
     """Try the free corners; then make room above the data; then go above the axes."""
-    own = [handle for handle in entries(ax) if not any(handle is other for other in earlier)]
-    for handle, text in zip(own, relabelled([h.get_label() for h in own], labels), strict=True):
+    added = [handle for handle in entries(ax) if not any(handle is other for other in earlier)]
+    for handle, text in zip(added, relabelled([h.get_label() for h in added], labels), strict=True):
         handle.set_label(text or "_hidden")
     if not (handles := entries(ax)):
         return

@@ -1,6 +1,5 @@
 """Axes, colours and line styles that the figures share."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any, NamedTuple, TypeAlias
@@ -11,6 +10,7 @@ from matplotlib.colors import is_color_like, same_color
 from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from .._core.notes import warn
 from ..exceptions import DataWarning
 from ..surveys.registry import survey_label
 from ._labels import literal
@@ -58,7 +58,9 @@ def series(items: Any, colors: Colors = None) -> Iterator[Series]:
     else:
         pairs = [(None, item) for item in (items if isinstance(items, list | tuple) else [items])]
     palette: list[Any] = [] if colors is None else [colors] if is_color_like(colors) else [*colors]
-    palette += [own for own in _COLOURS if not any(same_color(own, other) for other in palette)]
+    palette += [
+        default for default in _COLOURS if not any(same_color(default, other) for other in palette)
+    ]
     for pair, colour, line, marker in zip(pairs, cycle(palette), cycle(_LINES), cycle(_MARKERS)):
         yield Series(*pair, colour, line, marker)
 
@@ -109,8 +111,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, log: str = "", labels: Labels = N
     """Label the axes, make those named in ``log`` logarithmic, and add any legend."""
     earlier = _earlier.pop(ax, _Earlier([]))
     if earlier.xlabel and ("over threshold" in xlabel) != ("over threshold" in earlier.xlabel):
-        message = f"these axes show {earlier.xlabel}, but what was added to them is in {xlabel}"
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(
+            DataWarning,
+            "mixed_axes",
+            f"these axes show {earlier.xlabel}, but what was added to them is in {xlabel}",
+        )
     if limits := [end for end in earlier.ylim if end > 0 or "y" not in log]:
         ax.set_ylim(min(*limits, *ax.get_ylim()), max(*limits, *ax.get_ylim()))
     ax.set(xlabel=xlabel, ylabel=ylabel)

@@ -13,7 +13,7 @@ from .._core.sample import EUCLIDEAN, Sample
 from .._core.types import Array, Data, PerBurst, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import FitError, InputError, TooFewBurstsError
-from ..inference.comparison import ModelComparison
+from ..inference.comparison import ModelComparison, compared_fits
 from ..inference.groups import group_codes
 from ..inference.slope import SlopeFit, fit_sample
 from ._labels import column_label, ratio_label
@@ -197,9 +197,9 @@ def plot_counts(
         if not samples or isinstance(fit, SlopeFit):
             raise InputError("by needs labels, and draws each group's own fit, not a given one")
     fits: dict[Any, SlopeFit] = {}
-    for key, own in samples.items() if fit else ():
+    for key, part in samples.items() if fit else ():
         with suppress(TooFewBurstsError, FitError):  # its bursts are drawn all the same
-            fits[key] = fit if isinstance(fit, SlopeFit) else fit_sample(own)
+            fits[key] = fit if isinstance(fit, SlopeFit) else fit_sample(part)
     return draw_counts(
         ax,
         samples,
@@ -249,7 +249,7 @@ def plot_model_comparison(
     }
     return draw_counts(
         ax,
-        {None: next(iter(result._fits.values())).sample},
+        {None: next(iter(compared_fits(result).values())).sample},
         {},
         models=models,
         colors=colors,

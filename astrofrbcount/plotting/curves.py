@@ -1,6 +1,5 @@
 """What a fit or a model expects of the bursts in a figure, and how it is drawn."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,11 +9,13 @@ import astropy.units as u
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._core.notes import warn
 from .._core.sample import ONE_SIGMA, Sample
 from .._core.types import Array
 from ..exceptions import DataWarning, InputError
-from ..inference.counts import CountsFit
-from ..inference.slope import SlopeFit
+from ..fitting.fit import fit_of
+from ..inference.counts import CountsFit, fitted_exposure
+from ..inference.slope import SlopeFit, in_latex, slope_interval
 from ..stats.laws import Law, PowerLaw, SumLaw
 from ..stats.likelihood import Detected
 from ._style import Series
@@ -73,14 +74,14 @@ def slope_curve(fit: SlopeFit, sample: Sample, floor: float | None) -> Curve:
     curve = Curve(PowerLaw(fit.alpha), partial(_expected, sample, None, floor or 1))
 
     def band(shown: Shown) -> tuple[Array, Array]:
-        low, high = (curve.values(shown, PowerLaw(alpha)) for alpha in fit._interval())
+        low, high = (curve.values(shown, PowerLaw(alpha)) for alpha in slope_interval(fit))
         return low, high
 
     return replace(curve, band=band)
 
 
 def slope_label(fit: SlopeFit) -> str:
-    return rf"$\alpha = {fit._in_latex()}$"
+    return rf"$\alpha = {in_latex(fit)}$"
 
 
 def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | None) -> Curve:
@@ -92,12 +93,12 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
     of_s = not (floor or has_units(model))
     family = family_of(model, None if of_s else sample.unit)
     law, unit = family.initial_law(), family.counts_unit
-    if fit is not None and (missing := set(fit._fit.sample.effects) - set(sample.effects)):
-        warnings.warn(
+    if fit is not None and (missing := set(fit_of(fit).sample.effects) - set(sample.effects)):
+        warn(
+            DataWarning,
+            "figure_lacks_selection",
             f"the fit allows for {' and '.join(sorted(missing))}, so it will not match these "
             "bursts unless the figure is given the same",
-            DataWarning,
-            stacklevel=4,
         )
     as_observed = bool(sample.effects) or not (floor or of_s)
     if as_observed:
@@ -106,24 +107,24 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
         curve = Curve(law, partial(_expected, seen, law, floor or 1))
     else:
         time = u.Quantity(1.0)
-        if fit is not None and fit._exposure is not None:
-            time = u.Quantity(fit._exposure)
+        if fit is not None and fitted_exposure(fit) is not None:
+            time = u.Quantity(fitted_exposure(fit))
         elif unit != u.one:
             if hours is None:
                 raise InputError("the model is a rate, so the figure needs the exposure too")
             time = hours * u.hour
         factor = (unit * time).to_value(u.one)
         curve = Curve(law, lambda law, x: factor * np.exp(law.log_above(np.log(x))))
-    if fit is None or not fit._fit.replicates:
+    if fit is None or not fit_of(fit).replicates:
         return curve
-    if fit._fit.family.unit != family.unit:
+    if fit_of(fit).family.unit != family.unit:
         raise InputError("a fit can be drawn only with values in the unit that it was made in")
 
     def band(shown: Shown) -> tuple[Array, Array]:
         def log_curve(law: Law) -> Array:
             return np.log(np.maximum(curve.values(shown, law), 0))
 
-        return fit._fit.band(log_curve, ONE_SIGMA, most=200 if as_observed else None)
+        return fit_of(fit).band(log_curve, ONE_SIGMA, most=200 if as_observed else None)
 
     return replace(curve, band=band)
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from .._core.display import p_equals
 from .._core.sample import EUCLIDEAN
 from ..exceptions import FitError, TooFewBurstsError
-from ..inference.slope import fit_sample
-from ..inference.threshold import ThresholdSelection
-from ..inference.trend import SlopeTrend
+from ..inference.slope import fit_sample, slope_quantile
+from ..inference.threshold import ThresholdSelection, searched_values, threshold_range
+from ..inference.trend import SlopeTrend, trend_band, trend_bursts
 from ..stats import search
 from ._labels import SLOPE_LABEL, column_label, with_unit
 from ._legend import Labels, relabelled
@@ -107,9 +107,9 @@ def plot_threshold_scan(
         solid = table[table["n"] >= min(6, table["n"].max())]  # the last few bursts swing widely
         shown = EUCLIDEAN, solid["alpha_low"].min(), solid["alpha_high"].max()
         panel.set_ylim(min(shown) - 0.3, max(shown) + 0.3)
-        own = labels if len(scans) == 1 else [texts[i]]
+        scan_labels = labels if len(scans) == 1 else [texts[i]]
         ylabel = SLOPE_LABEL if len(scans) == 1 else r"Slope $\alpha$"
-        finish(panel, "Cut over threshold", ylabel, log="x", labels=own)
+        finish(panel, "Cut over threshold", ylabel, log="x", labels=scan_labels)
     return panels[0]
 
 
@@ -139,7 +139,7 @@ def plot_likelihood(
     """
     ax = axes(ax)
     for label, item, colour, line, _ in series(fit, colors):
-        low, high = item._quantile([5e-4, 1 - 5e-4], "profile")
+        low, high = slope_quantile(item, [5e-4, 1 - 5e-4], "profile")
         slopes = np.linspace(low, high, 121)
         relative = item.log_likelihood_function(slopes) - item.log_likelihood
         ax.plot(slopes, relative, color=colour, linestyle=line, label=label)
@@ -178,8 +178,9 @@ def plot_threshold_search(
     >>> ax = plotting.plot_threshold_search(select_threshold(fluences))
     """
     ax = axes(ax)
-    ordered, unit = result._ordered, getattr(result._scale, "unit", None)
-    allowed, totals = search.candidates(ordered, result._min_n)
+    ordered, scale, min_n = searched_values(result)
+    unit, scale = getattr(scale, "unit", None), float(getattr(scale, "value", scale))
+    allowed, totals = search.candidates(ordered, min_n)
     starts = np.flatnonzero(allowed)
     wanted = np.linspace(ordered[starts[0]], ordered[starts[-1]], 300)
     best = len(ordered) - result.n
@@ -189,14 +190,13 @@ def plot_threshold_search(
     distances = [
         search.tail_distance(ordered, k, (k - len(ordered)) / totals[k]) for k in starts.tolist()
     ]
-    scale = float(getattr(result._scale, "value", result._scale))
     curve, mark = series([None, None], colors)
     ax.plot(scale * np.exp(ordered[starts]), distances, color=curve.colour, label="candidates")
     label = rf"chosen: $n$ = {result.n}, $\alpha_\mathrm{{ml}} = {result.alpha_ml:.2f}$"
     chosen = scale * np.exp(ordered[best])
     ax.plot(chosen, result.statistic, mark.marker, color=mark.colour, label=label)
     if result.pvalue is not None:
-        low, high = (scale * end for end in result._threshold_range())
+        low, high = (scale * end for end in threshold_range(result))
         bar: dict[str, Any] = {
             "color": mark.colour,
             "alpha": 0.3,
@@ -241,17 +241,17 @@ def plot_trend(
     >>> ax = plotting.plot_trend(slope_trend(bursts, "MJD"))
     """
     ax = axes(ax)
-    x, is_power = result._x, result.form == "power"
+    (sample, x), is_power = trend_bursts(result), result.form == "power"
     curve, points = series([None, None], colors)
     grid = (np.geomspace if is_power else np.linspace)(x.min(), x.max(), 100)
-    best, low, high = result._band(grid)
+    best, low, high = trend_band(result, grid)
     label = f"trend, $p${p_equals(result.pvalue)[1:]}"
     ax.plot(grid, best, color=curve.colour, label=label)
     ax.fill_between(grid, low, high, color=curve.colour, alpha=0.15, lw=0)
     name: str | None = "bins"
     for rows in np.array_split(np.argsort(x), max(1, min(n_bins, len(x) // 8))):
         try:
-            fit = fit_sample(result._sample.select(np.isin(np.arange(len(x)), rows)))
+            fit = fit_sample(sample.select(np.isin(np.arange(len(x)), rows)))
         except (TooFewBurstsError, FitError):
             continue
         centre = np.median(x[rows])

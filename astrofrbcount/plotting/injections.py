@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from .._core.checks import tails
 from .._core.sample import ONE_SIGMA
+from ..population.injections.fit import compared_in
 from ..stats.exact import poisson_interval
 from ._legend import Labels
 from ._style import GUIDE, Colors, axes, finish, series
@@ -56,16 +57,16 @@ def plot_recovery(
     ...     injections=injections)
     >>> ax = plotting.plot_recovery(fit)
     """
-    ax, recovered = axes(ax), fit._slope.recovered
-    log_f = recovered.log_fluence
+    ax, compared = axes(ax), compared_in(fit)
+    log_f = compared.recovered.log_fluence
     edges = _edges(log_f.min(), np.sort(log_f)[-10], _BINS_A_DECADE)
-    share, error = recovered.efficiency(edges)
+    share, error = compared.recovered.efficiency(edges)
     # A share comes from the weights alone, so where few were injected it says little.
     shown = (share > 0) & (error <= max(0.1, np.quantile(error, 0.25)))
     centres, share, error = np.exp((edges[1:] + edges[:-1]) / 2)[shown], share[shown], error[shown]
     (points,) = series([None], colors)
     ax.errorbar(centres, share, error, fmt=points.marker, color=points.colour, label="injections")
-    span = np.quantile(log_f, [0.05, 0.95], weights=fit._shares, method="inverted_cdf")
+    span = np.quantile(log_f, [0.05, 0.95], weights=compared.shares, method="inverted_cdf")
     ax.plot(
         np.exp(span),
         [0, 0],
@@ -108,14 +109,15 @@ def plot_injection_fit(
     ...     injections=injections)
     >>> ax = plotting.plot_injection_fit(fit)
     """
-    ax, edges = axes(ax), _edges(0, fit._log_s.max(), 2 * _BINS_A_DECADE)
-    counts = np.histogram(fit._log_s, edges)[0]
+    compared = compared_in(fit)
+    ax, edges = axes(ax), _edges(0, compared.log_s.max(), 2 * _BINS_A_DECADE)
+    counts = np.histogram(compared.log_s, edges)[0]
     sums, squares = (
-        np.histogram(fit._slope.recovered.log_s, edges, weights=(fit.n * fit._shares) ** power)[0]
+        np.histogram(compared.recovered.log_s, edges, weights=(fit.n * compared.shares) ** power)[0]
         for power in (1, 2)
     )
     data, model = series([None, None], colors)
-    snr, found = fit._threshold * np.exp(edges), counts > 0
+    snr, found = compared.threshold * np.exp(edges), counts > 0
     low, high = np.array([poisson_interval(n, *tails(ONE_SIGMA)) for n in counts[found]]).T
     errors = [counts[found] - low, high - counts[found]]
     centres = np.sqrt(snr[1:] * snr[:-1])[found]
@@ -123,7 +125,11 @@ def plot_injection_fit(
         centres, counts[found], errors, fmt=data.marker, color=data.colour, label="catalogue"
     )
     ax.stairs(
-        sums, snr, baseline=None, color=model.colour, label=f"{fit._label}, through the injections"
+        sums,
+        snr,
+        baseline=None,
+        color=model.colour,
+        label=f"{compared.label}, through the injections",
     )
     noise = np.sqrt(squares)
     ax.stairs(

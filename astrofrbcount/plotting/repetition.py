@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from .._core import checks as check
 from ..exceptions import InputError
+from ..population.repeaters.repetition import fitted_waits
 from ..stats.renewal import expected_waits
 from ._legend import Labels
 from ._style import GUIDE, Colors, axes, finish, series
@@ -106,26 +107,25 @@ def plot_waiting_times(
     >>> ax = plotting.plot_waiting_times(fit)
     """
     alone = isinstance(fit, u.Quantity)
-    waits = check.quantity(fit, u.day, "the waits").value if alone else fit._waits.between
+    laws, durations = {}, None
+    if alone:
+        waits = check.quantity(fit, u.day, "the waits").value
+    else:
+        fitted, durations = fitted_waits(fit)
+        waits = fitted.between
+        laws[f"Weibull, k = {fit.shape:.2f}"] = fit.shape, fit.rate.value
+        laws["Poisson"] = 1.0, fit.n / fitted.exposure
     if not len(waits):
         raise InputError("there are no waiting times to draw")
-    longest = waits.max() if alone else fit._durations.max()
+    longest = waits.max() if durations is None else durations.max()
     ax, ends = axes(ax), np.log([waits.min() / 2, longest * 1.01])
     size = int(np.clip(1.5 * np.sqrt(len(waits)), 8, 40))
     edges, fine = (np.exp(np.linspace(ends[0], ends[1], 1 + size * each)) for each in (1, 10))
     fill = next(series([None], colors)).colour if alone and colors is not None else "0.8"
     counts = np.histogram(waits, edges)[0]
     ax.stairs(counts, edges * _SECONDS_A_DAY, fill=True, color=fill, label=f"$n$ = {len(waits)}")
-    laws = (
-        {}
-        if alone
-        else {
-            f"Weibull, k = {fit.shape:.2f}": (fit.shape, fit.rate.value),
-            "Poisson": (1.0, fit.n / fit._waits.exposure),
-        }
-    )
     for label, (k, rate), colour, line, _ in series(laws, colors):
-        expected = 10 * expected_waits(k, np.log(rate), fit._durations, fine)
+        expected = 10 * expected_waits(k, np.log(rate), np.asarray(durations), fine)
         centres = np.sqrt(fine[1:] * fine[:-1]) * _SECONDS_A_DAY
         ax.plot(centres, expected, color=colour, ls=line, label=str(label).replace("k =", "$k$ ="))
     return finish(ax, "Waiting time (s)", "Number in each bin", log="x", labels=labels)

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from .._core.checks import JY_MS, tails
 from .._core.sample import ONE_SIGMA
 from ..exceptions import InputError
+from ..population.sky.forecast import yield_of
+from ..population.sky.rate import rate_interval, rate_label, rate_quantile
 from ._labels import literal
 from ._legend import Labels
 from ._style import GUIDE, Colors, axes, finish, series, series_after
@@ -122,13 +124,13 @@ def plot_sky_rate(
     for label, rate, colour, line, marker in drawn:
         at = rate.fluence if rate.effective_threshold is None else rate.effective_threshold
         places.append(at.value)
-        label = rf"{label or literal(rate._label)}, $\alpha = {rate.alpha:.2f}$"
+        label = rf"{label or literal(rate_label(rate))}, $\alpha = {rate.alpha:.2f}$"
         if not rate.n:
-            limit = rate._quantile(0.95, 1, at)
+            limit = rate_quantile(rate, 0.95, 1, at)
             ax.errorbar(at.value, limit, limit / 2, uplims=True, color=colour, label=label)
             continue
         span = at * np.geomspace(1 / 4, 4, 13)
-        low, high = np.array([rate._interval(ONE_SIGMA, fluence) for fluence in span]).T
+        low, high = np.array([rate_interval(rate, ONE_SIGMA, fluence) for fluence in span]).T
         best = rate.model(span).value
         ax.plot(span.value, best, color=colour, linestyle=line, linewidth=1)
         ax.fill_between(span.value, low, high, color=colour, alpha=0.15, lw=0)
@@ -189,7 +191,7 @@ def plot_forecast(
     """
     ax = axes(ax)
     for label, forecast, colour, line, marker in series(forecasts, colors):
-        if (found := getattr(forecast, "_yield", None)) is None:
+        if (found := yield_of(forecast)) is None:
             raise InputError("plot_forecast draws the result of expected_bursts")
         planned = forecast.fluence_threshold.value
         # Reach the measured fluences too, to show what the forecast rests on.

@@ -12,15 +12,16 @@ from astropy.table import QTable, Table
 
 from .._core import checks as check
 from .._core.display import Printable, UpperBound
+from .._core.notes import Note, noting
 from .._core.types import Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import InputError
 from ..inference.slope import fit_sample
 from ..io.catalog.diagnostics import pattern_warnings
-from ..io.catalog.provenance import plain, recall
+from ..io.catalog.provenance import plain, recall_notes
 from . import bursts
 from .findings import Findings
-from .runner import AnalysisRunner, noting
+from .runner import AnalysisRunner
 from .sections import SECTIONS, Slopes
 from .verdicts import holm
 from .writers import export, text
@@ -184,7 +185,7 @@ def analyze(
     runner = AnalysisRunner(
         table, selection, driver, replicates, by, edges, resample_by, resample_gap, exposure,
         trend, models, find_threshold, injections, population, fluence,
-        notes=recall(table.meta, "notes"),
+        notes=list(recall_notes(table.meta)),
     )  # fmt: skip
     with noting(runner.notes):
         bursts.apply_threshold(table, value, threshold, find_threshold)
@@ -211,8 +212,12 @@ def analyze(
         for name, p in found.pvalues.items()
     ):
         runner.notes.append(
-            "a simulated p-value is at its floor, which is too high to survive the correction for "
-            "the number of tests; more replicates (--replicates) may make that hint a finding"
+            Note(
+                "pvalue_at_floor",
+                "a simulated p-value is at its floor, which is too high to survive the correction "
+                "for the number of tests",
+                "more replicates (--replicates) may make that hint a finding",
+            )
         )
     found.notes = list(dict.fromkeys(runner.notes))
     return Analysis(found)

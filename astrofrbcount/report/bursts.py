@@ -1,16 +1,15 @@
 """Bring the table that is analysed to the full form that a report saves."""
 
-import warnings
-
 import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable, Table
 
 from .._core.columns import BELOW_THRESHOLD, as_table, as_text, column_name, counted_column, unmask
+from .._core.notes import as_note, noting, warn
 from .._core.sample import Sample
 from .._core.types import Array
 from .._core.validation import prepare
-from ..exceptions import InputError
+from ..exceptions import DataWarning, InputError
 from ..io.catalog.schema import BY_USER, NO_SNR, NO_THRESHOLD, NO_VALUE, add_required_columns
 from ..surveys.names import parse_names
 
@@ -55,10 +54,12 @@ def apply_threshold(table: QTable, value: str, threshold: u.Quantity, will_searc
 
 def set_threshold(table: QTable, value: str, threshold: u.Quantity) -> None:
     """Write a threshold into the table, and leave out the bursts that are below it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the analysis itself will raise these again
-        warnings.filterwarnings("always", "the threshold is below the table's own")
+    notes: list[str] = []
+    with noting(notes):
         sample = prepare(table, threshold, value=value, min_n=0, is_limit=False)
+    for note in notes:  # the analysis will raise the others again
+        if as_note(note).code == "threshold_below_table":
+            warn(DataWarning, note)
     unit = sample.unit
     numbers = np.broadcast_to(threshold if unit is None else threshold.to_value(unit), len(table))
     table[f"{value}_threshold"] = MaskedColumn(numbers, dtype=float, unit=unit)

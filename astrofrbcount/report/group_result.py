@@ -5,13 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._core.notes import Note, noting, warn
 from .._core.sample import EUCLIDEAN, Sample
 from .._core.types import Array
-from ..exceptions import FitError, InputError, TooFewBurstsError
+from ..exceptions import FitError, InputError, ReliabilityWarning, TooFewBurstsError
 from ..inference.goodness import GoodnessOfFit, goodness_of_fit
 from ..inference.hypothesis import SlopeComparison, SlopeTest, compare_fits, slope_test
-from ..inference.slope import SlopeFit, checked_groups, fit_sample, resampled
-from .runner import AnalysisRunner, noting
+from ..inference.slope import (
+    SlopeFit,
+    checked_groups,
+    fit_sample,
+    resampled,
+    resampled_groups,
+    resampled_pvalue,
+)
+from .runner import AnalysisRunner
 from .verdicts import SIGNIFICANCE
 
 #: The second cut is about this factor above the threshold, as in James et al. (2019).
@@ -77,7 +85,9 @@ class GroupFitter:
                 count = runner.replicates(sample.n * (8 if sample.effects else 1), 2e7, 199, 9999)
                 result.goodness = goodness_of_fit(sample, n_mc_samples=count, **runner.driver)
             except InputError as error:
-                runner.notes.append(f"{label}: no test of the power law, because {error}")
+                runner.notes.append(
+                    Note("no_test", f"{label}: no test of the power law, because {error}")
+                )
         # The higher cut repeats the warnings above, if it has any.
         with noting([]):
             result.euclidean = None if self.one_source else self._euclidean(sample, result.fit)
@@ -95,8 +105,8 @@ class GroupFitter:
         test = slope_test(sample)
         return (
             test
-            if fit._groups is None
-            else replace(test, pvalue=fit._resampled_pvalue(EUCLIDEAN), method="resampled")
+            if resampled_groups(fit) is None
+            else replace(test, pvalue=resampled_pvalue(fit, EUCLIDEAN), method="resampled")
         )
 
     def _fit(self, sample: Sample, label: str | None) -> SlopeFit:
@@ -106,8 +116,11 @@ class GroupFitter:
         with noting([] if label is None else runner.notes, label or ""):
             groups = sample.pick(self.sessions)
             if len(np.unique(groups)) < 2:
-                note = f"{label}: one group only, so its error and its test are not resampled"
-                runner.notes += [note] * (label is not None)
+                warn(
+                    ReliabilityWarning,
+                    "one_group",
+                    "one group only, so its error and its test are not resampled",
+                )
                 return fit
             return resampled(
                 fit, checked_groups(groups), runner.n_mc_samples or 9999, **runner.driver

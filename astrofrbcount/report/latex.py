@@ -1,19 +1,13 @@
-"""The tables in LaTeX, and the references in BibTeX."""
+"""Numbers, notes and tables in LaTeX."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import astropy.units as u
-import numpy as np
 
-from .._citation import bibtex_entries
 from .._core.display import Row, error_parts, format_p, interval_parts, printable
-from .._core.strings import distinct
-from ..io.layouts import LAYOUTS
-from ..surveys import Survey
-from ..surveys.registry import known_surveys
-from .findings import Findings
+from .._core.notes import as_note
 from .in_print import MINUS, with_survey_label
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*`"}
@@ -26,10 +20,6 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=Tr
 #: A number as Python writes it with a power of ten, and not as part of a name.
 _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
 _TIMES_TEN = r"\1\\times10^{\2\3}"
-#: A clause that tells the user which option or function to turn to.
-_ADVICE = re.compile(
-    r"\b[a-z_]{2,}=|(?<![\w-])--[a-z]|^(?i:give|see|set|check|test) .*_|^(the command|fit_counts) "
-)
 
 
 def escape(text: str) -> str:
@@ -89,15 +79,13 @@ def footnote(note: str) -> str:
         text = text[0].upper() + text[1:]
     text = MINUS.sub("$-$", with_powers(escape(text))).replace("+/-", r"$\pm$")
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
-    return text + "." * (not text.endswith("?")) + r"\par"
+    return text + ("" if text.endswith("?") else ".") + r"\par"
 
 
 def warning_footnote(warning: str) -> str:
     """The same for a warning, whose advice is for the author and so goes into a comment."""
-    first, *others = re.split(r"(?<=;) |(?<=\.) (?=[A-Z])", warning)
-    advice = [clause for clause in others if _ADVICE.search(clause)]
-    text = footnote(" ".join([first, *(clause for clause in others if clause not in advice)]))
-    return text + (f" % {escape(' '.join(advice))}" if advice else "")
+    note = as_note(warning)
+    return footnote(note.text) + (f" % {escape(note.advice)}" if note.advice else "")
 
 
 def parameter_rows(parameters: Iterable[Row]) -> list[list[str]]:
@@ -121,7 +109,8 @@ def table(
     """Return a ``table`` environment that needs no package. Its first rows are the headings."""
     body = [" & ".join(row) + r" \\" for row in rows]
     lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}"]
-    lines += [r"\setlength{\tabcolsep}{4pt}"] * (len(alignment) > 6)
+    if len(alignment) > 6:
+        lines += [r"\setlength{\tabcolsep}{4pt}"]
     lines += [r"\renewcommand{\arraystretch}{1.35}", rf"\begin{{tabular}}{{{alignment}}}"]
     lines += [r"\hline", *body[:headings], r"\hline", *body[headings:], r"\hline"]
     lines += [r"\end{tabular}"]
@@ -129,32 +118,3 @@ def table(
         lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
         lines += [*map(footnote, notes), *map(warning_footnote, warnings), r"\end{minipage}"]
     return "\n".join([*lines, r"\end{table}", ""])
-
-
-def as_latex(found: Findings) -> str:
-    return "\n".join(filter(None, (section.latex(found) for section in found.sections)))
-
-
-def as_bibtex(found: Findings) -> str:
-    used = [key for section in found.sections for key in section.citations(found)]
-    names = sorted(distinct(np.asarray(found.bursts["survey"])[found.counted])[0])
-    return bibtex(used, {name: known_surveys()[name] for name in names if name in known_surveys()})
-
-
-def bibtex(keys: Iterable[str], surveys: Mapping[str, Survey]) -> str:
-    """Return the entries with these keys, and those that describe these surveys."""
-    entries = bibtex_entries("".join(layout.citations for layout in LAYOUTS.values()))
-    used, own = list(keys), []
-    for name, survey in surveys.items():
-        match = re.match(r"([A-Za-z]+)\D*(\d{4})", survey.reference or "")
-        if match and match[1] + match[2] in entries:
-            used.append(match[1] + match[2])
-        elif survey.reference:
-            key = "survey" + re.sub("[^a-z0-9]", "", name.lower())
-            while key in entries:
-                key += "b"
-            entries[key] = (
-                f"@misc{{{key},\n  key = {{{key}}},\n  note = {{{escape(survey.reference)}}}\n}}\n"
-            )
-            own.append(key)
-    return "\n".join(entries[key] for key in dict.fromkeys(used + own) if key in entries)

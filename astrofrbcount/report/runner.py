@@ -1,8 +1,6 @@
 """The request that `analyze` was given, and the tools that its sections calculate with."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,25 +12,12 @@ from .._core.columns import as_covariate, per_row
 from .._core.sample import Sample
 from .._core.types import Array, Driver, PerBurst, Values
 from .._core.validation import Selection
-from ..exceptions import FRBCountWarning, InputError
+from ..exceptions import InputError
 from ..inference.groups import group_by_gaps, group_codes, split_sample
 from ..io.ancillary.arrivals import read_arrivals
 
 #: A numeric column with more different values than this is split, not enumerated.
 _MOST_GROUPS = 12
-
-
-@contextmanager
-def noting(notes: list[str], label: str = "") -> Iterator[None]:
-    """Turn the package's warnings into notes; let all others through."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    for item in caught:
-        if issubclass(item.category, FRBCountWarning):
-            notes.append(f"{label}: {item.message}" if label else str(item.message))
-        else:
-            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
 @dataclass(eq=False)

@@ -10,40 +10,28 @@ from astropy.table import Table
 
 from .._core.checks import JY_MS
 from .._core.display import UpperBound, counted, format_p, p_equals, printable, quote, with_errors
+from .._core.notes import as_note, noting
 from .._core.sample import Sample
 from .._core.validation import prepare
 from ..exceptions import FitError, TooFewBurstsError
+from ..fitting.fit import fit_of
 from ..inference.goodness import goodness_of_fit
 from ..inference.groups import split_sample
 from ..inference.slope import SlopeFit, fit_sample
 from ..modeling.named import label_of
-from ..population import SkyCountsFit, SkyRate
-from ..population.sky.rate import NO_LOSSES
+from ..population import SkyCountsFit
+from ..population.sky.counts import sky_rows
+from ..population.sky.rate import rate_with_errors
 from ..surveys import Survey
 from . import latex
-from .runner import noting
-from .sections.base import parameters_as_dict
+from .sections.base import parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 from .verdicts import SIGNIFICANCE
-from .writers import page, text
+from .writers import page, paper, text
 
 _FIGURES = ("sky_rate", "break_profile")
 _NO_BREAK = "These data do not locate a break"
-
-
-def rate_as_dict(rate: SkyRate) -> dict[str, Any]:
-    """Return an all-sky rate for the JSON."""
-    quantities = ["rate", "fluence", "exposure", "effective_threshold", "effective_solid_angle"]
-    values = {name: getattr(rate, name) for name in (*quantities, "frequency", "width")}
-    plain = ("survey", "n", "alpha", "share_kept", "systematics", "notes")
-    return {
-        **{name: getattr(rate, name) for name in plain},
-        **values,
-        "interval": rate.confidence_interval(),
-        "upper_limit": rate.upper_limit(),
-        "units": {name: str(value.unit) for name, value in values.items() if value is not None},
-    }
 
 
 class OwnSlope(NamedTuple):
@@ -102,18 +90,20 @@ class SkyReport:
 
     @property
     def _notes(self) -> list[str]:
-        of_rates = [
-            f"{name}: {note}"
+        of_rates: list[str] = [
+            as_note(note).about(name)
             for name, rate in self.fit.rates.items()
             for note in rate.notes
-            if note != NO_LOSSES  # the fit says that once for all
+            if as_note(note).code != "no_losses"  # the fit says that once for all
         ]
-        of_rates += [f"{name}: {n}" for name, own in self.slopes.items() for n in own.survey.notes]
+        of_rates += [
+            f"{name}: {n}" for name, slope in self.slopes.items() for n in slope.survey.notes
+        ]
         return list(dict.fromkeys([*self.fit.notes, *of_rates, *self.warnings, *self._caveats]))
 
     @property
     def _caveats(self) -> list[str]:
-        caveats = {name: own.survey.caveat for name, own in self.slopes.items()}
+        caveats = {name: slope.survey.caveat for name, slope in self.slopes.items()}
         return [f"{name}: {caveat}" for name, caveat in caveats.items() if caveat]
 
     @property
@@ -147,7 +137,7 @@ class SkyReport:
 
     def _amplitude(self, spell: Callable[[str], str] = str) -> str:
         """Return a sentence on what the amplitude is, if there is one."""
-        fit, family = self.fit._fit, self.fit._fit.family
+        fit, family = fit_of(self.fit), fit_of(self.fit).family
         if not fit.problem.is_counted:
             return ""
         where = (*family.references, *family.scales)[0]
@@ -155,7 +145,7 @@ class SkyReport:
         return f" The amplitude is the all-sky rate above {spell(where)}{at}."
 
     def _conclusions(self) -> list[str]:
-        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in self.fit._rows())
+        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in sky_rows(self.fit))
         lead = f"The {label_of(self.model)} model, with 68% intervals"
         lead = lead if self._quotable else f"{_NO_BREAK}, so do not quote its fit"
         return [*self._test(), f"{lead}: {quoted}.{self._amplitude()}"]
@@ -164,21 +154,27 @@ class SkyReport:
         rows = [
             ["survey", "n", "alpha", "K-S p", "counted", "Jy ms", "rate a day", "kept", "factor"]
         ]
-        in_model = [part.name for part in self.fit._fit.datasets]
-        for name, own in self.slopes.items():
+        in_model = [part.name for part in fit_of(self.fit).datasets]
+        for name, of_survey in self.slopes.items():
             cells = ["", "", "S/N alone" if name in in_model else "not in the model", ""]
             if (rate := self.fit.rates.get(name)) is not None:
                 limit = f"< {rate.upper_limit().value:.3g}"
                 cells = [str(rate.n), f"{rate.fluence.value:.3g}"]
-                cells += [with_errors(*rate._with_errors) if rate.n else limit]
+                cells += [with_errors(*rate_with_errors(rate)) if rate.n else limit]
                 cells += ["" if rate.share_kept is None else f"{rate.share_kept:.2f}"]
             slope = [
-                with_errors(*own.with_errors) if own.fit else "",
-                format_p(own.pvalue) if own.pvalue else "",
+                with_errors(*of_survey.with_errors) if of_survey.fit else "",
+                format_p(of_survey.pvalue) if of_survey.pvalue else "",
             ]
             factor = self.fit.threshold_factors.get(name)
             rows.append(
-                [printable(name), str(own.n), *slope, *cells, f"{factor:.2f}" if factor else ""]
+                [
+                    printable(name),
+                    str(of_survey.n),
+                    *slope,
+                    *cells,
+                    f"{factor:.2f}" if factor else "",
+                ]
             )
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
@@ -194,7 +190,7 @@ class SkyReport:
         )
 
     def summary(self) -> Summary:
-        fit, surveys = self.fit, counted(len(self.fit._fit.datasets), "survey")
+        fit, surveys = self.fit, counted(len(fit_of(self.fit).datasets), "survey")
         where = "" if fit.frequency is None else f" at {fit.frequency:.5g}"
         headline = f"The sky's counts{where}, from {fit.n} bursts of {surveys}"
         notes = {"Notes": list(map(printable, self._notes))}
@@ -212,29 +208,29 @@ class SkyReport:
                 "threshold_factor": fit.threshold_factors.get(part.name),
                 "rate": rate_as_dict(fit.rates[part.name]) if part.name in fit.rates else None,
             }
-            for part in fit._fit.datasets
+            for part in fit_of(fit).datasets
         }
-        reference = {name: fit._fit.parameters[name] for name in fit._fit.family.references}
+        reference = {name: fit_of(fit).parameters[name] for name in fit_of(fit).family.references}
         return {
             "seed": self.seed,
             "inputs": self.inputs,
             "options": self.options,
             "n_bursts": fit.n,
             "frequency_mhz": fit.frequency,
-            "spectral_index": fit._band.spectral_index,
+            "spectral_index": fit.model.meta.get("spectral_index"),
             "surveys": surveys,
             "slopes": {
                 name: {
-                    "n": own.n,
-                    "alpha": own.fit and own.fit.alpha,
-                    "interval": own.fit and own.with_errors[1:],
-                    "pvalue": own.pvalue,
+                    "n": slope.n,
+                    "alpha": slope.fit and slope.fit.alpha,
+                    "interval": slope.fit and slope.with_errors[1:],
+                    "pvalue": slope.pvalue,
                 }
-                for name, own in self.slopes.items()
+                for name, slope in self.slopes.items()
             },
             "model": {
                 "name": self.model,
-                "parameters": parameters_as_dict(fit._rows()),
+                "parameters": parameters_as_dict(sky_rows(fit)),
                 "reference_jy_ms": reference,
                 "log_likelihood": fit.log_likelihood,
                 "break_located": None if fit.profile is None else fit.located,
@@ -254,14 +250,14 @@ class SkyReport:
         rows = [["Survey", "$n$", r"$\alpha$", r"$p_\mathrm{KS}$", "$N$", r"$F_\mathrm{eff}$"]]
         rows[0].append(r"$R(>F_\mathrm{eff})$")
         rows.append([*[""] * 5, "(Jy ms)", r"(sky$^{-1}$ day$^{-1}$)"])
-        for name, own in self.slopes.items():
-            cells = [latex.with_errors(*own.with_errors) if own.fit else "--"]
-            cells += [latex.pvalue(own.pvalue) if own.pvalue else "--", "--", "--", "--"]
+        for name, slope in self.slopes.items():
+            cells = [latex.with_errors(*slope.with_errors) if slope.fit else "--"]
+            cells += [latex.pvalue(slope.pvalue) if slope.pvalue else "--", "--", "--", "--"]
             if (rate := self.fit.rates.get(name)) is not None:
                 limit = f"$<{latex.number(rate.upper_limit().value)}$"
-                value = latex.with_errors(*rate._with_errors) if rate.n else limit
+                value = latex.with_errors(*rate_with_errors(rate)) if rate.n else limit
                 cells[2:] = str(rate.n), f"${latex.number(rate.fluence.value)}$", value
-            rows.append([latex.escape(name), str(own.n), *cells])
+            rows.append([latex.escape(name), str(slope.n), *cells])
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         caption = (
             r"Each survey's cumulative slope, from the S/N of $n$ bursts; a small $p_\mathrm{KS}$ "
@@ -269,20 +265,20 @@ class SkyReport:
             r"unless noted, from the $N$ bursts in its exposure. Intervals are 68\%, and limits "
             r"95\%."
         )
-        notes = self._test() + [_NO_BREAK] * (not self._quotable) + self._caveats
+        notes = self._test() + ([] if self._quotable else [_NO_BREAK]) + self._caveats
         warnings = [note for note in self._notes if note not in notes]
         rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
         if not self._quotable:
             return rates
         caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
         caption += latex.with_powers(self._amplitude(latex.parameter))
-        rows = latex.parameter_rows(self.fit._rows())
+        rows = latex.parameter_rows(sky_rows(self.fit))
         return rates + "\n" + latex.table("skymodel", caption, "lc", rows)
 
     def _bibtex(self) -> str:
-        samples = [own.sample for own in self.slopes.values() if own.sample]
+        samples = [slope.sample for slope in self.slopes.values() if slope.sample]
         keys = [*slope_citations(samples), *(item.get("citation", "") for item in self.inputs)]
-        return latex.bibtex(keys, {label: own.survey for label, own in self.slopes.items()})
+        return paper.bibtex(keys, {label: slope.survey for label, slope in self.slopes.items()})
 
     def write(self, directory: Path, overwrite: bool) -> Path:
         """Write the page, the JSON, tables, references and figures; return the page's path."""

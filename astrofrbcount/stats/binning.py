@@ -261,8 +261,8 @@ class Binning:
     def _numbered(self, indices: list[Array], sizes: list[int]) -> Array:
         """Return each burst's index within its stratum as one that runs through all strata."""
         joined = np.empty(self.n, np.intp)
-        for own, rows, first in zip(indices, self.rows, np.cumsum([0, *sizes]), strict=False):
-            joined[rows] = first + own
+        for index, rows, first in zip(indices, self.rows, np.cumsum([0, *sizes]), strict=False):
+            joined[rows] = first + index
         return joined
 
     def cell_of_data(self) -> Array:
@@ -280,7 +280,7 @@ class Binning:
         self, rng: np.random.Generator, count: int, values: bool
     ) -> tuple[Counts, list[Draws]]:
         draws = [stratum.draw(rng, count, values=values, many=self.many) for stratum in self.strata]
-        return Counts(np.hstack([own.in_cells for own in draws])), draws
+        return Counts(np.hstack([drawn.in_cells for drawn in draws])), draws
 
 
 def _true_edges(strata: Sequence[Stratum]) -> Array:

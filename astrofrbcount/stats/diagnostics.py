@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from .._core.notes import Note
 from .._core.sample import Sample, on_grid
 from .._core.types import Array
 
@@ -42,7 +43,7 @@ def _share_moved(sample: Sample, step: float) -> float | None:
     return None if share * np.sqrt(sample.n) < 0.25 else float(share)
 
 
-def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
+def undeclared_rounding(sample: Sample, slope_only: bool = False) -> Note | None:
     """Describe a rounding that is coarse enough to matter but was not declared.
 
     With ``slope_only``, one that would upset only the tests of the shape does not matter.
@@ -60,11 +61,12 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> str | None:
     biased = unsure or share**2 * np.sqrt(sample.n) > 0.25
     if slope_only and not biased:
         return None
-    return (
-        f"ties suggest that the values are rounded to a step of {step:g}, which "
-        + ("can bias the slope and " if biased else "")
-        + f"makes the tests reject a true power law; declare it with resolution={step:g}"
-        + (_WHEN_UNSURE if unsure else "")
+    bias = "can bias the slope and " if biased else ""
+    return Note(
+        "rounding",
+        f"ties suggest that the values are rounded to a step of {step:g}, which {bias}makes the "
+        "tests reject a true power law",
+        f"declare it with resolution={step:g}{_WHEN_UNSURE if unsure else ''}",
     )
 
 
@@ -81,7 +83,7 @@ def unshared_rounding(sample: Sample, others: Array) -> float | None:
     return None if shared and _is_between_steps(sample, step) else step
 
 
-def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> list[str]:
+def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> list[Note]:
     """Describe a gap or an excess just above the threshold, and a pile-up at the top."""
     n = len(values)
     if n < 8 or has_limits:  # limits make a pile, and a T so small as to pass for a gap
@@ -92,8 +94,12 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> l
     next_step = np.count_nonzero(np.abs(values.max() - step - values) < step / 2)
     if 3 <= pile < n - 2 and pile > 2 * next_step:
         found.append(
-            f"a pile of {pile} bursts shares the highest value, {values.max():g}, which suggests "
-            f"saturation; if so, mark them as lower limits (>{values.max():g})"
+            Note(
+                "pile",
+                f"a pile of {pile} bursts shares the highest value, {values.max():g}, which "
+                "suggests saturation",
+                f"if so, mark them as lower limits (>{values.max():g})",
+            )
         )
 
     # Under a power law, the share of T that is gathered below the k-th faintest burst
@@ -113,12 +119,18 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> l
         excess |= k >= 5 and most < k / n / _FACTOR and special.betainc(k, n - k, most) < limit
     if gap:
         found.append(
-            "there is a gap just above the threshold: the values may be from a later refit, or "
-            "the threshold given may be too low; either makes the slope too flat"
+            Note(
+                "gap",
+                "there is a gap just above the threshold: the values may be from a later "
+                "refit, or the threshold given may be too low; either makes the slope too flat",
+            )
         )
     if excess and not gap:
         found.append(
-            "there is an excess just above the threshold: noise triggers may be among the "
-            "bursts, which makes the slope too steep"
+            Note(
+                "excess",
+                "there is an excess just above the threshold: noise triggers may be among the "
+                "bursts, which makes the slope too steep",
+            )
         )
     return found

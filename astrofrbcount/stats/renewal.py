@@ -85,10 +85,10 @@ class Waits:
         times, n = np.concatenate([self.between, self.ends]), len(self.between)
         lengths, counts = self._empties
         sum_logs, rows = np.log(self.between).sum(), []
-        for k, own in zip(np.exp(log_k), log_r, strict=True):
+        for k, log_rate in zip(np.exp(log_k), log_r, strict=True):
             powers = (times**k).sum() - n * self.shortest**k
-            active = _log_likelihood(k, own, len(self.ends) // 2, n, sum_logs, powers)
-            rows.append(active + log_empty(k, own[:, None], lengths) @ counts)
+            active = _log_likelihood(k, log_rate, len(self.ends) // 2, n, sum_logs, powers)
+            rows.append(active + log_empty(k, log_rate[:, None], lengths) @ counts)
         return np.array(rows)
 
     def best(self, log_k: Array | None = None) -> tuple[Array, Array]:
@@ -173,7 +173,7 @@ class PoissonTest:
         log_before, k = np.log(np.maximum(before, 1e-15)), np.exp(self.log_k)
         after, owner = np.maximum(after[last], 0), np.nonzero(last)[0]
         powers = [
-            np.exp(own * log_before).sum(axis=1) + np.bincount(owner, after**own) for own in k
+            np.exp(shape * log_before).sum(axis=1) + np.bincount(owner, after**shape) for shape in k
         ]
         is_empty = np.ones((len(places), len(starts)))
         np.put_along_axis(is_empty, rows, 0, axis=1)

@@ -64,8 +64,10 @@ class SlopeRefit:
         from scipy.sparse import csr_array  # slow to import
 
         log_likelihoods = -self.log_detectable
-        for own, log_cells, clipped in zip(draws, self.log_cells, self.corrections, strict=True):
-            cells = own.detail
+        for of_response, log_cells, clipped in zip(
+            draws, self.log_cells, self.corrections, strict=True
+        ):
+            cells = of_response.detail
             rows = np.arange(0, cells.size + 1, cells.shape[1])
             drawn = csr_array(
                 (np.ones(cells.size), cells.ravel(), rows), (len(cells), len(log_cells))

@@ -101,9 +101,11 @@ def _by_group(values: Array, groups: Array) -> Array:
 def grouped_covariance(fit: Regression, groups: Array) -> Array:
     """Return the jackknife covariance over whole groups, from one Newton step without each."""
     design = fit.design
-    own = _by_group(np.einsum("i,ij,ik->ijk", fit.curvatures, design, design), groups)
+    of_each_group = _by_group(np.einsum("i,ij,ik->ijk", fit.curvatures, design, design), groups)
     scores = _by_group(design * fit.scores[:, None], groups)
-    shifts = np.einsum("gjk,gk->gj", np.linalg.pinv(own.sum(axis=0) - own, 1e-10), scores)
+    shifts = np.einsum(
+        "gjk,gk->gj", np.linalg.pinv(of_each_group.sum(axis=0) - of_each_group, 1e-10), scores
+    )
     return shifts.T @ shifts * (1 - 1 / len(shifts))
 
 

@@ -1,6 +1,5 @@
 """The bursts that a search loses to their width, to DM smearing and to its sampling."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.columns import unmask
+from .._core.notes import warn
 from .._core.types import Array, Real
 from ..exceptions import InputError, ReliabilityWarning
 from . import Beam, Survey
@@ -82,10 +82,10 @@ def require_searched(survey: Survey, shares: Array) -> None:
 def warn_if_unsmeared(survey: Survey) -> None:
     """Warn that DMs were given for a survey that does not say how they smear."""
     if lacking := [n for n in ("channel_width", "frequency") if getattr(survey, n) is None]:
-        warnings.warn(
-            f"DM smearing is left out, because survey {survey.name!r} has no {lacking[0]}",
+        warn(
             ReliabilityWarning,
-            stacklevel=4,
+            "no_smearing",
+            f"DM smearing is left out, because survey {survey.name!r} has no {lacking[0]}",
         )
 
 
@@ -122,10 +122,11 @@ class Losses:
         if burst_widths is not None:
             widths = _sample(burst_widths, u.ms, "burst_widths")
             if len(widths) > 1 and np.median(widths) < _NARROW:
-                message = (
-                    f"the median of burst_widths is {np.median(widths):.2g} ms; are they seconds?"
+                warn(
+                    ReliabilityWarning,
+                    "narrow_widths",
+                    f"the median of burst_widths is {np.median(widths):.2g} ms; are they seconds?",
                 )
-                warnings.warn(message, ReliabilityWarning, stacklevel=3)
         return cls(
             widths, dms if burst_dms is None else _sample(burst_dms, check.DM_UNIT, "burst_dms")
         )

@@ -3,13 +3,13 @@
 import os
 import re
 import unicodedata
-import warnings
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from .._core.data import catalog_path
+from .._core.notes import warn
 from ..exceptions import FRBCountWarning, SurveyError
 from .survey import Survey
 from .yamlfile import read_yaml
@@ -41,8 +41,11 @@ def _installed() -> dict[str, Survey]:
                 if surveys.setdefault(survey.name, survey) is not survey:
                     raise SurveyError(f"the name {survey.name!r} is taken")
         except Exception as error:  # another package's fault must not stop this one
-            message = f"skipped the survey plug-in {point.name!r}: {error}"
-            warnings.warn(message, FRBCountWarning, stacklevel=2)
+            warn(
+                FRBCountWarning,
+                "plugin_skipped",
+                f"skipped the survey plug-in {point.name!r}: {error}",
+            )
     return surveys
 
 

@@ -230,3 +230,8 @@ def test_small_files_as_people_keep_them(run, case):
 def test_nested_aliases_are_refused(run, data):
     status, _, err = run("analyze", "--survey", data / "cases" / "aliases_in_beam_type.yaml")
     assert status == 2 and "aliases" in err and len(err) < 300
+
+
+def test_table_read_of_other_formats_keeps_astropys_own_units():
+    table = Table.read("a\n1\n", format="ascii.csv", units={"a": "ms"})
+    assert table["a"].unit == u.ms and table["a"][0] == 1

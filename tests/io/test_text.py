@@ -448,14 +448,18 @@ SAVED["gzip"] = gzip.compress(SAVED["ascii.csv"], mtime=0)
 
 @pytest.mark.parametrize("kind", SAVED)
 def test_a_cut_off_file_gives_an_error_or_whole_rows(kind):
-    content = SAVED[kind]
-    for end in range(len(content) - 1, 0, -1 if len(content) < 100 else -7):
+    content, read_at = SAVED[kind], {}
+    for end in range(len(content), 0, -1 if len(content) < 100 else -7):
         try:
             values = used(read(io.BytesIO(content[:end]), threshold=10))
         except CatalogError:
             continue
         assert values == [12.5, 15.5, 20.5, 31.5][: len(values)]
         assert kind.startswith("ascii") or len(values) == 4
+        read_at[end] = len(values)
+    assert read_at[len(content)] == 4
+    if kind == "ascii.csv":  # a cut at the end of a line leaves a sound file
+        assert set(read_at.values()) >= {2, 3, 4}
 
 
 @given(

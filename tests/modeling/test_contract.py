@@ -114,6 +114,9 @@ class TestEveryUse:
         for parameter in fit.parameters:
             low, high = fit.confidence_interval(parameter, 0.999)
             assert low <= fit.parameters[parameter] <= high and low < high
+            # With 2000 bursts, every parameter is known to within a factor of a few.
+            ends = np.array(fit.confidence_interval(parameter))
+            assert 0 < np.ptp(ends) < 1.5 * abs(fit.parameters[parameter]), parameter
             assert (
                 parameter not in truth.param_names
                 or low <= getattr(truth, parameter) <= high

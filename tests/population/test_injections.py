@@ -77,6 +77,9 @@ def test_a_curved_sky_is_rejected_as_a_power_law_and_fitted_by_its_model():
         assert fit(snr=snr, n_mc_samples=199).pvalue < 0.02
     found = fit(snr=snr, model="lognormal", exposure=25 * u.day, n_mc_samples=199)
     assert holds(found.confidence_interval(0.99, parameter="sigma"), 1.1) and found.pvalue > 0.01
+    assert found.confidence_interval("sigma", 0.99) == found.confidence_interval(
+        0.99, parameter="sigma"
+    )
     law = search.TRUTHS["lognormal"][1]
     truth = 20_000 * law.sf(found.rate.fluence.value) / law.sf(0.8) / u.day
     assert holds(found.rate.confidence_interval(0.99), truth)

@@ -15,7 +15,7 @@ from helpers import power_law, read
 import astrofrbcount as afc
 from astrofrbcount.exceptions import InputError, ReportExistsError
 from astrofrbcount.report import latex
-from astrofrbcount.report.writers import figures, folder
+from astrofrbcount.report.writers import figures, folder, paper
 
 HOSTILE = ["<script>alert(1)</script>", r"\input{x} $\frac$ & 50% #_^~", "[é] 天 ../up\x1b[31m"]
 FILES = {"index.html", "results.json", "bursts.ecsv", "table.tex", "references.bib"}
@@ -196,15 +196,12 @@ def test_the_page_names_surveys_as_a_paper_does(tmp_path, no_figures):
         ("dsa110: it is so", r"DSA-110: it is so.\par"),
         ("it fits, with alpha = -1.5 +/- 0.1.", r"It fits, with $\alpha$ = $-$1.5 $\pm$ 0.1.\par"),
         ("a_b.csv: one; two", r"a\_b.csv: one; two.\par"),
-        ("it is tied; set resolution=1", r"It is tied.\par % set resolution=1"),
-        ("it is low. Give burst_dms", r"It is low.\par % Give burst\_dms"),
-        ("it is; try --that\n; two", r"It is; two.\par % try --that\textbackslash{}n;"),
         ("dm < 5: are they seconds?", r"dm \textless{} 5: are they seconds?\par"),
         ("α is ±1", r"$\alpha$ is $\pm$1.\par"),
         ("survey=x relabels them", r"survey=x relabels them.\par"),
     ],
 )
-def test_a_footnote_prints_the_warning_and_comments_out_the_advice(note, printed):
+def test_a_note_becomes_a_sentence_in_print(note, printed):
     assert latex.warning_footnote(note) == printed
 
 
@@ -212,4 +209,4 @@ def test_a_survey_s_own_caveat_is_printed_whole(write):
     caveat = "It is flat. Bursts at width=5 were missed; give it no_weight."
     afc.register_survey(write(f"name: own\nsnr_threshold: 10\ncaveat: {caveat}\n", "own.yaml"))
     analysis = afc.analyze(read(Table({"snr": power_law(0, 30)}), survey="own"), n_mc_samples=20)
-    assert f"own: {latex.escape(caveat)}\\par\n" in latex.as_latex(analysis._findings)
+    assert f"own: {latex.escape(caveat)}\\par\n" in paper.as_latex(analysis._findings)

@@ -11,8 +11,8 @@ import astrofrbcount as afc
 from astrofrbcount import plotting
 from astrofrbcount.exceptions import DataWarning, InputError
 from astrofrbcount.modeling import CountsFitter, PowerLawCounts
-from astrofrbcount.report import latex
 from astrofrbcount.report.verdicts import holm
+from astrofrbcount.report.writers import paper
 
 
 def table(values, **columns):
@@ -151,7 +151,7 @@ def test_a_catalogues_fluences_keep_its_caveat():
 def test_the_latex_table_has_the_warnings_and_the_figures_error():
     values = np.append(power_law(0, 200) + 5, [5000] * 6)
     analysis = afc.analyze(table(values))
-    text = latex.as_latex(analysis._findings)
+    text = paper.as_latex(analysis._findings)
     assert "a single power law is rejected" in text and "suggests saturation" in text
     ax = plotting.plot_counts(values, 10, ax=Figure().subplots())
     quoted = ax.get_legend_handles_labels()[1][1].removeprefix(r"$\alpha = ")

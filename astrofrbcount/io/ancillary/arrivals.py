@@ -13,8 +13,7 @@ from ..._core.display import counted, listing
 from ..._core.types import Array
 from ...exceptions import InputError
 from ..catalog import roles
-from ..catalog.provenance import recall
-from ..catalog.schema import NO_ARRIVAL_TIME
+from ..catalog.provenance import recall_notes
 from ..formats import open_table
 from ..table.columns import read_use
 from ..table.raw import RawTable
@@ -45,8 +44,8 @@ class Arrivals:
         """Refuse any of these bursts that has no time, with what its reader said of that."""
         rows = np.arange(len(self.mjd))[which]
         if len(rows := rows[~np.isfinite(self.mjd[rows])]):
-            notes = recall(self.raw.meta, "notes") if self.raw else []
-            causes = "".join(f". {note}" for note in notes if NO_ARRIVAL_TIME in note)
+            notes = recall_notes(self.raw.meta) if self.raw else []
+            causes = "".join(f". {note}" for note in notes if note.code == "no_arrival_times")
             raise InputError(
                 f"there is no arrival time for {counted(len(rows), 'burst')} (row "
                 f"{listing(rows + 1)} of the burst table){causes}"

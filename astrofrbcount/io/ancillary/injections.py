@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._core.columns import parse_flags
 from ..._core.display import listing
+from ..._core.notes import Note
 from ..._core.types import Array
 from ...surveys.survey import Cut
 from ..catalog import roles
@@ -49,7 +50,7 @@ class InjectionTable:
         self.raw, self.sha256 = open_table(source, "the injections", _is_heading)
         self._parsed: dict[str, Array] = {}
         self.chosen = {
-            role: roles.pick(self.raw, own, role) for role, own in (columns or {}).items()
+            role: roles.pick(self.raw, given, role) for role, given in (columns or {}).items()
         }
         #: What had to be assumed in reading them.
         self.notes: list[str] = []
@@ -69,9 +70,12 @@ class InjectionTable:
                 (self._numbers(grade) > _RFI_GRADE) | (snr > _SNR_OVERRIDE)
             )
             self.notes.append(
-                f"an injection counts as found if its {grade} is above {_RFI_GRADE} or its S/N is "
-                f"above {_SNR_OVERRIDE}, as in CHIME/FRB's Catalog 1; for another rule, add a "
-                "column 'recovered'"
+                Note(
+                    "recovery_rule",
+                    f"an injection counts as found if its {grade} is above {_RFI_GRADE} or its "
+                    f"S/N is above {_SNR_OVERRIDE}, as in CHIME/FRB's Catalog 1",
+                    "for another rule, add a column 'recovered'",
+                )
             )
         if (tau := raw.find("tau1ghzmsinj")) is not None and not raw.has("scattering"):
             self.chosen.setdefault("scattering", tau)
@@ -91,11 +95,15 @@ class InjectionTable:
         """Return the column of a property's true value, if there is one."""
         keys = (normalize_name(name), *_OTHER_NAMES.get(name, ()))
         stems = {}
-        for own in self.raw.columns:
-            bare = _without_true(own)
-            stems[own] = name_without_unit(bare) + ("" if bare == own else "true")
+        for heading in self.raw.columns:
+            bare = _without_true(heading)
+            stems[heading] = name_without_unit(bare) + ("" if bare == heading else "true")
         true = (
-            own for key in keys for form in _TRUE for own in stems if stems[own] == form.format(key)
+            heading
+            for key in keys
+            for form in _TRUE
+            for heading in stems
+            if stems[heading] == form.format(key)
         )
         exact = roles.matching_columns(self.raw, name)
         return self.chosen.get(name) or next(true, None) or next(iter(exact), None)

@@ -1,7 +1,6 @@
 """Read an observing log: when each observation started, and how long it recorded."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,8 @@ import astropy.units as u
 import numpy as np
 
 from ..._core.columns import as_text, parse_flags
-from ..._core.display import counted, listing, printable
+from ..._core.display import counted, listing
+from ..._core.notes import warn
 from ..._core.types import Array
 from ...exceptions import CatalogWarning, InputError
 from ..catalog import roles
@@ -107,11 +107,12 @@ def read_log(source: Any) -> LogTable:
         is_timed = raw.unit(name) is not None or "time" in raw.keys[name]
         if is_timed and not is_read and time_unit(raw, name) in (u.s, u.min, u.h):
             raw.notes.warn(
-                f"column {name!r} holds times, but does not enter the exposure; if it is the time "
-                "on source, call it 'on source' and keep its unit"
+                "unused_time_column",
+                f"column {name!r} holds times, but does not enter the exposure",
+                "if it is the time on source, call it 'on source' and keep its unit",
             )
     for message in raw.notes.messages:
-        warnings.warn(printable(f"{raw.label}: {message}"), CatalogWarning, stacklevel=4)
+        warn(CatalogWarning, message.about(raw.label))
     return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
 
 
@@ -141,7 +142,7 @@ def _duration_column(raw: RawTable, found: list[str], what: str) -> str | None:
     if (
         days
         and days[0]
-        and all(own and not _differs(own.values, days[0].values).any() for own in days)
+        and all(other and not _differs(other.values, days[0].values).any() for other in days)
     ):
         return found[0]
     return _find_one(raw, found, what)
@@ -171,8 +172,9 @@ def _in_use(raw: RawTable) -> Array:
     blank = as_text(raw.columns[name]) == ""
     if blank.any() and flags.any() and (flags | blank).all():
         raw.notes.warn(
-            f"column {name!r} is blank in {counted(int(blank.sum()), 'row')}, which are used; "
-            "write 'no' to leave an observation out"
+            "blank_use",
+            f"column {name!r} is blank in {counted(int(blank.sum()), 'row')}, which are used",
+            "write 'no' to leave an observation out",
         )
     return flags | blank
 
@@ -194,9 +196,11 @@ def _until_end(raw: RawTable, name: str, date: str | None, start: Array, use: Ar
     if (doubtful := overnight & (duration + 1 > _LONGEST_NIGHT) & use).any():
         row = int(np.argmax(doubtful))
         raw.notes.warn(
+            "through_midnight",
             f"{raw.describe_cell(name, row)} is before its start, so that observation is taken to "
-            f"run through midnight for {24 * (duration[row] + 1):.4g} h. Check that start and end "
-            f"are not swapped ({counted(int(doubtful.sum()), 'row')} like this)"
+            f"run through midnight for {24 * (duration[row] + 1):.4g} h",
+            f"Check that start and end are not swapped ({counted(int(doubtful.sum()), 'row')} "
+            "like this)",
         )
     return np.where(np.abs(duration) < 1e-9, 0, duration + overnight)
 
@@ -229,8 +233,9 @@ def _exposures(raw: RawTable, name: str, duration: Array, use: Array) -> Array:
         )
     if (_differs(exposure, duration) & use).any():
         raw.notes.note(
-            f"the exposure is the {24 * exposure[use].sum():.4g} h in column {name!r}. The rest of "
-            f"the {24 * duration[use].sum():.4g} h from start to end is dead time, which is taken "
-            "to be spread evenly"
+            "dead_time",
+            f"the exposure is the {24 * exposure[use].sum():.4g} h in column {name!r}. The rest "
+            f"of the {24 * duration[use].sum():.4g} h from start to end is dead time, which is "
+            "taken to be spread evenly",
         )
     return exposure

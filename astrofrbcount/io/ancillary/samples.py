@@ -18,7 +18,9 @@ from ..table.headings import name_without_unit, split_heading, unit_in_name
 def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
     """Return a file's only column, or the one of this name; in ``unit`` if it states none."""
     raw = open_table(source, f"the sample of {name}", roles.is_heading)[0]
-    named = [own for own in raw.columns if name_without_unit(split_heading(own)[0]) == name]
+    named = [
+        heading for heading in raw.columns if name_without_unit(split_heading(heading)[0]) == name
+    ]
     if len(columns := named or list(raw.columns)) != 1:
         raise raw.error(
             f"it needs one column, or one called {name!r}; it has {listing(raw.columns)}"

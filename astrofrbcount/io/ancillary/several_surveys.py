@@ -12,6 +12,7 @@ from astropy.table import QTable, vstack
 
 from ..._core.columns import as_covariate, unmask
 from ..._core.display import counted, listing, printable
+from ..._core.notes import warn
 from ...exceptions import CatalogError, CatalogWarning, FRBCountWarning
 from ...surveys import Survey
 from ...surveys.registry import known_surveys
@@ -41,18 +42,20 @@ def read_surveys(
     for number, (file, survey, label) in enumerate(zip(files, found, labels, strict=True)):
         if survey is not None and not len(open_tables(file, is_heading).tables[0]):
             continue  # it found no bursts
-        own = read_catalog(file, survey=None if survey else _described_survey(file, described))
-        inputs += recall(own.meta, "inputs")
+        bursts = read_catalog(file, survey=None if survey else _described_survey(file, described))
+        inputs += recall(bursts.meta, "inputs")
         if survey is not None:
-            own.replace_column("survey", np.full(len(own), label))
-        tables[number] = own
+            bursts.replace_column("survey", np.full(len(bursts), label))
+        tables[number] = bursts
     if not tables:
         raise CatalogError("none of the files lists a burst")
     if len({item.get("sha256") for item in inputs}) < len(inputs):
         raise CatalogError("two of the files are the same, and would be counted twice")
-    _check_shared_bursts({printable(files[number]): own for number, own in tables.items()})
+    _check_shared_bursts({printable(files[number]): bursts for number, bursts in tables.items()})
     parts = list(tables.values())
-    table = vstack([own[_shared_columns(own, parts)] for own in parts], metadata_conflicts="silent")
+    table = vstack(
+        [bursts[_shared_columns(bursts, parts)] for bursts in parts], metadata_conflicts="silent"
+    )
     table.meta = {}
     remember(table, "inputs", inputs)
     others = set(table["survey"][table["use"]].tolist()) - set(labels)
@@ -61,7 +64,9 @@ def read_surveys(
             f"a zdm file and another catalogue both hold bursts of {listing(sorted(twice))}, whose "
             "exposure would be counted twice"
         )
-    return table, {label: own for label, own in zip(labels, found, strict=True) if own is not None}
+    return table, {
+        label: bursts for label, bursts in zip(labels, found, strict=True) if bursts is not None
+    }
 
 
 def _without_planned(
@@ -69,13 +74,15 @@ def _without_planned(
 ) -> tuple[list[Any], list[Any]]:
     """Leave out the files of planned surveys, which measure nothing."""
     kept = [
-        i for i, own in enumerate(found) if not (own and own.sources.get("n_bursts") == PLANNED)
+        i
+        for i, survey in enumerate(found)
+        if not (survey and survey.sources.get("n_bursts") == PLANNED)
     ]
     for i in sorted(set(range(len(files))) - set(kept)):
         problem = f"{printable(files[i])}: {PLANNED}. Give it to forecast as --survey"
         if not kept:
             raise CatalogError(problem)
-        warnings.warn(f"{problem}; it is left out here", CatalogWarning, stacklevel=4)
+        warn(CatalogWarning, "planned_survey", f"{problem}; it is left out here")
     return [files[i] for i in kept], [found[i] for i in kept]
 
 
@@ -88,9 +95,11 @@ def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str 
             return None
     stem = Path(file).stem.lower()
     named = [
-        own.name for path, own in described.items() if stem in (Path(path).stem.lower(), own.name)
+        survey.name
+        for path, survey in described.items()
+        if stem in (Path(path).stem.lower(), survey.name)
     ]
-    if len(names := named or [own.name for own in described.values()]) > 1:
+    if len(names := named or [survey.name for survey in described.values()]) > 1:
         raise CatalogError(
             f"{printable(file)} does not say which survey it is of ({listing(names)}); give it a "
             "column 'survey', or the same name as its survey's YAML file"
@@ -107,7 +116,7 @@ def _shared_columns(table: QTable, tables: list[QTable]) -> list[str]:
     return [
         name
         for name in table.colnames
-        if name in _COLUMNS or all(is_plain(own.columns.get(name)) for own in tables)
+        if name in _COLUMNS or all(is_plain(other.columns.get(name)) for other in tables)
     ]
 
 
@@ -148,11 +157,11 @@ def _check_shared_bursts(tables: dict[str, QTable]) -> None:
         for mark in {mark for name, marks in bursts for mark in (name, *marks)}:
             holders[mark].append(file)
     if names:
-        warnings.warn(
+        warn(
+            CatalogWarning,
+            "shared_bursts",
             f"more than one file lists {counted(len(names), 'burst')} ({listing(sorted(names))}), "
             "but the surveys are taken as independent",
-            CatalogWarning,
-            stacklevel=3,
         )
 
 

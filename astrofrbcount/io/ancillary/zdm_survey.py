@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from astropy import constants
 
 from ..._core.checks import DM_UNIT
 from ..._core.display import listing, printable
+from ..._core.notes import Note, warn
 from ..._core.types import Array
 from ...exceptions import CatalogError, CatalogWarning, InputError, SurveyError
 from ...surveys import Beam, GaussianBeam, Survey, TabulatedBeam, get_survey
@@ -75,8 +75,8 @@ class _ZdmFile:
         self.applied.add(key)
         return zdm.setting(self.raw, key)
 
-    def warn(self, message: str) -> None:
-        warnings.warn(printable(f"{self.raw.label}: {message}"), CatalogWarning, stacklevel=6)
+    def warn(self, code: str, text: str, advice: str = "") -> None:
+        warn(CatalogWarning, Note(code, text, advice).about(self.raw.label))
 
     def survey(self, sha256: str) -> Survey:
         values: dict[str, Any] = {name: self.number(key) for name, key in _KEYS.items()}
@@ -118,7 +118,11 @@ class _ZdmFile:
             self.causes["n_bursts"] = PLANNED
         elif exposure and count is not None and count < _LEAST_SHARE * listed:
             why = f"the file counts {count:g} in its exposure but lists {listed}"
-            self.warn(f"{why}, so that count is not used; for a rate, give the count yourself")
+            self.warn(
+                "inconsistent_count",
+                f"{why}, so that count is not used",
+                "for a rate, give the count yourself",
+            )
             self.causes["n_bursts"] = why
         return None if "n_bursts" in self.causes else count
 
@@ -159,8 +163,12 @@ class _ZdmFile:
         if name in _CARRIED_MASKS:
             return get_survey(_CARRIED_MASKS[name]).dm_efficiency
         self.notes.append(
-            f"the DMMASK {name!r} of {self.path.name} is not applied, so losses at high DM are "
-            "left out; put that file beside it"
+            Note(
+                "mask_missing",
+                f"the DMMASK {name!r} of {self.path.name} is not applied, so losses at high DM "
+                "are left out",
+                "put that file beside it",
+            )
         )
         return None
 
@@ -173,8 +181,13 @@ class _ZdmFile:
         if method != 5:  # with which zdm ignores the beam; the others only choose its bins
             self.applied.add("BMETHOD")
         if borrowed := zdm.borrowed_beam(self.raw):
-            self.notes.append(f"{borrowed}, so a Gaussian beam of that dish is used in its place")
-            self.warn(self.notes[-1])
+            self.notes.append(
+                Note(
+                    "borrowed_beam",
+                    f"{borrowed}, so a Gaussian beam of that dish is used in its place",
+                )
+            )
+            self.warn("borrowed_beam", self.notes[-1])
         elif name and method != 0:
             return self._measured_beam(str(name))
         if not (diameter := self.number("DIAM")) or frequency is None:
@@ -195,5 +208,5 @@ class _ZdmFile:
             )
         else:
             return TabulatedBeam(10**bins if (bins < 0).any() else bins, areas * u.sr)
-        self.warn(self.causes["beam"])
+        self.warn("unknown_beam", self.causes["beam"])
         return None

@@ -97,16 +97,19 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
             key = normalize_name(scale.quantity)
             name = key if key in ("snr", *MEASURES) else scale.quantity
         raw.notes.warn(
+            "logarithms",
             f"column {column!r} is taken to hold logarithms to base {scale.base:.4g}; {name} "
-            "itself is counted, and a plain number as a threshold is a logarithm too"
+            "itself is counted, and a plain number as a threshold is a logarithm too",
         )
     unit = scale.unit or layout.units.get(name)
     unit = file_unit = unit or (unit_in_name(column) if name in MEASURES else None)
     if is_unknown(unit):
         if name != "snr":
             raw.notes.warn(
+                "unknown_unit",
                 f"the unit {unit} of column {column!r} is not understood, so it is counted with "
-                "none; set it with units= (--unit)"
+                "none",
+                "set it with units= (--unit)",
             )
         return Counted(name, column, scale, None, None)
     if name == "snr" and unit is not None:
@@ -119,7 +122,9 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
     if has_default and (unit is None or unit.is_equivalent(MEASURES[name])):
         unit = MEASURES[name]
         if file_unit is None and layout.informal:
-            raw.notes.note(f"column {column!r} has no unit; it was taken to be {unit}")
+            raw.notes.note(
+                "assumed_unit", f"column {column!r} has no unit; it was taken to be {unit}"
+            )
     return Counted(name, column, scale, unit, file_unit or unit)
 
 
@@ -128,7 +133,10 @@ def read_measured(raw: RawTable, layout: Layout, name: str, scale: Scale) -> Num
     numbers = read_numbers(raw, name).without(layout.nulls)[0]
     numbers, removed = numbers.without(scale.placeholders)
     if len(removed):
-        raw.notes.warn(f"column {name!r} has {describe_placeholders(removed)}, taken for no value")
+        raw.notes.warn(
+            "placeholders",
+            f"column {name!r} has {describe_placeholders(removed)}, taken for no value",
+        )
     return numbers
 
 
@@ -145,8 +153,9 @@ def read_counted(
     faults += [(name, values < 0, "is negative; leave a missing value empty")]
     if numbers.annotated.any():
         raw.notes.note(
+            "marked_values",
             f"in column {name!r}, {counted(int(numbers.annotated.sum()), 'number')} with a "
-            "footnote mark or a ~ count as they stand"
+            "footnote mark or a ~ count as they stand",
         )
     _check_large_placeholder(raw, name, numbers.values)
     rows = Rows(values, upper_limit=numbers.upper_limit)
@@ -191,6 +200,8 @@ def _check_large_placeholder(raw: RawTable, name: str, values: Array) -> None:
     top = np.fmax.reduce(values)
     if top >= 99 and -top in PLACEHOLDERS and top > 10 * values[values < top].max(initial=0):
         raw.notes.warn(
+            "outlying_values",
             f"column {name!r} has {describe_placeholders(values[values == top])}, far above the "
-            "rest; if that stands for no value, leave it out with where= (--where)"
+            "rest",
+            "if that stands for no value, leave it out with where= (--where)",
         )

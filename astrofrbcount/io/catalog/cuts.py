@@ -37,7 +37,9 @@ def apply_cuts(rows: Rows, catalog: Catalog, survey: Survey, subject: Array) -> 
         if columns[name] is None and not cut.optional and name not in catalog.waived_cuts
     }
     if missing and not catalog.layout.saved:
-        catalog.notes.note(f"the cuts of {survey.label} need the columns {listing(missing)}")
+        catalog.notes.note(
+            "cuts_need_columns", f"the cuts of {survey.label} need the columns {listing(missing)}"
+        )
         return rows.leave_out(subject, UNSERVED)
     for cut in survey.cuts:
         if all(columns[name] is not None for name in _names(cut)):

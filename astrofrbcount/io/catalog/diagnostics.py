@@ -8,6 +8,7 @@ from astropy.table import Table
 
 from ..._core.columns import as_flags, parse_flags
 from ..._core.display import counted
+from ..._core.notes import Note
 from ..._core.strings import distinct
 from ..._core.types import Array
 from ...stats.diagnostics import suspicious_patterns
@@ -71,12 +72,13 @@ def warn_of_flags(rows: Rows, catalog: Catalog) -> None:
             if not bad.any() and (n := np.count_nonzero(flags & (rows.reason == ""))):
                 condition = f"{name} == 0"
                 raw.notes.warn(
-                    f"column {name!r} marks {counted(n, 'row')}, but no row is left out for "
-                    f"that; where={condition!r} (--where {for_shell(condition)}) does it"
+                    "flag_ignored",
+                    f"column {name!r} marks {counted(n, 'row')}, but no row is left out for that",
+                    f"where={condition!r} (--where {for_shell(condition)}) does it",
                 )
 
 
-def pattern_warnings(table: Table, use: Array) -> list[str]:
+def pattern_warnings(table: Table, use: Array) -> list[Note]:
     """Describe what looks wrong in the S/N of each survey of a burst table."""
     if "snr_threshold" not in table.colnames:
         return []
@@ -91,5 +93,5 @@ def pattern_warnings(table: Table, use: Array) -> list[str]:
     for i, key in enumerate(keys):
         mine = use & (which == i)
         found = suspicious_patterns(values[mine], thresholds[mine], limits[mine].any())
-        messages += [message if key == UNKNOWN else f"{key}: {message}" for message in found]
+        messages += [note.about("" if key == UNKNOWN else key) for note in found]
     return messages

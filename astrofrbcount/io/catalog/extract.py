@@ -20,7 +20,7 @@ from .counted import Scale, read_counted, read_measured
 from .interpretation import Catalog
 from .roles import station_column
 from .rows import Rows
-from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, NO_ARRIVAL_TIME, UPPER_LIMIT
+from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
 
 _REPEATS = dict.fromkeys(("repeater", "repeating", "repeats", "rep", "r"), "yes") | dict.fromkeys(
     ("oneoff", "nonrepeater", "nonrepeating", "nonrep", "nr", "single", "unknown"), "no"
@@ -75,8 +75,9 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
     if not unit.is_equivalent(standard):
         problem = "a unit that is not understood" if is_unknown(unit) else "another kind of unit"
         raw.notes.note(
-            f"column {name!r} is in {unit}, {problem}, so it is not the {role}; units= (--unit) "
-            "can set its unit"
+            "wrong_unit",
+            f"column {name!r} is in {unit}, {problem}, so it is not the {role}",
+            "units= (--unit) can set its unit",
         )
         return None
     numbers = read_measured(raw, catalog.layout, name, scale)
@@ -85,13 +86,16 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
         values = np.where(odd, np.nan, values)
         others = f", as for {counted(odd.sum() - 1, 'more cell')}" if odd.sum() > 1 else ""
         raw.notes.warn(
+            "unclear_number",
             f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one clear number, so its "
-            f"{role} is unknown{others}"
+            f"{role} is unknown{others}",
         )
     if n := np.count_nonzero(numbers.lower_limit | numbers.upper_limit):
-        raw.notes.note(f"column {name!r} has {counted(n, 'limit')}, kept at face value")
+        raw.notes.note(
+            "marked_values", f"column {name!r} has {counted(n, 'limit')}, kept at face value"
+        )
     if scale.base is not None:
-        raw.notes.note(f"column {name!r} is taken to hold logarithms of the {role}")
+        raw.notes.note("logarithms", f"column {name!r} is taken to hold logarithms of the {role}")
     return values
 
 
@@ -106,8 +110,9 @@ def _redshift(catalog: Catalog) -> Array | None:
     odd |= (values < 0) | (values > _HIGHEST_REDSHIFT)
     if odd.any():
         raw.notes.note(
-            f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one positive redshift, so that "
-            f"burst has none ({counted(int(odd.sum()), 'row')} like this)"
+            "unclear_redshift",
+            f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one positive redshift, so "
+            f"that burst has none ({counted(int(odd.sum()), 'row')} like this)",
         )
     return np.where(odd, np.nan, values)
 
@@ -125,14 +130,16 @@ def _arrival_mjd(catalog: Catalog) -> tuple[Array | None, list[Fault]]:
             bad = bad & ~np.isin(read_numbers(raw, column).values, catalog.layout.nulls)
         if bad.any():
             raw.notes.note(
+                "no_arrival_times",
                 f"{raw.describe_cell(column, int(np.argmax(bad)))} {problem}; for "
-                f"{counted(int(bad.sum()), 'row')} like this, {NO_ARRIVAL_TIME}"
+                f"{counted(int(bad.sum()), 'row')} like this, there are no arrival times",
             )
     if not (known := is_mjd(mjd)).any():
         if catalog.layout.informal and not np.isnan(mjd).all():
             raw.notes.note(
-                f"column {name!r} gives no arrival times, which must be MJD or dates written "
-                "year first, as in 2019-09-14"
+                "no_arrival_times",
+                f"column {name!r} gives no arrival times, which must be MJD or dates written year "
+                "first, as in 2019-09-14",
             )
         return None, faults
     return np.where(known, mjd, np.nan), faults
@@ -166,7 +173,9 @@ def _with_sources(rows: Rows, catalog: Catalog, policy: str) -> Rows:
             if policy == "none" or (policy == "first" and "source" in roles):
                 raw.refuse(roles["repeater"], is_name, problem)
             where = raw.describe_cell(roles["repeater"], int(np.argmax(is_name)))
-            raw.notes.note(f"{where} {problem}; it is not taken to mark a repeater")
+            raw.notes.note(
+                "unclear_repeater", f"{where} {problem}; it is not taken to mark a repeater"
+            )
     sources = _source_names(catalog, flags)
     if sources is not None:
         if flags is None:
@@ -179,12 +188,13 @@ def _with_sources(rows: Rows, catalog: Catalog, policy: str) -> Rows:
         return rows
     named = np.where(flags, "" if sources is None else sources.text, "")
     if (unnamed := flags & (named == "")).any():  # each of these stands for a source of its own
-        own = np.where(rows.name == "", "row " + (rows.row + 1).astype(str), rows.name)
-        named = np.where(unnamed, own, named)
+        row_names = np.where(rows.name == "", "row " + (rows.row + 1).astype(str), rows.name)
+        named = np.where(unnamed, row_names, named)
         if unnamed.sum() > 1:
             raw.notes.note(
+                "unnamed_repeaters",
                 f"column {roles.get('repeater')!r} marks repeaters but does not name their "
-                "sources, so each marked row counts as a source of its own"
+                "sources, so each marked row counts as a source of its own",
             )
     return replace(rows, repeater=named)
 
@@ -207,8 +217,9 @@ def _source_names(catalog: Catalog, flags: Array | None) -> Names | None:
     repeated = _listed_again(sources.text) & (True if flags is None else flags)
     if repeated.any() and raw.keys[name] != "src":
         raw.notes.note(
-            f"column {name!r} ({listing(words, 3)}) does not seem to name FRBs; if it names "
-            f"repeaters, say so with columns={{'repeater': {name!r}}} (--column)"
+            "unclear_names",
+            f"column {name!r} ({listing(words, 3)}) does not seem to name FRBs",
+            f"if it names repeaters, say so with columns={{'repeater': {name!r}}} (--column)",
         )
     return None
 

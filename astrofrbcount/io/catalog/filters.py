@@ -59,15 +59,18 @@ def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
             met = met | mine if equal else met & ~mine
         if not met.any() if equal else met.all():
             (raw.notes.warn if equal else raw.notes.note)(
+                "no_match",
                 f"no row has {name} equal to {condition.value!r}; that column holds "
-                + listing(sorted(distinct(read_text(raw, name))[0]))
+                + listing(sorted(distinct(read_text(raw, name))[0])),
             )
     return met
 
 
 def row_label(row: int, catalog: Catalog, among_several: bool) -> str:
     """Return what messages, and ``exclude``, call a row that has no name."""
-    return f"row {row + 1}" + f" of {os.path.basename(catalog.raw.label)}" * among_several
+    return f"row {row + 1}" + (
+        f" of {os.path.basename(catalog.raw.label)}" if among_several else ""
+    )
 
 
 def apply_exclusions(parts: list[Rows], catalogs: list[Catalog], names: list[str]) -> list[Rows]:

@@ -76,7 +76,8 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
         refuse_side_by_side(raw, column, "could each be the one to count")
     elif len(twins(raw, column)) > 1:
         raw.notes.warn(
-            f"another column is also headed {twins(raw, column)[0]!r}; it is not counted"
+            "repeated_heading",
+            f"another column is also headed {twins(raw, column)[0]!r}; it is not counted",
         )
     for key, unit in options.units.items():
         raw.units[column if key == name else roles.get(key) or pick(raw, key, "units")] = unit
@@ -131,8 +132,8 @@ def _with_own_threshold(
         if found := raw.find(*keys):
             roles[role] = found
         elif role in roles:
-            own = raw.unit(column) or MEASURES.get(raw.keys[column])
-            fits = own is not None and own.is_equivalent(raw.unit(roles[role]) or u.one)
+            stated = raw.unit(column) or MEASURES.get(raw.keys[column])
+            fits = stated is not None and stated.is_equivalent(raw.unit(roles[role]) or u.one)
             if not fits and ("snr" in roles or "sn" in raw.keys[roles[role]]):
                 del roles[role]
     return roles

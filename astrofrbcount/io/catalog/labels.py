@@ -89,8 +89,9 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
             is_asked = (np.array(keys) == asked.name)[index]
             if n := np.count_nonzero(is_asked & ~_in_period(asked, rows)):
                 catalog.notes.warn(
-                    f"{counted(n, 'burst')} labelled {asked.name} date from outside that "
-                    "survey's period"
+                    "outside_period",
+                    f"{counted(n, 'burst')} labelled {asked.name} date from outside that survey's "
+                    "period",
                 )
     one_survey = index.min() == index.max()
     labels = np.array(keys[index[0]]) if one_survey else np.array(keys)[index]
@@ -110,11 +111,14 @@ def _relabelling(name: str, present: list[str], catalog: Catalog) -> dict[str, s
     if len({telescope_of(label) for label in named}) == 1 and not same:
         replaced = named
         if any(label in known_surveys() for label in named):
-            catalog.notes.warn(f"survey={name!r} relabels bursts that the file gives to {named[0]}")
+            catalog.notes.warn(
+                "relabelled", f"survey={name!r} relabels bursts that the file gives to {named[0]}"
+            )
     elif kept := [label for label in named if label != key and label not in replaced]:
         catalog.notes.warn(
+            "survey_does_not_filter",
             f"survey={name!r} labels bursts and does not filter them: those of "
-            f"{listing(sorted(set(kept)))} are kept, under their own names"
+            f"{listing(sorted(set(kept)))} are kept, under their own names",
         )
     return dict.fromkeys([UNKNOWN, *replaced], key)
 

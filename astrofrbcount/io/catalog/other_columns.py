@@ -48,7 +48,8 @@ def other_columns(catalog: Catalog, rows: Rows) -> Table:
     ]
     if stated:
         raw.notes.note(
-            f"these columns' units are not understood, and are dropped: {listing(stated)}"
+            "units_dropped",
+            f"these columns' units are not understood, and are dropped: {listing(stated)}",
         )
     return Table(columns, copy=raw.typed)
 
@@ -85,7 +86,9 @@ def _mask_placeholders(catalog: Catalog, columns: dict[str, Any]) -> None:
             )
     if described:
         done = "seem to stand for no value" if catalog.layout.saved else "were taken for no value"
-        catalog.notes.note(f"placeholders in these columns {done}: {listing(described)}")
+        catalog.notes.note(
+            "placeholders", f"placeholders in these columns {done}: {listing(described)}"
+        )
 
 
 def stack(tables: list[Table], lengths: list[int]) -> Table:

@@ -6,11 +6,13 @@ survives FITS and `~astropy.table.vstack`.
 
 import json
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 from astropy.table import Table
 
 from ..._core.columns import as_table
+from ..._core.notes import Note
 from ...surveys.survey import Survey
 
 
@@ -45,3 +47,18 @@ def recall(meta: Mapping[str, Any], key: str) -> list[Any]:
     except (TypeError, ValueError):
         return []
     return [entry for entry in entries if isinstance(entry, str if key == "notes" else dict)]
+
+
+def remember_notes(table: Table, notes: list[str]) -> None:
+    """Store notes as text, and beside them the code and the advice of each."""
+    remember(table, "notes", notes)
+    remember(table, "codes", [vars(note) for note in notes if isinstance(note, Note)])
+
+
+def recall_notes(meta: Mapping[str, Any]) -> list[Note]:
+    parts = (
+        [str(entry.get(key, "")) for key in ("code", "text", "advice")]
+        for entry in recall(meta, "codes")
+    )
+    coded: dict[str, Note] = {note: note for note in starmap(Note, parts)}
+    return [coded.get(text) or Note("", text) for text in recall(meta, "notes")]

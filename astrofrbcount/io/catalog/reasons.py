@@ -80,7 +80,8 @@ def _apply_upper_limits(rows: Rows, catalogs: list[Catalog], notes: Notes) -> Ro
         )
     if undecided.any():
         notes.warn(
+            "upper_limits",
             f"{counted(int(undecided.sum()), 'burst')} with only an upper limit are left out, "
-            f"which is right for a threshold of {rows.value[undecided].max():g} or more"
+            f"which is right for a threshold of {rows.value[undecided].max():g} or more",
         )
     return rows.leave_out(undecided, schema.UPPER_LIMIT)

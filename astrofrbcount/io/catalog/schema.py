@@ -34,7 +34,6 @@ UNSERVED = (
     "or survey_cuts=False (--no-survey-cuts)"
 )
 #: How the note on a cell that is not a time ends.
-NO_ARRIVAL_TIME = "there are no arrival times"
 #: The reasons that follow from a row's values, and so are worked out anew at every reading.
 DERIVED_REASONS = (
     *(NO_SNR, NO_VALUE, NO_THRESHOLD),

@@ -51,11 +51,14 @@ def _choose(contents: Contents, options: Options) -> list[RawTable]:
         )
     if len(listed) > 1:
         first.notes.warn(
-            f"{len(listed)} of its tables list bursts ({listing(listed)}), and all are read; "
-            "sheet= (--sheet) chooses one"
+            "several_tables",
+            f"{len(listed)} of its tables list bursts ({listing(listed)}), and all are read",
+            "sheet= (--sheet) chooses one",
         )
     for title, problem in broken.items():
-        first.notes.warn(f"its sheet or table {title!r} is passed over, because {problem}")
+        first.notes.warn(
+            "sheet_passed_over", f"its sheet or table {title!r} is passed over, because {problem}"
+        )
     return list(listed.values())
 
 

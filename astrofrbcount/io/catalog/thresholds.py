@@ -43,8 +43,10 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
     unlisted = sum(np.isnan(value[row]) and bool(record.snr) for row, record in records.items())
     if unlisted and not layout.refitted:
         catalog.notes.warn(
-            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here; for an "
-            "export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) uses it"
+            "registry_has_snr",
+            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here",
+            "for an export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) "
+            "uses it",
         )
     for row, record in records.items():
         if record.exclude:
@@ -59,8 +61,9 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
             value[row], value_origin[row], replaced[row] = record.snr, "record", True
         elif value[row] > record.snr * _DISCREPANT or value[row] < record.snr / _DISCREPANT:
             catalog.notes.warn(
+                "snr_differs",
                 f"{record.names[0]} has S/N {value[row]:g} here, but the record of its detection "
-                f"says {record.snr:g}; the file's value is used, so check that it is not a refit"
+                f"says {record.snr:g}; the file's value is used, so check that it is not a refit",
             )
     return replace(
         rows,
@@ -96,9 +99,10 @@ def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
             if (replaced := mine & (np.abs(threshold - new) > 1e-9 * new)).any():
                 old = listing(f"{value:g}" for value in np.unique(threshold[replaced]))
                 catalog.notes.warn(
+                    "threshold_replaced",
                     f"the threshold given, {new:g}, replaces the known one ({old}) of "
-                    f"{counted(int(replaced.sum()), 'burst')} of {key}; min_snr (--min-snr) "
-                    "only ever raises a threshold"
+                    f"{counted(int(replaced.sum()), 'burst')} of {key}",
+                    "min_snr (--min-snr) only ever raises a threshold",
                 )
             threshold[mine], origin[mine] = new, "argument"
     rows = replace(rows, threshold=threshold, threshold_source=origin)

@@ -50,8 +50,8 @@ def _burst_names(rows: Rows) -> Array:
     """Return the names, but blank in a file whose names are only its rows' numbers."""
     names = rows.name.copy()
     for file in np.unique(rows.file):
-        own = rows.name[rows.file == file]
-        if np.strings.isdigit(own).all() and len(distinct(own)[0]) == len(own):
+        in_file = rows.name[rows.file == file]
+        if np.strings.isdigit(in_file).all() and len(distinct(in_file)[0]) == len(in_file):
             names[rows.file == file] = ""
     return names
 
@@ -117,13 +117,17 @@ def join_components(
     close = np.count_nonzero(_neighbours(rows, catalogs, rows.filtered.astype(int))[1] <= limit)
     if (apart := close - np.count_nonzero(linked)) > 0 and step <= limit:
         notes.warn(
-            f"{counted(apart, 'pair')} of rows lie within {within:g} but have different names, "
-            "so they stay separate bursts"
+            "close_rows",
+            f"{counted(apart, 'pair')} of rows lie within {within:g} but have different names, so "
+            "they stay separate bursts",
         )
     if timeless.any() and not timeless.all():
-        notes.warn(f"{counted(int(timeless.sum()), 'row')} have no time, so none is joined to them")
+        notes.warn(
+            "untimed_rows",
+            f"{counted(int(timeless.sum()), 'row')} have no time, so none is joined to them",
+        )
     if not linked.any():
-        notes.note(f"no rows lie within {within:g} of each other under one name")
+        notes.note("nothing_joined", f"no rows lie within {within:g} of each other under one name")
         return rows, others
     burst = np.empty(len(rows), np.intp)
     burst[order] = np.append(0, np.cumsum(~linked))
@@ -166,13 +170,20 @@ class _Joiner:
 
     def total(self, name: str, values: Array) -> Array:
         """Return each burst's sum, unless the file repeats the whole burst's value on each part."""
-        own = values[self.brightest]
+        of_brightest = values[self.brightest]
         known = self.is_part & ~np.isnan(values) & ~self.repeats_whole
-        n_parts = np.bincount(self.burst[known], minlength=len(own))
-        if (n_parts > 1).sum() >= 3 and (values == own[self.burst])[known].all():
-            self.notes.note(f"all parts of a burst have the same {name}, taken to be the whole's")
-            return own
-        return np.where(n_parts > 0, np.bincount(self.burst[known], values[known], len(own)), own)
+        n_parts = np.bincount(self.burst[known], minlength=len(of_brightest))
+        if (n_parts > 1).sum() >= 3 and (values == of_brightest[self.burst])[known].all():
+            self.notes.note(
+                "shared_value",
+                f"all parts of a burst have the same {name}, taken to be the whole's",
+            )
+            return of_brightest
+        return np.where(
+            n_parts > 0,
+            np.bincount(self.burst[known], values[known], len(of_brightest)),
+            of_brightest,
+        )
 
     def join(self, others: Table, within: u.Quantity) -> tuple[Rows, Table]:
         rows, name = self.rows, self.quantity.name
@@ -193,8 +204,9 @@ class _Joiner:
             self._sum_column(others, kept, column)
         taken = "the sum of the" if self.sums_value else "the highest"
         self.notes.note(
+            "components_joined",
             f"rows within {within:g} of each other were joined, {len(rows)} into {len(joined)} "
-            f"bursts, each with {taken} {'S/N' if name == 'snr' else name} of its rows"
+            f"bursts, each with {taken} {'S/N' if name == 'snr' else name} of its rows",
         )
         in_order = np.argsort(self.brightest)
         return joined.take(in_order), kept[in_order] if kept.colnames else kept
@@ -225,8 +237,10 @@ def check_components(rows: Rows, catalogs: list[Catalog], joined: bool, notes: N
     crowded = np.count_nonzero(_neighbours(rows, catalogs)[1] <= _CROWDED)
     if crowded and not (rows.has("name") and len(distinct(rows.name)[0]) + crowded == len(rows)):
         (notes.warn if 3 * crowded >= len(rows) else notes.note)(
+            "crowded_rows",
             f"{crowded} of {len(rows)} rows lie within {_CROWDED:g} s of another. Each counts as "
-            f"a burst; if they are trial DMs or components of one, join them with {_ADVICE}"
+            "a burst",
+            f"if they are trial DMs or components of one, join them with {_ADVICE}",
         )
 
 

@@ -80,10 +80,11 @@ def _warn_of_shared_bursts(rows: Rows, catalogs: list[Catalog], notes: Notes) ->
     column = station_column(catalogs[rows.file[busiest]].raw) if rows.station[busiest] else None
     condition = f"{column or 'survey'} == {telescopes[busiest]}"
     notes.warn(
+        "seen_twice",
         f"more than one telescope or station seems to have seen {counted(len(pairs), 'burst')}: "
         f"{listing((f'{describe(a)} and {describe(b)}' for a, b in pairs), 10, '; ')}. Results "
-        "for all the telescopes together count these twice; keep one telescope with "
-        f"where={condition!r} (--where {for_shell(condition)})"
+        "for all the telescopes together count these twice",
+        f"keep one telescope with where={condition!r} (--where {for_shell(condition)})",
     )
 
 
@@ -100,6 +101,8 @@ def _warn_of_listed_components(rows: Rows, notes: Notes) -> None:
     if bursts := list(parts):
         names = ",".join(name for burst in bursts for name in parts[burst])
         notes.warn(
+            "components_listed",
             f"{listing(bursts, 30)} seem to be listed beside their own components, and are "
-            f"counted twice; leave the components out with exclude= (--exclude {for_shell(names)})"
+            "counted twice",
+            f"leave the components out with exclude= (--exclude {for_shell(names)})",
         )

@@ -25,9 +25,10 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
 
     if pairs := _look_alikes(rows):
         notes.warn(
+            "look_alikes",
             "these rows have nearly the same DM and S/N, so each pair may be one burst, counted "
-            f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}; exclude= "
-            "(--exclude) leaves one out"
+            f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
+            "exclude= (--exclude) leaves one out",
         )
 
 

@@ -58,7 +58,8 @@ def merge_rows(
         ]
     if disagreements:
         notes.warn(
-            "rows of one burst disagree; the values used are " + listing(disagreements, 12, "; ")
+            "rows_disagree",
+            "rows of one burst disagree; the values used are " + listing(disagreements, 12, "; "),
         )
     rows = replace(rows, name=names, repeater=sources if rows.has("repeater") else rows.repeater)
     return rows.take(chosen[chosen >= 0]), chosen[chosen >= 0]
@@ -113,8 +114,8 @@ def _refuse_shared_names(
         for row in group:
             if rows.value[row] > 0 and not rows.filtered[row]:
                 values[rows.file[row]].add(rows.value[row])
-        for file, own in values.items():
-            n_values[file][group[0]] = len(own)
+        for file, listed in values.items():
+            n_values[file][group[0]] = len(listed)
     for file, counts in n_values.items():
         catalog, worst = catalogs[file], max(counts, key=counts.__getitem__)
         lost = sum(counts.values()) - len(counts)
@@ -186,14 +187,16 @@ def _same_bursts(rows: Rows, notes: Notes) -> Matches:
             detections = _compatible(rows, group, _is_one_detection)
             with_suffix[rows.date[first]] += detections
             found.groups += detections
-            twice += [name] * (len(detections) > 1)
+            if len(detections) > 1:
+                twice.append(name)
         elif name.replace(".", "").lstrip("#").isdigit():  # it means nothing outside its list
             found.groups += _identical(rows, group, timed=False)
         else:
             found.groups += _compatible(rows, group)
     if twice:
         notes.warn(
-            f"different telescopes each list {listing(twice)}; each row counts for its own survey"
+            "listed_twice",
+            f"different telescopes each list {listing(twice)}; each row counts for its own survey",
         )
     for group in bare:
         first = group[0]
@@ -204,7 +207,10 @@ def _same_bursts(rows: Rows, notes: Notes) -> Matches:
         found.groups.append(group)
         if fitting:
             others = " or ".join(str(rows.name[other[0]]) for other in fitting)
-            notes.warn(f"{rows.name[first]} could be {others}; it counts as another burst")
+            notes.warn(
+                "ambiguous_name",
+                f"{rows.name[first]} could be {others}; it counts as another burst",
+            )
     found.groups = [sorted(group) for group in found.groups if len(group) > 1]
     return found
 
@@ -212,12 +218,12 @@ def _same_bursts(rows: Rows, notes: Notes) -> Matches:
 def _names_many(rows: Rows, group: list[int], sizes: Array) -> bool:
     """Return whether one file gives this name to several bursts, as a source's or a day's."""
     for file in np.unique(rows.file[group]) if len(group) > 1 else ():
-        own = np.array(group)[rows.file[group] == file]
-        times = rows.arrival_mjd[own][~np.isnan(rows.arrival_mjd[own])]
-        most = 2 * np.count_nonzero(~rows.filtered[own]) > sizes[file]
-        if len(times) and np.ptp(times) > SAME_TIME and (most or not rows.refitted[own[0]]):
+        in_file = np.array(group)[rows.file[group] == file]
+        times = rows.arrival_mjd[in_file][~np.isnan(rows.arrival_mjd[in_file])]
+        most = 2 * np.count_nonzero(~rows.filtered[in_file]) > sizes[file]
+        if len(times) and np.ptp(times) > SAME_TIME and (most or not rows.refitted[in_file[0]]):
             return True
-        if most and not rows.refitted[own[0]] and len(np.unique(rows.value[own])) > 3:
+        if most and not rows.refitted[in_file[0]] and len(np.unique(rows.value[in_file])) > 3:
             return True
     return False
 

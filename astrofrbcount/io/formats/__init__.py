@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from astropy.table import Table
 
 from ..._core.columns import as_table
 from ..._core.display import listing, printable
+from ..._core.notes import warn
 from ...exceptions import CatalogError, CatalogWarning, InputError, MissingFileError
 from ..table.raw import EmptyTableError, RawTable, unique_names
 from . import (
@@ -133,8 +133,8 @@ def open_table(
         example = f"{os.path.basename(raw.label)}[NAME]"
         if not (first_serves and contents.joins_tables):
             raise raw.error(f"{several}; say which holds {what}, as {example!r}")
-        message = f"{raw.label}: {several}, and the first is taken for {what}; "
-        warnings.warn(printable(f"{message}{example!r} would choose"), CatalogWarning, stacklevel=2)
+        text = f"{raw.label}: {several}, and the first is taken for {what}"
+        warn(CatalogWarning, "first_sheet", text, f"{example!r} would choose")
     return raw.readable(), contents.sha256
 
 

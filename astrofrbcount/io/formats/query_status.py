@@ -21,8 +21,9 @@ def report_status(infos: Iterable[Sequence[str]], notes: Notes) -> None:
     # VizieR reports an error of its own when it stops at the row limit.
     if truncated is not None:
         notes.warn(
-            f"the archive says that this result is truncated ({truncated}), so bursts are "
-            "missing; repeat the query with no limit on the rows"
+            "truncated_query",
+            f"the archive says that this result is truncated ({truncated}), so bursts are missing",
+            "repeat the query with no limit on the rows",
         )
     elif failure is not None:
         raise ValueError(f"the archive says that the query failed ({failure})")

@@ -41,7 +41,9 @@ def _read(file: File) -> list[RawTable]:
         settings.setdefault("NORM_FRB", settings["NFRB"])
     raw.meta["survey_data"] = {"settings": settings}
     if settings.get("NFRB", str(len(rows))) != str(len(rows)):
-        raw.notes.warn(f"it declares {settings['NFRB']} bursts (NFRB), but lists {len(rows)}")
+        raw.notes.warn(
+            "count_differs", f"it declares {settings['NFRB']} bursts (NFRB), but lists {len(rows)}"
+        )
     return [raw]
 
 

@@ -12,15 +12,17 @@ from .base import Interpretation, Layout
 
 
 def _recognise(raw: RawTable) -> bool:
-    own = ("dmsnr", "dmalig", "dynamicspectral", "observingband")
-    return raw.has("pulseid", "source") and any(map(raw.has, own))
+    signature = ("dmsnr", "dmalig", "dynamicspectral", "observingband")
+    return raw.has("pulseid", "source") and any(map(raw.has, signature))
 
 
 def _interpret(raw: RawTable) -> Interpretation:
     """Name each burst: a one-off as its source, and a repeater's with its number added."""
     raw.notes.warn(
+        "mixed_snr",
         "Blinkverse takes its S/N from many papers, and some may be later refits and not the "
-        "search's own; check them before you quote a slope"
+        "search's own",
+        "check them before you quote a slope",
     )
     columns = dict(raw.columns)
     source, number, flag = (raw.find(key) for key in ("source", "pulseid", "repeater"))

@@ -26,8 +26,10 @@ def _interpret(raw: RawTable) -> Interpretation:
         raise raw.error(f"format version {version:g} needs a newer release of astrofrbcount")
     if has_unscaled_scattering(raw):
         raw.notes.warn(
+            "wrong_scattering_cut",
             "this table of CHIME's Catalog 2 was cut on the scattering time at 400 MHz, not at "
-            "600 MHz, and leaves out too many bursts; read the catalogue itself again"
+            "600 MHz, and leaves out too many bursts",
+            "read the catalogue itself again",
         )
     return Interpretation(raw)
 

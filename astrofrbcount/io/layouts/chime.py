@@ -36,9 +36,9 @@ def _recognise(raw: RawTable) -> bool:
 def _numbers(raw: RawTable, *keys: str, unit: u.UnitBase = u.one) -> Array | None:
     """Return the first of these columns that the file has, if its unit is the right kind."""
     name = raw.find(*keys)
-    if name is None or not (own := raw.unit(name) or unit).is_equivalent(unit):
+    if name is None or not (stated := raw.unit(name) or unit).is_equivalent(unit):
         return None
-    return own.to(unit, read_numbers(raw, name).without((_NULL,))[0].values)
+    return stated.to(unit, read_numbers(raw, name).without((_NULL,))[0].values)
 
 
 def _galactic_dm(raw: RawTable) -> Array | None:
@@ -64,23 +64,31 @@ def _interpret(raw: RawTable) -> Interpretation:
         columns["scattering"], units["scattering"] = np.ma.masked_invalid(scattering), u.ms
         if not (is_second or of_repeaters) and _has_later_bursts(raw):
             raw.notes.warn(
+                "scattering_frequency",
                 "its scattering times are taken to be at 600 MHz, as in Catalog 1, though it has "
-                "later bursts; Catalog 2's are at 400 MHz, and its column sidelobe_flag marks it"
+                "later bursts; Catalog 2's are at 400 MHz, and its column sidelobe_flag marks it",
             )
     if (galactic := _galactic_dm(raw)) is not None:
         columns["dm_galactic"], units["dm_galactic"] = np.ma.masked_invalid(galactic), DM_UNIT
     if not raw.find("repeatername", "rpname"):
-        raw.notes.warn("it has no column of repeaters, so each of a repeater's bursts counts")
+        raw.notes.warn(
+            "no_repeater_column",
+            "it has no column of repeaters, so each of a repeater's bursts counts",
+        )
     found = Interpretation(replace(raw, columns=columns, units=units), "chime")
     if is_second:
         raw.notes.warn(
+            "adapted_cuts",
             "the standard cuts for Catalog 2 are those of Catalog 1, with scattering times scaled "
-            "from 400 to 600 MHz, plus its side-lobe and citizen-science flags; its own "
-            "published cuts may differ"
+            "from 400 to 600 MHz, plus its side-lobe and citizen-science flags; its own published "
+            "cuts may differ",
         )
         return replace(found, citation="CHIME2026")
     if of_repeaters:
-        raw.notes.note("the table of repeaters has no excluded_flag; the other cuts are applied")
+        raw.notes.note(
+            "no_excluded_flag",
+            "the table of repeaters has no excluded_flag; the other cuts are applied",
+        )
         return replace(found, citation="CHIME2023", waived_cuts=("excluded_flag",))
     return found
 

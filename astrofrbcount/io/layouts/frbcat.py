@@ -9,9 +9,9 @@ from .base import Layout
 def _recognise(raw: RawTable) -> bool:
     if any(re.match("(?i)(rmp|rop)[ _]", name) for name in raw.columns):
         return True
-    own = ("centrefrequnecy", "ne2001dmlimit", "voeventivorn", "mwdmlimit")
+    signature = ("centrefrequnecy", "ne2001dmlimit", "voeventivorn", "mwdmlimit")
     return (
-        any(map(raw.has, own))
+        any(map(raw.has, signature))
         or raw.has("telescope", "utc", "raj", "decj")
         or {"Name", "Telescope", "UTC", "SNR"} <= set(raw.columns)
     )

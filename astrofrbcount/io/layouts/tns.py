@@ -11,9 +11,9 @@ from .base import Interpretation, Layout
 
 
 def _recognise(raw: RawTable) -> bool:
-    own = ("tnsid", "repeaterofobjid", "repeaterofprimaryburst", "discinternalname")
+    signature = ("tnsid", "repeaterofobjid", "repeaterofprimaryburst", "discinternalname")
     trimmed = ({"frb", "utc", "mjd", "telescope"}, {"name", "telescope", "discovery_date"})
-    return any(map(raw.has, own)) or any(names <= set(raw.columns) for names in trimmed)
+    return any(map(raw.has, signature)) or any(names <= set(raw.columns) for names in trimmed)
 
 
 def _interpret(raw: RawTable) -> Interpretation:

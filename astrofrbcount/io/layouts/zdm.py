@@ -100,10 +100,10 @@ def has_threshold_of(raw: RawTable, survey: str) -> bool:
     """Return whether the fluence thresholds agree to a factor of 2, or either is unknown."""
     known = get_survey(survey).fluence_threshold
     try:
-        own = setting(raw, "THRESH")
+        stated = setting(raw, "THRESH")
     except CatalogError:  # a slope does not need it
         return True
-    return known is None or own is None or 0.5 < own / known.value < 2
+    return known is None or stated is None or 0.5 < stated / known.value < 2
 
 
 def _checked_survey(raw: RawTable) -> str | None:
@@ -115,11 +115,13 @@ def _checked_survey(raw: RawTable) -> str | None:
     if survey != owner:
         reason = borrowed_beam(raw) or f"it has the beam of {label}, but another threshold"
         taken = "another survey's" if survey is None else f"those of {get_survey(survey).label}"
-        raw.notes.warn(f"{reason}, so its bursts are taken to be {taken}")
+        raw.notes.warn("survey_assumed", f"{reason}, so its bursts are taken to be {taken}")
     elif not has_threshold_of(raw, owner):
         raw.notes.warn(
+            "survey_assumed",
             f"its bursts are taken to be those of {label} because of its beam, but its THRESH is "
-            "not that survey's; if it is another, name it with survey= (--survey)"
+            "not that survey's",
+            "if it is another, name it with survey= (--survey)",
         )
     return survey
 
@@ -130,8 +132,8 @@ def _interpret(raw: RawTable) -> Interpretation:
     if not np.isnan(threshold):  # it serves wherever a burst has none of its own
         if (name := raw.find("snrthresh")) is None:
             columns["SNRTHRESH"] = np.full(len(raw), threshold)
-        elif not (own := read_numbers(raw, name).without((NULL,))[0]).unreadable.any():
-            columns[name] = np.where(np.isnan(own.values), threshold, own.values)
+        elif not (listed := read_numbers(raw, name).without((NULL,))[0]).unreadable.any():
+            columns[name] = np.where(np.isnan(listed.values), threshold, listed.values)
     name, repeats = raw.find("tns", "id"), raw.find("nrep")
     if name and repeats and (marked := read_numbers(raw, repeats).values > 1).any():
         columns.setdefault("repeater", np.where(marked, read_text(raw, name), ""))

@@ -246,7 +246,9 @@ def read_use(raw: RawTable, name: str) -> Array:
     if not (flags.any() and (flags | blank).all()):
         return flags | blank
     raw.notes.warn(
+        "blank_use",
         f"column {name!r} holds only yes and blanks, so the blank rows ({blank.sum()}) are left "
-        "out; write yes or no in each row"
+        "out",
+        "write yes or no in each row",
     )
     return flags

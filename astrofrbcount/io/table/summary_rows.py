@@ -48,5 +48,7 @@ def summary_rows(raw: RawTable, name: str | None, time: str | None) -> Array:
                 if cells.count(cell) > 1 or not is_plain:
                     continue
             found[row], where = True, raw.describe_cell(column, row)
-            raw.notes.warn(f"{where} labels a summary of the other rows, which is left out")
+            raw.notes.warn(
+                "summary_row", f"{where} labels a summary of the other rows, which is left out"
+            )
     return found

@@ -134,10 +134,10 @@ class CosmologicalCounts(CountsModel):
 
     def _factors(self) -> list[float]:
         """Return what converts each parameter to the unit of its default."""
-        own = ((name, getattr(self, name).unit or u.one) for name in self.param_names)
+        units = ((name, getattr(self, name).unit or u.one) for name in self.param_names)
         return [
             check.quantity(1 * unit, wanted, name).value
-            for (name, unit), wanted in zip(own, _UNITS, strict=True)
+            for (name, unit), wanted in zip(units, _UNITS, strict=True)
         ]
 
     def log_counts(self, log_x: Real, *parameters: Real) -> Array:

@@ -10,6 +10,7 @@ from astropy.table import Table
 
 from ..._core.columns import as_text
 from ..._core.display import counted, listing
+from ..._core.notes import Note
 from ..._core.sample import Sample
 from ..._core.types import Array, Data
 from ...exceptions import InputError
@@ -33,7 +34,7 @@ _BARE = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 
 def same_cuts(
     data: Data, sample: Sample, injections: Injections
-) -> tuple[Survey, Array, list[str]]:
+) -> tuple[Survey, Array, list[Note]]:
     """Return the bursts' survey, which injections pass its cuts, and a word on any others."""
     survey, passed = Survey("injections"), np.ones(len(injections.snr), bool)
     if not isinstance(data, Table):
@@ -51,11 +52,13 @@ def same_cuts(
     stated = set(reasons.tolist())
     # A table that was saved and read again shows its cuts only in its reasons.
     is_fresh = options and not any(i.get("format") == "bursts" for i in recall(data.meta, "inputs"))
-    own = [(cut_reason(survey, cut), cut) for cut in survey.cuts]
-    if not (stated & set(dict(own)) or (is_fresh and options.get("survey_cuts", True))):
-        own = []
-    results = [(reason, table.passes_cut(cut)) for reason, cut in own]
-    unknown = sorted(stated - set(dict(own)))  # such as those of a survey that is not registered
+    standard = [(cut_reason(survey, cut), cut) for cut in survey.cuts]
+    if not (stated & set(dict(standard)) or (is_fresh and options.get("survey_cuts", True))):
+        standard = []
+    results = [(reason, table.passes_cut(cut)) for reason, cut in standard]
+    unknown = sorted(
+        stated - set(dict(standard))
+    )  # such as those of a survey that is not registered
     results += [(text, None) for text in unknown if " cut: " in text and "to apply it" not in text]
     failed = [text.removeprefix("fails ") for text in unknown if text.startswith("fails ")]
     conditions = list(map(Condition.parse, dict.fromkeys([*(options.get("where") or ()), *failed])))
@@ -66,34 +69,45 @@ def same_cuts(
         results.append(("the bursts that were left out by hand", None))
     for _, met in results:
         passed &= True if met is None else met
-    needed = [name for _, cut in own if not cut.optional for name in (cut.column, cut.times)]
+    needed = [name for _, cut in standard if not cut.optional for name in (cut.column, cut.times)]
     doubts = _doubts_of_gaps(
         injections, passed, needed + [condition.column for condition in conditions]
     )
     if lacking := dict.fromkeys(reason for reason, met in results if met is None):
         doubts.append(
-            "these cuts of the catalogue cannot be applied to the injections, for lack of a "
-            f"measured column or of a unit: {'; '.join(lacking)}. Apply those yourself, or the "
-            "rate is too low by the share that they remove, and the slope may be biased"
+            Note(
+                "cuts_not_applied",
+                "these cuts of the catalogue cannot be applied to the injections, for lack of a "
+                f"measured column or of a unit: {'; '.join(lacking)}",
+                "Apply those yourself, or the rate is too low by the share that they remove, and "
+                "the slope may be biased",
+            )
         )
-    cut_on = [cut.column for _, cut in own] + [condition.column for condition in conditions]
+    cut_on = [cut.column for _, cut in standard] + [condition.column for condition in conditions]
     if true := sorted({name for name in cut_on if name and table.stands_in_for(name)}):
         doubts.append(
-            f"the catalogue is cut on its measured {listing(true)}, and the injections on their "
-            "true values; that is right only if the two agree"
+            Note(
+                "cut_on_true_values",
+                f"the catalogue is cut on its measured {listing(true)}, and the injections on "
+                "their true values; that is right only if the two agree",
+            )
         )
     return survey, passed, doubts
 
 
-def _doubts_of_gaps(injections: Injections, passed: Array, needed: list[str | None]) -> list[str]:
+def _doubts_of_gaps(injections: Injections, passed: Array, needed: list[str | None]) -> list[Note]:
     """Say where recovered injections fail a cut for want of a value, and so count as missed."""
     recovered, doubts = injections.snr > 0, []
     for name in dict.fromkeys(filter(None, needed)):
         n = np.count_nonzero(recovered & ~passed & injections._table.lacks(name))
         if n > _NOTICEABLE * np.count_nonzero(recovered & passed):
             doubts.append(
-                f"{counted(n, 'recovered injection')} have no {name} to cut on, and count as "
-                "missed; fill it in, or the rate is too high unless real bursts lack it as often"
+                Note(
+                    "injections_lack_value",
+                    f"{counted(n, 'recovered injection')} have no {name} to cut on, and count as "
+                    "missed",
+                    "fill it in, or the rate is too high unless real bursts lack it as often",
+                )
             )
     if doubts and np.count_nonzero(recovered & passed) < _FEWEST_RECOVERED:
         raise InputError(doubts[0])

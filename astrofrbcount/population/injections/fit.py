@@ -1,10 +1,9 @@
 """The sky's counts and rate, from a catalogue's S/N and its search's injections."""
 
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +13,7 @@ from ..._core import checks as check
 from ..._core.columns import as_table
 from ..._core.display import Printable, as_row, describe, format_p, printable, quote, with_errors
 from ..._core.montecarlo import simulated_pvalue
+from ..._core.notes import Note, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Data, Driver, Seed, Values
 from ..._core.validation import Selection, prepare, require_slope
@@ -22,7 +22,7 @@ from ...fitting.fit import Fit
 from ...inference.counts import doubts_of_intervals
 from ...modeling import CountsModel
 from ...modeling.named import NULL_MODEL, label_of, resolve_model
-from ..sky.rate import SkyRate
+from ..sky.rate import SkyRate, rate_with_errors
 from .cuts import recovered_like, same_cuts
 from .distributions import as_distribution
 from .guards import doubts_of_fluences, doubts_of_properties, doubts_of_rounding
@@ -30,6 +30,19 @@ from .injected import Injections
 from .injection_likelihood import InjectionDataset, fit_through_injections
 from .rate import FittedSky
 from .reweighting import ReweightedSlope
+
+
+class Compared(NamedTuple):
+    """The catalogue and the reweighted injections, as the figures show them."""
+
+    #: The model's name.
+    label: str
+    #: The catalogue's threshold, and each burst's ln of its S/N over that.
+    threshold: float
+    log_s: Array
+    #: The injections that were found, and each one's share of the bursts.
+    recovered: Any
+    shares: Array
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,11 +84,7 @@ class InjectionFit(Printable):
     _slope: ReweightedSlope = field(kw_only=True)
     #: None for a free power law.
     _fit: Fit | None = field(kw_only=True)
-    _label: str = field(kw_only=True)
-    #: The catalogue's threshold and ln s, and each injection's share of the bursts.
-    _threshold: float = field(kw_only=True)
-    _log_s: Array = field(kw_only=True)
-    _shares: Array = field(kw_only=True)
+    _compared: Compared = field(kw_only=True)
 
     def confidence_interval(
         self,
@@ -128,14 +137,16 @@ class InjectionFit(Printable):
         if self._fit is not None:
             rows.append(("as one power law", f"alpha = {self.alpha:.3f} +/- {self.stderr:.3f}"))
         if self.rate is not None:
-            rate = f"{with_errors(*self.rate._with_errors)} per sky per day"
+            rate = f"{with_errors(*rate_with_errors(self.rate))} per sky per day"
             rows.append((f"rate above {self.rate.fluence:.4g}", rate))
         if self.pvalue is not None:
             rows.append(("p-value of the fit", format_p(self.pvalue)))
         rows.append(("n", f"{self.n} ({self.n_ignored} ignored)"))
         rows.append(("effective injections", f"{self.n_effective:.0f}"))
         rows += [("note", printable(note)) for note in self.notes]
-        return describe(f"The sky through the injections: {self._label}, with 68% intervals", rows)
+        return describe(
+            f"The sky through the injections: {self._compared.label}, with 68% intervals", rows
+        )
 
 
 def fit_injections(
@@ -257,11 +268,14 @@ def fit_injections(
     faintest, brightest = sky.measured
     if exposure is not None and not faintest / 5 < sky.fluence.value < 5 * brightest:
         doubts.append(
-            f"the rate above {sky.fluence:.3g} is an extrapolation: the bursts lie from about "
-            f"{faintest:.3g} to {brightest:.3g} Jy ms"
+            Note(
+                "rate_extrapolated",
+                f"the rate above {sky.fluence:.3g} is an extrapolation: the bursts lie from about "
+                f"{faintest:.3g} to {brightest:.3g} Jy ms",
+            )
         )
     for doubt in doubts:
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+        warn(ReliabilityWarning, doubt)
     notes = (*injections._doubts, *doubts)
     return InjectionFit(
         alpha=slope.alpha,
@@ -276,11 +290,12 @@ def fit_injections(
         notes=notes,
         _slope=slope,
         _fit=sky.curve,
-        _label=label,
-        _threshold=float(sample.thresholds[0]),
-        _log_s=sample.log_s,
-        _shares=sky.shares,
+        _compared=Compared(label, float(sample.thresholds[0]), sample.log_s, recovered, sky.shares),
     )
+
+
+def compared_in(fit: InjectionFit) -> Compared:
+    return fit._compared
 
 
 def _checked_population(population: Mapping[str, Any] | None) -> dict[str, Any]:

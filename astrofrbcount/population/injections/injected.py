@@ -1,6 +1,5 @@
 """Bursts that were injected into a search, and how they were drawn."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..._core import checks as check
 from ..._core.display import Printable, describe, listing, printable
+from ..._core.notes import Note, warn
 from ..._core.types import Array
 from ...exceptions import InputError, ReliabilityWarning
 from ...io.ancillary.injections import InjectionTable
@@ -106,7 +106,7 @@ class Injections(Printable):
         self.n_drawn = self._count(n_drawn)
         self._doubts += self._mismatches()
         for doubt in self._doubts:
-            warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+            warn(ReliabilityWarning, doubt)
 
     def _checked(self, drawn_from: Any) -> dict[str, Any] | str:
         if isinstance(drawn_from, str) and not is_distribution(drawn_from):
@@ -136,8 +136,11 @@ class Injections(Printable):
                 "number that were drawn, with those that were missed or never injected"
             )
         self._doubts.append(
-            f"n_drawn is taken to be the table's {rows} rows; if any draws were dropped before "
-            "injection, give the whole number, or the rate will be too low"
+            Note(
+                "n_drawn_assumed",
+                f"n_drawn is taken to be the table's {rows} rows; if any draws were dropped "
+                "before injection, give the whole number, or the rate will be too low",
+            )
         )
         return rows
 
@@ -146,7 +149,7 @@ class Injections(Printable):
         given = None if isinstance(self._drawn_from, str) else self._drawn_from.get(name)
         return None if isinstance(given, str) else given
 
-    def _mismatches(self) -> list[str]:
+    def _mismatches(self) -> list[Note]:
         """Say where the table holds more injections than the stated draws could have given."""
         doubts = []
         for name in () if isinstance(self._drawn_from, str) else self._drawn_from:
@@ -157,23 +160,39 @@ class Injections(Printable):
             found = np.histogram(self._table.values(name)[0], edges)[0]
             if (found > expected + _SIGMAS * np.sqrt(expected) + _SIGMAS).any():
                 doubts.append(
-                    f"in some range of {name} there are more injections than {self.n_drawn} draws "
-                    "from drawn_from would give. Check its distribution and unit, and that n_drawn "
-                    "counts the draws that were missed or dropped"
+                    Note(
+                        "too_many_injections",
+                        f"in some range of {name} there are more injections than {self.n_drawn} "
+                        "draws from drawn_from would give",
+                        "Check its distribution and unit, and that n_drawn counts the draws that "
+                        "were missed or dropped",
+                    )
                 )
             elif self._is_another_law(name, drawn):
                 doubts.append(
-                    f"the table lists every draw, and their {name} does not follow drawn_from, so "
-                    "the slope and the rate will be wrong. Check its distribution and unit"
+                    Note(
+                        "drawn_from_mismatch",
+                        f"the table lists every draw, and their {name} does not follow "
+                        "drawn_from, so the slope and the rate will be wrong",
+                        "Check its distribution and unit",
+                    )
                 )
             elif name == "fluence" and _falls_steeply(found, expected):
                 doubts.append(
-                    "the table holds a far smaller share of the bright draws than of fainter ones. "
-                    "Either the search loses bright bursts, or drawn_from is flatter than the "
-                    "true distribution, and then the slope and the rate will be wrong"
+                    Note(
+                        "bright_injections_lost",
+                        "the table holds a far smaller share of the bright draws than of fainter "
+                        "ones. Either the search loses bright bursts, or drawn_from is flatter "
+                        "than the true distribution, and then the slope and the rate will be wrong",
+                    )
                 )
         if self.snr.all() and self.n_drawn == len(self.snr) and not doubts:
-            doubts.append("every draw was recovered; n_drawn must count the missed ones too")
+            doubts.append(
+                Note(
+                    "all_recovered",
+                    "every draw was recovered; n_drawn must count the missed ones too",
+                )
+            )
         return doubts
 
     def _is_another_law(self, name: str, drawn: Any) -> bool:
@@ -245,3 +264,8 @@ class Injections(Printable):
         ]
         rows += [("share of the sky", f"{self.sky_fraction:.4g}")] if self.sky_fraction else []
         return describe(f"Injections ({printable(self._table.raw.label)})", rows)
+
+
+def source_of(injections: Injections) -> dict[str, Any]:
+    """Return the name and the checksum of their file."""
+    return {"file": injections._table.raw.label, "sha256": injections._table.sha256}

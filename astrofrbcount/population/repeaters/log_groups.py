@@ -1,6 +1,5 @@
 """Split an observing log's exposure in the way that ``by`` splits the bursts."""
 
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -8,6 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..._core.columns import as_covariate, as_text, per_row, unmask
+from ..._core.notes import warn
 from ..._core.sample import Sample
 from ..._core.types import Array, PerBurst, Values
 from ...exceptions import DataWarning, InputError
@@ -30,14 +30,14 @@ def split_log(
     ``mjd`` and ``rows`` are each burst's time and its observation, which is -1 for none.
     """
     is_time = _is_time(table, sample, mjd, by)
-    if isinstance(by, str) and not is_time and (own := log.column(by)) is not None:
-        if (as_text(own) == "").any():
+    if isinstance(by, str) and not is_time and (in_log := log.column(by)) is not None:
+        if (as_text(in_log) == "").any():
             raise InputError(f"every observation of the log needs a {by}")
         if edges is None:
-            own = unmask(own)[0] if own.dtype.kind in "biuf" else as_text(own)
-            groups = {label: own == label for label in dict.fromkeys(own.tolist())}
+            in_log = unmask(in_log)[0] if in_log.dtype.kind in "biuf" else as_text(in_log)
+            groups = {label: in_log == label for label in dict.fromkeys(in_log.tolist())}
         else:
-            values, unit, _ = as_covariate(own, by)
+            values, unit, _ = as_covariate(in_log, by)
             cuts, ranges = range_edges(edges, unit, by)
             groups = {r: np.searchsorted(cuts, values, "right") == i for i, r in enumerate(ranges)}
         return {label: (has[rows], log.exposure * has) for label, has in groups.items()}
@@ -55,10 +55,10 @@ def split_log(
             f"{name} describes stretches of time and not single bursts, so the log needs it as a "
             "column too, to say how long each was watched"
         )
-    warnings.warn(
-        f"{name} is taken to be a property of the bursts, so each group has the whole exposure",
+    warn(
         DataWarning,
-        stacklevel=4,
+        "whole_exposure",
+        f"{name} is taken to be a property of the bursts, so each group has the whole exposure",
     )
     return {label: (codes == i, log.exposure) for i, label in enumerate(labels)}
 

@@ -1,6 +1,5 @@
 """When a source was watched, and which observation each burst belongs to."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +8,7 @@ from astropy.table import Table
 
 from ..._core.columns import as_mjd, as_text
 from ..._core.display import counted, listing
+from ..._core.notes import warn
 from ..._core.types import Array
 from ...exceptions import DataWarning, InputError
 from ...io.ancillary.arrivals import SOURCE, TELESCOPE, Arrivals
@@ -80,7 +80,7 @@ class ObservingLog:
     def column(self, *names: str) -> Any:
         """Return the first of these columns that the log has, or None."""
         names = (*names, *TELESCOPE) if names[0].lower() in TELESCOPE else names
-        found = [own for name in names for own in matching_columns(self.table, name)]
+        found = [heading for name in names for heading in matching_columns(self.table, name)]
         return carried_column(self.table, found[0])[self.rows] if found else None
 
     def _only(self, kept: Array) -> "ObservingLog":
@@ -110,8 +110,8 @@ class ObservingLog:
             if is_of_time and not cut.tests_equality:
                 return self._within(cut)
             if not is_of_time and (column := self.column(cut.column)) is not None:
-                own = RawTable.from_table(Table({"own": column}), self.table.label)
-                return self._only(cut.on_column(own, "own", own.unit("own"), False))
+                alone = RawTable.from_table(Table({"own": column}), self.table.label)
+                return self._only(cut.on_column(alone, "own", alone.unit("own"), False))
             is_of_time |= key in TELESCOPE
         seen = (failed | bursts.use) & (self._place(bursts.mjd) >= 0)
         if len(kept := np.sort(bursts.mjd[bursts.use])):  # another station's copy leaves no gap
@@ -139,13 +139,13 @@ class ObservingLog:
         shared = np.minimum(np.maximum.accumulate(end)[:-1], end[1:]) - start[1:]
         if (overlaps := shared > SECOND).any():
             rows, hours = np.sort(self.rows[order[1:][overlaps]]) + 1, 24 * shared[overlaps].sum()
-            warnings.warn(
+            warn(
+                DataWarning,
+                "overlapping_observations",
                 f"the log has {counted(len(rows), 'overlap')} (at row {listing(rows)}), of "
                 f"{hours:.3g} h in all. That time counts twice, which is right only for "
-                "independent searches, and a burst in it goes to its own telescope's "
-                "observation, or else to the earlier one",
-                DataWarning,
-                stacklevel=4,
+                "independent searches, and a burst in it goes to its own telescope's observation, "
+                "or else to the earlier one",
             )
 
     def _place(self, mjd: Array) -> Array:
@@ -172,11 +172,13 @@ class ObservingLog:
     def assign(self, bursts: Arrivals, which: Array) -> Array:
         """Return the observation of each of these bursts; -1, with a warning, if it has none."""
         bursts.require_times(which)
-        mjd, (own, telescopes) = bursts.mjd[which], self.telescopes(bursts)
+        mjd, (of_bursts, telescopes) = bursts.mjd[which], self.telescopes(bursts)
         rows, telescopes = self._place(mjd), telescopes[which]
-        for name in set(own.tolist()) & set(telescopes.tolist()) - {""}:
-            places = self._only(own == name)._place(mjd[telescopes == name])
-            rows[telescopes == name] = np.where(places < 0, -1, np.flatnonzero(own == name)[places])
+        for name in set(of_bursts.tolist()) & set(telescopes.tolist()) - {""}:
+            places = self._only(of_bursts == name)._place(mjd[telescopes == name])
+            rows[telescopes == name] = np.where(
+                places < 0, -1, np.flatnonzero(of_bursts == name)[places]
+            )
         if (outside := rows < 0).any():
             times = listing((f"{time:.5f}" for time in mjd[outside]), 3)
             problem = (
@@ -185,7 +187,7 @@ class ObservingLog:
             )
             if outside.mean() > 0.5:
                 raise InputError(problem)
-            warnings.warn(f"{problem}; they are left out", DataWarning, stacklevel=4)
+            warn(DataWarning, "outside_log", f"{problem}; they are left out")
         return rows
 
     def _likely_cause(self, mjd: Array, outside: Array) -> str:

@@ -1,6 +1,5 @@
 """The rate of one source's bursts."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +13,7 @@ from ..._core import checks as check
 from ..._core.columns import as_table, unmask
 from ..._core.display import Printable, describe, listing, printable
 from ..._core.montecarlo import simulate
+from ..._core.notes import Note, as_note, warn
 from ..._core.sample import ONE_SIGMA, Sample
 from ..._core.types import Array, Data, PerBurst, Seed, Values
 from ..._core.validation import prepare
@@ -69,15 +69,9 @@ class BurstRate(Printable):
     _resampled: tuple[float, float] | None = field(default=None, kw_only=True)
 
     @property
-    def _peak_row(self) -> int:
-        if self.observations is None:
-            raise InputError("a peak rate needs the observations")
-        return int(np.argmax(self.observations["rate"]))
-
-    @property
     def peak(self) -> u.Quantity | None:
         """The highest rate of any observation, if there is a log. Chance makes it too high."""
-        return None if self.observations is None else self.observations["rate"][self._peak_row]
+        return None if self.observations is None else self.observations["rate"][peak_row(self)]
 
     def confidence_interval(
         self, confidence_level: float = ONE_SIGMA
@@ -108,29 +102,37 @@ class BurstRate(Printable):
             )
         return low / self.exposure, high / self.exposure
 
-    def _line(self) -> str:
-        low, high = self.confidence_interval()
-        kind, resampled = "Poisson interval", ""
-        if self._resampled is not None and self.observations is not None:
-            kind, resampled = "interval", f", from resampling {len(self.observations)} observations"
-        return (
-            f"{self.rate.value:.4g} an hour (68% {kind} {low.value:.4g} to "
-            f"{high.value:.4g}{resampled}; {self.n} in {self.exposure:.4g})"
-        )
-
-    def _peak_line(self) -> str:
-        row = QTable(self.observations)[self._peak_row]
-        return (
-            f"{row['rate'].value:.4g} an hour, from {row['n']} in {row['duration']:.3g} at MJD "
-            f"{row['start_mjd']:.2f}"
-        )
-
     def __str__(self) -> str:
-        rows = [("all", self._line())]
-        rows += [(printable(label), group._line()) for label, group in self.groups.items()]
-        rows += [("peak", self._peak_line())] if self.observations is not None and self.n else []
+        rows = [("all", describe_rate(self))]
+        rows += [(printable(label), describe_rate(group)) for label, group in self.groups.items()]
+        rows += [("peak", describe_peak(self))] if self.observations is not None and self.n else []
         rows += [("note", note) for note in self.notes]
         return describe(f"Rate above {self.above:.4g}", rows)
+
+
+def peak_row(rate: BurstRate) -> int:
+    if rate.observations is None:
+        raise InputError("a peak rate needs the observations")
+    return int(np.argmax(rate.observations["rate"]))
+
+
+def describe_rate(rate: BurstRate) -> str:
+    low, high = rate.confidence_interval()
+    kind, resampled = "Poisson interval", ""
+    if rate._resampled is not None and rate.observations is not None:
+        kind, resampled = "interval", f", from resampling {len(rate.observations)} observations"
+    return (
+        f"{rate.rate.value:.4g} an hour (68% {kind} {low.value:.4g} to "
+        f"{high.value:.4g}{resampled}; {rate.n} in {rate.exposure:.4g})"
+    )
+
+
+def describe_peak(rate: BurstRate) -> str:
+    row = QTable(rate.observations)[peak_row(rate)]
+    return (
+        f"{row['rate'].value:.4g} an hour, from {row['n']} in {row['duration']:.3g} at MJD "
+        f"{row['start_mjd']:.2f}"
+    )
 
 
 def burst_rate(
@@ -296,7 +298,7 @@ def logged_rate(
         counts, hours = counts[watched], 24 * days[watched] * u.h
         resampled, doubts = _resample(counts, hours.value, generator)
         for doubt in doubts:
-            warnings.warn(label + doubt, ReliabilityWarning, stacklevel=4)
+            warn(ReliabilityWarning, as_note(doubt).about(label))
         ignored += int(among.sum()) - n
         return BurstRate(
             n / hours.sum(), n, hours.sum(), sample.with_unit(level), {}, ignored,
@@ -306,7 +308,7 @@ def logged_rate(
 
     parts = {} if by is None else split_log(table, sample, mjd, rows, log, by, edges)
     groups = {
-        label: rate(among, days, 0, f"{label}: ")
+        label: rate(among, days, 0, str(label))
         for label, (among, days) in parts.items()
         if days.any()
     }
@@ -329,8 +331,12 @@ def _resample(
     """Return the mean rate's relative error and the equally active observations, and any doubt."""
     if len(counts) < 2 or not counts.any():
         return None, (
-            "with no bursts, or one observation, the interval is Poisson's, which is too narrow "
-            "for a source whose bursts cluster; see fit_repetition",
+            Note(
+                "poisson_assumed",
+                "with no bursts, or one observation, the interval is Poisson's, which is too "
+                "narrow for a source whose bursts cluster",
+                "see fit_repetition",
+            ),
         )
     rates = simulate(
         RateBootstrap(counts, hours), _REPLICATES, len(counts), rng=rng, progress=False
@@ -341,12 +347,17 @@ def _resample(
     active = effective_groups(np.repeat(np.arange(len(counts)), counts))
     if active >= _FEWEST_ACTIVE and counts.sum() < _FEWEST_BURSTS:
         return (error, active), (
-            f"with only {counts.sum()} bursts the mean rate's interval is rough",
+            Note(
+                "few_bursts", f"with only {counts.sum()} bursts the mean rate's interval is rough"
+            ),
         )
     varies = error**2 * counts.sum() > 2
     if active >= (_ENOUGH_ACTIVE if varies else _FEWEST_ACTIVE):
         return (error, active), ()
     return (error, active), (
-        f"the mean rate rests on the weight of only {active:.0f} equally active observations, so "
-        "its interval is rough, and may be too narrow",
+        Note(
+            "few_observations",
+            f"the mean rate rests on the weight of only {active:.0f} equally active "
+            "observations, so its interval is rough, and may be too narrow",
+        ),
     )

@@ -1,6 +1,5 @@
 """How one source's bursts follow each other."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +13,7 @@ from ..._core import checks as check
 from ..._core.columns import as_table, counted_column, unmask
 from ..._core.display import Printable, counted, describe, format_p, with_errors
 from ..._core.montecarlo import simulate, simulated_pvalue
+from ..._core.notes import Note, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Seed
 from ..._core.validation import prepare
@@ -118,12 +118,8 @@ class RepetitionFit(Printable):
             check.number(confidence_level, "confidence_level", above=0, below=1)
         )
 
-    def _rate_with_errors(self) -> tuple[float, float, float]:
-        low, high = self.confidence_interval("rate")
-        return self.rate.value, low.value, high.value
-
     def __str__(self) -> str:
-        rows = [("rate", f"{with_errors(*self._rate_with_errors())} a day")]
+        rows = [("rate", f"{with_errors(*daily_rate(self))} a day")]
         if not self.n:
             rows = [("95% upper limit", f"{self.upper_limit().value:.4g} a day")]
         if "shape" in self._posteriors:
@@ -138,6 +134,16 @@ class RepetitionFit(Printable):
         return describe("Weibull waiting times, with 68% intervals", rows)
 
 
+def daily_rate(fit: RepetitionFit) -> tuple[float, float, float]:
+    low, high = fit.confidence_interval("rate")
+    return fit.rate.value, low.value, high.value
+
+
+def fitted_waits(fit: RepetitionFit) -> tuple[Waits, Array]:
+    """Return the waiting times, and the observations' durations in days."""
+    return fit._waits, fit._durations
+
+
 def _counted(times: Any, merge_within: u.Quantity | None) -> tuple[Arrivals, Array]:
     """Return all the rows, and those of the bursts that count, in order of time."""
     bursts, table = read_arrivals(times), as_table(times)
@@ -147,11 +153,11 @@ def _counted(times: Any, merge_within: u.Quantity | None) -> tuple[Arrivals, Arr
             sample = prepare(table, None, min_n=0)
             highest = sample.thresholds.max()
             which = sample.pick(np.arange(len(table)))[sample.reaches(highest)]
-            warnings.warn(
-                "the thresholds differ, which would look like clustering, so only the bursts above "
-                f"the highest, {sample.with_unit(highest):g}, are used",
+            warn(
                 DataWarning,
-                stacklevel=3,
+                "highest_threshold",
+                "the thresholds differ, which would look like clustering, so only the bursts "
+                f"above the highest, {sample.with_unit(highest):g}, are used",
             )
     bursts.require_times(which)
     which = which[np.argsort(bursts.mjd[which], kind="stable")]
@@ -221,8 +227,11 @@ def waiting_times(
     waits = np.diff(bursts.mjd[which][order])[np.diff(rows[order]) == 0]
     _require_distinct(waits)
     if len(which) > 2 and not len(waits):
-        message = "no two bursts share an observation; plain numbers are taken to be days"
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(
+            DataWarning,
+            "no_shared_observation",
+            "no two bursts share an observation; plain numbers are taken to be days",
+        )
     return (waits * u.day).to(u.s)
 
 
@@ -303,13 +312,20 @@ def fit_repetition(
     if "shape" in posteriors:
         if (dead := 1 - waits.exposure / log.duration.sum()) > _MUCH_DEAD_TIME:
             doubts.append(
-                f"{dead:.0%} of the log is dead time. Gaps in the recording look like clustering, "
-                "so the Weibull shape may be too low; give each unbroken stretch a row"
+                Note(
+                    "dead_time",
+                    f"{dead:.0%} of the log is dead time. Gaps in the recording look like "
+                    "clustering, so the Weibull shape may be too low",
+                    "give each unbroken stretch a row",
+                )
             )
         if len(waits.between) < _ENOUGH_WAITS:
             doubts.append(
-                f"there are only {len(waits.between)} waiting times, so the intervals depend on "
-                "the priors"
+                Note(
+                    "few_waits",
+                    f"there are only {len(waits.between)} waiting times, so the intervals depend "
+                    "on the priors",
+                )
             )
         if n_mc_samples:
             test = renewal.PoissonTest(waits.n, log.exposure)
@@ -325,7 +341,7 @@ def fit_repetition(
             )
             pvalue = simulated_pvalue(null, test.gain(places[None])[0])
     for doubt in doubts:
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+        warn(ReliabilityWarning, doubt)
     assert shape is not None
     return RepetitionFit(
         rate / u.day, shape, float(log_likelihood), float(of_poisson), pvalue, waits.n, n_ignored,
@@ -356,13 +372,17 @@ def _has_sub_bursts(waits: Waits) -> bool:
     return bool(short > 3 * expected and special.gammainc(short, expected) < 1e-3)
 
 
-def _doubts(waits: Waits, k: float, counts: Array, durations: Array) -> list[str]:
+def _doubts(waits: Waits, k: float, counts: Array, durations: Array) -> list[Note]:
     doubts = []
     if _has_sub_bursts(waits):
         doubts.append(
-            f"{np.count_nonzero(waits.between <= SECOND)} of {len(waits.between)} waiting times "
-            "are under a second, far more than the others predict. They are probably sub-bursts, "
-            f"which make the shape too low; join them with {_MERGE}"
+            Note(
+                "sub_bursts",
+                f"{np.count_nonzero(waits.between <= SECOND)} of {len(waits.between)} waiting "
+                "times are under a second, far more than the others predict. They are probably "
+                "sub-bursts, which make the shape too low",
+                f"join them with {_MERGE}",
+            )
         )
     # The variance of a count is at most its mean times the waits' squared relative scatter.
     scatter = max(np.exp(special.gammaln(1 + 2 / k) - 2 * special.gammaln(1 + 1 / k)) - 1, 1)
@@ -370,8 +390,12 @@ def _doubts(waits: Waits, k: float, counts: Array, durations: Array) -> list[str
     excess = residuals @ residuals / (scatter * waits.n)
     if excess > 1 + 5 / np.sqrt(min(len(counts), waits.n)):
         doubts.append(
-            f"the counts vary {np.sqrt(excess):.1f} times as much between observations as this "
-            "shape allows, so the source's activity changes and these intervals are too narrow; "
-            "quote the mean rate from burst_rate"
+            Note(
+                "varying_activity",
+                f"the counts vary {np.sqrt(excess):.1f} times as much between observations as "
+                "this shape allows, so the source's activity changes and these intervals are too "
+                "narrow",
+                "quote the mean rate from burst_rate",
+            )
         )
     return doubts

@@ -1,7 +1,6 @@
 """Fit one model of the sky's counts to several surveys."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -15,6 +14,7 @@ from astropy.table import QTable, Table
 from ..._core import checks as check
 from ..._core.columns import as_table
 from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quote
+from ..._core.notes import Note, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Driver, Seed
 from ..._core.validation import Selection
@@ -37,8 +37,14 @@ _DRAWS = 399
 _EDGE_SLOPE = 10.0
 #: A calibration that is off by more than this many of its errors is in doubt.
 _LARGE_PULL = 2.5
-_TOO_NARROW = "with a free break the intervals are not calibrated, and tend to be too narrow"
-_NOT_LOCATED = "these data do not locate the break, so this is one of many models that fit as well"
+_TOO_NARROW = Note(
+    "break_not_calibrated",
+    "with a free break the intervals are not calibrated, and tend to be too narrow",
+)
+_NOT_LOCATED = Note(
+    "break_not_located",
+    "these data do not locate the break, so this is one of many models that fit as well",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -154,7 +160,7 @@ class SkyCountsFit(Printable):
     def _warn_of_break(self) -> None:
         if self.profile is not None:
             message = _TOO_NARROW if self.located else _NOT_LOCATED
-            warnings.warn(message, ReliabilityWarning, stacklevel=3)
+            warn(ReliabilityWarning, message)
 
     def band(
         self, fluence: u.Quantity, confidence_level: float = ONE_SIGMA
@@ -223,17 +229,9 @@ class SkyCountsFit(Printable):
                 )
         return rates
 
-    def _rows(self) -> list[Row]:
-        """Return each parameter with its 68% interval and unit; none if a break is not located."""
-        quoted = self.profile is None or self.located
-        return [
-            as_row(name, value, self._ends(name) if quoted else [value * np.nan] * 2)
-            for name, value in self.parameters.items()
-        ]
-
     def __str__(self) -> str:
         family = self._fit.family
-        rows: list[tuple[str, object]] = [(row[0], quote(row)) for row in self._rows()]
+        rows: list[tuple[str, object]] = [(row[0], quote(row)) for row in sky_rows(self)]
         rows += [
             (name, f"{family.as_parameter(name, self._fit.parameters[name]):.4g} (fixed)")
             for name in family.names[1:]
@@ -242,7 +240,8 @@ class SkyCountsFit(Printable):
         if self.profile is not None and not self.located:
             rows += [("break", "not located by these data, so quote none of the above")]
         factors = (f"{printable(name)} {x:.2f}" for name, x in self.threshold_factors.items())
-        rows += [("threshold factors", ", ".join(factors))] * bool(self.threshold_factors)
+        if self.threshold_factors:
+            rows += [("threshold factors", ", ".join(factors))]
         rows += [
             ("ln L", f"{self.log_likelihood:.3f}"),
             ("one power law", f"alpha = {self.power_law.local_slope(1 * check.JY_MS):.4f}"),
@@ -254,6 +253,15 @@ class SkyCountsFit(Printable):
         where = "" if self.frequency is None else f" at {self.frequency:.5g}"
         title = f"{family.label} of the sky{where}, from {self.n} bursts, with 68% intervals"
         return describe(title, rows)
+
+
+def sky_rows(result: SkyCountsFit) -> list[Row]:
+    """Return each parameter with its 68% interval and unit; none if a break is not located."""
+    quoted = result.profile is None or result.located
+    return [
+        as_row(name, value, result._ends(name) if quoted else [value * np.nan] * 2)
+        for name, value in result.parameters.items()
+    ]
 
 
 def _own_slope(part: SurveyDataset) -> SlopeFit | None:
@@ -359,8 +367,8 @@ def fit_sky_counts(
     if isinstance(table, str | os.PathLike | list | tuple):
         if surveys is not None and not isinstance(surveys, Mapping):
             raise InputError("with files, give any other surveys as a mapping by label")
-        table, own = read_surveys(table if isinstance(table, list | tuple) else [table])
-        surveys = own | dict(surveys or {})
+        table, described = read_surveys(table if isinstance(table, list | tuple) else [table])
+        surveys = described | dict(surveys or {})
     if not isinstance(table, Table):
         raise InputError("fit_sky_counts needs a burst table with a column 'survey', or zdm files")
     parts, n_ignored = split_surveys(table, surveys, use_exposure, band, losses, selection)
@@ -382,13 +390,19 @@ def fit_sky_counts(
         part: float(part.calibration(fit.parameters)) for part in parts if part.calibration_error
     }
     doubts = [
-        f"the threshold of {part.name} must be {np.exp(shift):.2g} times the stated one, which is "
-        f"{abs(shift) / part.calibration_error:.1f} of its errors; the model may not fit"
+        Note(
+            "large_calibration",
+            f"the threshold of {part.name} must be {np.exp(shift):.2g} times the stated one, "
+            f"which is {abs(shift) / part.calibration_error:.1f} of its errors; the model may "
+            "not fit",
+        )
         for part, shift in shifts.items()
         if abs(shift) > _LARGE_PULL * part.calibration_error
     ]
     for doubt in doubts:
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+        warn(ReliabilityWarning, doubt)
+    if located:
+        doubts.append(_TOO_NARROW)
     return SkyCountsFit(
         band.stamped(problem.fitted(fit.parameters, errors)),
         fit.log_likelihood,
@@ -405,7 +419,7 @@ def fit_sky_counts(
         parameters=fit.quoted(),
         threshold_factors={part.name: float(np.exp(shift)) for part, shift in shifts.items()},
         frequency=band.frequency,
-        notes=(*doubts, *[_TOO_NARROW] * located, *_assumptions(parts, use_exposure, band, losses)),
+        notes=(*doubts, *_assumptions(parts, use_exposure, band, losses)),
         _fit=fit,
         _band=band,
         _losses=losses,
@@ -424,17 +438,35 @@ def _is_located(fit: Fit, statistic: float, pvalue: float | None) -> bool:
 
 def _assumptions(
     parts: list[SurveyDataset], use_exposure: bool, band: Band, losses: Losses | None
-) -> list[str]:
+) -> list[Note]:
     notes = []
     if use_exposure and (alone := [part.name for part in parts if not part.is_counted]):
-        notes.append(f"with no exposure and count, these add their S/N alone: {', '.join(alone)}")
+        notes.append(
+            Note(
+                "no_count",
+                f"with no exposure and count, these add their S/N alone: {', '.join(alone)}",
+            )
+        )
     if band.spectral_index is None:
-        notes.append("the spectrum is taken to be flat between the surveys' frequencies")
+        notes.append(
+            Note(
+                "flat_spectrum", "the spectrum is taken to be flat between the surveys' frequencies"
+            )
+        )
     else:
-        notes.append(f"fluences are scaled with a spectral index of {band.spectral_index:g}")
+        notes.append(
+            Note(
+                "spectral_index",
+                f"fluences are scaled with a spectral index of {band.spectral_index:g}",
+            )
+        )
     if lost := left_out(losses, *(part.survey for part in parts)):
         notes.append(
-            f"losses to {lost} are left out, so the rates and any break's fluence are too low, and "
-            "surveys that lose unequal shares can feign a bend; give burst_widths and burst_dms"
+            Note(
+                "no_losses",
+                f"losses to {lost} are left out, so the rates and any break's fluence are too "
+                "low, and surveys that lose unequal shares can feign a bend",
+                "give burst_widths and burst_dms",
+            )
         )
     return notes

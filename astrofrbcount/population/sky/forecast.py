@@ -1,6 +1,5 @@
 """How many bursts a planned survey will find."""
 
-import warnings
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,6 +10,7 @@ from scipy import special
 
 from ..._core import checks as check
 from ..._core.display import Printable, describe
+from ..._core.notes import Note, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
@@ -233,22 +233,30 @@ def expected_bursts(
     doubts += _doubts(found, float(threshold[0]), losses)
     if losses is None and sky.is_true:
         doubts.append(
-            "the sky's rate allows for losses to width and DM, but this search is taken to have "
-            "none, so the forecast is too high; give burst_widths and burst_dms"
+            Note(
+                "forecast_without_losses",
+                "the sky's rate allows for losses to width and DM, but this search is taken to "
+                "have none, so the forecast is too high",
+                "give burst_widths and burst_dms",
+            )
         )
     for doubt in doubts:
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+        warn(ReliabilityWarning, doubt)
     if losses is None and not sky.is_true:
         notes.append(
-            "losses to width, DM smearing and sampling are left out; the forecast is too high if "
-            "this search loses more than the one that measured the sky. Give burst_widths and "
-            "burst_dms"
+            Note(
+                "no_losses",
+                "losses to width, DM smearing and sampling are left out; the forecast is too high "
+                "if this search loses more than the one that measured the sky",
+                "Give burst_widths and burst_dms",
+            )
         )
-    includes = ["Poisson", *sky.errors, *["this survey's calibration"] * bool(np.ndim(shift))]
-    omitted = ["the model's own uncertainty"] * (sky.draw is None)
-    omitted += ["the slope's error"] * (
-        sky.draw is not None and not any("slope" in e or "shape" in e for e in sky.errors)
-    )
+    includes = ["Poisson", *sky.errors]
+    if np.ndim(shift):
+        includes.append("this survey's calibration")
+    omitted = ["the model's own uncertainty"] if sky.draw is None else []
+    if sky.draw is not None and not any("slope" in e or "shape" in e for e in sky.errors):
+        omitted.append("the slope's error")
     omitted += [f"losses to {lost}"] if (lost := left_out(losses, planned)) else []
     omitted += ["the form of the counts, the spectral index, and interference"]
     return Forecast(
@@ -264,27 +272,50 @@ def expected_bursts(
 
 def _to_frequency(
     sky: KnownSky, planned: Survey, index: float | None, asked: bool
-) -> tuple[float, list[str], list[str]]:
+) -> tuple[float, list[Note], list[Note]]:
     """Return the planned survey's fluences over the sky's, then notes and warnings on that."""
     if index is not None:
         require(planned, "scaling with a spectral index", "frequency")
     if sky.frequency is None:
         if index is not None or (asked and sky.spectral_index):
             raise InputError("to scale these counts in frequency, give their reference_frequency")
-        said = ["the counts have no frequency, so they are taken to hold at this survey's"]
-        return 1.0, said * (planned.frequency is not None and not asked), said * asked
+        said = [
+            Note(
+                "no_frequency",
+                "the counts have no frequency, so they are taken to hold at this survey's",
+            )
+        ]
+        return (1.0, [], said) if asked else (1.0, [] if planned.frequency is None else said, [])
     if planned.frequency is None:
-        return 1.0, [f"the survey is taken to observe at {sky.frequency:.5g}"], []
+        return (
+            1.0,
+            [Note("no_frequency", f"the survey is taken to observe at {sky.frequency:.5g}")],
+            [],
+        )
     index = sky.spectral_index if index is None else check.spectral_index(index)
     span = f"from {sky.frequency:.5g} to {planned.frequency:.5g}"
     if index is not None:
         ratio = fluence_ratio(planned.frequency, sky.frequency, index)
-        return ratio, [f"fluences are scaled {span} with a spectral index of {index:g}"], []
-    apart = abs(np.log(float(planned.frequency / sky.frequency))) > np.log(_SAME_BAND)
-    return 1.0, [], [f"a flat spectrum is assumed {span}; give spectral_index"] * bool(apart)
+        return (
+            ratio,
+            [
+                Note(
+                    "spectral_index",
+                    f"fluences are scaled {span} with a spectral index of {index:g}",
+                )
+            ],
+            [],
+        )
+    if abs(np.log(float(planned.frequency / sky.frequency))) <= np.log(_SAME_BAND):
+        return 1.0, [], []
+    return (
+        1.0,
+        [],
+        [Note("flat_spectrum", f"a flat spectrum is assumed {span}", "give spectral_index")],
+    )
 
 
-def _doubts(found: _Yield, threshold: float, losses: Losses | None) -> list[str]:
+def _doubts(found: _Yield, threshold: float, losses: Losses | None) -> list[Note]:
     """Return the reasons, if any, why a forecast may be further off than its range says."""
     sky, doubts = found.sky, []
     response, reach = Response(found.beam), found.reach(threshold)
@@ -292,14 +323,21 @@ def _doubts(found: _Yield, threshold: float, losses: Losses | None) -> list[str]
         low, high = sky.measured
         if (beyond := found.extrapolation(threshold)) > _FAR:
             doubts.append(
-                f"this extrapolates {beyond:.3g} times {'below' if reach < low else 'above'} the "
-                f"fluences that were measured (about {low:.3g} to {high:.3g} Jy ms); the counts "
-                "may bend there, which the range does not allow for"
+                Note(
+                    "forecast_extrapolated",
+                    f"this extrapolates {beyond:.3g} times {'below' if reach < low else 'above'} "
+                    f"the fluences that were measured (about {low:.3g} to {high:.3g} Jy ms); the "
+                    "counts may bend there, which the range does not allow for",
+                )
             )
         if losses is not None and not sky.is_true:
             doubts.append(
-                "the sky was measured without burst_widths and burst_dms, so its losses are in "
-                "it already and this forecast is too low; give them to both"
+                Note(
+                    "losses_twice",
+                    "the sky was measured without burst_widths and burst_dms, so its losses are "
+                    "in it already and this forecast is too low",
+                    "give them to both",
+                )
             )
     if not isinstance(sky.law, PowerLaw):
         # The beam's faint parts see only the bright end, and may see too much of it.
@@ -309,7 +347,15 @@ def _doubts(found: _Yield, threshold: float, losses: Losses | None) -> list[str]
         whole = found.beam.effective_solid_angle(far).value / SKY
         if far > -1 and response.weights @ np.exp(far * response.nodes) < 0.99 * whole:
             doubts.append(
-                f"counts as flat as {far:.2g} reach beyond the part of the beam that is followed, "
-                "so this forecast is too low"
+                Note(
+                    "beyond_beam",
+                    f"counts as flat as {far:.2g} reach beyond the part of the beam that is "
+                    "followed, so this forecast is too low",
+                )
             )
     return doubts
+
+
+def yield_of(forecast: Any) -> _Yield | None:
+    """Return a forecast's yield as a function of the threshold."""
+    return forecast._yield if isinstance(forecast, Forecast) else None

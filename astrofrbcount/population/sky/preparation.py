@@ -1,6 +1,5 @@
 """Each survey's part in a fit of the sky's counts."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +10,7 @@ from astropy.table import Table
 
 from ..._core import checks as check
 from ..._core.display import listing
+from ..._core.notes import warn
 from ..._core.sample import Sample
 from ..._core.validation import Selection, prepare, require_slope
 from ...exceptions import DataWarning, InputError, ReliabilityWarning
@@ -87,14 +87,15 @@ def _kept_by_s_max(table: Table, whole: Sample, selection: Selection) -> dict[st
 
 def _warn_if_from_another_file(table: Table, survey: Survey) -> None:
     hashes = [
-        own.get("sha256") for own in recall(table.meta, "inputs") if own.get("format") == "zdm"
+        item.get("sha256") for item in recall(table.meta, "inputs") if item.get("format") == "zdm"
     ]
-    if hashes and not any(str(own)[:8] in survey.reference for own in hashes):
-        warnings.warn(
-            f"the exposure, count and beam of {survey.name} are the registry's, which need not be "
-            "those of its zdm file; give the files' paths in place of the table",
+    if hashes and not any(str(item)[:8] in survey.reference for item in hashes):
+        warn(
             ReliabilityWarning,
-            stacklevel=4,
+            "registry_differs",
+            f"the exposure, count and beam of {survey.name} are the registry's, which need not be "
+            "those of its zdm file",
+            "give the files' paths in place of the table",
         )
 
 
@@ -122,9 +123,9 @@ def split_surveys(
         counted = use_exposure and survey.exposure is not None and survey.n_bursts is not None
         if label not in labels:
             is_copy = any(
-                (own.survey.name, own.survey.reference) == (survey.name, survey.reference)
-                or own.name.lower() == str(label).lower()
-                for own in parts
+                (earlier.survey.name, earlier.survey.reference) == (survey.name, survey.reference)
+                or earlier.name.lower() == str(label).lower()
+                for earlier in parts
             )
             if is_copy or not counted:
                 raise InputError(f"surveys has {label}, but the bursts are from {listing(labels)}")
@@ -136,7 +137,7 @@ def split_surveys(
         count = round((survey.n_bursts or 0) * kept.get(label, 1))
         if sample is not None:
             if message := undeclared_rounding(sample):
-                warnings.warn(f"{label}: {message}", DataWarning, stacklevel=3)
+                warn(DataWarning, message.about(label))
             # A raised S/N threshold raises the fluence's.
             cut = float(np.median(sample.thresholds))
             threshold *= cut / (survey.snr_threshold or cut / (selection.get("s_cut") or 1))

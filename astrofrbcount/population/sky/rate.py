@@ -1,6 +1,5 @@
 """The rate of bursts over the whole sky."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -13,10 +12,11 @@ from scipy.optimize import brentq
 from ..._core import checks as check
 from ..._core.data import catalog_path
 from ..._core.display import Printable, describe, printable
+from ..._core.notes import Note, warn
 from ..._core.sample import EUCLIDEAN, ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
-from ...inference.slope import SlopeFit
+from ...inference.slope import SlopeFit, slope_quantile
 from ...modeling import PowerLawCounts
 from ...stats.laws import Law, PowerLaw
 from ...surveys import Beam, PowerLawBeam, Survey
@@ -38,9 +38,11 @@ from .response import resolve_survey
 _SLOPES = 4000
 _SHARES = (np.arange(_SLOPES) + 0.5) / _SLOPES
 
-NO_LOSSES = (
-    "losses to width, DM smearing and sampling are left out, which makes the rate too low, often "
-    "by 2 to 7 times; give burst_widths and burst_dms"
+NO_LOSSES = Note(
+    "no_losses",
+    "losses to width, DM smearing and sampling are left out, which makes the rate too "
+    "low, often by 2 to 7 times",
+    "give burst_widths and burst_dms",
 )
 
 
@@ -112,25 +114,6 @@ class SkyRate(Printable):
         """Always 0: the number of bursts is given, so none is left out here."""
         return 0
 
-    def _quantile(self, q: float, shape: int, fluence: u.Quantity | None = None) -> float:
-        """Return a quantile of the rate, for a count drawn from Gamma(shape)."""
-        if shape == 0:
-            return 0.0
-        scales = self._per_burst
-        if fluence is not None:
-            with np.errstate(all="ignore"):
-                ends = self._shapes.log_above(np.log(u.Quantity([self.fluence, fluence]).value))
-                scales = scales * np.exp(np.clip(np.nan_to_num(np.diff(ends)[:, 0]), -200, 200))
-        low, high = np.log(special.gammaincinv(shape, q) * np.array([scales.min(), scales.max()]))
-        if high - low < 1e-12:
-            return float(np.exp(low))
-        root = brentq(lambda z: special.gammainc(shape, np.exp(z) / scales).mean() - q, low, high)
-        return float(np.exp(root))
-
-    def _interval(self, level: float, fluence: u.Quantity | None = None) -> tuple[float, float]:
-        low, high = check.tails(level)
-        return self._quantile(low, self.n, fluence), self._quantile(high, self.n + 1, fluence)
-
     def confidence_interval(
         self, confidence_level: float = ONE_SIGMA
     ) -> tuple[u.Quantity, u.Quantity]:
@@ -146,12 +129,8 @@ class SkyRate(Printable):
         tuple of `~astropy.units.Quantity`
             The ends of the central interval. With no bursts, ``low`` is zero.
         """
-        low, high = self._interval(confidence_level)
+        low, high = rate_interval(self, confidence_level)
         return low / u.day, high / u.day
-
-    @property
-    def _with_errors(self) -> tuple[float, float, float]:
-        return self.rate.value, *self._interval(ONE_SIGMA)
 
     def upper_limit(self, confidence_level: float = 0.95) -> u.Quantity:
         """Return a one-sided upper limit on the rate.
@@ -167,7 +146,7 @@ class SkyRate(Printable):
             The limit.
         """
         level = check.number(confidence_level, "confidence_level", above=0, below=1)
-        return self._quantile(level, self.n + 1) / u.day
+        return rate_quantile(self, level, self.n + 1) / u.day
 
     @property
     def model(self) -> Any:
@@ -203,10 +182,11 @@ class SkyRate(Printable):
         )
 
     def __str__(self) -> str:
-        low, high = self._interval(ONE_SIGMA)
+        low, high = rate_interval(self, ONE_SIGMA)
         *first, last = self._errors
         errors = " and ".join(filter(None, [", ".join(first), last]))
-        errors += "; slope held fixed" * ("slope" not in self._errors)
+        if "slope" not in self._errors:
+            errors += "; slope held fixed"
         rows: list[tuple[str, object]] = [
             ("rate", f"{self.rate.value:.4g} per sky per day"),
             ("68% interval", f"{low:.4g} to {high:.4g} ({errors})"),
@@ -232,11 +212,42 @@ class SkyRate(Printable):
         return describe(f"All-sky rate above {self.fluence:.4g} ({printable(self._label)})", rows)
 
 
+def rate_quantile(rate: SkyRate, q: float, shape: int, fluence: u.Quantity | None = None) -> float:
+    """Return a quantile of the rate, for a count drawn from Gamma(shape)."""
+    if shape == 0:
+        return 0.0
+    scales = rate._per_burst
+    if fluence is not None:
+        with np.errstate(all="ignore"):
+            ends = rate._shapes.log_above(np.log(u.Quantity([rate.fluence, fluence]).value))
+            scales = scales * np.exp(np.clip(np.nan_to_num(np.diff(ends)[:, 0]), -200, 200))
+    low, high = np.log(special.gammaincinv(shape, q) * np.array([scales.min(), scales.max()]))
+    if high - low < 1e-12:
+        return float(np.exp(low))
+    root = brentq(lambda z: special.gammainc(shape, np.exp(z) / scales).mean() - q, low, high)
+    return float(np.exp(root))
+
+
+def rate_interval(
+    rate: SkyRate, level: float, fluence: u.Quantity | None = None
+) -> tuple[float, float]:
+    low, high = check.tails(level)
+    return rate_quantile(rate, low, rate.n, fluence), rate_quantile(rate, high, rate.n + 1, fluence)
+
+
+def rate_with_errors(rate: SkyRate) -> tuple[float, float, float]:
+    return rate.rate.value, *rate_interval(rate, ONE_SIGMA)
+
+
+def rate_label(rate: SkyRate) -> str:
+    return rate._label
+
+
 def _draw_slopes(fit: SlopeFit, rng: Seed) -> Array:
     """Draw one slope from each of many equally likely ranges, which leaves little noise."""
     shares = (np.arange(_SLOPES) + check.generator(rng).uniform(0.01, 0.99, _SLOPES)) / _SLOPES
     deviates = np.linspace(-4.8, 4.8, 25 if fit._methods[0] == "profile" else 961)
-    return np.interp(special.ndtri(shares), deviates, fit._quantile(special.ndtr(deviates)))
+    return np.interp(special.ndtri(shares), deviates, slope_quantile(fit, special.ndtr(deviates)))
 
 
 def _log_detected_share(fit: float | SlopeFit, slopes: Array) -> Array:
@@ -326,19 +337,22 @@ def all_sky_rate(
     >>> all_sky_rate("askap").rate.round()
     <Quantity 34. 1 / d>
     """
-    own = resolve_survey(survey)
+    stated = resolve_survey(survey)
     setup: Any = resolve_survey(
-        own, n_bursts=n, exposure=exposure, beam=beam, fluence_threshold=fluence_threshold
+        stated, n_bursts=n, exposure=exposure, beam=beam, fluence_threshold=fluence_threshold
     )
     require(setup, "a rate", "beam", "fluence_threshold", "exposure", "n_bursts")
     notes = []
-    paired = own.n_bursts is not None and own.exposure is not None
-    if paired and (n is None) != (exposure is None) and n != own.n_bursts:
+    paired = stated.n_bursts is not None and stated.exposure is not None
+    if paired and (n is None) != (exposure is None) and n != stated.n_bursts:
         notes.append(
-            f"an exposure belongs with its own count: {own.name} found {own.n_bursts} bursts "
-            f"in {own.exposure:g}, and only one of the two was replaced"
+            Note(
+                "unpaired_exposure",
+                f"an exposure belongs with its own count: {stated.name} found {stated.n_bursts} "
+                f"bursts in {stated.exposure:g}, and only one of the two was replaced",
+            )
         )
-        warnings.warn(notes[-1], ReliabilityWarning, stacklevel=2)
+        warn(ReliabilityWarning, notes[-1])
     band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms)
     if width is not None:
         if losses is not None:
@@ -370,7 +384,7 @@ def rate_of_survey(
     threshold, beam, notes = band.threshold_of(setup), beam_with(losses, setup), []
     slope = check.slope(alpha.alpha if isinstance(alpha, SlopeFit) else alpha)
     slopes = _draw_slopes(alpha, rng) if isinstance(alpha, SlopeFit) else np.array([slope])
-    errors = ["Poisson"] + ["slope"] * (len(slopes) > 1)
+    errors = ["Poisson", "slope"] if len(slopes) > 1 else ["Poisson"]
     solid_angle = setup.beam.effective_solid_angle(slope)
     if solid_angle.value > SKY * (1 + 1e-9):
         raise InputError(f"the beam's effective solid angle, {solid_angle:.3g}, exceeds the sky")
@@ -378,8 +392,8 @@ def rate_of_survey(
     try:
         effective = beam.effective_threshold(slope, threshold * check.JY_MS)
     except InputError as error:
-        instead = "the threshold quoted is the on-axis one, as " * isinstance(fluence, str)
-        notes.append(f"{instead}{error}")
+        instead = "the threshold quoted is the on-axis one, as " if isinstance(fluence, str) else ""
+        notes.append(Note("no_effective_threshold", f"{instead}{error}"))
     if isinstance(fluence, str):
         fluence = effective
     level = threshold * check.JY_MS if fluence is None else fluence
@@ -407,18 +421,23 @@ def rate_of_survey(
         notes += _notes_on_effects(alpha, setup.snr_threshold if own_count else None)
     if effective is not None and isinstance(setup.beam, PowerLawBeam):
         notes.append(
-            "the effective threshold is from a law fitted to the beam; it depends on the faint "
-            "side lobes, and a measured beam can give half as much. The rate above a given "
-            "fluence does not depend on it"
+            Note(
+                "effective_threshold",
+                "the effective threshold is from a law fitted to the beam; it depends on the "
+                "faint side lobes, and a measured beam can give half as much. The rate above a "
+                "given fluence does not depend on it",
+            )
         )
     unsure = (
         "beam and exposure" if setup.calibration_error else "fluence threshold, beam and exposure"
     )
     omitted, lost = [f"errors in the {unsure}"], left_out(losses, setup)
-    omitted += [f"losses to {lost}"] * bool(lost) + ["scattering and interference", "repeaters"]
-    omitted += ["any departure from one power law"] + ["the slope's own error"] * (
-        "slope" not in errors
-    )
+    if lost:
+        omitted.append(f"losses to {lost}")
+    omitted += ["scattering and interference", "repeaters"]
+    omitted.append("any departure from one power law")
+    if "slope" not in errors:
+        omitted.append("the slope's own error")
     # The brightest of n bursts is expected at about n ** (2 / 3) times a typical threshold.
     faintest = threshold * np.exp(beam._usual_depth)
     typical = faintest if effective is None else effective.value
@@ -436,7 +455,12 @@ def rate_of_survey(
         setup.width if losses is None else None,
         setup.name,
         "; ".join(omitted),
-        (*notes, *filter(None, [setup.caveat]), *setup.notes, *[NO_LOSSES] * (losses is None)),
+        (
+            *notes,
+            *filter(None, [setup.caveat]),
+            *setup.notes,
+            *([NO_LOSSES] if losses is None else []),
+        ),
         share_kept=None if losses is None else beam._moment(-slope) / solid_angle.value,
         _shape=PowerLaw(slope),
         _shapes=PowerLaw(np.minimum(slopes, -0.01)[:, None]),
@@ -451,21 +475,28 @@ def rate_of_survey(
     )
 
 
-def _notes_on_effects(fit: SlopeFit, counted_from: float | None) -> list[str]:
+def _notes_on_effects(fit: SlopeFit, counted_from: float | None) -> list[Note]:
     """Say how a fit's effects change the rate, and warn if the count has other cuts."""
     if abs(kept := float(_log_detected_share(fit, np.array([fit.alpha]))[0])) < 1e-6:
         return []
     notes = [
-        f"the count is divided by {np.exp(kept):.3f} for the fit's selection effects, so it "
-        "must be of bursts that were subject to them, and to any cut at s_max"
+        Note(
+            "selection_effects",
+            f"the count is divided by {np.exp(kept):.3f} for the fit's selection effects, so "
+            "it must be of bursts that were subject to them, and to any cut at s_max",
+        )
     ]
     cut = float(np.median(fit._likelihood.sample.thresholds))
     if counted_from and cut > 1.01 * counted_from:
         notes.append(
-            f"the fit starts at {cut:g} and the survey's count at {counted_from:g}, so "
-            "losses between them are left out; give n and fluence_threshold for the fit's cut"
+            Note(
+                "fit_above_count",
+                f"the fit starts at {cut:g} and the survey's count at {counted_from:g}, so losses "
+                "between them are left out",
+                "give n and fluence_threshold for the fit's cut",
+            )
         )
-        warnings.warn(notes[-1], ReliabilityWarning, stacklevel=4)
+        warn(ReliabilityWarning, notes[-1])
     return notes
 
 

@@ -1,6 +1,5 @@
 """Simulate a survey, burst by burst."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from astropy.table import QTable, Table, vstack
 
 from ..._core import checks as check
+from ..._core.notes import warn
 from ..._core.sample import NOISE_REACH
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
@@ -226,8 +226,11 @@ def simulate_survey(
     if dm is not None:
         warn_if_unsmeared(setup)
     elif channel_width is not None:
-        message = "bursts are smeared only if both dm and channel_width are given"
-        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+        warn(
+            ReliabilityWarning,
+            "not_smeared",
+            "bursts are smeared only if both dm and channel_width are given",
+        )
     search = _Search(model, setup, pools, check.number(noise, "noise", at_least=0))
 
     rng = check.generator(rng)

@@ -12,6 +12,8 @@ from ..summary import TextTable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ...population import SkyRate
+
 
 class Plot(NamedTuple):
     """A figure that is yet to be drawn."""
@@ -89,4 +91,18 @@ def parameters_as_dict(rows: Iterable[Row]) -> dict[str, Any]:
     return {
         name: {"value": value, "interval": [low, high], "unit": unit or None}
         for name, value, low, high, unit in rows
+    }
+
+
+def rate_as_dict(rate: "SkyRate") -> dict[str, Any]:
+    """Return an all-sky rate for the JSON."""
+    quantities = ["rate", "fluence", "exposure", "effective_threshold", "effective_solid_angle"]
+    values = {name: getattr(rate, name) for name in (*quantities, "frequency", "width")}
+    plain = ("survey", "n", "alpha", "share_kept", "systematics", "notes")
+    return {
+        **{name: getattr(rate, name) for name in plain},
+        **values,
+        "interval": rate.confidence_interval(),
+        "upper_limit": rate.upper_limit(),
+        "units": {name: str(value.unit) for name, value in values.items() if value is not None},
     }

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ..._core.display import p_equals
 from ...inference.hypothesis import SlopeComparison
+from ...inference.slope import resampled_groups
 from ..findings import Findings
 from ..group_result import compare
 from ..runner import AnalysisRunner
@@ -41,7 +42,7 @@ class Comparison(Section):
             same = claim.removesuffix("differ") + "are consistent"
             if (
                 test.method == "resampled"
-                and min(fit._groups or 1 for fit in test.fits.values()) < _FEWEST_DAYS
+                and min(resampled_groups(fit) or 1 for fit in test.fits.values()) < _FEWEST_DAYS
             ):
                 same = (
                     claim.removesuffix("differ")

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from ..._core.display import p_equals, with_errors
+from ..._core.notes import Note
 from ...exceptions import InputError
 from .. import latex
 from ..findings import Findings
 from ..runner import AnalysisRunner
-from .base import Plot, Section, attributes
+from .base import Plot, Section, attributes, rate_as_dict
 from .slopes import Slopes
 
 if TYPE_CHECKING:
-    from ...population import InjectionFit
+    from ...population import InjectionFit, SkyRate
 
 _CURVED = "the sky, through the injections: not one power law"
 
@@ -34,6 +35,7 @@ class Injected(Section):
                 raise InputError("population and fluence are for a fit through injections")
             return None
         from ...population import fit_injections  # slow to import
+        from ...population.injections.injected import source_of
 
         fit = fit_injections(
             runner.table,
@@ -47,10 +49,13 @@ class Injected(Section):
         )
         runner.notes += fit.notes
         if found.sessions is not None:
-            runner.notes.append("the fit through the injections takes the bursts as independent")
-        table = injections._table
-        source = {"file": table.raw.label, "sha256": table.sha256}
-        return cls(fit, source | attributes(injections, "n_drawn", "sky_fraction"))
+            runner.notes.append(
+                Note(
+                    "independent_bursts",
+                    "the fit through the injections takes the bursts as independent",
+                )
+            )
+        return cls(fit, source_of(injections) | attributes(injections, "n_drawn", "sky_fraction"))
 
     def pvalues(self, found: Findings) -> dict[str, float]:
         return {} if self.fit.pvalue is None else {_CURVED: self.fit.pvalue}
@@ -73,12 +78,10 @@ class Injected(Section):
         return [
             text,
             f"All-sky rate above {fit.rate.fluence:.4g}: "
-            f"{with_errors(*fit.rate._with_errors)} a day.",
+            f"{with_errors(*_with_ends(fit.rate))} a day.",
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
-        from ..sky import rate_as_dict
-
         fit = self.fit
         results = attributes(fit, "alpha", "stderr", "pvalue", "n", "n_effective")
         results |= {
@@ -96,7 +99,7 @@ class Injected(Section):
         if fit.rate is not None:
             fluence = latex.number(fit.rate.fluence.value, 4)
             above = rf"$R(>{fluence}$ Jy ms$)$ (sky$^{{-1}}$ day$^{{-1}}$)"
-            rows.append([above, latex.with_errors(*fit.rate._with_errors)])
+            rows.append([above, latex.with_errors(*_with_ends(fit.rate))])
         rows.append(["Effective injections", f"{fit.n_effective:.0f}"])
         caption = r"The sky's counts through the injections, with 68\% intervals."
         return latex.table("injections", caption, "lc", rows, warnings=fit.notes)
@@ -108,3 +111,7 @@ class Injected(Section):
         yield Plot("injection_fit", caption, lambda ax: plot_injection_fit(self.fit, ax=ax), True)
         caption = "The share of the sky's bursts that the search recovers."
         yield Plot("recovery", caption, lambda ax: plot_recovery(self.fit, ax=ax), True)
+
+
+def _with_ends(rate: "SkyRate") -> list[float]:
+    return [value.value for value in (rate.rate, *rate.confidence_interval())]

@@ -2,6 +2,7 @@
 
 from typing import Self
 
+from ...inference.slope import resampled_groups
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section
@@ -15,7 +16,7 @@ class Method(Section):
 
     def sentences(self, found: Findings) -> list[str]:
         fit, sentences = found[Slopes].combined.fit, []
-        if fit is not None and fit._groups is not None:
+        if fit is not None and resampled_groups(fit) is not None:
             sentences.append(
                 f"The errors are from a {fit.method.rpartition('; ')[2]}, and the tests of slopes "
                 "use those groups too. The K-S test still treats the bursts as independent, and "

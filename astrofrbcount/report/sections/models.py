@@ -7,15 +7,24 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..._core.display import p_equals, quote
+from ..._core.display import UpperBound, p_equals, quote
+from ..._core.notes import Note, noting
 from ..._core.types import Array
 from ...exceptions import InputError
-from ...inference.comparison import ModelComparison, compare_fits, fit_models
-from ...inference.counts import CountsFit, calibrated
+from ...inference.comparison import (
+    ModelComparison,
+    compare_fits,
+    compared_fits,
+    comparison_rows,
+    comparison_title,
+    fit_models,
+    table_pvalue,
+)
+from ...inference.counts import CountsFit, calibrated, counts_rows
 from ...inference.slope import checked_groups
 from .. import latex
 from ..findings import Findings
-from ..runner import AnalysisRunner, noting
+from ..runner import AnalysisRunner
 from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable, parameters_as_dict
 from .slopes import Slopes
@@ -53,7 +62,7 @@ class Models(Section):
         except InputError as error:
             if runner.models is not None:
                 raise
-            runner.notes.append(f"curved models were not compared: {error}")
+            runner.notes.append(Note("no_models", f"curved models were not compared: {error}"))
             return None
         if goodness := found[Slopes].combined.goodness:  # the same test, with more replicates
             comparison.table["fit_pvalue"][0] = max(goodness.pvalue, 1 / (count + 1))
@@ -91,14 +100,14 @@ class Models(Section):
         if self.fits is False:
             none = (table["fit_pvalue"] <= SIGNIFICANCE).all()
             text += " But no model fits: even the best" if none else " But that model"
-            pvalue = self.comparison._pvalue(self.best, "fit_pvalue") or 1
+            pvalue = table_pvalue(self.comparison, self.best, "fit_pvalue") or 1
             text += f" is rejected (K-S {p_equals(pvalue)})."
             text += " It is only a rough description."
         elif self.fits and self.best:
             text += f" It passes its own K-S test ({p_equals(row['fit_pvalue'])})."
         sentences = [text + " Curved fits describe the observed values, not the sky."]
         if self.best and self.fit is not None:
-            quoted = [f"{row[0]} = {quote(row)}" for row in self.fit._rows()]
+            quoted = [f"{row[0]} = {quote(row)}" for row in counts_rows(self.fit)]
             of_s = "" if found.sample.common_threshold else f", of {found.quantity} over threshold"
             sentences.append(
                 f"Best model, {self.name}{of_s}, with 68% intervals: {'; '.join(quoted)}."
@@ -107,7 +116,7 @@ class Models(Section):
 
     def tables(self, found: Findings) -> list[TextTable]:
         legend = "A model's p-value is small if it beats the power law; its p of fit, if it fails."
-        rows, title = self.comparison._rows(), self.comparison._title()
+        rows, title = comparison_rows(self.comparison), comparison_title(self.comparison)
         return [TextTable("Models", rows, (0, 6), title, legend)]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
@@ -123,7 +132,7 @@ class Models(Section):
             "fits": self.fits,
             "fit_pvalue": models[self.name]["fit_pvalue"],
             "method": self.fit and self.fit.method,
-            "parameters": parameters_as_dict(self.fit._rows() if self.fit else ()),
+            "parameters": parameters_as_dict(counts_rows(self.fit) if self.fit else ()),
         }
         return {self.key: models, "best_model": best}
 
@@ -138,8 +147,8 @@ class Models(Section):
             + [
                 "--" if p is None else latex.pvalue(p)
                 for p in (
-                    self.comparison._pvalue(row.index, "pvalue"),
-                    self.comparison._pvalue(row.index, "fit_pvalue"),
+                    table_pvalue(self.comparison, row.index, "pvalue"),
+                    table_pvalue(self.comparison, row.index, "fit_pvalue"),
                 )
             ]
             for row in table
@@ -152,7 +161,7 @@ class Models(Section):
         text = latex.table("models", caption, "lrrrcc", rows)
         if self.fit is None or not self.best:
             return text
-        rows = latex.parameter_rows(self.fit._rows())
+        rows = latex.parameter_rows(counts_rows(self.fit))
         caption = rf"The best model, {latex.escape(label_of(self.name))}, with 68\% intervals. "
         caption += "An amplitude is a number of bursts."
         caption += " The K-S test rejects this model too." if self.fits is False else ""
@@ -194,7 +203,9 @@ def _fits(runner: AnalysisRunner, found: Findings) -> dict[str, "SampleFit"]:
             try:
                 fits[name] = fit_models([name], found.sample)[name]
             except InputError as error:
-                runner.notes.append(f"the model {name} was left out: {error}")
+                runner.notes.append(
+                    Note("model_left_out", f"the model {name} was left out: {error}")
+                )
     return fits
 
 
@@ -205,7 +216,10 @@ def _corrected_pvalues(comparison: ModelComparison) -> Array:
     """
     table = comparison.table
     gains, pvalues = table["aic"][0] - table["aic"], table["pvalue"].filled(1.0)
-    unbeaten = (pvalues <= 1 / (comparison._n_mc_samples + 1)) & (gains > _CLEAR_GAIN)
+    at_floor = [
+        isinstance(table_pvalue(comparison, i, "pvalue"), UpperBound) for i in range(len(table))
+    ]
+    unbeaten = np.array(at_floor) & (gains > _CLEAR_GAIN)
     return np.where(unbeaten, 0.0, pvalues * max(len(table) - 1, 1))
 
 
@@ -223,12 +237,15 @@ def _with_intervals(
         groups = None if sessions is None else checked_groups(found.sample.pick(sessions))
     if groups is not None:
         runner.notes.append(
-            "the models' p-values take the bursts as independent, unlike their errors"
+            Note(
+                "independent_bursts",
+                "the models' p-values take the bursts as independent, unlike their errors",
+            )
         )
     try:
         with noting(runner.notes, name):
             count, driver = runner.n_mc_samples or 999, runner.driver
-            return calibrated(comparison._fits[name], name, None, groups, count, driver)
+            return calibrated(compared_fits(comparison)[name], name, None, groups, count, driver)
     except InputError as error:
-        runner.notes.append(f"{name}: no intervals, because {error}")
+        runner.notes.append(Note("no_intervals", f"{name}: no intervals, because {error}"))
         return None

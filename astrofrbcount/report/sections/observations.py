@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..._core.display import counted, p_equals, with_errors
+from ..._core.notes import Note
 from ..._core.sample import Sample
 from ..._core.validation import prepare
 from ...exceptions import InputError
@@ -47,6 +48,8 @@ class Observations(Section):
         return cls(rate, sample, {"file": log.table.label, "sha256": log.sha256})
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
+        from ...population.repeaters.rate import peak_row
+
         table: Any = self.rate.observations
         names = {"start_mjd": "start_mjd", "hours": "duration", "n": "n", "per_hour": "rate"}
         rows = [
@@ -54,7 +57,7 @@ class Observations(Section):
             | {"interval": [row["low"], row["high"]]}
             for row in table
         ]
-        peak = rows[self.rate._peak_row] if self.rate.n else None
+        peak = rows[peak_row(self.rate)] if self.rate.n else None
         return {self.key: self.source | {"peak": peak, "each": rows}}
 
     def plots(self, found: Findings) -> Iterator[Plot]:
@@ -88,29 +91,36 @@ class Repetition(Section):
         try:
             return cls(fit_repetition(times, runner.log, n_mc_samples=count, **runner.driver))
         except InputError as error:
-            runner.notes.append(f"there is no fit of the waiting times: {error}")
+            runner.notes.append(Note("no_waits", f"there is no fit of the waiting times: {error}"))
             return None
 
     def pvalues(self, found: Findings) -> dict[str, float]:
         return {} if self.fit.pvalue is None else {_NOT_POISSON: self.fit.pvalue}
 
     def sentences(self, found: Findings) -> list[str]:
+        from ...population.repeaters.repetition import daily_rate, fitted_waits
+
         fit, how = self.fit, "clustered" if self.fit.shape < 1 else "more regular than Poisson"
+        waits = counted(len(fitted_waits(fit)[0].between), "waiting time")
         words = f"are {how}", f"show a hint of being {how}", "are consistent with Poisson's law"
         return [
             f"The bursts {found.verdict(_NOT_POISSON, *words)} ({p_equals(fit.pvalue or 1)}). "
-            f"Their {counted(len(fit._waits.between), 'waiting time')} give a Weibull shape of "
+            f"Their {waits} give a Weibull shape of "
             f"{with_errors(fit.shape, *fit.confidence_interval('shape'))} and a rate of "
-            f"{with_errors(*np.divide(fit._rate_with_errors(), 24))} an hour."
+            f"{with_errors(*np.divide(daily_rate(fit), 24))} an hour."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
-        rate, *ends = np.divide(self.fit._rate_with_errors(), 24)
+        from ...population.repeaters.repetition import daily_rate
+
+        rate, *ends = np.divide(daily_rate(self.fit), 24)
         results = attributes(self.fit, "n", "shape", "pvalue", "log_likelihood")
         results |= {"shape_interval": self.fit.confidence_interval("shape")}
         return {self.key: results | {"per_hour": rate, "interval": ends}}
 
     def latex(self, found: Findings) -> str:
+        from ...population.repeaters.repetition import daily_rate
+
         fit, mean = self.fit, found[Observations].rate
         low, high = mean.confidence_interval()
         rows = [
@@ -118,7 +128,7 @@ class Repetition(Section):
             ["Bursts", str(mean.n)],
             ["Time on source (h)", f"${latex.number(mean.exposure.value, 4)}$"],
             ["Mean rate (h$^{-1}$)", latex.with_errors(mean.rate.value, low.value, high.value)],
-            ["Weibull rate (h$^{-1}$)", latex.with_errors(*np.divide(fit._rate_with_errors(), 24))],
+            ["Weibull rate (h$^{-1}$)", latex.with_errors(*np.divide(daily_rate(fit), 24))],
             ["Weibull shape $k$", latex.with_errors(fit.shape, *fit.confidence_interval("shape"))],
             ["$p$ of Poisson's law", latex.pvalue(fit.pvalue or 1)],
         ]

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._core import checks as check
 from ..._core.display import with_errors
+from ..._core.notes import Note
 from ..._core.sample import ONE_SIGMA
-from ...inference.counts import CountsFit
+from ...inference.counts import CountsFit, counts_band
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section, attributes
@@ -43,7 +44,12 @@ class Rate(Section):
         if (logged := found.find(Observations)) is not None:
             found[Slopes].exposure = logged.rate.exposure
             if set(sample.effects) - {*_HARMLESS, "s_max"}:
-                runner.notes.append("the rate is of detected bursts, with no correction for losses")
+                runner.notes.append(
+                    Note(
+                        "detected_rate",
+                        "the rate is of detected bursts, with no correction for losses",
+                    )
+                )
             return cls(logged.rate, False)
         sample.allow("a rate an hour", *_HARMLESS)
         groups, edges = None, runner.group_edges(sample)
@@ -54,15 +60,19 @@ class Rate(Section):
         return cls(rate, runner.resample_by is not None or runner.resample_gap is not None)
 
     def sentences(self, found: Findings) -> list[str]:
-        groups = [f"Rate for {label}: {rate._line()}." for label, rate in self.rate.groups.items()]
+        from ...population.repeaters.rate import describe_peak, describe_rate
+
+        groups = [
+            f"Rate for {label}: {describe_rate(rate)}." for label, rate in self.rate.groups.items()
+        ]
         if self.rate.observations is not None and self.rate.n:
-            groups.append(f"Peak rate: {self.rate._peak_line()}.")
+            groups.append(f"Peak rate: {describe_peak(self.rate)}.")
         if self.beside_resampled:
             groups.append(
                 "A rate's Poisson interval is not resampled, and so is too narrow for clustered "
                 "bursts; an observing log (--observations) gives one that is."
             )
-        return [f"Rate above {self.rate.above:.4g}: {self.rate._line()}.", *groups]
+        return [f"Rate above {self.rate.above:.4g}: {describe_rate(self.rate)}.", *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         return {self.key: _as_dict(self.rate)}
@@ -91,7 +101,7 @@ class ModelRate(Section):
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         above, hours = found.sample.with_unit(found.sample.common_threshold), self.exposure.value
-        ends = self.fit._band(np.array(found.sample.common_threshold), ONE_SIGMA)
+        ends = counts_band(self.fit, np.array(found.sample.common_threshold), ONE_SIGMA)
         best = self.fit.model(above)
         if (logged := found.find(Observations)) is not None:
             # The fit resamples only observations that had bursts; the empty ones add to the error.
@@ -116,5 +126,5 @@ def _as_dict(rate: "BurstRate") -> dict[str, Any]:
         "interval": rate.confidence_interval(),
         "hours": rate.exposure,
     }
-    groups = {label: _as_dict(own) for label, own in rate.groups.items()}
+    groups = {label: _as_dict(part) for label, part in rate.groups.items()}
     return numbers | attributes(rate, "n", "above") | {"groups": groups}

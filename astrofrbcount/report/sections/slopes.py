@@ -12,18 +12,19 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from ..._core.display import counted, format_p, printable
+from ..._core.notes import noting
 from ..._core.sample import Sample
 from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
 from ...inference.scan import scan_threshold
-from ...inference.slope import SlopeFit
+from ...inference.slope import SlopeFit, decimals, in_latex, slope_interval
 from ...io.catalog.schema import UNKNOWN
 from ...surveys.registry import known_surveys, survey_label
 from .. import latex
 from ..findings import Findings
 from ..group_result import GroupFitter, GroupResult, compare
 from ..in_print import with_survey_label
-from ..runner import AnalysisRunner, noting
+from ..runner import AnalysisRunner
 from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable, attributes
 
@@ -68,7 +69,7 @@ class Slopes(Section):
         samples = dict(sorted(runner.split(sample, "survey").items(), key=lambda item: -item[1].n))
         several = len(samples) > 1
         surveys = {
-            name: fit(own, name if several else "all bursts") for name, own in samples.items()
+            name: fit(part, name if several else "all bursts") for name, part in samples.items()
         }
         for name, result in surveys.items():
             result.caveat = getattr(known_surveys().get(name), "caveat", "")
@@ -81,7 +82,7 @@ class Slopes(Section):
         if by is None or (isinstance(by, str) and by == "survey"):
             return cls(surveys, combined, agreement, {}, None)
         parts = runner.split(sample, by, runner.group_edges(sample))
-        groups = {label: fit(own, label) for label, own in parts.items()}
+        groups = {label: fit(part, label) for label, part in parts.items()}
         return cls(surveys, combined, agreement, groups, by if isinstance(by, str) else "group")
 
     @property
@@ -130,7 +131,7 @@ class Slopes(Section):
         fit, euclidean = result.fit, result.euclidean
         if fit is None:
             return f"{label}: no slope from {counted(result.sample.n, 'burst')} ({result.problem})."
-        places = fit._decimals
+        places = decimals(fit)
         text = f"{label}: alpha = {fit.alpha:.{places}f} +/- {fit.stderr:.{places}f}"
         if found.value != "snr" or found.one_source:
             text += f" (differential index {fit.alpha - 1:.{places}f})"
@@ -212,8 +213,8 @@ class Slopes(Section):
         for label, result in self.by_label.items():
             cells = ["--"] * 3
             if (fit := result.fit) is not None:
-                alpha, places = fit.alpha, fit._decimals
-                cells[0] = f"${fit._in_latex()}$"
+                alpha, places = fit.alpha, decimals(fit)
+                cells[0] = f"${in_latex(fit)}$"
                 cells[1] = latex.pvalue(result.goodness.pvalue) if result.goodness else "--"
                 index = f"${alpha - 1:.{places}f}$"
                 cells[2] = latex.pvalue(result.euclidean.pvalue) if result.euclidean else index
@@ -233,7 +234,8 @@ class Slopes(Section):
             if result.rejected:
                 words = "a single power law is rejected", "there is a hint of curvature", ""
                 notes.append(f"{label}: {found.verdict(_CURVED.format(label), *words)}")
-            notes += [f"{label}: {result.caveat}"] * bool(result.caveat)
+            if result.caveat:
+                notes.append(f"{label}: {result.caveat}")
         hints = [
             with_survey_label(name)
             for name, p in found.pvalues.items()
@@ -295,7 +297,7 @@ class Slopes(Section):
 def slope_citations(samples: list[Sample]) -> list[str]:
     """Return the keys of the papers behind these samples' slopes."""
     noisy = any("noise" in sample.effects for sample in samples)
-    return ["James2019", "Crawford1970"] + ["Murdoch1973"] * noisy
+    return ["James2019", "Crawford1970"] + (["Murdoch1973"] if noisy else [])
 
 
 def _largest(results: dict[str, GroupResult]) -> dict[str, GroupResult]:
@@ -308,7 +310,7 @@ def _cells(found: Findings, result: GroupResult) -> list[str]:
     fit = result.fit
     if fit is None:
         return ["-", "-", "-", "-", "too few bursts" if result.sample.n < 3 else "no fit"]
-    (low, high), places = fit._interval(), fit._decimals
+    (low, high), places = slope_interval(fit), decimals(fit)
     return [
         f"{fit.alpha:.4f}",
         f"{low:.{places}f} to {high:.{places}f}",
@@ -328,11 +330,11 @@ def _higher_cut(found: Findings, result: GroupResult) -> str:
         cut = f"{'S/N ' * (found.value == 'snr')}{level:.4g}"
     if higher is None:
         return f"too few above {cut}"
-    return f"{higher.alpha:.4f} +/- {higher.stderr:.{higher._decimals}f} (n={higher.n} from {cut})"
+    return f"{higher.alpha:.4f} +/- {higher.stderr:.{decimals(higher)}f} (n={higher.n} from {cut})"
 
 
 def _slope(fit: SlopeFit | None) -> dict[str, Any]:
-    interval = None if fit is None else fit._interval()
+    interval = None if fit is None else slope_interval(fit)
     return attributes(fit, "alpha", "alpha_ml", "stderr", "method") | {"interval": interval}
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ..._core.display import p_equals
-from ...inference.threshold import ThresholdSelection, select_threshold
+from ...inference.threshold import ThresholdSelection, search_interval, select_threshold
 from ..bursts import set_threshold
 from ..findings import Findings
 from ..runner import AnalysisRunner
@@ -38,7 +38,7 @@ class ThresholdSearch(Section):
 
     def sentences(self, found: Findings) -> list[str]:
         search = self.search
-        low, high = search._interval()
+        low, high = search_interval(search)
         start = search.threshold
         where = f"{search.s_cut:.4g} x threshold" if start is None else f"{start:.6g}"
         return [
@@ -50,7 +50,7 @@ class ThresholdSearch(Section):
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         names = ("threshold", "s_cut", "n", "alpha", "alpha_ml", "statistic", "pvalue", "stderr")
-        interval = {"interval": self.search._interval()}
+        interval = {"interval": search_interval(self.search)}
         return {self.key: attributes(self.search, *names) | interval}
 
     def plots(self, found: Findings) -> Iterator[Plot]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ..._core.display import p_equals
-from ...inference.trend import SlopeTrend, slope_trend
+from ...inference.trend import SlopeTrend, is_confounded, slope_trend
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Plot, Section, attributes
@@ -42,7 +42,7 @@ class Trend(Section):
         return {self._name: self.trend.pvalue}
 
     def doubted(self, found: Findings) -> list[str]:
-        return [self._name] * self.trend._confounded
+        return [self._name] * is_confounded(self.trend)
 
     def sentences(self, found: Findings) -> list[str]:
         trend = self.trend

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .. import latex
 from ..findings import Findings
 from ..sections import SECTIONS
-from . import export, figures, page
+from . import export, figures, page, paper
 from .folder import check_free, write_files
 
 #: The files that every report has, besides its figures.
@@ -58,8 +57,8 @@ def write_report(found: Findings, directory: Path, overwrite: bool) -> Path:
     texts = {
         "index.html": page.as_html(found, pictures),
         "bursts.ecsv": bursts.getvalue(),
-        "table.tex": latex.as_latex(found),
-        "references.bib": latex.as_bibtex(found),
+        "table.tex": paper.as_latex(found),
+        "references.bib": paper.as_bibtex(found),
     }
     names = [name for section in SECTIONS for name in section.figure_names]
     write_folder(directory, texts, export.as_dict(found), pictures, names, overwrite)

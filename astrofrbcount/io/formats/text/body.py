@@ -102,12 +102,12 @@ class Body:
             return
         numbers = sum(map(is_number, cells))
         if 2 * numbers >= max(1, width - 2):
-            self.notes.warn(f"{self._quote(row)} was taken for a comment")
+            self.notes.warn("comment_line", f"{self._quote(row)} was taken for a comment")
         elif names and width > 1:
-            own, other = ([normalize_name(cell) for cell in line] for line in (names, cells))
-            moved = any(key in own and own[i] != key for i, key in enumerate(other) if key)
+            header, other = ([normalize_name(cell) for cell in line] for line in (names, cells))
+            moved = any(key in header and header[i] != key for i, key in enumerate(other) if key)
             headings = sum(
-                k in own or self.is_heading(c) for k, c in zip(other, cells, strict=True)
+                k in header or self.is_heading(c) for k, c in zip(other, cells, strict=True)
             )
             if moved and headings >= max(2, 0.7 * width):
                 raise ValueError(
@@ -127,9 +127,13 @@ class Body:
             if FOOTNOTE.match(line) or (is_sentence and start == i + 1 and self.shape.width > 1):
                 start = i
         if start < len(rows):
-            self.notes.note(f"{self._quote(rows[start])} starts the notes under the table")
+            self.notes.note(
+                "table_notes", f"{self._quote(rows[start])} starts the notes under the table"
+            )
             if any("Only a portion" in self.tokens.line(row) for row in rows[start:]):
-                self.notes.warn("its notes say that only a portion of the table is shown")
+                self.notes.warn(
+                    "partial_table", "its notes say that only a portion of the table is shown"
+                )
         return rows[:start]
 
     def _check_quotes(self, rows: Array) -> None:

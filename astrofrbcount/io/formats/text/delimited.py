@@ -83,8 +83,9 @@ def _drop_side_calculations(raw: RawTable, names: list[str], shape: Shape) -> No
     if not side:
         return
     raw.notes.note(
+        "side_cells",
         f"the scattered cells to the right of the table ({listing(side)}) are taken for side "
-        "calculations, and not read"
+        "calculations, and not read",
     )
     kept = {name: column for name, column in raw.columns.items() if name not in side}
     rows = np.logical_or.reduce([column != "" for column in kept.values()])
@@ -132,7 +133,7 @@ def _check_preamble(preamble: list[str], shape: Shape, raw: RawTable) -> None:
             if shape.names is None and line.n_numbers == len(cells):
                 raise ValueError(f"line {number} has {len(cells)} cells, not {shape.width}")
             if not re.match(r'"?Table\s', text):
-                raw.notes.warn(f"line {number}, {text[:40]!r}, was taken for a title")
+                raw.notes.warn("title_line", f"line {number}, {text[:40]!r}, was taken for a title")
 
 
 def _check_tab_runs(headings: list[str], columns: list[Array]) -> None:
@@ -157,8 +158,10 @@ def _check_split_times(raw: RawTable) -> None:
         if re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d? \d\d?:\d\d[\d:.]*", cells):
             if not re.search("time|^ut|toa|clock|hms|lst", raw.keys[clock]):
                 raw.notes.warn(
-                    f"{cells!r} was read as two cells, under {date!r} and {clock!r}; if it is "
-                    "one, the later columns are shifted, so set the cells apart with commas"
+                    "split_cell",
+                    f"{cells!r} was read as two cells, under {date!r} and {clock!r}",
+                    "if it is one, the later columns are shifted, so set the cells apart with "
+                    "commas",
                 )
 
 
@@ -171,8 +174,10 @@ def _check_last_cell(raw: RawTable) -> None:
         digits[-1] = 0
     if digits[-1] < digits[0] and (digits[:-1] == digits[0]).all() and is_number(cells[0]):
         raw.notes.warn(
-            f"the file ends abruptly in {str(cells[-1])!r}, which has fewer digits than the "
-            "cells above it, and no line end; check that value"
+            "abrupt_end",
+            f"the file ends abruptly in {str(cells[-1])!r}, which has fewer digits than the cells "
+            "above it, and no line end",
+            "check that value",
         )
 
 

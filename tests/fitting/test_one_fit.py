@@ -1,0 +1,82 @@
+"""The one fit takes any kind of data, and its optimiser says when it has not found a maximum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from astropy.modeling import Model, Parameter
+from scipy import optimize, stats
+
+from astrofrbcount.fitting.dataset import CountTerm, Dataset
+from astrofrbcount.fitting.family import Family
+from astrofrbcount.fitting.fit import fit
+from astrofrbcount.fitting.problem import Problem
+from astrofrbcount.stats.optimize import maximize
+
+
+class Widths(Model):
+    rate, median = Parameter(default=1), Parameter(default=1)
+    n_inputs = n_outputs = 1
+
+    def evaluate(self, x, rate, median): ...
+
+
+class WidthsFamily(Family):
+    model, factors = Widths(), {"rate": 1.0, "median": 1.0}
+    amplitudes, positive = ("rate",), ("rate", "median")
+
+    def law(self, parameters):
+        return parameters
+
+
+@dataclass(frozen=True)
+class LogWidths(Dataset):
+    """As in CONTRIBUTING.md."""
+
+    values: np.ndarray
+    days: float
+
+    def log_terms(self, law, nuisances):
+        return -((self.values - np.log(law["median"])) ** 2) / 2
+
+    def count(self, law, nuisances):
+        return CountTerm(np.squeeze(np.log(law["rate"] * self.days)), self.values.shape[-1])
+
+    def simulate(self, law, nuisances, rng, size):
+        shape = (size, len(self.values))
+        return replace(self, values=rng.normal(np.log(law["median"]), 1, shape))
+
+    def take(self, rows):
+        return replace(self, values=self.values[rows])
+
+
+def test_a_new_kind_of_data_gets_its_maximum_and_its_intervals():
+    values = np.random.default_rng(1).normal(1, 1, 50)
+    found = fit(Problem(WidthsFamily(), [LogWidths(values[:20], 2), LogWidths(values[20:], 3)]))
+    assert found.parameters == pytest.approx({"rate": 10, "median": np.exp(values.mean())}, 1e-5)
+    exact = np.exp(stats.norm(values.mean(), 50**-0.5).interval(0.95))
+    assert found.interval("median", 0.95) == pytest.approx(exact, rel=2e-3)
+
+    def excess(rate):
+        return 100 * (rate / 10 - 1 - np.log(rate / 10)) - stats.chi2(1).ppf(0.95)
+
+    ends = optimize.brentq(excess, 1, 10), optimize.brentq(excess, 10, 99)
+    assert found.interval("rate", 0.95) == pytest.approx(ends, rel=3e-3)
+    deviances = found.calibrated(999, {"rng": 1, "progress": False}, ["median"]).deviances
+    assert stats.kstest(deviances["median"], stats.chi2(1).cdf).pvalue > 0.01
+
+
+def test_a_ripple_does_not_pass_for_the_maximum():
+    def rippled(points, _):
+        return -(points**2).sum(axis=1) / 2 + 1e-3 * np.sin(1e4 * points).sum(axis=1)
+
+    found = maximize(rippled, np.random.default_rng(0).normal(0, 4, (50, 3)))
+    assert found.converged.sum() > 40
+    assert found.log_likelihood[found.converged].min() > -0.05
+
+
+def test_an_undefined_gradient_is_no_convergence():
+    def undefined(points, problems, step):
+        return np.full(points.shape, np.nan), np.ones((len(points), 1, 1))
+
+    assert not maximize(lambda x, _: -(x[:, 0] ** 2), [[3.0]], derivatives=undefined).converged[0]
