@@ -24,7 +24,7 @@ from astropy.table import Table
 from scipy import optimize, special, stats
 
 import astrofrbcount as afc
-from validation import injection_cases, sky_cases
+from validation import injection_cases, population_cases, sky_cases
 
 TABLE = Path(__file__).resolve().parents[1] / "docs" / "guide" / "speed.csv"
 
@@ -220,6 +220,51 @@ def sky():
     yield memory(work, many, 500)
 
 
+#: Run by a Python that has zdm: the seconds of one step of its MCMC, for three surveys.
+ZDM_STEP = """
+import contextlib, io, time, numpy
+from zdm import MCMC, loading, states
+step = dict(sfr_n=1.2, alpha=1.0, lmean=2.2, lsigma=0.5, lEmax=41.4, gamma=-1.0, logF=-0.5)
+with contextlib.redirect_stdout(io.StringIO()):
+    state = states.load_state("JamesH022")
+    surveys = loading.surveys_and_grids(init_state=state, survey_names=NAMES)[0]
+    bounds, start = {name: {"min": -99, "max": 99} for name in step}, time.perf_counter()
+    MCMC.calc_log_posterior(numpy.array([*step.values()]), state, bounds, [surveys, []], Pn=True)
+print(time.perf_counter() - start, loading.__file__)
+"""
+ZDM_SURVEYS = ["CRAFT_class_I_and_II", "CRAFT_ICS_1300", "parkes_mb_class_I_and_II"]
+
+
+def population():
+    """The rows beside zdm need ZDM_PYTHON, the path of a Python that can import it."""
+
+    def fit_of(n):
+        survey = population_cases.SURVEYS[1][0]
+        table, survey = population_cases.observe(survey, n, np.random.default_rng(0))
+        return lambda: afc.population.fit_population(table, surveys=[survey]).to_table()
+
+    times = seconds(fit_of(10_000), fit_of(1000), repeat=1)
+    yield slower("fit_population, 10,000 bursts with redshifts", "itself at 1,000", *times, 10)
+    if not (python := os.environ.get("ZDM_PYTHON")):
+        return
+    code = f"NAMES = {ZDM_SURVEYS}{ZDM_STEP}"
+    peer, module = subprocess.check_output([python, "-c", code], text=True).split()[-2:]
+    files = [Path(module).parent / "data" / "Surveys" / f"{name}.ecsv" for name in ZDM_SURVEYS]
+    fit = afc.population.fit_population(files)
+    # A sampler's steps. The time includes making the tables for each new range of the feedback.
+    steps = fit.model.parameters * np.random.default_rng(0).lognormal(0, 0.1, (500, 8))
+    ours = seconds(lambda: [fit.log_likelihood_function(row) for row in steps], repeat=1)[0]
+    work = "the population's likelihood, three surveys, new parameters"
+    yield faster(work, "one evaluation in zdm", ours / len(steps), float(peer), 1000)
+    code = "import resource, sys; from astrofrbcount.cli import main; main(sys.argv[1:]); "
+    code += "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)"
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-c", code, "population", *files], text=True)
+    work, peak = "astrofrbcount population, start to finish", float(output.split()[-1])
+    yield slower(work, "one evaluation in zdm", time.perf_counter() - start, float(peer), 2)
+    yield work, "", f"{peak:.0f} MB", "under 500 MB", "yes" if peak < 500 else "no"
+
+
 def injections():
     rng, n_drawn = np.random.default_rng(0), 5_700_000
     table, snr = injection_cases.inject(n_drawn, rng), injection_cases.observe("power_law", 90, rng)
@@ -295,7 +340,7 @@ def reading():
 def main():
     groups = {
         f.__name__: f
-        for f in (fits, goodness, searches, models, sky, injections, start_up, reading)
+        for f in (fits, goodness, searches, models, sky, population, injections, start_up, reading)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=groups, help="run one group")

@@ -12,7 +12,7 @@ COMMANDS = [
     command
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.rst")))
     for command in re.findall(
-        r"(?m)^(?: +\$ )?astrofrbcount ((?:analyze|rate|reproduce|sky|forecast)\b.*)",
+        r"(?m)^(?: +\$ )?astrofrbcount ((?:analyze|rate|reproduce|sky|population|forecast)\b.*)",
         page.read_text("utf-8").replace("\\\n", ""),
     )
 ]

@@ -51,11 +51,13 @@ PUBLIC = {
         band_energy break_fluence burst_rate bursts_for_precision bursts_to_distinguish
         expected_bursts fit_sky_counts published_rates simulate_survey spectral_energy
         InjectionFit Injections fit_injections simulate_injections
-        RepetitionFit fit_repetition waiting_times""",
+        RepetitionFit fit_repetition waiting_times
+        Population PopulationFit Prediction fit_population mean_cosmic_dm""",
     ".plotting": """plot_break_fluence plot_break_profile plot_counts plot_forecast
         plot_injection_fit plot_recovery plot_likelihood
         plot_model_comparison plot_null_distribution plot_sky_rate plot_threshold_scan
-        plot_threshold_search plot_trend plot_burst_rate plot_waiting_times""",
+        plot_threshold_search plot_trend plot_burst_rate plot_waiting_times
+        plot_energy_function plot_profiles plot_redshift_dm""",
 }
 
 

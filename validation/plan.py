@@ -4,7 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil
 
-from . import cases, injection_cases, model_cases, real_cases, repeater_cases, sky_cases
+from . import (
+    cases,
+    injection_cases,
+    model_cases,
+    population_cases,
+    real_cases,
+    repeater_cases,
+    sky_cases,
+)
 
 #: No row has fewer trials.
 FEWEST_TRIALS = 1000
@@ -12,6 +20,8 @@ FEWEST_TRIALS = 1000
 QUICK_TRIALS = 210
 #: Its cases, the slowest first.
 _QUICK = """
+    populations/reference/calibration/88
+    population_tests/reference/plain/88
     skies/broken/losses and calibration/600
     false_breaks/power_law/losses and calibration/60
     skies/power_law/losses and calibration/60
@@ -148,6 +158,14 @@ def _repeaters():
     ]
 
 
+def _population():
+    reference = ("reference",)
+    return [
+        *_cases(population_cases.populations, ["calibration"], (88,), reference),
+        *_cases(population_cases.population_tests, PLAIN, (88,), reference),
+    ]
+
+
 def quick():
     """Return one case of every kind of trial, at a size where its methods do not warn."""
     by_name = {case.name: case for case in plan()}
@@ -159,4 +177,12 @@ def quick():
 
 def plan():
     """Return every case."""
-    return [*_power_law(), *_real_data(), *_sky(), *_injections(), *_repeaters(), *_curved_models()]
+    return [
+        *_power_law(),
+        *_real_data(),
+        *_sky(),
+        *_injections(),
+        *_repeaters(),
+        *_population(),
+        *_curved_models(),
+    ]

@@ -87,8 +87,17 @@ def interval_parts(value: float, low: float, high: float) -> list[str]:
     return [f"{number:.{figures}g}" for number in (value, low, high)]
 
 
+def unbounded(low: float, high: float) -> str:
+    """Describe an interval that is open at one end or both."""
+    if low != 0 and math.isfinite(low):
+        return f"above {low:.4g}"
+    return f"below {high:.4g}" if math.isfinite(high) else "not bounded"
+
+
 def with_errors(value: float, low: float, high: float) -> str:
     """Return ``(5.24 +0.11 -0.12)e37``, or the value and the ends of an open interval."""
+    if math.isnan(value):
+        return unbounded(low, high)
     if (parts := error_parts(value, low, high)) is None:
         if math.isnan(low):
             return f"{value:.4g}"
@@ -107,7 +116,8 @@ def as_row(name: str, value: Any, ends: Iterable[Any]) -> Row:
 def quote(row: Row) -> str:
     """Return such a row's value with its errors and its unit."""
     unit = re.sub("^1 / ", "per ", row[4])  # a 1 would run into the error before it
-    return f"{with_errors(*row[1:4])} {unit}".strip()
+    text = with_errors(*row[1:4])
+    return f"{text} {unit}".strip() if text[-1].isdigit() or text[-1] == ")" else text
 
 
 def describe(title: str, rows: Sequence[tuple[str, object]]) -> str:

@@ -3,9 +3,11 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Self
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Self
+
+import yaml
 
 from ..exceptions import FRBCountWarning
 from .display import printable
@@ -39,6 +41,12 @@ class Note(str):
         return Note(self.code, f"{label}: {self.text}", self.advice) if label else self
 
 
+# A result's notes are saved like any other text, in YAML and in a table's metadata.
+_dumpers: list[Any] = [yaml.Dumper, yaml.SafeDumper, *yaml.SafeDumper.__subclasses__()]
+for _dumper in _dumpers:
+    _dumper.add_representer(Note, lambda dumper, note: dumper.represent_str(str(note)))
+
+
 def as_note(remark: str) -> Note:
     """Return a note as it is, and any other text, such as a survey file's, with no code."""
     return remark if isinstance(remark, Note) else Note("", remark)
@@ -55,24 +63,26 @@ def warn(category: type[Warning], code: str, text: str | None = None, advice: st
 
 
 @contextmanager
-def noting(notes: list[str], label: str = "") -> Iterator[None]:
-    """Turn the package's warnings into notes; let all others through."""
+def _diverting(take: Callable[[FRBCountWarning], bool]) -> Iterator[None]:
+    """Offer each of the package's warnings to ``take``, and raise any that it does not."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
     for item in caught:
-        if isinstance(item.message, FRBCountWarning):
-            notes.append(as_note(item.message.args[0]).about(label))
-        else:
+        if not (isinstance(item.message, FRBCountWarning) and take(item.message)):
             warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
-@contextmanager
-def ignoring(*codes: str) -> Iterator[None]:
+def noting(notes: list[str], label: str = "") -> AbstractContextManager[None]:
+    """Turn the package's warnings into notes."""
+
+    def take(warning: FRBCountWarning) -> bool:
+        notes.append(as_note(warning.args[0]).about(label))
+        return True
+
+    return _diverting(take)
+
+
+def ignoring(*codes: str) -> AbstractContextManager[None]:
     """Drop the warnings that have these codes."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    for item in caught:
-        if getattr(item.message, "code", None) not in codes:
-            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+    return _diverting(lambda warning: warning.code in codes)

@@ -14,7 +14,7 @@ from .._core import startup
 from .._core.display import printable
 from .._version import __version__
 from ..exceptions import InputError
-from . import analyze, forecast, rate, reproduce, sky, surveys
+from . import analyze, forecast, population, rate, reproduce, sky, surveys
 
 _COMMANDS = {
     "analyze": analyze,
@@ -22,6 +22,7 @@ _COMMANDS = {
     "surveys": surveys,
     "rate": rate,
     "sky": sky,
+    "population": population,
     "forecast": forecast,
 }
 

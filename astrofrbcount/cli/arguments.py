@@ -2,12 +2,16 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 
+from .._core.display import printable
 from .._core.types import Scalar, Unit
 from .._core.units import parse_quantity
+from ..io.catalog.provenance import plain
+from ..report.writers.export import as_json
 
 
 def amount(default_unit: Unit = None) -> Callable[[str], Scalar]:
@@ -58,3 +62,18 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that affect a result, for its JSON."""
+    hidden = ("command", "json", "output", "overwrite", "seed")
+    return plain({k: v for k, v in vars(args).items() if v is not None and k not in hidden})
+
+
+def reported(report: Any, args: argparse.Namespace) -> str:
+    """Return a report as the command prints it, and write its files if they were asked for."""
+    text = as_json(report.to_dict()) if args.json else str(report)
+    if args.output is not None:
+        page = report.write(Path(args.output), args.overwrite)
+        text += "" if args.json else f"\n\nReport: {printable(page)}"
+    return text

@@ -15,8 +15,9 @@ from ..inference.slope import fit_slope
 from ..io.ancillary.survey_file import is_yaml
 from ..report.writers import export
 from .arguments import add_json, add_output, add_seed, amount
+from .population import add_population_options, fitted_population
 from .reading import named_survey
-from .sky import add_survey_choices, read_sky
+from .sky import add_survey_choices, calibrated_only, read_sky
 from .survey_options import (
     add_beam_options,
     add_loss_options,
@@ -41,7 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--alpha", type=float, help="hold one survey's slope (default: fitted to its file, or -1.5)"
     )
-    add("--model", metavar="NAME", help="the model of several surveys (default: lognormal)")
+    add(
+        "--model",
+        metavar="NAME",
+        help="population, or a model of the counts (default for several surveys: lognormal)",
+    )
     add("--spectral-index", type=float, help="fluence goes as frequency to this power")
     planned = parser.add_argument_group("the planned survey")
     add = planned.add_argument
@@ -53,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channel-width", type=amount(u.MHz), help="the width of its channels (MHz)")
     add_loss_options(parser)
     add_survey_choices(parser)
+    add_population_options(parser)
     add_json(parser)
     add_output(parser)
     add_seed(parser)
@@ -69,6 +75,8 @@ def _measured_sky(args: Namespace) -> Any:
             raise InputError("--model and the options for the surveys need files of bursts")
         return all_sky_rate(named_survey(first), alpha=alpha, **options)
     table, surveys = read_sky(args, args.sources)
+    if args.model == "population" and args.alpha is None:
+        return fitted_population(args, *calibrated_only(table, surveys))
     if len(surveys) == 1 and args.model is None:
         alpha = fit_slope(table) if args.alpha is None else alpha
         return all_sky_rate(*surveys.values(), alpha=alpha, **options)
@@ -94,6 +102,10 @@ def run(args: Namespace) -> str:
             k: getattr(args, k) for k in ("exposure", "frequency", "sampling_time", "channel_width")
         },
     )
+    if args.model == "population" and (args.spectral_index, args.burst_dms) != (None, None):
+        raise InputError(
+            "A population has its own DMs and spectrum; change that with --fix spectral_index=VALUE"
+        )
     sky = _measured_sky(args)
     forecast = expected_bursts(sky, planned, spectral_index=args.spectral_index, rng=args.seed)
     data = {
@@ -104,6 +116,11 @@ def run(args: Namespace) -> str:
         "sky": str(sky),
         "seed": args.seed,
     }
+    if (reach := forecast.prediction) is not None:
+        data |= {
+            name: dict(zip(("median", "p05", "p95"), law.ppf([0.5, 0.05, 0.95]), strict=True))
+            for name, law in (("redshift", reach.redshift), ("dm", reach.dm))
+        }
     text = export.as_json(data) if args.json else f"{sky}\n\n{forecast}"
     if args.output is not None:
         from ..plotting import plot_forecast  # slow to import

@@ -3,7 +3,6 @@
 import argparse
 from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import astropy.units as u
@@ -11,16 +10,24 @@ import numpy as np
 from astropy.table import QTable
 
 from .._core import checks as check
-from .._core.display import listing, printable
+from .._core.display import listing
 from .._core.notes import Note, ignoring, noting, warn
 from ..exceptions import DataWarning, InputError
 from ..io.ancillary.several_surveys import read_surveys
 from ..io.ancillary.survey_file import is_yaml
-from ..io.catalog.provenance import plain, recall
-from ..report.writers.export import as_json
+from ..io.catalog.provenance import recall
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.names import canonical_names
-from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number
+from .arguments import (
+    add_json,
+    add_output,
+    add_seed,
+    amount,
+    given_options,
+    keyed,
+    reported,
+    whole_number,
+)
 from .selection import add_selection_options, selection_options
 from .survey_options import add_loss_options, loss_options
 
@@ -44,6 +51,12 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         type=keyed(float),
         metavar="[SURVEY=]X",
         help="take the slope from the bursts above this S/N; the counts stay as they are",
+    )
+    add(
+        "--use-snr",
+        action="append",
+        metavar="SURVEY",
+        help="also fit the S/N of a survey, such as CHIME/FRB, whose S/N are left out by default",
     )
     add(
         "--exclude",
@@ -124,6 +137,8 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
     table.replace_column("survey", labels.astype(str))
     for label, error in _for_each(args.calibration_error, surveys, "--calibration-error").items():
         surveys[label] = replace(surveys[label], calibration_error=error)
+    for label in _for_each([(name, 1) for name in args.use_snr or ()], surveys, "--use-snr"):
+        surveys[label] = replace(surveys[label], use_snr=True)
     for label, floor in _for_each(args.min_snr, surveys, "--min-snr").items():
         low = (table["survey"] == label) & (
             table["snr_threshold"] < check.number(floor, "--min-snr")
@@ -190,14 +205,7 @@ def run(args: Namespace) -> str:
             **selection,
         )
         fit.rates  # noqa: B018 (their warnings are notes too)
-    hidden = ("command", "json", "output", "overwrite", "seed")
-    options = {k: v for k, v in vars(args).items() if v is not None and k not in hidden}
-    report = SkyReport(
-        fit, args.model, slopes, notes, recall(table.meta, "inputs"), plain(options), args.seed
-    )
-    text = as_json(report.to_dict()) if args.json else str(report)
-    if args.output is not None:
-        with ignoring("break_not_calibrated", "break_not_located"):  # the summary says so
-            page = report.write(Path(args.output), args.overwrite)
-        text += "" if args.json else f"\n\nReport: {printable(page)}"
-    return text
+    inputs = recall(table.meta, "inputs")
+    report = SkyReport(fit, args.model, slopes, notes, inputs, given_options(args), args.seed)
+    with ignoring("break_not_calibrated", "break_not_located"):  # the summary says so
+        return reported(report, args)

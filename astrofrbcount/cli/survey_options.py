@@ -23,19 +23,24 @@ _QUANTILES = (np.arange(1000) + 0.5) / 1000
 
 
 def add_loss_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("losses to width, DM smearing and sampling").add_argument
-    add(
+    group = parser.add_argument_group("losses to width, DM smearing and sampling")
+    add_width_option(group)
+    text = "the same for the sky's DMs (pc/cm3)"
+    group.add_argument("--burst-dms", metavar="MEDIAN[,SIGMA]|FILE", help=text)
+
+
+def add_width_option(parser: Any) -> None:
+    parser.add_argument(
         "--burst-widths",
         metavar="MEDIAN[,SIGMA]|FILE",
         help="the sky's intrinsic widths (ms): one value, a log-normal's median and its sigma in "
         "ln, as in 3,1, or a file with a column of them",
     )
-    add("--burst-dms", metavar="MEDIAN[,SIGMA]|FILE", help="the same for the sky's DMs (pc/cm3)")
 
 
 def loss_options(args: Namespace) -> dict[str, Any]:
     """Return the samples of widths and DMs, as the rate functions take them."""
-    given = {name: getattr(args, name) for name in _UNITS}
+    given = {name: getattr(args, name, None) for name in _UNITS}
     return {name: None if text is None else _sample(text, name) for name, text in given.items()}
 
 

@@ -40,6 +40,8 @@ class Differences:
 
     #: The steps, with shape (directions, points).
     steps: Array
+    #: For replicates that each have a point: the replicate of each row of such a table.
+    rows: Array | None = None
 
     def _split(self, table: Array) -> Array:
         return table.reshape(len(self.steps) + 1, self.steps.shape[1], -1)
@@ -83,12 +85,18 @@ class Dataset(ABC):
     def count(self, law: Any, nuisances: Parameters) -> CountTerm:
         """Return the number of bursts that the law expects, and the number that was found."""
 
+    def terms_and_count(
+        self, law: Any, nuisances: Parameters, with_count: bool
+    ) -> tuple[Array, CountTerm | None]:
+        """Return `log_terms`, and the `count` if it is wanted; the two may share their work."""
+        return self.log_terms(law, nuisances), self.count(law, nuisances) if with_count else None
+
     def evaluate(
         self, law: Any, nuisances: Parameters, with_count: bool
     ) -> tuple[Array, CountTerm | None]:
-        """Return the sum of `log_terms`, and the `count` if it is wanted."""
-        count = self.count(law, nuisances) if with_count else None
-        return self.log_terms(law, nuisances).sum(axis=-1), count
+        """Return the same with the terms summed."""
+        terms, count = self.terms_and_count(law, nuisances, with_count)
+        return terms.sum(axis=-1), count
 
     def score(
         self, law: Any, nuisances: Parameters, with_count: bool, differences: Differences
@@ -98,8 +106,9 @@ class Dataset(ABC):
         The information is the sum of the squares of the bursts' own gradients, which needs no
         second derivative (Berndt, Hall, Hall & Hausman 1974, Ann. Econ. Soc. Meas. 3, 653).
         """
-        scores = differences.derivative(self.log_terms(law, nuisances))
-        count = self.count(law, nuisances) if with_count else None
+        data = self if differences.rows is None else self.take(differences.rows)
+        terms, count = data.terms_and_count(law, nuisances, with_count)
+        scores = differences.derivative(terms)
         return scores.sum(axis=-1), scores @ scores.swapaxes(1, 2), count
 
     def binned(self, law: Any, edges: Edges) -> "Dataset":
@@ -115,3 +124,7 @@ class Dataset(ABC):
     def take(self, rows: Array) -> Self:
         """Return these of its replicates."""
         return self
+
+    def distance(self, name: str, law: Any, nuisances: Parameters) -> Array:
+        """Return each replicate's distance, such as ``"ks"``, from its own row of the law."""
+        raise NotImplementedError

@@ -21,6 +21,7 @@ from .._core.types import Array, Driver
 from ..exceptions import InputError
 from ..stats.binning import CHUNK
 from ..stats.numerics import outermost_crossings
+from ..stats.optimize import STEP
 from .dataset import Parameters
 from .joint import JointData
 from .problem import Problem
@@ -32,6 +33,8 @@ from .search import SearchHints, search
 Statistic = Callable[[JointData, int], Array]
 #: Cells mislead if the unbinned fit has a D above this on them.
 _MISLEADING = 0.4
+#: The degrees of freedom of the distribution that proposes draws from a likelihood.
+_FREEDOM = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +169,35 @@ class Fit:
         replicates = dict(zip(self.family.names, drawn[len(names) :, :, None], strict=True))
         return replace(self, deviances=dict(zip(names, drawn, strict=False)), replicates=replicates)
 
+    def sampled(self, count: int, rng: np.random.Generator) -> Self:
+        """Return the fit with draws from its likelihood as replicates, where refits are too slow.
+
+        The prior is flat in the coordinates. A Student's t about the maximum proposes the draws,
+        is moved to their weighted mean and covariance, and proposes again.
+        """
+        problem, columns = self.problem, np.arange(len(self.problem.names))
+        centre = problem.point(self.parameters)
+        with np.errstate(all="ignore"):
+            information = problem.score(centre[None], None, STEP, columns)[1][0]
+        covariance = np.linalg.inv(np.nan_to_num(information) + np.eye(len(centre)) / 4)
+        for size in (count // 2, count):
+            steps = rng.standard_normal((size, len(centre)))
+            steps /= np.sqrt(rng.chisquare(_FREEDOM, (size, 1)) / _FREEDOM)
+            points = centre + steps @ np.linalg.cholesky(covariance).T
+            inside = ((points >= problem.lower) & (points <= problem.upper)).all(axis=1)
+            points, squares = points[inside], (steps[inside] ** 2).sum(axis=1)
+            log_proposal = -(_FREEDOM + len(centre)) / 2 * np.log1p(squares / _FREEDOM)
+            weights = special.softmax(problem.log_likelihood(points) - log_proposal)
+            centre = weights @ points
+            covariance = (covariance + 3 * (weights * (points - centre).T) @ (points - centre)) / 4
+        chosen = np.searchsorted(np.cumsum(weights), (np.arange(count // 2) + 0.5) / (count // 2))
+        drawn = problem.parameters(points[rng.permutation(chosen)])
+        if problem.solves_amplitude:
+            drawn, first = problem.with_best_amplitude(drawn), self.family.names[0]
+            n = sum(data.count(self.law, self.parameters).found for data in problem.exact.counted)
+            drawn[first] = drawn[first] * rng.gamma(n + 0.5, 1 / n, drawn[first].shape)
+        return replace(self, replicates=drawn)
+
     def critical(self, name: str, level: float) -> float:
         """Return the D within which an interval lies. It is never below the chi-squared value."""
         critical = special.ndtri((1 + level) / 2) ** 2
@@ -215,8 +247,9 @@ class Fit:
         """Return the laws that were fitted to the replicates, or to the first ``most`` of them."""
         if not self.replicates:
             raise InputError("a band, and the interval of a rate, need n_mc_samples above 0")
+        drawn = {name: x[:most] if np.ndim(x) else x for name, x in self.replicates.items()}
         with np.errstate(all="ignore"):
-            return self.family.law({name: x[:most] for name, x in self.replicates.items()})
+            return self.family.law(drawn)
 
     def band(
         self, log_curve: Callable[[Any], Array], level: float, most: int | None = None

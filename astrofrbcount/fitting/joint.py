@@ -25,6 +25,7 @@ class JointData:
     #: and each counted dataset's bursts as a share of the data's total.
     measured: dict[str, Array] = field(default_factory=dict)
     shares: Array | None = None
+    is_drawn: bool = False
 
     @cached_property
     def priors(self) -> dict[str, float]:
@@ -142,7 +143,7 @@ class JointData:
         drawn = [dataset.simulate(law, nuisances, rng, size) for dataset in self.datasets]
         measured = {name: rng.normal(nuisances[name], x, size) for name, x in self.priors.items()}
         if not self.counted:
-            return JointData(drawn, measured)
+            return JointData(drawn, measured, is_drawn=True)
         _, log_shares, found = self._stacked([part.count(law, nuisances) for part in self.counted])
         n, shares = float(found.sum()), np.ones((size, 1))
         if len(self.counted) > 1:
@@ -153,7 +154,7 @@ class JointData:
             shares = shares * np.transpose(numbers)
         elif any_total:
             shares = shares * rng.gamma(n + 0.5, 1 / n, (size, 1))
-        return JointData(drawn, measured, shares)
+        return JointData(drawn, measured, shares, is_drawn=True)
 
     def take(self, rows: Array) -> "JointData":
         """Return these of the replicates."""

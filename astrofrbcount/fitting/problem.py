@@ -63,14 +63,15 @@ class Problem(ParameterSpace):
         data = self.data if rows is None else self.data.take(rows)
         with np.errstate(all="ignore"):
             values = data.log_likelihood(*self.law(points), self.fits_total)
-        return np.where(np.isnan(values), -np.inf, values)
+        return np.atleast_1d(np.where(np.isnan(values), -np.inf, values))
 
     def score(
         self, points: Array, rows: Array | None, step: float, free: Array
     ) -> tuple[Array, Array]:
         """Return the gradient and the information, in the ``free`` columns and the nuisances."""
         data, (count, size) = self.data if rows is None else self.data.take(rows), points.shape
-        points = points[:1] if (points == points[0]).all() else points
+        by_rows = data.is_drawn and any(type(x).score is Dataset.score for x in data.datasets)
+        points = points[:1] if (points == points[0]).all() and not by_rows else points
         free = free[free < size - len(self.nuisances)]
         columns = [
             np.array([*free, *map(self.names.index, dataset.nuisances)], int)
@@ -82,8 +83,9 @@ class Problem(ParameterSpace):
         # Step away from an upper bound, beyond which a law may not exist.
         steps = np.where(directions @ (points + step > self.upper).T, -step, step) / 10
         shifted = np.vstack([points, *(points + steps[..., None] * directions[:, None])])
+        differences = Differences(steps, np.arange(len(shifted)) % count if by_rows else None)
         gradient, information = data.score(
-            *self.law(shifted), self.fits_total, Differences(steps), columns, (count, size)
+            *self.law(shifted), self.fits_total, differences, columns, (count, size)
         )
         return gradient, np.broadcast_to(information, (count, size, size))
 

@@ -55,7 +55,8 @@ class Profile:
 
     def walks(self, name: str, root: float) -> list[Walk]:
         """Return the profile from each maximum, both ways, until sqrt(D) is well past ``root``."""
-        key = name, max(3.5, np.ceil(2 * (root + _BEYOND)) / 2)
+        reach = max(2.0, root) if self.hints.has_one_peak else max(3.5, root + _BEYOND)
+        key = name, np.ceil(2 * reach) / 2
         if key not in self._walks:
             self._walks[key] = self._walk(*key)
         return self._walks[key]
@@ -94,7 +95,8 @@ class Profile:
             low, high = min(best, 0) - _FAR, max(best, 0) + _FAR
         elif name in family.positive:  # an energy in erg is far from 1
             best = space.point(self.best)[column]
-            centre = best if 2 * _FAR < abs(best) < 200 else 0
+            is_of_x = bool(family.scales or family.references)  # then a width may have run away
+            centre = best if 2 * _FAR * is_of_x < abs(best) < 200 else 0
             low, high = centre - _FAR, centre + _FAR
         return max(low, space.lower[column]), min(high, space.upper[column])
 
@@ -129,6 +131,7 @@ class Profile:
             [(point[column] - 1e-9 * way, root), (point[column], root)]
             for point, way, root in zip(points, direction, roots, strict=True)
         ]
+        aim, most_growth = (1.4 * _RISE, 5) if self.hints.has_one_peak else (_RISE, 2)
         for _ in range(_MOST_STEPS):
             rows = np.flatnonzero((points[:, column] != goal) & (roots < highest))
             if not len(rows):
@@ -136,10 +139,11 @@ class Profile:
             here = points[rows]
             places = np.clip(here[:, column] + direction[rows] * steps[rows], low, high)
             moves = (places - here[:, column])[:, None]
-            found, new = refit([here, here + drift[rows] * moves], places)
+            ahead = here + drift[rows] * moves
+            found, new = refit([ahead] if self.hints.has_one_peak else [here, ahead], places)
             rise = np.abs(new - roots[rows])
             taken = (rise < 2 * _RISE) | (steps[rows] < 1e-5)
-            steps[rows] *= np.clip(_RISE / np.maximum(rise, 1e-9), 0.1, 2)
+            steps[rows] *= np.clip(aim / np.maximum(rise, 1e-9), 0.1, most_growth)
             steps = np.minimum(steps, _LONGEST_STEP)
             drift[rows[taken]] = ((found - here) / moves)[taken]
             points[rows[taken]], roots[rows[taken]] = found[taken], new[taken]

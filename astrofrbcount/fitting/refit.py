@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -86,6 +85,5 @@ def likelihood_ratios(
 
 def distances_from_fits(name: str, refit: Refit, data: JointData, count: int) -> Array:
     """Return the distance of each replicate of one binned dataset from its own fit."""
-    dataset: Any = data.datasets[0]
     with np.errstate(all="ignore"):
-        return dataset.distance(name, *refit.problem.law(refit(data, count).point))
+        return data.datasets[0].distance(name, *refit.problem.law(refit(data, count).point))

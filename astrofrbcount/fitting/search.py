@@ -17,6 +17,8 @@ from .problem import Problem
 FOLLOWED = 4
 #: A break is first tried at about this many places.
 FIRST_BREAKS = 30
+#: With more values, starts that creep along a ridge far below the best are dropped early.
+_MANY_VALUES = 500
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class SearchHints:
     stride: int | None = None
     #: Whether errors blur the values, which makes the likelihood smooth and costly.
     is_smooth: bool = False
+    #: Whether the likelihood has a single peak, so that a profile needs fewer and longer steps.
+    has_one_peak: bool = False
 
     def some_breaks(self, count: int) -> Array:
         """Return this many of the breaks, spread evenly from the first to the last."""
@@ -84,10 +88,11 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
     if problem.family.break_parameter in problem.names:
         return _profile_break(problem, starts[0], hints)
     if len(starts) > FOLLOWED or (hints.is_smooth and problem.names):
-        # Most of the work would go into starts that creep along a ridge, far below the best.
         cells = problem.binned(None, "data")
-        early = cells.maximize(starts, tolerance=1e-3, maxiter=7)
-        hopeful = early.point[early.log_likelihood >= early.log_likelihood.max() - 20]
+        hopeful = starts
+        if len(hints.values) > _MANY_VALUES:
+            early = cells.maximize(starts, tolerance=1e-3, maxiter=7)
+            hopeful = early.point[early.log_likelihood >= early.log_likelihood.max() - 20]
         rough = distinct_maxima(cells.maximize(hopeful, tolerance=1e-3))
         if np.isfinite(problem.log_likelihood(rough)).any():
             starts = rough

@@ -173,15 +173,14 @@ class CountsFit(Printable):
             A row for each ``parameter`` and for any rate, with ``value``, ``lower``, ``upper``
             and ``unit``.
         """
-        meta = {"model": self._label, "n": self.n, "confidence_level": float(confidence_level)}
-        table = QTable(
-            rows=counts_rows(self, confidence_level) or None,
-            names=("parameter", "value", "lower", "upper", "unit"),
-            meta=meta | {"log_likelihood": self.log_likelihood, "method": self.method},
+        return parameter_table(
+            counts_rows(self, confidence_level),
+            model=self._label,
+            n=self.n,
+            confidence_level=float(confidence_level),
+            log_likelihood=self.log_likelihood,
+            method=self.method,
         )
-        for name in ("value", "lower", "upper"):
-            table[name].info.format = ".5g"
-        return table
 
     def _hidden(self) -> list[tuple[str, str]]:
         """Return the parameters that were not fitted, such as where the amplitude is quoted."""
@@ -382,3 +381,11 @@ def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[Note]:
         if doubt is None
         else [Note("intervals_may_not_cover", f"the intervals may not cover: {doubt}")]
     )
+
+
+def parameter_table(rows: list[Row], **meta: Any) -> QTable:
+    names = ("parameter", "value", "lower", "upper", "unit")
+    table = QTable(rows=rows or None, names=names, meta=meta)
+    for name in names[1:4]:
+        table[name].info.format = ".5g"
+    return table

@@ -13,6 +13,7 @@ from .diagnostics import (
     plot_trend,
 )
 from .injections import plot_injection_fit, plot_recovery
+from .population import plot_energy_function, plot_profiles, plot_redshift_dm
 from .repetition import plot_burst_rate, plot_waiting_times
 from .sky import plot_break_fluence, plot_break_profile, plot_forecast, plot_sky_rate
 
@@ -21,12 +22,15 @@ __all__ = [
     "plot_break_profile",
     "plot_burst_rate",
     "plot_counts",
+    "plot_energy_function",
     "plot_forecast",
     "plot_injection_fit",
     "plot_likelihood",
     "plot_model_comparison",
     "plot_null_distribution",
+    "plot_profiles",
     "plot_recovery",
+    "plot_redshift_dm",
     "plot_sky_rate",
     "plot_threshold_scan",
     "plot_threshold_search",

@@ -195,7 +195,7 @@ def plot_forecast(
             raise InputError("plot_forecast draws the result of expected_bursts")
         planned = forecast.fluence_threshold.value
         # Reach the measured fluences too, to show what the forecast rests on.
-        measured = np.array(found.sky.measured or [found.reach(planned)] * 2) / found.reach(1.0)
+        measured = np.array(found.measured or [found.reach * planned] * 2) / found.reach
         span = np.geomspace(
             min(planned / 10, measured[1] / 3), max(planned * 10, measured[0] * 3), 91
         )

@@ -3,6 +3,10 @@
 from ..inference.power import bursts_for_precision, bursts_to_distinguish
 from .cosmology.counts import CosmologicalCounts
 from .cosmology.energy import band_energy, break_fluence, spectral_energy
+from .cosmology.fit import PopulationFit, fit_population
+from .cosmology.model import Population
+from .cosmology.prediction import Prediction
+from .cosmology.universe import mean_cosmic_dm
 from .injections.fit import InjectionFit, fit_injections
 from .injections.injected import Injections
 from .injections.simulation import simulate_injections
@@ -19,6 +23,9 @@ __all__ = [
     "Forecast",
     "InjectionFit",
     "Injections",
+    "Population",
+    "PopulationFit",
+    "Prediction",
     "RepetitionFit",
     "SkyCountsFit",
     "SkyRate",
@@ -30,8 +37,10 @@ __all__ = [
     "bursts_to_distinguish",
     "expected_bursts",
     "fit_injections",
+    "fit_population",
     "fit_repetition",
     "fit_sky_counts",
+    "mean_cosmic_dm",
     "published_rates",
     "simulate_injections",
     "simulate_survey",

@@ -19,11 +19,11 @@ from ..exceptions import InputError
 from ..inference.slope import fit_sample
 from ..io.catalog.diagnostics import pattern_warnings
 from ..io.catalog.provenance import plain, recall_notes
+from ..stats.verdicts import holm
 from . import bursts
 from .findings import Findings
 from .runner import AnalysisRunner
 from .sections import SECTIONS, Slopes
-from .verdicts import holm
 from .writers import export, text
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from astropy.table import QTable
 
 from .._core.sample import Sample
 from .._core.types import Array
+from ..stats.verdicts import SIGNIFICANCE, holm
 from .in_print import with_survey_label
-from .verdicts import SIGNIFICANCE, holm
 
 if TYPE_CHECKING:
     from .sections.base import Section

@@ -19,8 +19,8 @@ from ..inference.slope import (
     resampled_groups,
     resampled_pvalue,
 )
+from ..stats.verdicts import SIGNIFICANCE
 from .runner import AnalysisRunner
-from .verdicts import SIGNIFICANCE
 
 #: The second cut is about this factor above the threshold, as in James et al. (2019).
 _HIGHER = 1.6

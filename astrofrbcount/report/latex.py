@@ -1,12 +1,13 @@
 """Numbers, notes and tables in LaTeX."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 import astropy.units as u
 
-from .._core.display import Row, error_parts, format_p, interval_parts, printable
+from .._core.display import Row, error_parts, format_p, interval_parts, printable, unbounded
 from .._core.notes import as_note
 from .in_print import MINUS, with_survey_label
 
@@ -19,6 +20,7 @@ _ESCAPES |= {"−": "$-$", "µ": r"$\mu$", "°": r"$^\circ$"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=True))
 #: A number as Python writes it with a power of ten, and not as part of a name.
 _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
+_PLUS_MINUS = r"\pm"
 _TIMES_TEN = r"\1\\times10^{\2\3}"
 
 
@@ -66,10 +68,18 @@ def with_powers(text: str) -> str:
 
 def with_errors(value: float, low: float, high: float) -> str:
     """Return a value with its errors, or with the ends of an open interval."""
+    if math.isnan(value):
+        side, _, limit = unbounded(low, high).partition(" ")
+        return {"above": f"$>{_as_math(limit)}$", "below": f"$<{_as_math(limit)}$"}.get(side, "--")
     if (parts := error_parts(value, low, high)) is None:
         return "${}$ (${}$ to ${}$)".format(*map(_as_math, interval_parts(value, low, high)))
     text = "{}^{{+{}}}_{{-{}}}".format(*parts)
     return rf"$({text})\times10^{{{parts[3]}}}$" if parts[3] else f"${text}$"
+
+
+def cell(printed: str) -> str:
+    """Return a number from a table for the terminal, with any error, as a cell in print."""
+    return "--" if printed in ("", "-") else f"${_as_math(printed).replace('+/-', _PLUS_MINUS)}$"
 
 
 def footnote(note: str) -> str:

@@ -22,12 +22,12 @@ from ..modeling.named import label_of
 from ..population import SkyCountsFit
 from ..population.sky.counts import sky_rows
 from ..population.sky.rate import rate_with_errors
+from ..stats.verdicts import SIGNIFICANCE
 from ..surveys import Survey
 from . import latex
 from .sections.base import parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
-from .verdicts import SIGNIFICANCE
 from .writers import page, paper, text
 
 _FIGURES = ("sky_rate", "break_profile")

@@ -120,3 +120,14 @@ def simultaneous_tail(shapes: Array, level: float) -> float:
     worst = np.abs((np.cbrt(sums / shapes) - 1 + 1 / (9 * shapes)) * np.sqrt(shapes)).argmax(axis=1)
     below = special.gammainc(shapes[worst], sums[np.arange(len(sums)), worst])
     return float(np.quantile(np.minimum(below, 1 - below), 1 - level))
+
+
+def poisson_deviance(seen: Array, expected: Array) -> Array:
+    """Return twice the log-likelihood that each count loses to its best possible mean."""
+    return 2 * special.kl_div(seen, expected)
+
+
+def poisson_pvalue(seen: int, expected: float) -> float:
+    """Return the two-sided chance of a count that lies as far from its mean."""
+    at_least = special.gammainc(seen, expected) if seen else 1.0
+    return float(min(1.0, 2 * min(special.pdtr(seen, expected), at_least)))

@@ -53,6 +53,9 @@ def _is_too_wide(survey: Survey, width: Real, fate: str) -> Array:
 
 def threshold_factor(survey: Survey, width: Real, dm: Real) -> Array:
     """Return how much brighter than the survey's threshold such a burst must be."""
+    if survey.dm_sensitivity is not None:
+        dms, sensitivity = survey.dm_sensitivity
+        return np.ones(np.shape(width)) / np.interp(dm, dms.value, sensitivity)
     observed = observed_width(survey, width, dm)
     factor = np.sqrt(observed / reference_width(survey))
     if survey.max_width is None:
@@ -63,7 +66,15 @@ def threshold_factor(survey: Survey, width: Real, dm: Real) -> Array:
 
 def share_searched(survey: Survey, width: Real, dm: Real) -> Array:
     """Return the chance that such a burst lies within the search's limits in width and DM."""
-    share = 1.0 * ~_is_too_wide(survey, width, "lost") * np.ones(np.shape(dm))
+    return widths_searched(survey, width) * dms_searched(survey, dm)
+
+
+def widths_searched(survey: Survey, width: Real) -> Array:
+    return 1.0 * ~_is_too_wide(survey, width, "lost")
+
+
+def dms_searched(survey: Survey, dm: Real) -> Array:
+    share = np.ones(np.shape(dm))
     if survey.max_dm is not None:
         share = share * (dm <= survey.max_dm.value)
     if survey.dm_efficiency is not None:
@@ -81,7 +92,8 @@ def require_searched(survey: Survey, shares: Array) -> None:
 
 def warn_if_unsmeared(survey: Survey) -> None:
     """Warn that DMs were given for a survey that does not say how they smear."""
-    if lacking := [n for n in ("channel_width", "frequency") if getattr(survey, n) is None]:
+    lacking = [n for n in ("channel_width", "frequency") if getattr(survey, n) is None]
+    if lacking and survey.dm_sensitivity is None:
         warn(
             ReliabilityWarning,
             "no_smearing",
@@ -137,6 +149,8 @@ class Losses:
         dms = np.zeros(1) if self.dms is None else self.dms
         if self.dms is not None:
             warn_if_unsmeared(survey)
+        elif survey.dm_sensitivity is not None:  # with no DMs, none is lost to its DM
+            dms = survey.dm_sensitivity[0].value[[survey.dm_sensitivity[1].argmax()]]
         if min(len(widths), len(dms)) > 1:
             widths, dms = _thinned(widths), _thinned(dms)
         depths = np.log(threshold_factor(survey, widths[:, None], dms)).ravel()

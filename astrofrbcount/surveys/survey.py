@@ -27,6 +27,8 @@ UNITS = {
     "exposure": u.day,
     "max_dm": check.DM_UNIT,
     "max_width": u.ms,
+    "galactic_dm": check.DM_UNIT,
+    "max_localised_dm": check.DM_UNIT,
 }
 
 
@@ -106,10 +108,20 @@ class Survey(Printable):
     dm_efficiency : tuple, optional
         Rising DMs, as a Quantity, and the share of the bursts that is found at each. It is 1
         below the first DM, and 0 above the last.
+    dm_sensitivity : tuple, optional
+        Rising DMs, as a Quantity, and the relative sensitivity at each, as measured with
+        injections. It takes the place of the losses to width, smearing and sampling.
     max_width : `~astropy.units.Quantity`, optional
         The widest filter of the search.
     beyond_max_width : {'lost', 'weakened'}, optional
         Whether a wider burst is missed, or found with an S/N that falls as 1 / width.
+    galactic_dm : `~astropy.units.Quantity`, optional
+        The typical DM of the Milky Way's disc in its fields, for a model of the population.
+    max_localised_dm : `~astropy.units.Quantity`, optional
+        A fit of the population ignores the redshift of a burst whose DM, less the disc's, is
+        higher than this.
+    use_snr : bool, optional
+        If false, a fit of several surveys uses its count and its DMs, but not its S/N.
     calibration_error : float, optional
         The error of ln ``fluence_threshold``: 0.2 for about 20%. Rates and forecasts include it
         if it is given, and a fit of the sky's counts otherwise assumes 0.3.
@@ -149,8 +161,12 @@ class Survey(Printable):
     channel_width: u.Quantity | None = None
     max_dm: u.Quantity | None = None
     dm_efficiency: tuple[u.Quantity, Any] | None = None
+    dm_sensitivity: tuple[u.Quantity, Any] | None = None
     max_width: u.Quantity | None = None
     beyond_max_width: str = "lost"
+    galactic_dm: u.Quantity | None = None
+    max_localised_dm: u.Quantity | None = None
+    use_snr: bool = True
     calibration_error: float | None = None
     beam: Beam | None = None
     exposure: u.Quantity | None = None
@@ -182,8 +198,9 @@ class Survey(Printable):
         notes = [self.notes] if isinstance(self.notes, str) else self.notes
         freeze(self, sources=dict(self.sources), notes=tuple(notes))
         check.choice(self.beyond_max_width, "beyond_max_width", ("lost", "weakened"))
-        if self.dm_efficiency is not None:
-            freeze(self, dm_efficiency=_checked_dm_efficiency(self.dm_efficiency))
+        for name in ("dm_efficiency", "dm_sensitivity"):
+            if getattr(self, name) is not None:
+                freeze(self, **{name: _checked_dm_curve(getattr(self, name), name)})
         if self.snr_threshold is not None:
             freeze(self, snr_threshold=check.number(self.snr_threshold, "snr_threshold", above=0))
         if self.n_bursts is not None:
@@ -218,16 +235,18 @@ class Survey(Printable):
         return describe(f"Survey {printable(title)}", rows or [("properties", "none")])
 
 
-def _checked_dm_efficiency(given: Any) -> tuple[u.Quantity, Array]:
+def _checked_dm_curve(given: Any, name: str) -> tuple[u.Quantity, Array]:
     try:
         dm, share = given[0], np.array(given[1], float)
     except (TypeError, ValueError, LookupError):
-        raise InputError("dm_efficiency must be a pair: the DMs, and the shares found") from None
-    dm = check.quantity(dm, check.DM_UNIT, "the DMs of dm_efficiency", zero=True)
+        raise InputError(f"{name} must be a pair: the DMs, and a share for each") from None
+    dm = check.quantity(dm, check.DM_UNIT, f"the DMs of {name}", zero=True)
     if dm.ndim != 1 or dm.shape != share.shape or len(dm) < 2 or (np.diff(dm.value) <= 0).any():
-        raise InputError("dm_efficiency needs two or more rising DMs, and a share for each")
+        raise InputError(f"{name} needs two or more rising DMs, and a share for each")
     if not ((share >= 0) & (share <= 1 + 1e-6)).all():
-        raise InputError("the shares of dm_efficiency must lie between 0 and 1")
+        raise InputError(f"the shares of {name} must lie between 0 and 1")
+    if name == "dm_sensitivity" and not share.all():
+        raise InputError("dm_sensitivity cannot be 0; give DMs that are not searched as max_dm")
     dm.flags.writeable = share.flags.writeable = False
     return dm, share
 

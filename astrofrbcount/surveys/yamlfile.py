@@ -129,7 +129,7 @@ def _beam(value: object) -> Beam | u.Quantity:
     return make(**fields)
 
 
-def _dm_efficiency(value: object) -> tuple[u.Quantity, tuple[float, ...]]:
+def _dm_curve(value: object) -> tuple[u.Quantity, tuple[float, ...]]:
     keys = dict.fromkeys(("dm", "share"), _each(_quantity))
     table = _mapping(value, keys, *keys)
     return u.Quantity(table["dm"], check.DM_UNIT), table["share"]
@@ -181,7 +181,9 @@ def read_yaml(path: Path) -> Survey:
         "n_bursts": _quantity,
         "calibration_error": _quantity,
         "beyond_max_width": _text,
-        "dm_efficiency": _dm_efficiency,
+        "dm_efficiency": _dm_curve,
+        "dm_sensitivity": _dm_curve,
+        "use_snr": _flag,
         "notes": _each(_text),
         "label": _text,
         "reference": _text,

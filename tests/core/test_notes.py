@@ -42,3 +42,8 @@ def test_codes_and_advice_survive_a_saved_table(tmp_path, suffix):
         afc.read_catalog(table, threshold=10).write(tmp_path / f"bursts.{suffix}")
     (note,) = recall_notes(afc.read_catalog(tmp_path / f"bursts.{suffix}").meta)
     assert vars(note) == vars(caught[0].message.args[0]) and "--where" in note.advice
+
+
+def test_notes_can_be_kept_in_a_tables_metadata(tmp_path):
+    Table({"a": [1]}, meta={"n": [Note("any", "It is so", "Act")]}).write(tmp_path / "t.ecsv")
+    assert Table.read(tmp_path / "t.ecsv").meta["n"] == ["It is so. Act"]

@@ -66,6 +66,32 @@ def test_a_new_kind_of_data_gets_its_maximum_and_its_intervals():
     assert stats.kstest(deviances["median"], stats.chi2(1).cdf).pvalue > 0.01
 
 
+@pytest.mark.parametrize("shift", [-15, 13, 20])
+def test_an_interval_far_from_one(shift):
+    found = fit(Problem(WidthsFamily(), [LogWidths(shift + np.linspace(-1, 1, 25), 1)]))
+    assert np.log(found.interval("median")) == pytest.approx([shift - 0.2, shift + 0.2], abs=2e-3)
+
+
+def test_a_nuisance_widens_the_interval_and_can_be_calibrated():
+    class Offset(LogWidths):
+        nuisances = property(lambda self: {"offset": 0.2})
+
+        def log_terms(self, law, nuisances):
+            return super().log_terms({"median": law["median"] * np.exp(nuisances["offset"])}, {})
+
+    found = fit(Problem(WidthsFamily(), [Offset(np.linspace(-1, 1, 25), 1)]))
+    assert np.log(found.interval("median"))[1] == pytest.approx(np.hypot(0.2, 0.2), rel=0.01)
+    deviances = found.calibrated(499, {"rng": 1, "progress": False}, ["median"]).deviances
+    assert stats.kstest(deviances["median"], stats.chi2(1).cdf).pvalue > 0.01
+
+
+def test_a_model_with_only_its_rate_free():
+    family = WidthsFamily()
+    family.model = Widths(median=2.5, fixed={"median": True})
+    low, high = fit(Problem(family, [LogWidths(np.zeros(400), 4)])).interval("rate")
+    assert (low, high) == pytest.approx((95.08, 105.08), abs=0.05)
+
+
 def test_a_ripple_does_not_pass_for_the_maximum():
     def rippled(points, _):
         return -(points**2).sum(axis=1) / 2 + 1e-3 * np.sin(1e4 * points).sum(axis=1)

@@ -11,8 +11,8 @@ import astrofrbcount as afc
 from astrofrbcount import plotting
 from astrofrbcount.exceptions import DataWarning, InputError
 from astrofrbcount.modeling import CountsFitter, PowerLawCounts
-from astrofrbcount.report.verdicts import holm
 from astrofrbcount.report.writers import paper
+from astrofrbcount.stats.verdicts import holm
 
 
 def table(values, **columns):

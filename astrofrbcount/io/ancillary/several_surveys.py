@@ -8,21 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.table import QTable, vstack
+from astropy.table import QTable, Table, vstack
 
+from ..._core.checks import DM_UNIT
 from ..._core.columns import as_covariate, unmask
 from ..._core.display import counted, listing, printable
 from ..._core.notes import warn
 from ...exceptions import CatalogError, CatalogWarning, FRBCountWarning
 from ...surveys import Survey
 from ...surveys.registry import known_surveys
+from ..catalog.galactic import galactic_dms
 from ..catalog.provenance import recall, remember
 from ..catalog.roles import is_heading
 from ..formats import open_tables
 from ..reading import read_catalog
-from .zdm_survey import PLANNED, read_zdm_survey
+from .zdm_survey import PLANNED, joined_bands, read_zdm_survey
 
-_COLUMNS = ("name", "survey", "snr", "snr_threshold", "snr_is_limit", "use")
+_COLUMNS: tuple[str, ...] = ("name", "survey", "snr", "snr_threshold", "snr_is_limit", "use")
+_COLUMNS += ("dm", "dm_galactic", "redshift")
 #: Two files that share this many bursts, and most of the smaller one, are of one survey.
 _FEWEST_SHARED = 3
 
@@ -30,7 +33,7 @@ _FEWEST_SHARED = 3
 def read_surveys(
     files: Sequence[str | os.PathLike[str]], described: Mapping[str, Survey] | None = None
 ) -> tuple[QTable, dict[str, Survey]]:
-    """Return the bursts' S/N, and the survey of each zdm file by its label in that table.
+    """Return the bursts, and the survey of each zdm file by its label in that table.
 
     The bursts of any other catalogue keep the names of the registry's surveys. If it names none,
     they belong to one of the registered surveys in ``described``, whose keys are their files.
@@ -38,11 +41,19 @@ def read_surveys(
     if not files or not all(isinstance(file, str | os.PathLike) for file in files):
         raise CatalogError("expected the paths of one or more surveys' files")
     files, found = _without_planned(files, [read_zdm_survey(file) for file in files])
+    bands = [survey for survey in found if _is_band(survey)]
+    if len(bands) > 1:
+        whole = joined_bands(bands)
+        found = [whole if _is_band(survey) else survey for survey in found]
     labels, tables, inputs = _labels(found, files), {}, []
     for number, (file, survey, label) in enumerate(zip(files, found, labels, strict=True)):
         if survey is not None and not len(open_tables(file, is_heading).tables[0]):
             continue  # it found no bursts
-        bursts = read_catalog(file, survey=None if survey else _described_survey(file, described))
+        name = None if survey else _described_survey(file, described)
+        # The count in a zdm file is of the bursts as it lists them.
+        bursts = read_catalog(file, survey=name, survey_cuts=not _is_band(survey))
+        if np.isfinite(galactic := galactic_dms(bursts)).any():
+            bursts["dm_galactic"] = galactic * DM_UNIT
         inputs += recall(bursts.meta, "inputs")
         if survey is not None:
             bursts.replace_column("survey", np.full(len(bursts), label))
@@ -53,9 +64,8 @@ def read_surveys(
         raise CatalogError("two of the files are the same, and would be counted twice")
     _check_shared_bursts({printable(files[number]): bursts for number, bursts in tables.items()})
     parts = list(tables.values())
-    table = vstack(
-        [bursts[_shared_columns(bursts, parts)] for bursts in parts], metadata_conflicts="silent"
-    )
+    shared = [Table(bursts[_shared_columns(bursts, parts)]) for bursts in parts]
+    table = QTable(vstack(shared, metadata_conflicts="silent"))
     table.meta = {}
     remember(table, "inputs", inputs)
     others = set(table["survey"][table["use"]].tolist()) - set(labels)
@@ -64,9 +74,12 @@ def read_surveys(
             f"a zdm file and another catalogue both hold bursts of {listing(sorted(twice))}, whose "
             "exposure would be counted twice"
         )
-    return table, {
-        label: bursts for label, bursts in zip(labels, found, strict=True) if bursts is not None
-    }
+    return table, {label: survey for label, survey in zip(labels, found, strict=True) if survey}
+
+
+def _is_band(survey: Survey | None) -> bool:
+    """Return whether a zdm file is of one of CHIME/FRB's bands of declination."""
+    return bool(survey and survey.dm_sensitivity and survey.beam and survey.name == "chime")
 
 
 def _without_planned(
@@ -130,8 +143,9 @@ def _labels(surveys: list[Survey | None], files: Sequence[str | os.PathLike[str]
         range(1, len(files) + 1),
     ):
         pairs = zip(labels, surveys, details, strict=True)
+        sharing = Counter(label for label, _ in set(zip(labels, surveys, strict=True)))
         labels = [
-            f"{survey.label} ({detail})" if survey and labels.count(label) > 1 else label
+            f"{survey.label} ({detail})" if survey and sharing[label] > 1 else label
             for label, survey, detail in pairs
         ]
     return labels

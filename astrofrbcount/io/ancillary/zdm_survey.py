@@ -10,6 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy import constants
 
+from ..._core import checks as check
 from ..._core.checks import DM_UNIT
 from ..._core.display import listing, printable
 from ..._core.notes import Note, warn
@@ -21,7 +22,7 @@ from ...surveys.survey import UNITS
 from ..catalog import roles
 from ..formats import open_tables
 from ..layouts import zdm
-from ..table.columns import read_text
+from ..table.columns import read_numbers, read_text
 from ..table.raw import RawTable
 
 #: zdm's name for each property of a survey.
@@ -33,16 +34,22 @@ _KEYS = {
     "exposure": "TOBS",
     "n_bursts": "NORM_FRB",
     "max_dm": "MAX_DM",
+    "galactic_dm": "DMG",
 }
 #: These describe the table or set zdm's own numerical method, so that no result lacks them.
-_NOT_NEEDED = ("NFRB", "NBINS", "WDATA", "BW", "DIAM", "DMG", "WIDTH")
+_NOT_NEEDED = ("NFRB", "NBINS", "WDATA", "BW", "DIAM", "WIDTH")
 #: The values with which zdm does nothing that this package does not.
-_DEFAULTS = {"WBIAS": "StdDev", "DRIFT_SCAN": 1, "MAXWMETH": 0, "MAX_LOC_DMEG": -1, "Z_PHOTO": 0}
+_DEFAULTS = {"WBIAS": "StdDev", "DRIFT_SCAN": 1, "MAXWMETH": 0, "Z_PHOTO": 0}
 _WIDE_BURSTS = {1: "lost", 2: "weakened"}
 #: The masks that the registry carries, by the survey that has each.
 _CARRIED_MASKS = {"craco_900_mask.npy": "askap-craco"}
 #: The delay in ms at 1 GHz for a DM of 1 pc/cm3.
 _DISPERSION = 4.149
+#: CHIME/FRB's relative rate of detection, as a polynomial in ln DM. zdm fitted it to the
+#: injections of Catalog 1 (James 2023, PASA 40, e057), and takes it to the power 2/3.
+_CHIME_RATE = (
+    np.array([7.79309074e-3, -0.209210057, 1.93122752, -7.0581376, 8.93355593]) / 1.11869442
+)
 #: A count below this share of the listed bursts is taken for a placeholder.
 _LEAST_SHARE = 1 / 3
 PLANNED = "its one row, DUMMY, is no burst, so the file describes a planned survey"
@@ -70,6 +77,8 @@ class _ZdmFile:
         self.notes: list[str] = []
         #: Why a property is missing.
         self.causes: dict[str, str] = {}
+        #: For a drift scan: the days for which the sky in its band of declination was in the beam.
+        self.drift_days: float | None = None
 
     def number(self, key: str) -> float | None:
         self.applied.add(key)
@@ -85,10 +94,16 @@ class _ZdmFile:
         values["n_bursts"] = self._count(values["n_bursts"], values["exposure"])
         values["max_dm"] = values["max_dm"] or self._dm_of_longest_sweep(values)
         values |= self._widest_filter(values["sampling_time"])
+        values["galactic_dm"] = zdm.setting(self.raw, "DMG", np.median)
+        values["max_localised_dm"] = self._max_localised_dm()
         values["width"] = values["fluence_threshold"] and 1.0  # the thresholds are for 1 ms
         for name, unit in UNITS.items():
             values[name] = values[name] * unit if values[name] else None
         values |= {"beam": self._beam(values["frequency"]), "dm_efficiency": self._mask()}
+        if zdm.setting(self.raw, "DRIFT_SCAN") == 2:
+            values["exposure"] = self.drift_days and self.drift_days * u.day
+        if self.settings.get("WBIAS") == "CHIME":
+            values |= self._chime_search()
 
         source = f"zdm survey file {self.path.name} (SHA-256 {sha256[:8]})"
         sources = {name: source for name, value in values.items() if value is not None}
@@ -109,6 +124,29 @@ class _ZdmFile:
         return (
             [f"these keys of {self.path.name} are not applied: {listing(keys, 30)}"] if keys else []
         )
+
+    def _chime_search(self) -> dict[str, Any]:
+        self.applied |= {"WBIAS", "NORM_REPS"}
+        self.notes.append(
+            Note(
+                "repeaters_once",
+                "Each of CHIME/FRB's repeaters counts as one burst, so its count is too low for a "
+                "model of all bursts. Its S/N are left out, because its search loses bright bursts",
+            )
+        )
+        dms = np.geomspace(50, 7000, 60)
+        sensitivity = np.minimum(np.polyval(_CHIME_RATE, np.log(dms)), 1) ** (2 / 3)
+        return {"dm_sensitivity": (dms * DM_UNIT, sensitivity), "use_snr": False}
+
+    def _max_localised_dm(self) -> float | None:
+        """A MAX_LOC_DMEG of 0 stands for the lowest DM of a burst that has no redshift."""
+        if (limit := self.number("MAX_LOC_DMEG")) != 0:
+            return limit
+        if not all(names := [self.raw.find(key) for key in ("dm", "dmg", "z")]):
+            return None
+        dm, galactic, z = (read_numbers(self.raw, str(name)).values for name in names)
+        unlocalised = (dm - galactic)[~(z > 0) & (dm > 0)]
+        return max(float(unlocalised.min()), 1.0) if len(unlocalised) else None
 
     def _count(self, count: float | None, exposure: float | None) -> float | None:
         name = self.raw.find("tns", "id")
@@ -144,7 +182,7 @@ class _ZdmFile:
     def _array(self, folder: str, name: str) -> Array | None:
         """Load one of zdm's arrays from beside the file, or from where zdm itself keeps it."""
         here = self.path.resolve().parent
-        for place in (here, *(parent / folder for parent in list(here.parents)[:2])):
+        for place in (here, *(parent / folder for parent in list(here.parents)[:3])):
             if (path := place / name).is_file():
                 try:
                     return np.load(path, mmap_mode="r", allow_pickle=False).astype(float)
@@ -199,14 +237,32 @@ class _ZdmFile:
         if name in measured_beam_names():
             return MeasuredBeam(name)
         bins, areas = (self._array("BeamData", f"{name}_{part}.npy") for part in ("bins", "hist"))
-        if zdm.setting(self.raw, "DRIFT_SCAN") == 2:
-            self.causes["beam"] = "its beam is a drift scan's, in days and not in steradians"
-        elif bins is None or areas is None:
+        if bins is None or areas is None:
             self.causes["beam"] = (
                 f"its beam {name!r} is not one of {', '.join(measured_beam_names())}, and zdm's "
                 "files for it are not beside it"
             )
-        else:
-            return TabulatedBeam(10**bins if (bins < 0).any() else bins, areas * u.sr)
-        self.warn("unknown_beam", self.causes["beam"])
-        return None
+            self.warn("unknown_beam", self.causes["beam"])
+            return None
+        if self.number("DRIFT_SCAN") == 2:  # the beam holds days, and TOBS is a solid angle
+            self.drift_days = float(areas.sum())
+            areas = areas / areas.sum() * check.number(self.number("TOBS"), "its TOBS", above=0)
+        return TabulatedBeam(10**bins if (bins < 0).any() else bins, areas * u.sr)
+
+
+def joined_bands(bands: list[Any]) -> Survey:
+    """Return one survey from a drift scan's bands of declination, which share a calibration."""
+    days = np.array([band.exposure.value for band in bands])
+    areas = [
+        band.beam.solid_angle * time / days.mean() for band, time in zip(bands, days, strict=True)
+    ]
+    counts = [band.n_bursts or 0 for band in bands]
+    galactic = np.repeat([band.galactic_dm.value for band in bands], np.maximum(counts, 1))
+    return replace(
+        bands[0],
+        beam=TabulatedBeam(np.hstack([band.beam.b for band in bands]), np.hstack(areas)),
+        exposure=days.mean() * u.day,
+        n_bursts=sum(counts),
+        galactic_dm=np.median(galactic) * DM_UNIT,
+        reference="; ".join(band.reference for band in bands),
+    )

@@ -33,7 +33,6 @@ UNSERVED = (
     "this file lacks the columns for the survey's cuts: use its own catalogue, "
     "or survey_cuts=False (--no-survey-cuts)"
 )
-#: How the note on a cell that is not a time ends.
 #: The reasons that follow from a row's values, and so are worked out anew at every reading.
 DERIVED_REASONS = (
     *(NO_SNR, NO_VALUE, NO_THRESHOLD),

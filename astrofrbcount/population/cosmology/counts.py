@@ -12,6 +12,7 @@ from ..._core.types import Array, Real
 from ...exceptions import InputError
 from ...modeling import CountsModel
 from .energy import resolve_cosmology, spectral_energy
+from .universe import star_formation
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW  # slow to import
@@ -23,11 +24,6 @@ _UNITS = (_DENSITY, _ENERGY, _ENERGY, u.one, u.one, u.one)
 _Z_MIN = 1e-7
 #: The step of the grid in ln fluence.
 _STEP = 0.004
-
-
-def _star_formation(z: Any) -> Any:
-    """The star-formation history of Madau & Dickinson (2014), up to a factor."""
-    return (1 + z) ** 2.7 / (1 + ((1 + z) / 2.9) ** 5.6)
 
 
 class CosmologicalCounts(CountsModel):
@@ -168,7 +164,7 @@ class CosmologicalCounts(CountsModel):
             raise InputError("e_min must be below e_max")
         # The weighted volume in which a burst needs less than each energy to reach 1 Jy ms.
         needed = self._log_energy - shape["spectral_index"] * np.log1p(self._z)
-        growth = (_star_formation(self._z) / _star_formation(0.0)) ** shape["evolution"]
+        growth = star_formation(self._z) ** shape["evolution"]
         order = np.argsort(needed, kind="stable")
         needed, weight = needed[order], (self._volume * growth)[order]
         nearer = weight[0] / np.expm1(3 * np.log(self._z[1] / self._z[0]))

@@ -1,7 +1,7 @@
 """Fit one model of the sky's counts to several surveys."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +12,6 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from ..._core import checks as check
-from ..._core.columns import as_table
 from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quote
 from ..._core.notes import Note, warn
 from ..._core.sample import ONE_SIGMA
@@ -21,12 +20,11 @@ from ..._core.validation import Selection
 from ...exceptions import InputError, ReliabilityWarning
 from ...fitting.fit import Fit
 from ...inference.slope import SlopeFit, fit_sample
-from ...io.ancillary.several_surveys import read_surveys
 from ...modeling import CountsModel
 from ...modeling.named import NULL_MODEL, SKY_MODEL, resolve_model
 from ...surveys.losses import Losses, left_out
 from .known_sky import KnownSky
-from .preparation import Band, split_surveys
+from .preparation import Band, measured_fluences, open_surveys, split_surveys
 from .rate import SkyRate, rate_of_survey
 from .search import fit_sky
 from .survey_likelihood import SurveyDataset
@@ -208,9 +206,8 @@ class SkyCountsFit(Printable):
             self._band.spectral_index,
             self._losses,
             self._losses is not None,
-            (min(part.threshold * np.exp(part.beam._usual_depth) for part in surveys),
-             float(fit.hints.values[-1])),
-        )  # fmt: skip
+            measured_fluences(surveys),
+        )
 
     @cached_property
     def rates(self) -> dict[str, SkyRate]:
@@ -218,7 +215,7 @@ class SkyCountsFit(Printable):
         rates = {}
         for part in self._fit.datasets:
             if part.survey.exposure is not None and part.survey.n_bursts is not None:
-                slope = _own_slope(part) or float(self.power_law.local_slope(1 * check.JY_MS))
+                slope = own_slope(part) or float(self.power_law.local_slope(1 * check.JY_MS))
                 rates[part.name] = rate_of_survey(
                     replace(part.survey, n_bursts=part.n_bursts),
                     slope,
@@ -264,7 +261,7 @@ def sky_rows(result: SkyCountsFit) -> list[Row]:
     ]
 
 
-def _own_slope(part: SurveyDataset) -> SlopeFit | None:
+def own_slope(part: SurveyDataset) -> SlopeFit | None:
     try:
         fit = None if part.sample is None else fit_sample(part.sample)
     except InputError:  # too few bursts
@@ -363,15 +360,11 @@ def fit_sky_counts(
     """
     n_mc_samples, rng = check.replicates(n_mc_samples), check.generator(rng)
     band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms)
-    table = as_table(table)
-    if isinstance(table, str | os.PathLike | list | tuple):
-        if surveys is not None and not isinstance(surveys, Mapping):
-            raise InputError("with files, give any other surveys as a mapping by label")
-        table, described = read_surveys(table if isinstance(table, list | tuple) else [table])
-        surveys = described | dict(surveys or {})
-    if not isinstance(table, Table):
-        raise InputError("fit_sky_counts needs a burst table with a column 'survey', or zdm files")
-    parts, n_ignored = split_surveys(table, surveys, use_exposure, band, losses, selection)
+    table, surveys = open_surveys(table, surveys)
+    parts, n_ignored = split_surveys(table, surveys, bool(use_exposure), band, losses, selection)
+    parts = [part if part.survey.use_snr else replace(part, sample=None) for part in parts]
+    if not any(part.sample for part in parts):
+        raise InputError("The shape of the counts needs the S/N of a survey whose use_snr is true")
     lowest = min(part.threshold for part in parts)
     fit = null = fit_sky(resolve_model(NULL_MODEL, lowest), parts)
     if not (isinstance(model, str) and model == NULL_MODEL):

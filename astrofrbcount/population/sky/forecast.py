@@ -1,5 +1,6 @@
 """How many bursts a planned survey will find."""
 
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -33,9 +34,29 @@ _FEW_SHELLS = 50
 
 
 @dataclass(frozen=True)
-class _Yield:
-    """The bursts that a planned survey expects, for any threshold."""
+class Yield(ABC):
+    """The bursts that a planned survey expects, for any on-axis threshold in Jy ms."""
 
+    #: The faintest and the brightest fluence at which the sky was measured, if it was.
+    measured: tuple[float, float] | None
+    #: The fluence that a typical burst needs, at the sky's frequency, over the threshold.
+    reach: float
+
+    @abstractmethod
+    def best(self, thresholds: Array) -> Array: ...
+
+    @abstractmethod
+    def possible(self, thresholds: Array) -> Array:
+        """Return a row of equally likely means for each drawn sky."""
+
+    def extrapolation(self, thresholds: Real) -> Array:
+        """Return the factor by which each threshold lies beyond the measured fluences."""
+        low, high = self.measured or (0, np.inf)
+        return np.maximum(low / (self.reach * thresholds), self.reach * thresholds / high)
+
+
+@dataclass(frozen=True)
+class _SkyYield(Yield):
     sky: KnownSky
     drawn: Law | None
     beam: Beam
@@ -61,17 +82,7 @@ class _Yield:
         log_rate = law.log_above(np.log(thresholds / self.ratio))
         return np.exp(log_rate) * share * self.days
 
-    def reach(self, thresholds: Real) -> Real:
-        """Return the fluence that a typical burst needs on axis, at the sky's frequency."""
-        return thresholds / self.ratio * np.exp(self.beam._usual_depth)
-
-    def extrapolation(self, thresholds: Real) -> Array:
-        """Return the factor by which that lies beyond the fluences that were measured."""
-        low, high = self.sky.measured or (0, np.inf)
-        return np.maximum(low / self.reach(thresholds), self.reach(thresholds) / high)
-
     def possible(self, thresholds: Array) -> Array:
-        """Return a row of equally likely means for each drawn sky."""
         if self.drawn is None and not np.ndim(self.miscalibration):
             return self.best(thresholds)[None]
         law, response = self.drawn or self.sky.law, Response(self.beam, _FEW_SHELLS)
@@ -104,6 +115,8 @@ class Forecast(Printable):
         The errors that the range allows for, and those that it does not.
     notes : tuple of str
         Other things to know before quoting it.
+    prediction : `Prediction` or None
+        From a population: the redshifts and the DMs that the survey will reach.
     """
 
     expected: float
@@ -111,8 +124,9 @@ class Forecast(Printable):
     includes: str = field(default="Poisson", kw_only=True)
     left_out: str = field(default="", kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    prediction: Any = field(default=None, kw_only=True, compare=False)
     _means: Array | None = field(default=None, kw_only=True, compare=False)
-    _yield: _Yield | None = field(default=None, kw_only=True, compare=False)
+    _yield: Yield | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[int, int]:
         """Return the central range of the number that will be found.
@@ -134,6 +148,8 @@ class Forecast(Printable):
         rows = [("expected bursts", f"{self.expected:.4g}")]
         for name, level in (("68%", ONE_SIGMA), ("95%", 0.95)):
             rows.append((f"{name} range", "{} to {}".format(*self.confidence_interval(level))))
+        if self.prediction is not None:
+            rows += reach_rows(self.prediction)
         rows += [("errors included", self.includes), ("left out", self.left_out)]
         return describe("Forecast", rows + [("note", note) for note in self.notes])
 
@@ -156,8 +172,9 @@ def expected_bursts(
 
     Parameters
     ----------
-    model : `SkyRate`, `SkyCountsFit`, `InjectionFit` or `~astrofrbcount.modeling.CountsModel`
-        The sky's counts. The errors of a rate or a fit go into the range; a model is taken as
+    model : rate, fit or model
+        A `SkyRate`, `SkyCountsFit`, `InjectionFit` or `PopulationFit`, whose errors go into the
+        range; or a `Population` or `~astrofrbcount.modeling.CountsModel`, which is taken as
         exact. Plain numbers in a model are Jy ms, and bursts per sky per day.
     survey : str or `~astrofrbcount.Survey`, optional
         The planned survey. It is not needed if the next three arguments are given.
@@ -213,6 +230,10 @@ def expected_bursts(
         frequency=frequency,
     )  # fmt: skip
     require(planned, "a forecast", "beam", "fluence_threshold", "exposure")
+    if hasattr(model, "_forecast"):
+        if any(given is not None for given in (spectral_index, reference_frequency, burst_dms)):
+            raise InputError("A population has its own spectral index and DMs, so give neither")
+        return model._forecast(planned, burst_widths, check.generator(rng))
     sky, rng = known_sky(model), check.generator(rng)
     if reference_frequency is not None:
         given = check.quantity(reference_frequency, u.MHz, "reference_frequency", one=True)
@@ -226,7 +247,9 @@ def expected_bursts(
     if planned.calibration_error:
         count = 1000 if drawn is None else len(drawn.log_above(0.0))
         shift = rng.normal(0, planned.calibration_error, (count, 1))
-    found = _Yield(sky, drawn, beam_with(losses, planned), planned.exposure.value, ratio, shift)
+    seen = beam_with(losses, planned)
+    reach, days = float(np.exp(seen._usual_depth) / ratio), planned.exposure.value
+    found = _SkyYield(sky.measured, reach, sky, drawn, seen, days, ratio, shift)
     threshold = np.array([planned.fluence_threshold.value])
     expected = float(found.best(threshold)[0])
 
@@ -315,21 +338,25 @@ def _to_frequency(
     )
 
 
-def _doubts(found: _Yield, threshold: float, losses: Losses | None) -> list[Note]:
+def beyond_measurements(found: Yield, threshold: float) -> list[Note]:
+    """Warn of a threshold that lies far outside the fluences that were measured."""
+    if found.measured is None or (beyond := found.extrapolation(threshold)) <= _FAR:
+        return []
+    low, high = found.measured
+    side = "below" if found.reach * threshold < low else "above"
+    text = (
+        f"this extrapolates {beyond:.3g} times {side} the fluences that were measured (about "
+        f"{low:.3g} to {high:.3g} Jy ms); the counts may bend there, which the range does not "
+        "allow for"
+    )
+    return [Note("forecast_extrapolated", text)]
+
+
+def _doubts(found: _SkyYield, threshold: float, losses: Losses | None) -> list[Note]:
     """Return the reasons, if any, why a forecast may be further off than its range says."""
-    sky, doubts = found.sky, []
-    response, reach = Response(found.beam), found.reach(threshold)
+    sky, doubts = found.sky, beyond_measurements(found, threshold)
+    response, reach = Response(found.beam), found.reach * threshold
     if sky.measured is not None:
-        low, high = sky.measured
-        if (beyond := found.extrapolation(threshold)) > _FAR:
-            doubts.append(
-                Note(
-                    "forecast_extrapolated",
-                    f"this extrapolates {beyond:.3g} times {'below' if reach < low else 'above'} "
-                    f"the fluences that were measured (about {low:.3g} to {high:.3g} Jy ms); the "
-                    "counts may bend there, which the range does not allow for",
-                )
-            )
         if losses is not None and not sky.is_true:
             doubts.append(
                 Note(
@@ -356,6 +383,15 @@ def _doubts(found: _Yield, threshold: float, losses: Losses | None) -> list[Note
     return doubts
 
 
-def yield_of(forecast: Any) -> _Yield | None:
+def yield_of(forecast: Any) -> Yield | None:
     """Return a forecast's yield as a function of the threshold."""
     return forecast._yield if isinstance(forecast, Forecast) else None
+
+
+def reach_rows(prediction: Any) -> list[tuple[str, str]]:
+    """Describe the redshifts and DMs that a survey reaches."""
+    z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (prediction.redshift, prediction.dm))
+    return [
+        ("redshift", "median {:.3g}; 90% of the bursts lie from {:.2g} to {:.2g}".format(*z)),
+        ("extragalactic DM", "median {:.0f} pc/cm3; 90% lie from {:.0f} to {:.0f}".format(*dm)),
+    ]

@@ -1,6 +1,7 @@
 """Each survey's part in a fit of the sky's counts."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..._core import checks as check
+from ..._core.columns import as_table
 from ..._core.display import listing
 from ..._core.notes import warn
 from ..._core.sample import Sample
@@ -16,6 +18,7 @@ from ..._core.validation import Selection, prepare, require_slope
 from ...exceptions import DataWarning, InputError, ReliabilityWarning
 from ...fitting.sample_likelihood import rough_slope
 from ...inference.groups import group_codes, split_sample
+from ...io.ancillary.several_surveys import read_surveys
 from ...io.catalog.provenance import recall
 from ...stats.diagnostics import undeclared_rounding
 from ...surveys import Survey, get_survey
@@ -58,7 +61,22 @@ class Band:
         return float(survey.fluence_threshold.value * ratio)
 
 
-def _by_name(surveys: Any) -> dict[str, Any]:
+def open_surveys(table: Any, surveys: Any) -> tuple[Table, Any]:
+    """Return a burst table as it is; or read files, which may bring their own surveys."""
+    table = as_table(table)
+    if isinstance(table, str | os.PathLike | list | tuple):
+        if surveys is not None and not isinstance(surveys, Mapping):
+            raise InputError("with files, give any other surveys as a mapping by label")
+        table, described = read_surveys(table if isinstance(table, list | tuple) else [table])
+        surveys = described | dict(surveys or {})
+    if not isinstance(table, Table):
+        raise InputError(
+            "a fit of several surveys needs a burst table with a column 'survey', or zdm files"
+        )
+    return table, surveys
+
+
+def by_name(surveys: Any) -> dict[str, Any]:
     if isinstance(surveys, Mapping):
         return dict(surveys)
     listed = list(
@@ -102,17 +120,20 @@ def _warn_if_from_another_file(table: Table, survey: Survey) -> None:
 def split_surveys(
     table: Table,
     surveys: Any,
-    use_exposure: bool,
+    use_exposure: bool | None,
     band: Band,
     losses: Losses | None,
     selection: Selection,
 ) -> tuple[list[SurveyDataset], int]:
-    """Return each survey's part in the fit, and the number of rows that were ignored."""
+    """Return each survey's part in the fit, and the number of rows that were ignored.
+
+    If ``use_exposure`` is None, any exposures are used, and none is needed.
+    """
     if selection.get("value") not in (None, "snr"):
         raise InputError("the sky's counts are fitted to the S/N, so value= cannot be given")
     whole = prepare(table, None, **(selection | {"value": "snr"}))
     require_slope(whole)
-    surveys = _by_name(surveys)
+    surveys = by_name(surveys)
     codes, labels = group_codes(table, whole, "survey", "survey")
     if (codes < 0).any():
         raise InputError("every burst needs a survey")
@@ -120,7 +141,8 @@ def split_surveys(
     kept = _kept_by_s_max(table, whole, selection)
     for code, label in enumerate([*labels, *(name for name in surveys if name not in labels)]):
         survey = get_survey(surveys.get(label, label))
-        counted = use_exposure and survey.exposure is not None and survey.n_bursts is not None
+        has_count = survey.exposure is not None and survey.n_bursts is not None
+        counted = use_exposure is not False and has_count
         if label not in labels:
             is_copy = any(
                 (earlier.survey.name, earlier.survey.reference) == (survey.name, survey.reference)
@@ -144,7 +166,7 @@ def split_surveys(
             sample = sample if sample.common_threshold else sample.in_s()
         error = CALIBRATION_ERROR if survey.calibration_error is None else survey.calibration_error
         beam = beam_with(losses, survey)
-        error *= use_exposure
+        error = 0.0 if use_exposure is False else error
         parts.append(
             SurveyDataset(label, survey, sample, beam, threshold, nominal, count, error, counted)
         )
@@ -152,5 +174,14 @@ def split_surveys(
         raise InputError(
             "use_exposure needs a survey with an exposure, and at least one burst in it (n_bursts)"
         )
+    if not any(part.is_counted and part.n_bursts for part in parts):
+        parts = [replace(part, is_counted=False) for part in parts]
     alpha = rough_slope(*(part.sample for part in parts if part.sample is not None))
     return [replace(part, alpha=alpha) for part in parts], whole.n_ignored
+
+
+def measured_fluences(parts: Sequence[SurveyDataset]) -> tuple[float, float]:
+    """Return the faintest fluence that a typical burst needs, and that of the brightest burst."""
+    faintest = min(part.threshold * np.exp(part.beam._usual_depth) for part in parts)
+    on_axis = [p.sample.values.max() * np.exp(p.log_scale) for p in parts if p.sample is not None]
+    return float(faintest), float(max(on_axis))

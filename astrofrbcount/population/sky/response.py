@@ -1,5 +1,6 @@
 """Bring a user's survey and model to the units and the frequency of the sky's counts."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +9,19 @@ import numpy as np
 
 from ..._core import checks as check
 from ...exceptions import InputError
+from ...io import read_survey
 from ...modeling import CountsModel
 from ...modeling.family import CountsFamily, family_of
 from ...stats.laws import Law
 from ...surveys import Survey, get_survey
+from ...surveys.registry import find_survey
 
 
 def resolve_survey(survey: str | Survey | None, **overrides: Any) -> Survey:
     """Return the named survey, or a blank one, with the given properties in place of its own."""
+    is_file = isinstance(survey, str | os.PathLike) and os.path.isfile(survey)
+    if is_file and find_survey(str(survey)) is None:
+        survey = read_survey(str(survey))
     found = Survey("custom") if survey is None else get_survey(survey)
     given = {name: value for name, value in overrides.items() if value is not None}
     if getattr(found.beam, "is_nominal", False) and {"beam", "exposure"} & set(given):

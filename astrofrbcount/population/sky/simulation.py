@@ -245,12 +245,13 @@ def simulate_survey(
         found, tried = found + len(parts[-1]), tried + count
     if trials > _MOST_TRIALS or (n is not None and found < n):
         raise InputError(f"this would take more than {_MOST_TRIALS:.0e} trial bursts")
-    return _burst_table(vstack(parts)[:n], setup.name, dm is not None)
+    bursts = vstack(parts)[:n]
+    if dm is None:
+        del bursts["dm"]
+    return as_burst_table(bursts, setup.name)
 
 
-def _burst_table(drawn: Table, survey: str, has_dm: bool) -> QTable:
-    if not has_dm:
-        del drawn["dm"]
+def as_burst_table(drawn: Table, survey: str) -> QTable:
     drawn["name"] = np.strings.add(f"{survey}-sim-", np.arange(1, len(drawn) + 1).astype(str))
     drawn["survey"] = survey
     drawn["snr_source"] = drawn["threshold_source"] = "argument"

@@ -1,6 +1,6 @@
 """The likelihood of one survey: its S/N and its number of bursts, seen through its beam."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +69,12 @@ class SurveyDataset(Dataset):
     def nuisances(self) -> dict[str, float]:  # type: ignore[override]
         error = self.calibration_error
         return {f"calibration of {self.name}": error} if error else {}
+
+    def with_calibration_error(self, error: float) -> "SurveyDataset":
+        return replace(self, calibration_error=error)
+
+    def as_exact(self) -> "SurveyDataset":
+        return replace(self, calibration_error=0.0)
 
     def calibration(self, nuisances: Parameters) -> Real:
         return sum(nuisances[name] for name in self.nuisances)

@@ -1,10 +1,15 @@
 """What a section of an analysis can provide. Only `calculate` is required."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from astropy.table import Table
+
 from ..._core.display import Row
+from ..._core.notes import Note, as_note
+from ...surveys import Survey
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from ..summary import TextTable
@@ -106,3 +111,17 @@ def rate_as_dict(rate: "SkyRate") -> dict[str, Any]:
         "upper_limit": rate.upper_limit(),
         "units": {name: str(value.unit) for name, value in values.items() if value is not None},
     }
+
+
+def table_as_list(table: Table) -> list[dict[str, Any]]:
+    """Return a table's rows for the JSON."""
+    return [dict(row) for row in Table(table)]
+
+
+def survey_notes(surveys: Mapping[str, Survey]) -> list[Note]:
+    """Return the surveys' caveats and notes. One that several share comes once."""
+    holders = defaultdict(list)
+    for label, survey in surveys.items():
+        for note in filter(None, (survey.caveat if survey.use_snr else "", *survey.notes)):
+            holders[as_note(note)].append(label)
+    return [note.about(" and ".join(labels)) for note, labels in holders.items()]

@@ -22,10 +22,10 @@ from ...inference.comparison import (
 )
 from ...inference.counts import CountsFit, calibrated, counts_rows
 from ...inference.slope import checked_groups
+from ...stats.verdicts import SIGNIFICANCE
 from .. import latex
 from ..findings import Findings
 from ..runner import AnalysisRunner
-from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable, parameters_as_dict
 from .slopes import Slopes
 

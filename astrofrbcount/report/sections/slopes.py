@@ -19,13 +19,13 @@ from ...inference.hypothesis import SlopeComparison
 from ...inference.scan import scan_threshold
 from ...inference.slope import SlopeFit, decimals, in_latex, slope_interval
 from ...io.catalog.schema import UNKNOWN
+from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.registry import known_surveys, survey_label
 from .. import latex
 from ..findings import Findings
 from ..group_result import GroupFitter, GroupResult, compare
 from ..in_print import with_survey_label
 from ..runner import AnalysisRunner
-from ..verdicts import SIGNIFICANCE
 from .base import Plot, Section, TextTable, attributes
 
 TEST_ATTRIBUTES = ("statistic", "pvalue", "pvalue_wilks", "sigma", "method")

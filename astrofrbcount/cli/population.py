@@ -1,0 +1,106 @@
+"""``astrofrbcount population``."""
+
+import argparse
+from argparse import Namespace
+from typing import Any
+
+from .._core import checks as check
+from .._core.notes import noting
+from ..exceptions import InputError
+from ..io.catalog.provenance import recall
+from .arguments import add_json, add_output, add_seed, amount, given_options, keyed, reported
+from .sky import add_survey_choices, calibrated_only, read_sky
+from .survey_options import add_width_option, loss_options
+
+HELP = "fit the bursts' energy function, evolution and host galaxies to several surveys"
+
+
+def add_population_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model of the population").add_argument
+    add(
+        "--fix",
+        action="append",
+        type=keyed(amount(), "NAME=VALUE"),
+        metavar="NAME=VALUE",
+        help="hold a parameter: rate_density (per Gpc3 per year), e_max (erg), gamma, evolution, "
+        "spectral_index, host_median (pc/cm3), host_scatter (dex) or feedback",
+    )
+    add("--free", action="append", metavar="NAME", help="also fit spectral_index or feedback")
+    add("--cosmology", metavar="NAME", help="one of astropy's, such as WMAP9 (default: Planck18)")
+    add(
+        "--no-redshifts",
+        action="store_true",
+        default=None,
+        help="ignore the redshifts, which is safe if distant hosts were missed",
+    )
+    add(
+        "--galactic-dm",
+        type=amount(check.DM_UNIT),
+        metavar="DM",
+        help="the DM of the Milky Way's disc, for bursts that have no value (pc/cm3)",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="zdm survey files; or catalogues with DMs, and a YAML file for any survey of your own",
+    )
+    add_population_options(parser)
+    add_width_option(parser)
+    add_survey_choices(parser)
+    parser.add_argument(
+        "--s-max",
+        type=float,
+        metavar="FACTOR",
+        help="leave out bursts whose S/N is more than this multiple of the threshold",
+    )
+    parser.add_argument(
+        "--no-leave-one-out",
+        action="store_true",
+        default=None,
+        help="skip the fits without each survey, which take most of the time",
+    )
+    add_json(parser)
+    add_output(parser)
+    add_seed(parser)
+
+
+def fitted_population(args: Namespace, table: Any, surveys: Any, **selection: Any) -> Any:
+    from astropy import cosmology  # slow to import
+
+    from ..population import Population, fit_population
+
+    values, free = dict(args.fix or ()), args.free or ()
+    for name in (*values, *free):
+        check.choice(name, "A parameter of --fix or --free", Population.param_names)
+    if both := set(values) & set(free):
+        raise InputError(f"{both.pop()} cannot be given to both --fix and --free")
+    name = check.choice(args.cosmology or "Planck18", "--cosmology", cosmology.available)
+    fixed = dict.fromkeys(values, True) | dict.fromkeys(free, False)
+    return fit_population(
+        table,
+        Population(cosmology=getattr(cosmology, name), fixed=fixed, **values),
+        surveys=surveys,
+        redshifts=not args.no_redshifts,
+        burst_widths=loss_options(args)["burst_widths"],
+        galactic_dm=args.galactic_dm,
+        rng=args.seed,
+        **selection,
+    )
+
+
+def run(args: Namespace) -> str:
+    from ..report.population import PopulationReport  # slow to import
+
+    notes: list[str] = []
+    with noting(notes):
+        table, surveys = calibrated_only(*read_sky(args, args.files))
+        fit = fitted_population(args, table, surveys, s_max=args.s_max)
+        variants = None if args.no_leave_one_out else fit.leave_one_out()
+    variants = variants if variants is not None and len(variants) else None
+    inputs = recall(table.meta, "inputs")
+    report = PopulationReport(fit, variants, notes, inputs, given_options(args), args.seed)
+    return reported(report, args)

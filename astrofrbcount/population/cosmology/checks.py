@@ -1,0 +1,131 @@
+"""Does a fitted population describe each survey's count, DMs and S/N?"""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import MaskedColumn, QTable
+from scipy import integrate, special, stats
+
+from ..._core.display import p_equals, printable
+from ..._core.types import Array
+from ...fitting.fit import Fit
+from ...stats.exact import poisson_deviance, poisson_pvalue
+from ...stats.verdicts import SIGNIFICANCE, holm
+from ..sky.counts import own_slope
+from .burst_likelihood import PopulationDataset
+from .dispersion import DM_EDGES
+
+#: Where the counts are calculated, in ln of S/N over the threshold.
+_LOG_S = np.append(np.linspace(0, 3, 21), np.linspace(3.5, 12, 18))
+
+
+def expected_counts(fit: Fit) -> Array:
+    """Return the bursts that each survey expects in its exposure; NaN if it has none."""
+    return np.array(
+        [
+            np.exp(data.count(fit.law, fit.parameters).log_expected) if data.is_counted else np.nan
+            for data in fit.datasets
+        ]
+    )
+
+
+def counts_pvalue(fit: Fit) -> float | None:
+    """Return the chance of counts, and corrections to the thresholds, that fit as badly.
+
+    The chi-squared law loses a degree of freedom only for the rate. The other parameters take up
+    a little of any misfit too, so the test is cautious.
+    """
+    counted = fit.problem.exact.counted
+    if (freedom := len(counted) - ("rate_density" in fit.problem.free)) < 1:
+        return None
+    seen = np.array([data.part.n_bursts for data in fit.datasets])
+    pulls = [fit.parameters[name] / x for data in counted for name, x in data.nuisances.items()]
+    deviance = np.nansum(poisson_deviance(seen, expected_counts(fit))) + np.square(pulls).sum()
+    return float(special.chdtrc(freedom, deviance))
+
+
+def _uniform_pvalue(chances: Array) -> float:
+    return float(stats.kstest(chances, "uniform").pvalue) if len(chances) else np.nan
+
+
+def _shapes(fit: Fit, data: PopulationDataset) -> dict[str, float]:
+    """Return the tests of one survey's DMs and S/N, and its predicted and measured slopes."""
+    part, response, start = data.part, data.response, data.log_cuts[1]
+    calibration, sample = part.calibration(fit.parameters), part.sample
+    above = response.daily_rates(fit.law, start + _LOG_S, calibration)[:, 0]
+    cells = response.daily_map(fit.law, start, calibration)
+    log_s, log_above = _LOG_S, np.log(np.maximum(above / above[0], 1e-300))
+    if len(data.log_cuts) > 2:  # the slope and the tests are of the bursts below s_max
+        cells = cells - response.daily_map(fit.law, data.log_cuts[2], calibration)
+    below_dm = np.append(0, np.cumsum(cells.sum(axis=0))) / cells.sum()
+    fine = np.linspace(0, log_s[-1], 1201)
+    mean_log_s = integrate.trapezoid(np.exp(np.interp(fine, log_s, log_above)), fine)
+    found = {
+        "dm_pvalue": _uniform_pvalue(np.interp(data.dm[np.isfinite(data.dm)], DM_EDGES, below_dm)),
+        "alpha_predicted": -1 / mean_log_s,
+    }
+    if sample is not None and part.survey.use_snr and sample.is_limit is None:
+        ends = np.append(sample.log_s, np.log(sample.upper_limits[0] / sample.thresholds[0]))
+        below = -np.expm1(np.interp(ends, log_s, log_above))
+        found["snr_pvalue"] = _uniform_pvalue(below[:-1] / below[-1])
+    if part.survey.use_snr and (slope := own_slope(part)) is not None:
+        found |= {"alpha": slope.alpha, "alpha_stderr": slope.stderr}
+    return found
+
+
+def survey_table(fit: Fit, exact: Fit) -> QTable:
+    """Return a row for each survey. ``exact`` is the fit that takes the thresholds as exact."""
+    rows: list[dict[str, Any]] = []
+    for data, fitted, stated in zip(
+        fit.datasets, expected_counts(fit), expected_counts(exact), strict=True
+    ):
+        row = _shapes(fit, data)
+        if data.is_counted:
+            row |= {"seen": data.part.n_bursts, "expected": stated, "expected_calibrated": fitted}
+            row["count_pvalue"] = poisson_pvalue(data.part.n_bursts, stated)
+        if data.nuisances:
+            row["threshold_factor"] = float(np.exp(data.part.calibration(fit.parameters)))
+        rows.append(row)
+    table = QTable({"survey": [data.part.name for data in fit.datasets]})
+    table["n"] = [len(data.dm) for data in fit.datasets]
+    table["n_redshifts"] = [np.isfinite(data.z).sum() for data in fit.datasets]
+    for name in (
+        *("seen", "expected", "count_pvalue", "threshold_factor", "expected_calibrated"),
+        *("dm_pvalue", "snr_pvalue", "alpha", "alpha_stderr", "alpha_predicted"),
+    ):
+        values = np.ma.masked_invalid([row.get(name, np.nan) for row in rows])
+        table[name] = MaskedColumn(values, format="g" if name == "seen" else ".3g")
+    return table
+
+
+def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) -> list[str]:
+    """Say whether the counts fit, and whether the DMs and the S/N do."""
+    sentences = []
+    if pvalue is not None and exact_pvalue is not None:
+        counts = "; ".join(
+            f"{printable(row['survey'])} found {row['seen']:.0f} where {row['expected']:.3g} are "
+            "expected"
+            for row in surveys[surveys["count_pvalue"].filled(1) <= SIGNIFICANCE]
+        )
+        if exact_pvalue > SIGNIFICANCE:
+            sentences.append(f"The surveys' counts fit the model ({p_equals(exact_pvalue)}).")
+        else:
+            text = "The surveys' counts do not all fit the model at their stated thresholds "
+            text += f"({p_equals(exact_pvalue)}){': ' if counts else ''}{counts}."
+            if pvalue != exact_pvalue:
+                verb = "can" if pvalue > SIGNIFICANCE else "cannot"
+                text += f" The assumed errors of calibration {verb} explain that"
+                text += f" ({p_equals(pvalue)})."
+            sentences.append(text)
+    tests = {
+        f"the {what} of {printable(row['survey'])}": float(row[column])
+        for what, column in (("DMs", "dm_pvalue"), ("S/N", "snr_pvalue"))
+        for row in surveys[~surveys[column].mask]
+    }
+    if failed := [f"{name} ({p_equals(tests[name])})" for name in holm(tests)]:
+        sentences.append(f"The model does not fit {', nor '.join(failed)}.")
+    elif tests:
+        sentences.append(
+            "The model fits the distributions of DM and S/N, allowing for the number of tests."
+        )
+    return sentences

@@ -1,0 +1,367 @@
+"""Fit one population to several surveys."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable, Table
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
+
+from ..._core import checks as check
+from ..._core.display import Printable, Row, as_row, describe, printable, quote
+from ..._core.notes import Note, warn
+from ..._core.sample import ONE_SIGMA
+from ..._core.types import Array, Seed
+from ..._core.validation import Selection
+from ...exceptions import InputError, ReliabilityWarning
+from ...fitting.dataset import Parameters
+from ...fitting.fit import Fit, fit
+from ...fitting.problem import Problem
+from ...fitting.search import SearchHints
+from ...inference.counts import parameter_table
+from ..sky.preparation import Band, open_surveys, split_surveys
+from ..tables import variants_table
+from .burst_likelihood import PopulationDataset
+from .checks import counts_pvalue, survey_table, verdicts
+from .forecast import forecast
+from .model import REACH, UNITS, Population, PopulationFamily
+from .preparation import BurstReader, missing_far_hosts
+
+#: Points of the likelihood from which a band or a forecast is drawn.
+_DRAWS = 800
+#: Simulations have shown the intervals to cover from this many bursts up.
+_FEWEST_CHECKED = 60
+WITHOUT_REDSHIFTS = "all redshifts"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PopulationFit(Printable):
+    """The result of `fit_population`.
+
+    Attributes
+    ----------
+    model : `Population`
+        The best fit. Its ``rate_density`` is NaN if no survey has an exposure.
+    parameters : dict
+        The free parameters, by name. Quote none whose interval is open.
+    log_likelihood : float
+        The maximum of the natural logarithm of the likelihood, up to a constant.
+    pvalue : float or None
+        The chance of counts that fit as badly, allowing for the errors of calibration.
+    n, n_redshifts, n_ignored : int
+        The number of bursts fitted, of their redshifts that were used, and of rows left out.
+    notes : tuple of str
+        Other things to know before quoting the result.
+    """
+
+    model: Population
+    parameters: dict[str, Any]
+    log_likelihood: float
+    pvalue: float | None
+    n: int
+    n_redshifts: int
+    n_ignored: int
+    notes: tuple[str, ...]
+    _fit: Fit = field(kw_only=True)
+    _widths: u.Quantity | None = field(kw_only=True)
+    _seed: int = field(kw_only=True)
+
+    def confidence_interval(
+        self, parameter: str, confidence_level: float = ONE_SIGMA
+    ) -> tuple[Any, Any]:
+        """Return the profile-likelihood interval of one parameter.
+
+        Parameters
+        ----------
+        parameter : str
+            A key of ``parameters``.
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        tuple of float or `~astropy.units.Quantity`
+            The ends. One that the data do not bound is zero or infinite.
+        """
+        check.tails(confidence_level)
+        check.choice(parameter, "parameter", self.parameters)
+        return _interval(self._fit, parameter, confidence_level)
+
+    def band(
+        self, energy: u.Quantity, confidence_level: float = ONE_SIGMA
+    ) -> tuple[u.Quantity, u.Quantity]:
+        """Return the range of the local rate of bursts above each energy.
+
+        Parameters
+        ----------
+        energy : `~astropy.units.Quantity`
+            One energy or several. The range holds at each, not for the whole curve at once.
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        tuple of `~astropy.units.Quantity`
+            The lower and upper edge, per Gpc³ per year.
+        """
+        check.tails(confidence_level)
+        at = np.log(check.quantity(energy, u.erg, "energy").value)
+        edges = drawn_fit(self).band(lambda law: law.log_above(np.ravel(at)).T, confidence_level)
+        low, high = (edge.reshape(np.shape(at))[()] * UNITS["rate_density"] for edge in edges)
+        return low, high
+
+    @cached_property
+    def _drawn(self) -> Fit:
+        return self._fit.sampled(_DRAWS, np.random.default_rng(self._seed))
+
+    @cached_property
+    def _exact(self) -> Fit:
+        """The fit that takes every threshold and exposure as exact."""
+        if not self._fit.problem.nuisances:
+            return self._fit
+        datasets = [replace(data, part=data.part.as_exact()) for data in self._fit.datasets]
+        return _fit_to(self._fit.family, datasets)
+
+    @cached_property
+    def surveys(self) -> QTable:
+        """A table of what each survey found, beside what the population predicts for it.
+
+        See :ref:`population-surveys` for its columns.
+        """
+        return survey_table(self._fit, self._exact)
+
+    @property
+    def free_parameters(self) -> tuple[str, ...]:
+        """The arguments of `log_likelihood_function`: the parameters, then the calibrations."""
+        return tuple(self._fit.problem.free)
+
+    def log_likelihood_function(self, parameters: ArrayLike) -> Any:
+        """Return the log-likelihood at any parameters; a plain callable for emcee or dynesty.
+
+        Parameters
+        ----------
+        parameters : array-like
+            Plain numbers in the units of ``model``, in the order of `free_parameters`. A
+            calibration is ln of a factor, and its Gaussian prior is included. All of
+            ``model.parameters`` also serve, with the calibrations as fitted. Several sets, one
+            a row, give an array.
+
+        Returns
+        -------
+        float or `~numpy.ndarray`
+            Minus infinity outside the bounds.
+        """
+        return self._fit.log_likelihood_at(parameters)
+
+    def to_table(self, confidence_level: float = ONE_SIGMA) -> QTable:
+        """Return the parameters and their intervals.
+
+        Parameters
+        ----------
+        confidence_level : float, optional
+            The coverage; one Gaussian sigma by default.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row for each ``parameter``, with ``value``, ``lower``, ``upper`` and ``unit``. The
+            value is NaN if the interval is open.
+        """
+        check.tails(confidence_level)
+        rows = population_rows(self._fit, confidence_level)
+        return parameter_table(rows, n=self.n, confidence_level=float(confidence_level))
+
+    def leave_one_out(self) -> QTable:
+        """Fit again without each survey in turn, and without the redshifts.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row for each thing that is ``left_out``, with each parameter and the ends of its
+            68% interval. ``changes`` names the parameters that leave the whole fit's 95%
+            interval, or that are no longer bounded.
+        """
+        whole, datasets = self._fit, list(self._fit.datasets)
+        variants = {data.part.name: [x for x in datasets if x is not data] for data in datasets}
+        if self.n_redshifts:
+            variants[WITHOUT_REDSHIFTS] = [replace(x, z=x.z * np.nan) for x in datasets]
+        refits = {
+            name: population_rows(_fit_to(whole.family, kept, whole.parameters))
+            for name, kept in variants.items()
+            if any(len(data.dm) for data in kept)
+        }
+        return variants_table(population_rows(whole), population_rows(whole, 0.95), refits)
+
+    def _forecast(self, survey: Any, widths: u.Quantity | None, rng: Any) -> Any:
+        found, drawn = self._fit, drawn_fit(self).drawn_law()
+        response = found.family.response(survey, self._widths if widths is None else widths)
+        return forecast(found.law, response, rng, drawn, [data.part for data in found.datasets])
+
+    def __str__(self) -> str:
+        rows = [(row[0], quote(row)) for row in population_rows(self._fit)]
+        rows += [
+            (name, f"{self._fit.family.as_parameter(name, self._fit.parameters[name]):.4g} (fixed)")
+            for name in self.model.param_names
+            if getattr(self.model, name).fixed
+        ]
+        rows += [
+            ("verdict", text) for text in verdicts(self.surveys, self.pvalue, exact_pvalue(self))
+        ]
+        rows += [("note", printable(note)) for note in self.notes]
+        title = f"The population, from {self.n} bursts with {self.n_redshifts} redshifts"
+        return describe(f"{title}; the intervals are 68%", rows)
+
+
+def drawn_fit(result: PopulationFit) -> Fit:
+    """Return the fit with draws of its parameters, for a range of rates."""
+    if not result._fit.problem.is_counted:
+        raise InputError("No survey in this fit has an exposure, so it says nothing about rates")
+    return result._drawn
+
+
+def profile_of(result: PopulationFit, name: str) -> tuple[Array, Array]:
+    """Return values of a parameter, and the profile log-likelihood below its maximum."""
+    found = result._fit
+    walks = found.profile.walks(name, 2.5)[:2]
+    places, first = np.unique(np.hstack([walk[0][1:] for walk in walks]), return_index=True)
+    signed = np.hstack([-walks[0][1][1:], walks[1][1][1:]])[first]
+    fine = np.linspace(places[0], places[-1], 200)
+    return found.problem.value(name, fine), -(PchipInterpolator(places, signed)(fine) ** 2) / 2
+
+
+def exact_pvalue(result: PopulationFit) -> float | None:
+    """Return the p-value of the counts if every threshold and exposure is taken as exact."""
+    return counts_pvalue(result._exact)
+
+
+def _interval(found: Fit, name: str, level: float) -> tuple[Any, Any]:
+    low, high = found.plain_interval(name, level)
+    if np.isclose(low, REACH[name][0], rtol=1e-6, atol=0):
+        low = 0.0 if name in found.family.positive else -np.inf
+    if np.isclose(high, REACH[name][1], rtol=1e-6, atol=0):
+        high = np.inf
+    return found.family.as_parameter(name, low), found.family.as_parameter(name, high)
+
+
+def population_rows(found: Fit, level: float = ONE_SIGMA) -> list[Row]:
+    """Return each free parameter and its interval. It has no value if that is open."""
+    rows = [as_row(n, x, _interval(found, n, level)) for n, x in found.quoted().items()]
+    return [
+        (name, np.nan if low == 0 or np.isinf([low, high]).any() else value, low, high, unit)
+        for name, value, low, high, unit in rows
+    ]
+
+
+def _fit_to(
+    family: PopulationFamily, datasets: list[PopulationDataset], start: Parameters | None = None
+) -> Fit:
+    return fit(Problem(family, datasets, nuisances=start), SearchHints(has_one_peak=True))
+
+
+def fit_population(
+    table: Table | Sequence[str | os.PathLike[str]],
+    model: "Population | None" = None,
+    *,
+    surveys: Any = None,
+    redshifts: bool = True,
+    calibration_error: float | None = None,
+    burst_widths: u.Quantity | None = None,
+    galactic_dm: u.Quantity | None = None,
+    rng: Seed = None,
+    **selection: Unpack[Selection],
+) -> PopulationFit:
+    """Fit one population to the counts, S/N, DMs and redshifts of several surveys.
+
+    Parameters
+    ----------
+    table : `~astropy.table.QTable`, or a list of paths
+        A burst table with the columns ``dm`` and ``dm_galactic``, and any ``redshift``; or zdm's
+        survey files. Each survey needs a beam, a fluence threshold and a frequency.
+    model : `Population`, optional
+        It says which parameters are fixed or bounded, and gives the cosmology.
+    surveys : list or mapping of `~astrofrbcount.Survey`, optional
+        Surveys to use in place of the registry's. One that has no bursts in the table adds its
+        count, and one that has no exposure adds only its bursts.
+    redshifts : bool, optional
+        If false, the redshifts are ignored. That is safe if distant hosts were missed.
+    calibration_error : float, optional
+        The error of ln of every survey's fluence threshold; 0 takes them as exact. By default it
+        is each survey's own, or 0.3.
+    burst_widths : `~astropy.units.Quantity`, optional
+        A sample of the intrinsic widths, as in `Population.predict`.
+    galactic_dm : `~astropy.units.Quantity`, optional
+        The DM of the Milky Way's disc, for bursts that have no value of their own.
+    rng : int or `numpy.random.Generator`, optional
+        The seed or generator for bands and forecasts. The fit itself is not random.
+    **selection
+        Of the :ref:`selection options <selection-options>`: ``s_cut``, ``s_max`` and ``is_limit``.
+
+    Returns
+    -------
+    `PopulationFit`
+        The parameters, their intervals, and the tests of the fit.
+
+    See Also
+    --------
+    fit_sky_counts : The counts against fluence, with no model of the distances.
+    expected_bursts : A forecast from the fit.
+
+    Notes
+    -----
+    The log-likelihood is the sum of a Poisson term for each survey's count, and of
+    ln p(DM, S/N), or ln p(DM, S/N, z), for each burst. Redshifts may be missing because of a
+    burst's DM, but not because of its distance. :ref:`population-model` gives the model.
+
+    References
+    ----------
+    James et al. 2022, MNRAS 509, 4775 and MNRAS 516, 4862.
+
+    Examples
+    --------
+    >>> from astrofrbcount.population import fit_population
+    >>> fit = fit_population(["Array.ecsv", "Dish.ecsv"])
+    >>> low, high = fit.confidence_interval("gamma", 0.95)
+    >>> bool(low < -0.95 < high)
+    True
+    """
+    family = PopulationFamily(Population() if model is None else model)
+    table, surveys = open_surveys(table, surveys)
+    parts, n_ignored = split_surveys(table, surveys, None, Band(None, None), None, selection)
+    if calibration_error is not None:
+        error = check.number(calibration_error, "calibration_error", at_least=0, below=2)
+        parts = [part.with_calibration_error(error) for part in parts]
+    reader = BurstReader(
+        table, galactic_dm, burst_widths, family.universe, family.initial["feedback"]
+    )
+    if not redshifts:
+        reader.z = reader.z * np.nan
+    datasets = [reader.dataset(part) for part in parts]
+    found = _fit_to(family, datasets)
+    n, doubts = (
+        sum(len(data.dm) for data in datasets),
+        reader.warnings + missing_far_hosts(datasets),
+    )
+    if n < _FEWEST_CHECKED:
+        text = f"The intervals are only approximate, because there are only {n} bursts"
+        doubts.append(Note("few_bursts", text))
+    for doubt in doubts:
+        warn(ReliabilityWarning, doubt)
+    rate = {} if found.problem.is_counted else {"rate_density": np.nan}
+    return PopulationFit(
+        found.problem.fitted(found.parameters | rate),
+        found.quoted(),
+        found.log_likelihood,
+        counts_pvalue(found),
+        n,
+        int(sum(np.isfinite(data.z).sum() for data in datasets)),
+        n_ignored,
+        (*doubts, *reader.notes),
+        _fit=found,
+        _widths=burst_widths,
+        _seed=int(check.generator(rng).integers(2**31)),
+    )

@@ -1,0 +1,74 @@
+"""How many bursts of a population a planned survey will find, and how far away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.notes import warn
+from ..._core.types import Array, Real
+from ...exceptions import InputError, ReliabilityWarning
+from ..sky.forecast import Forecast, Yield, beyond_measurements
+from ..sky.preparation import measured_fluences
+from ..sky.survey_likelihood import SurveyDataset
+from .law import PopulationLaw
+from .prediction import predict
+from .response import SurveyResponse
+
+
+@dataclass(frozen=True)
+class _PopulationYield(Yield):
+    law: PopulationLaw
+    drawn: PopulationLaw | None
+    response: SurveyResponse
+    miscalibration: Real
+
+    def _expected(self, law: PopulationLaw, thresholds: Array, shift: Real = 0.0) -> Array:
+        survey = self.response.survey
+        shifts = np.log(thresholds / survey.fluence_threshold.value)
+        rates = [self.response.daily_rates(law, np.zeros(1), x + shift)[0] for x in shifts]
+        return np.transpose(rates) * survey.exposure.value
+
+    def best(self, thresholds: Array) -> Array:
+        return self._expected(self.law, thresholds)[0]
+
+    def possible(self, thresholds: Array) -> Array:
+        if self.drawn is None:
+            return self.best(thresholds)[None]
+        return self._expected(self.drawn, thresholds, self.miscalibration)
+
+
+def forecast(
+    law: PopulationLaw,
+    response: SurveyResponse,
+    rng: np.random.Generator,
+    drawn: PopulationLaw | None = None,
+    parts: Sequence[SurveyDataset] = (),
+) -> Forecast:
+    """``drawn`` holds equally likely populations, which were fitted to the surveys in ``parts``."""
+    if np.isnan(law["rate_density"]).any():
+        raise InputError("This population has no rate, because it was fitted with no exposure")
+    survey, shift = response.survey, np.zeros(1)
+    includes = "Poisson" + ("" if drawn is None else ", the population's free parameters")
+    if survey.calibration_error:
+        if drawn is None:
+            rates = np.full(400, law["rate_density"].item())
+            drawn = PopulationLaw(law.parameters | {"rate_density": rates}, law.universe)
+        shift = rng.normal(0, survey.calibration_error, drawn.size)
+        includes += ", this survey's calibration"
+    measured = measured_fluences(parts) if parts else None
+    found = _PopulationYield(measured, 1.0, law, drawn, response, shift)
+    threshold = np.array([survey.fluence_threshold.value])
+    doubts = beyond_measurements(found, float(threshold[0]))
+    for doubt in doubts:
+        warn(ReliabilityWarning, doubt)
+    return Forecast(
+        float(found.best(threshold)[0]),
+        fluence_threshold=survey.fluence_threshold,
+        includes=includes,
+        left_out="the form of the model, its fixed parameters, the widths, and interference",
+        notes=(*doubts, *survey.notes),
+        prediction=predict(law, response),
+        _means=found.possible(threshold)[:, 0],
+        _yield=found,
+    )

@@ -1,0 +1,35 @@
+"""Compare a fit with others that leave something out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from astropy.table import MaskedColumn, QTable
+
+from .._core.display import Row
+
+
+def variants_table(
+    whole: list[Row], whole_at_95: list[Row], variants: Mapping[str, list[Row]]
+) -> QTable:
+    """Return a row for each fit that leaves something out, and name the parameters it changes.
+
+    A value of NaN is that of a parameter that is not bounded.
+    """
+    table = QTable({"left_out": np.array(list(variants), str)})
+    changes: dict[str, list[str]] = {label: [] for label in variants}
+    for (name, value, _, _, unit), (_, _, low, high, _) in zip(whole, whole_at_95, strict=True):
+        found: list[Any] = [
+            next((row[1:4] for row in rows if row[0] == name), [np.nan] * 3)
+            for rows in variants.values()
+        ]
+        for suffix, column in zip(
+            ("", "_lower", "_upper"), np.reshape(found, (-1, 3)).T, strict=True
+        ):
+            table[name + suffix] = MaskedColumn(column, mask=np.isnan(column), unit=unit or None)
+            table[name + suffix].info.format = ".4g"
+        for label, (moved, _, _) in zip(variants, found, strict=True):
+            if not (np.isnan(value) or low <= moved <= high):
+                changes[label].append(name)
+    table["changes"] = np.array([", ".join(names) for names in changes.values()], str)
+    return table
