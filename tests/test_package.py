@@ -52,12 +52,12 @@ PUBLIC = {
         expected_bursts fit_sky_counts published_rates simulate_survey spectral_energy
         InjectionFit Injections fit_injections simulate_injections
         RepetitionFit fit_repetition waiting_times
-        Population PopulationFit Prediction fit_population mean_cosmic_dm""",
+        CampaignsFit fit_campaigns topocentric_times Population PopulationFit Prediction fit_population mean_cosmic_dm""",
     ".plotting": """plot_break_fluence plot_break_profile plot_counts plot_forecast
         plot_injection_fit plot_recovery plot_likelihood
         plot_model_comparison plot_null_distribution plot_sky_rate plot_threshold_scan
         plot_threshold_search plot_trend plot_burst_rate plot_waiting_times
-        plot_energy_function plot_profiles plot_redshift_dm""",
+        plot_campaigns plot_energy_function plot_profiles plot_redshift_dm""",
 }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 from . import (
+    campaign_cases,
     cases,
     injection_cases,
     model_cases,
@@ -25,6 +26,11 @@ _QUICK = """
     skies/broken/losses and calibration/600
     false_breaks/power_law/losses and calibration/60
     skies/power_law/losses and calibration/60
+    one_lognormal/lognormal/two thresholds/200
+    false_structure/days that differ/30
+    campaigns/power_law/calibration and epochs/100
+    logs/power_law/Poisson/200
+    telescopes/power_law/own thresholds/332
     curves/lognormal/plain/100
     curves_by_day/lognormal/plain/100
     injected/power_law/N_eff = 5 n/200
@@ -91,7 +97,7 @@ def _power_law():
         *_cases(cases.trends, ALL, (24, 100)),
         *_cases(cases.models, PLAIN, (24, 1000)),
         *_cases(cases.searches, PLAIN, (100, 1000)),
-        *_cases(cases.sessions, PLAIN, (5, 12, 24, 100), trials=4500),
+        *_cases(cases.sessions, PLAIN, (3, 5, 12, 24, 100), trials=4500),
         *_cases(cases.rates, PLAIN, sizes),
     ]
 
@@ -166,6 +172,19 @@ def _population():
     ]
 
 
+def _campaigns():
+    straight, curved = ("power_law",), ("lognormal",)
+    return [
+        *_cases(campaign_cases.campaigns, PLAIN, (12, 300), straight),
+        *_cases(campaign_cases.campaigns, ["calibration and epochs"], (100,), straight),
+        *_cases(campaign_cases.campaigns, PLAIN, (300,), curved),
+        *_cases(campaign_cases.logs, ["Poisson", "clustered"], (200,), straight),
+        *_cases(campaign_cases.telescopes, ["own thresholds"], (332,), straight),
+        *_cases(campaign_cases.one_lognormal, ["two thresholds", *PLAIN], (200,), curved),
+        *_cases(campaign_cases.false_structure, ["days that differ"], (30,), (-1.5,)),
+    ]
+
+
 def quick():
     """Return one case of every kind of trial, at a size where its methods do not warn."""
     by_name = {case.name: case for case in plan()}
@@ -183,6 +202,7 @@ def plan():
         *_sky(),
         *_injections(),
         *_repeaters(),
+        *_campaigns(),
         *_population(),
         *_curved_models(),
     ]

@@ -73,12 +73,12 @@ def _diverting(take: Callable[[FRBCountWarning], bool]) -> Iterator[None]:
             warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
-def noting(notes: list[str], label: str = "") -> AbstractContextManager[None]:
-    """Turn the package's warnings into notes."""
+def noting(notes: list[str], label: str = "", repeat: bool = False) -> AbstractContextManager[None]:
+    """Turn the package's warnings into notes; with ``repeat``, raise them as well."""
 
     def take(warning: FRBCountWarning) -> bool:
         notes.append(as_note(warning.args[0]).about(label))
-        return True
+        return not repeat
 
     return _diverting(take)
 

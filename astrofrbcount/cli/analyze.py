@@ -13,7 +13,7 @@ import astropy.units as u
 
 from .._core import checks as check
 from .._core.display import printable
-from .._core.notes import noting
+from .._core.notes import Note, noting
 from ..exceptions import CatalogWarning, DataWarning, InputError, ReliabilityWarning
 from ..io.catalog.provenance import recall_notes, remember_notes
 from ..report.analysis import analyze
@@ -27,6 +27,7 @@ HELP = "measure and test the slope of a catalogue's source counts"
 _ANALYSIS_OPTIONS = (
     *("by", "edges", "trend", "models"),
     *("find_threshold", "resample_by", "resample_gap", "one_source", "observations"),
+    *("activity_by", "calibration_error", "redshift", "distance", "bandwidth"),
 )
 
 
@@ -108,11 +109,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="time on source (hours), for a rate; repeat it for each group or range of --by",
     )
 
+    add = parser.add_argument_group("one repeating source").add_argument
     add(
         "--observations",
         metavar="FILE",
-        help="one source's observing log, in place of --exposure: for its rates and waiting times",
+        help="its observing log, or a table of campaigns with a threshold and an exposure each",
     )
+    add(
+        "--activity-by",
+        metavar="COLUMN",
+        help="a column of that file which labels epochs, each with its own activity",
+    )
+    add(
+        "--calibration-error",
+        type=float,
+        metavar="SIGMA",
+        help="the error of each telescope's fluence scale, as 0.2 for about 20%%",
+    )
+    add("--redshift", type=float, help="count spectral energies, for a source at this redshift")
+    add("--distance", type=amount(u.Mpc), help="or at this luminosity distance (Mpc)")
+    add("--bandwidth", type=amount(u.MHz), help="count the energies in a band this wide (MHz)")
+    add(
+        "--position",
+        metavar='"RA DEC"',
+        help="the bursts' times are barycentric and the log's are not: convert them, for a source "
+        "at this position, as in '05:08:03.5 +26:03:38'",
+    )
+    add("--dm", type=amount(check.DM_UNIT), help="and add the delay for this DM (pc/cm3)")
+    add("--frequency", type=amount(u.MHz), help="at this observing frequency (MHz)")
 
     add_injection_options(parser)
 
@@ -169,6 +193,15 @@ def run(args: Namespace) -> str:
         table = read_bursts(
             args, args.files, survey_name(args.survey), value=args.value, units=units
         )
+    if args.position is not None:
+        from ..population import topocentric_times  # slow to import
+
+        delay = {"dm": args.dm, "frequency": args.frequency}
+        table["arrival_mjd"] = topocentric_times(table, args.position, **delay)
+        text = f"The arrival times were converted from barycentric ones, for {args.position}"
+        notes.append(Note("times_converted", text))
+    elif args.dm is not None or args.frequency is not None:
+        raise InputError("--dm and --frequency are for converting the times, and need --position")
     remember_notes(table, [*recall_notes(table.meta), *notes])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)  # the summary has these too

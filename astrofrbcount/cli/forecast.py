@@ -9,6 +9,7 @@ from typing import Any
 import astropy.units as u
 
 from .._core.display import printable
+from .._core.notes import ignoring
 from .._core.sample import EUCLIDEAN
 from ..exceptions import InputError
 from ..inference.slope import fit_slope
@@ -74,7 +75,8 @@ def _measured_sky(args: Namespace) -> Any:
         if args.model or args.min_snr or args.exclude or args.calibration_error:
             raise InputError("--model and the options for the surveys need files of bursts")
         return all_sky_rate(named_survey(first), alpha=alpha, **options)
-    table, surveys = read_sky(args, args.sources)
+    with ignoring("bursts_left_out"):
+        table, surveys = read_sky(args, args.sources)
     if args.model == "population" and args.alpha is None:
         return fitted_population(args, *calibrated_only(table, surveys))
     if len(surveys) == 1 and args.model is None:
@@ -102,6 +104,9 @@ def run(args: Namespace) -> str:
             k: getattr(args, k) for k in ("exposure", "frequency", "sampling_time", "channel_width")
         },
     )
+    of_population = (args.fix, args.free, args.cosmology, args.no_redshifts, args.galactic_dm)
+    if args.model != "population" and any(option is not None for option in of_population):
+        raise InputError("The options for the model of the population need --model population")
     if args.model == "population" and (args.spectral_index, args.burst_dms) != (None, None):
         raise InputError(
             "A population has its own DMs and spectrum; change that with --fix spectral_index=VALUE"

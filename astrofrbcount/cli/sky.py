@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from .._core import checks as check
 from .._core.display import listing
-from .._core.notes import Note, ignoring, noting, warn
+from .._core.notes import ignoring, noting, warn
 from ..exceptions import DataWarning, InputError
 from ..io.ancillary.several_surveys import read_surveys
 from ..io.ancillary.survey_file import is_yaml
@@ -63,7 +63,7 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         action="extend",
         type=lambda text: text.split(","),
         metavar="NAME[,NAME...]",
-        help="leave these bursts' S/N out",
+        help="leave these bursts out; the counts stay as they are",
     )
 
 
@@ -148,6 +148,15 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
         if not np.any(named := table["name"] == name):
             raise InputError(f"--exclude names {given!r}, which is in none of the files")
         table["use"][named] = False
+    kept = table["use"] & np.ma.filled(table["snr"] >= table["snr_threshold"], False)
+    if (left_out := np.count_nonzero(~kept)) > 0:
+        warn(
+            DataWarning,
+            "bursts_left_out",
+            f"{left_out} of the files' {len(table)} bursts are left out by a threshold or a cut, "
+            "or for lack of an S/N",
+            "The command analyze lists the reasons",
+        )
     return table, surveys
 
 
@@ -182,15 +191,6 @@ def run(args: Namespace) -> str:
         selection = selection_options(args)
         table, surveys = read_sky(args, args.files)
         slopes = own_slopes(table, surveys, args.seed, selection, notes)
-        if (left_out := np.count_nonzero(~table["use"])) > 0:
-            notes.append(
-                Note(
-                    "bursts_left_out",
-                    f"{left_out} of the files' {len(table)} bursts are left out by a threshold or "
-                    "a cut",
-                    "the command analyze lists the reasons",
-                )
-            )
         table, surveys = calibrated_only(table, surveys)
         fit = fit_sky_counts(
             table,

@@ -87,4 +87,6 @@ class BinnedDataset(Dataset):
 
     def distance(self, name: str, law: Law, nuisances: Parameters) -> Array:
         """Return the distance of each row of counts from its own row of the law."""
-        return binned_distance(name, self.counts.in_cells, self.expected(law, nuisances).in_cells)
+        cells, ranges, _ = self.expected(law, nuisances)
+        bursts = cells * ((self.cells.n_in_range / ranges) @ self.cells.cells_in_range)
+        return binned_distance(name, self.counts.in_cells, bursts)

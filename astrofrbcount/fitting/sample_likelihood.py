@@ -34,10 +34,11 @@ class SampleDataset(Dataset):
     #: Whether a power law of the values is taken for the same power law of s.
     of_s: bool = False
     #: For replicates: the level at which they saturate, each burst's group if whole groups are
-    #: drawn, and whether they need their single values.
+    #: drawn, whether they need their single values, and whether they are for a test of the law.
     saturation: Scalar | None = None
     groups: Array | None = None
     keeps_values: bool = False
+    is_null: bool = False
 
     @property
     def sample(self) -> Sample:
@@ -85,7 +86,8 @@ class SampleDataset(Dataset):
             detectable = self.likelihood.detectable(law)
             weights = np.exp(detectable.min() - detectable - exposures)
             bootstrap = BinnedBootstrap(binning, self.groups, weights)
-        return BinnedSample(binning.cells, binning.observed, binning, bootstrap, self.keeps_values)
+        options = self.keeps_values, self.is_null
+        return BinnedSample(binning.cells, binning.observed, binning, bootstrap, *options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,7 @@ class BinnedSample(BinnedDataset):
     binning: Binning
     bootstrap: BinnedBootstrap | None
     keeps_values: bool
+    is_null: bool
     draws: list[Draws] = field(default_factory=list)
 
     @property
@@ -106,12 +109,18 @@ class BinnedSample(BinnedDataset):
     def simulate(
         self, law: Law, nuisances: Parameters, rng: np.random.Generator, size: int
     ) -> Self:
+        if self.bootstrap is not None and self.is_null:
+            shares = self.expected(law, nuisances).in_cells * self.cells.cells_in_range
+            shares /= shares.sum(axis=1, keepdims=True)
+            return replace(self, counts=self.bootstrap.with_random_signs(shares, rng, size))
         if self.bootstrap is not None:
             return replace(self, counts=self.bootstrap.draw(rng, size))
         counts, draws = self.binning.draw(rng, size, self.keeps_values)
         return replace(self, counts=counts, draws=draws)
 
     def distance(self, name: str, law: Law, nuisances: Parameters) -> Array:
+        if not self.keeps_values:
+            return super().distance(name, law, nuisances)
         expected = self.expected(law, nuisances).in_cells
         if self.binning.many:
             expected = np.repeat(expected, PARTS_OF_A_CELL, axis=1)

@@ -14,11 +14,12 @@ from .._core.display import Printable, UpperBound, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.notes import warn
 from .._core.sample import Sample
-from .._core.types import Array, Data, Driver, Seed, Values
+from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
 from ..exceptions import DataWarning, InputError, TooFewBurstsError
 from ..stats.numerics import sorted_exponentials
-from .goodness import goodness_of_model
+from ..stats.verdicts import SIGNIFICANCE
+from .goodness import goodness_of_model, groups_for_tests
 from .slope import warn_if_rounded
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 #: A gain in log-likelihood below this is rounding.
 _NO_GAIN = 1e-6
+#: A gain in AIC that counts, if the replicates are too few for any p-value to.
+_CLEAR_GAIN = 20.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,8 +44,10 @@ class ModelComparison(Printable):
         law, ``at_power_law``, true where the best curved fit is the power law itself, and
         ``fit_pvalue``, that of the model's own K-S test: small where it does not fit.
     models : dict
-        The fitted models by name. They describe the values if all share one threshold,
-        and otherwise s.
+        The fitted models by name. Where thresholds differ, a curved one describes the values if
+        they have a unit, and otherwise s = value / threshold.
+    best : str
+        The simplest model that no richer one beats in a simulated test at the 5% level.
     n, n_ignored : int
         The number of bursts fitted, and left out.
     null_hypothesis : str
@@ -54,6 +59,7 @@ class ModelComparison(Printable):
     n: int
     null_hypothesis: str = "the counts are one power law"
     n_ignored: int = field(default=0, kw_only=True)
+    best: str = field(default="power_law", kw_only=True)
     _fits: dict[str, "SampleFit"] = field(kw_only=True)
     _n_mc_samples: int = field(kw_only=True)
 
@@ -62,6 +68,8 @@ class ModelComparison(Printable):
             [
                 comparison_title(self),
                 *(f"  {line}" for line in columns(comparison_rows(self), left=(0, 6))),
+                f"The first p-value tests whether {self.null_hypothesis}.",
+                f"The best model is {self.best}.",
             ]
         )
 
@@ -74,7 +82,7 @@ def table_pvalue(comparison: ModelComparison, row: int, name: str) -> float | No
 
 
 def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
-    rows = [["model", "ln L", "AIC", "BIC", "p-value", "p of fit", "parameters"]]
+    rows = [["Model", "ln L", "AIC", "BIC", "p (beats power law)", "p (fit)", "Parameters"]]
     for row in comparison.table:
         fit = comparison._fits[row["model"]].as_quoted()
         text = ", ".join(
@@ -94,7 +102,8 @@ def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
 
 
 def comparison_title(comparison: ModelComparison) -> str:
-    return f"Models of {comparison.n} bursts. Null hypothesis: {comparison.null_hypothesis}"
+    of_ratios = any(fit.of_ratios for fit in list(comparison._fits.values())[1:])
+    return f"Models of {comparison.n} bursts{', in value / threshold' if of_ratios else ''}:"
 
 
 def compared_fits(comparison: ModelComparison) -> dict[str, "SampleFit"]:
@@ -106,6 +115,7 @@ def compare_models(
     threshold: Values | None = None,
     *,
     models: "Sequence[str | CountsModel] | Mapping[str, str | CountsModel] | None" = None,
+    resample_by: PerBurst | None = None,
     n_mc_samples: int = 999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -127,6 +137,9 @@ def compare_models(
     models : list or mapping, optional
         Models or their names, or a mapping of them by label. By default the broken, cut-off
         and log-normal ones. The power law is always the first row.
+    resample_by : str or array-like, optional
+        A column, or a label for each burst, such as its day. The p-values then allow for the
+        bursts of one group being alike. They hold from about 30 groups.
     n_mc_samples : int, optional
         The number of replicates; 0 leaves the p-values masked.
     rng, executor, progress : optional
@@ -149,8 +162,12 @@ def compare_models(
     D is twice a model's gain in log-likelihood over the power law. Wilks' theorem fails because
     the power law has no break to locate, and lies on the boundary of the cut-off and log-normal
     models. With k parameters besides the amplitude, AIC is 2 k - 2 ln L and BIC is k ln n - 2
-    ln L. The bursts must be independent, and the p-values are not corrected for the number of
-    models.
+    ln L. Without ``resample_by`` the bursts must be independent. The table's p-values are not
+    corrected for the number of models.
+
+    To choose ``best``, the models are taken in order of their number of parameters. The one with
+    the lowest AIC at each number replaces the best so far only if it gains more than it does on
+    replicates of that simpler model, allowing for the number of richer models that were tried.
 
     References
     ----------
@@ -171,27 +188,25 @@ def compare_models(
     require_slope(sample)
     warn_if_rounded(sample)
     driver = Driver(rng=rng, executor=executor, progress=progress)
-    return compare_fits(fit_models(models, sample), n_mc_samples, driver)
+    groups = groups_for_tests(data, sample, resample_by)
+    return compare_fits(fit_models(models, sample), n_mc_samples, driver, groups)
 
 
 def fit_models(models: Any, sample: Sample) -> dict[str, "SampleFit"]:
     """Fit the power law and then these models, which are as `compare_models` takes them."""
-    from ..modeling.named import resolve_model  # astropy.modeling is slow to import
-    from ..modeling.sample_fit import fit_model
+    from ..modeling.sample_fit import fit_model  # astropy.modeling is slow to import
 
     fits = {}
     for label, model in _by_label(models).items():
         try:
-            fits[label] = fit_model(
-                resolve_model(model, sample.common_threshold), sample, shape_only=True
-            )
+            fits[label] = fit_model(model, sample, shape_only=True)
         except TooFewBurstsError as error:
             raise TooFewBurstsError(f"the model {label!r} cannot be fitted: {error}") from None
     return fits
 
 
 def compare_fits(
-    fits: dict[str, "SampleFit"], n_mc_samples: int, driver: Driver
+    fits: dict[str, "SampleFit"], n_mc_samples: int, driver: Driver, groups: Array | None = None
 ) -> ModelComparison:
     """Compare fits to one sample, the first of which is the power law."""
     null, *curved = fits.values()
@@ -207,9 +222,11 @@ def compare_fits(
     if n_mc_samples:
         driver = driver | {"rng": check.generator(driver["rng"])}
         try:
-            pvalues[1:] = _pvalues(null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver)
+            pvalues[1:] = _pvalues(
+                null, curved, nested[1:], 2 * gain[1:], n_mc_samples, driver, groups
+            )
             fit_pvalues[:] = [
-                goodness_of_model(fit, "ks", None, n_mc_samples, driver).pvalue
+                goodness_of_model(fit, "ks", None, n_mc_samples, driver, groups).pvalue
                 for fit in fits.values()
             ]
         except InputError as error:
@@ -229,9 +246,58 @@ def compare_fits(
         }
     )
     fitted = {label: fit.model() for label, fit in fits.items()}
+    best = _best_model(table, list(fits.values()), n_mc_samples, driver, groups)
     return ModelComparison(
-        table, fitted, sample.n, n_ignored=sample.n_ignored, _fits=fits, _n_mc_samples=n_mc_samples
+        table,
+        fitted,
+        sample.n,
+        n_ignored=sample.n_ignored,
+        best=str(table["model"][best]),
+        _fits=fits,
+        _n_mc_samples=n_mc_samples,
     )
+
+
+def corrected_pvalue(pvalue: float, n_tried: int, gain: float, n_mc_samples: int) -> float:
+    """Return a p-value times the number of models that were tried.
+
+    A clear gain in AIC that no replicate reached is beyond what they can measure, and counts as 0.
+    """
+    unbeaten = pvalue <= 1 / (n_mc_samples + 1) and gain > _CLEAR_GAIN
+    return 0.0 if unbeaten and n_mc_samples else pvalue * n_tried
+
+
+def pvalue_of_best(comparison: ModelComparison) -> float:
+    """Return the best model's corrected p-value against the power law."""
+    table, count = comparison.table, comparison._n_mc_samples
+    row = list(table["model"]).index(comparison.best)
+    gain, pvalue = table["aic"][0] - table["aic"][row], table["pvalue"].filled(1.0)[row]
+    return float(corrected_pvalue(pvalue, len(table) - 1, gain, count)) if row else 1.0
+
+
+def _best_model(
+    table: QTable, fits: list["SampleFit"], n_mc_samples: int, driver: Driver, groups: Array | None
+) -> int:
+    """Return the row of the simplest model that no richer one beats."""
+    aic, sizes, best = np.array(table["aic"]), np.array(table["n_parameters"]), 0
+    beats_power_law = [
+        corrected_pvalue(p, len(fits) - 1, aic[0] - value, n_mc_samples) <= SIGNIFICANCE
+        for p, value in zip(table["pvalue"].filled(1.0), aic, strict=True)
+    ]
+    for size in np.unique(sizes[beats_power_law]):
+        row = int(np.argmin(np.where((sizes == size) & beats_power_law, aic, np.inf)))
+        if aic[row] >= aic[best]:
+            continue
+        if best and fits[best].of_ratios == fits[row].of_ratios:
+            pvalue = max(
+                simpler.pvalues_of([fits[row]], [False], n_mc_samples, driver)[0]
+                for simpler in dict.fromkeys([fits[best], fits[best].as_null(groups)])
+            )
+            n_richer, gain = int(np.count_nonzero(sizes > sizes[best])), aic[best] - aic[row]
+            if corrected_pvalue(pvalue, n_richer, gain, n_mc_samples) > SIGNIFICANCE:
+                continue
+        best = row
+    return best
 
 
 def _by_label(models: Any) -> dict[str, Any]:
@@ -259,10 +325,11 @@ def _pvalues(
     statistics: Array,
     n_mc_samples: int,
     driver: Driver,
+    groups: Array | None,
 ) -> Array:
     """Refit the models to simulated power laws: exactly where they can be, else on cells."""
     pvalues, n = np.ones(len(curved)), null.sample.n
-    exact = [i for i, fit in enumerate(curved) if fit.has_exact_replicates]
+    exact = [i for i, fit in enumerate(curved) if fit.has_exact_replicates and groups is None]
     if exact:
         models = [curved[i].family.model for i in exact]
         drawn = simulate(
@@ -279,11 +346,15 @@ def _pvalues(
             if i not in exact and (fit.sample is null.sample) == of_values
         ]
         if rows:
-            straight = null if of_values else null.of_s()
+            straight = (null if of_values else null.of_s()).as_null(groups)
             rivals, holds_null = [curved[i] for i in rows], [nested[i] for i in rows]
             found = straight.pvalues_of(rivals, holds_null, n_mc_samples, driver)
             pvalues[rows] = np.where(statistics[rows] == 0, 1.0, found)
-    return pvalues
+    if groups is None:
+        return pvalues
+    # A few groups, or sparse cells, can agree by chance.
+    independent = _pvalues(null, curved, nested, statistics, n_mc_samples, driver, None)
+    return np.maximum(pvalues, independent)
 
 
 def _draw_statistics(

@@ -242,8 +242,9 @@ def fit_counts(
     Parameters
     ----------
     data : table, array-like or `~astropy.units.Quantity`
-        A burst table, or the values. Where their thresholds differ, a model without units
-        describes s = value / threshold; one with units describes the values.
+        A burst table, or the values. Where their thresholds differ, a curved model describes the
+        values if they have a unit, and otherwise s = value / threshold. A model of your own
+        describes the values only if it has units too.
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     model : str or `~astrofrbcount.modeling.CountsModel`, optional
@@ -297,7 +298,7 @@ def fit_counts(
     >>> low < 5 < high
     True
     """
-    from ..modeling.named import label_of, resolve_model  # astropy.modeling is slow to import
+    from ..modeling.named import label_of  # astropy.modeling is slow to import
     from ..modeling.sample_fit import fit_model
 
     n_mc_samples = check.replicates(n_mc_samples, 0 if resample_by is None else 20)
@@ -305,7 +306,7 @@ def fit_counts(
     groups = None
     if resample_by is not None:
         groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])
-    fit = fit_model(resolve_model(model, sample.common_threshold), sample, exposure)
+    fit = fit_model(model, sample, exposure)
     warn_if_rounded(sample)
     if fit.of_ratios and sample.unit is not None:
         warn(

@@ -12,7 +12,7 @@ from .._core.display import Printable, counted, describe, format_p
 from .._core.montecarlo import Task, simulate, simulated_pvalue
 from .._core.notes import warn
 from .._core.sample import Sample, on_grid
-from .._core.types import Array, Data, Driver, Scalar, Seed, Values
+from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope, saturation_level
 from ..exceptions import DataWarning, InputError, ReliabilityWarning
 from ..stats import distances
@@ -20,7 +20,8 @@ from ..stats.binning import Binning
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
 from ..stats.replicates import SlopeRefit
-from .slope import fit_sample, warn_if_few, warn_if_rounded
+from .groups import group_codes
+from .slope import checked_groups, fit_sample, warn_if_few, warn_if_rounded
 
 if TYPE_CHECKING:
     from ..modeling import CountsModel
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 _TIE = 3e-4
 #: With fewer bursts, replicates that are refitted on cells fit worse than the data do.
 _ENOUGH_TO_TEST_A_BREAK = 300
+#: A test from whole groups holds its level from this many.
+_ENOUGH_GROUPS = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,6 +85,7 @@ def goodness_of_fit(
     model: "str | CountsModel | None" = None,
     statistic: str = "ks",
     saturation: Scalar | None = None,
+    resample_by: PerBurst | None = None,
     n_mc_samples: int = 9999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -107,6 +111,9 @@ def goodness_of_fit(
     saturation : float or `~astropy.units.Quantity`, optional
         The level from which values are recorded as lower limits. It need not be given
         if all the limits are equal, and no measured value is higher.
+    resample_by : str or array-like, optional
+        A column, or a label for each burst, such as its day. The p-values then allow for the
+        bursts of one group being alike. They hold from about 30 groups.
     n_mc_samples : int, optional
         The number of replicates.
     rng, executor, progress : optional
@@ -129,8 +136,11 @@ def goodness_of_fit(
     The statistic compares the bursts' fitted cumulative probabilities, each at its own
     threshold, with a uniform distribution. Tables of its distribution do not hold after a fit,
     so the p-value is (hits + 1) / (replicates + 1), where a hit lies at least as far from its
-    own fit as the data do from theirs. The bursts must be independent, and any rounding must be
-    declared with ``resolution``.
+    own fit as the data do from theirs. Any rounding must be declared with ``resolution``.
+
+    Without ``resample_by`` the bursts must be independent. With it, the distance is measured on
+    about 50 cells, and a replicate gives a random sign to each group's departure from the fit.
+    The p-value is never smaller than for independent bursts.
 
     References
     ----------
@@ -155,14 +165,14 @@ def goodness_of_fit(
     if sample.effects:
         warn_if_few(sample, "the simulated p-value")
     driver = Driver(rng=rng, executor=executor, progress=progress)
-    if model is None:
+    groups = groups_for_tests(data, sample, resample_by)
+    if model is None and groups is None:
         result = _test_power_law(sample, name, saturation, n_mc_samples, driver)
     else:
-        from ..modeling.named import resolve_model  # astropy.modeling is slow to import
-        from ..modeling.sample_fit import fit_model
+        from ..modeling.sample_fit import fit_model  # astropy.modeling is slow to import
 
-        fit = fit_model(resolve_model(model, sample.common_threshold), sample, shape_only=True)
-        result = goodness_of_model(fit, name, saturation, n_mc_samples, driver)
+        fit = fit_model("power_law" if model is None else model, sample, shape_only=True)
+        result = goodness_of_model(fit, name, saturation, n_mc_samples, driver, groups)
     return replace(result, n_ignored=n_given - sample.n)
 
 
@@ -186,16 +196,26 @@ def _test_power_law(
 
 
 def goodness_of_model(
-    fit: "SampleFit", name: str, saturation: Scalar | None, n_mc_samples: int, driver: Driver
+    fit: "SampleFit",
+    name: str,
+    saturation: Scalar | None,
+    n_mc_samples: int,
+    driver: Driver,
+    groups: Array | None = None,
 ) -> GoodnessOfFit:
     """Test a model that has been fitted."""
     from ..modeling.exact_replicates import ExactReplicates
 
     sample, problem = fit.sample, fit.problem
-    if fit.problem.is_free_power_law:
+    if problem.is_free_power_law and groups is None:
         return _test_power_law(sample, name, saturation, n_mc_samples, driver)
     observed = _distance(name, fit.dataset.likelihood, fit.law)
-    if exact := ExactReplicates.of(fit):
+    if groups is not None:
+        drawn = fit.drawn_with(saturation=saturation).as_null(groups)
+        distance = drawn.distances(name)
+        observed = float(distance(drawn.on_cells.data, 1)[0])
+        null = drawn.simulate(distance, n_mc_samples, driver)
+    elif exact := ExactReplicates.of(fit):
         null = simulate(partial(exact.distances, name), n_mc_samples, sample.n, **driver)
     else:
         if fit.has_free_break and sample.n < _ENOUGH_TO_TEST_A_BREAK:
@@ -204,7 +224,27 @@ def goodness_of_model(
         drawn = fit.drawn_with(saturation=saturation, keeps_values=True)
         null = drawn.simulate(drawn.distances(name), n_mc_samples, driver)
     result = _result(name, observed, null, sample, fit.hints.alpha)
-    return replace(result, null_hypothesis=f"the counts follow {problem.family.label}")
+    if groups is not None:  # a few groups, or sparse cells, can agree by chance
+        independent = goodness_of_model(fit, name, saturation, n_mc_samples, driver)
+        result = independent if independent.pvalue > result.pvalue else result
+    if problem.is_free_power_law:
+        return result
+    of = "value / threshold" if fit.of_ratios else "the values"
+    return replace(result, null_hypothesis=f"the counts of {of} follow {problem.family.label}")
+
+
+def groups_for_tests(data: Data, sample: Sample, resample_by: PerBurst | None) -> Array | None:
+    """Return each burst's group, and warn if there are too few for a test to hold."""
+    if resample_by is None:
+        return None
+    if isinstance(data, Sample):  # of an analysis, whose groups are numbered for the whole table
+        groups = checked_groups(sample.pick(np.asarray(resample_by)))
+    else:
+        groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])
+    if (count := groups.max() + 1) < _ENOUGH_GROUPS:
+        text = f"With only {count} groups to resample, a test of the fit can reject too often"
+        warn(ReliabilityWarning, "few_groups_for_test", text)
+    return groups
 
 
 def _distance(name: str, likelihood: Likelihood, law: Law) -> float:

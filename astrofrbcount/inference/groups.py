@@ -13,6 +13,7 @@ from .._core.columns import as_covariate, as_text, per_row, unmask
 from .._core.sample import Sample
 from .._core.types import Array, Data, PerBurst, Unit, Values
 from ..exceptions import InputError
+from ..io.ancillary.arrivals import TELESCOPE
 
 
 def group_by_gaps(times: Any, gap: u.Quantity = 4 * u.hour) -> Array:
@@ -63,6 +64,13 @@ def group_codes(
     else:
         array = as_text(column)
         missing = array == ""
+        if isinstance(by, str) and by.lower() in set(TELESCOPE) - {
+            "survey"
+        }:  # O8 and o8 are one dish
+            _, first, inverse = np.unique(
+                np.strings.lower(array), return_index=True, return_inverse=True
+            )
+            array = array[first][inverse]
     array, missing = sample.pick(array), sample.pick(missing)
     labels, first, inverse = np.unique(array[~missing], return_index=True, return_inverse=True)
     # Names keep the order in which they appear; numbers are sorted.

@@ -310,6 +310,8 @@ def resampled(
         raise FitError("some resamples of the groups have all their bursts at the threshold")
     # The bootstrap variance is too small by (groups - 1) / groups.
     stderr = slopes.std(ddof=1) * np.sqrt(weight / max(weight - 1, 0.5))
+    if weight < FEW_GROUPS:  # so few can agree by chance
+        stderr = max(stderr, fit.stderr)
     method = f"{fit.method.partition(';')[0]}; bootstrap over {count} groups"
     return replace(fit, stderr=float(stderr), method=method, _groups=weight)
 

@@ -77,6 +77,17 @@ def family_of(model: Any, unit: Unit) -> CountsFamily:
     return model._family(unit)
 
 
+def rate_family(model: Any, unit: Unit, time: u.UnitBase) -> CountsFamily:
+    """Return the same, with laws that count the bursts in this unit of time."""
+    family = family_of(model, unit)
+    family.adopt_counts_unit(time**-1)
+    if not (counts := family.counts_unit).is_equivalent(time**-1):
+        raise InputError(f"the model's amplitude must be a rate, not in {counts}")
+    for name in family.amplitudes:
+        family.factors[name] *= counts.to(time**-1)
+    return family
+
+
 def parts_of(model: Model) -> list[Model]:
     """Return the parts of a sum, or the one model."""
     count = getattr(model, "n_submodels", 1)

@@ -21,6 +21,7 @@ from ..fitting.search import SearchHints
 from ..stats.likelihood import Likelihood
 from ..stats.profile import fit_common_slope
 from .family import CountsFamily, family_of, has_units
+from .named import resolve_model
 
 #: A break needs this many values strictly on each side.
 BREAK_MARGIN = 5
@@ -94,6 +95,10 @@ class SampleFit(Fit):
         """Return the same model's fit to s."""
         return fit_model(self.family.model, self.sample.in_s(), shape_only=True)
 
+    def as_null(self, groups: Array | None) -> "SampleFit":
+        """Return the fit whose replicates test it: from whole groups, if there are any."""
+        return self if groups is None else self.drawn_with(groups=groups, is_null=True)
+
     def model(self, covariance: Array | None = None) -> Model:
         """Return the fitted model, with its references where the user had them."""
         parameters = self._at_references(self.parameters)
@@ -132,19 +137,24 @@ class SampleFit(Fit):
 
 
 def fit_model(
-    model: Model,
+    model: "str | Model",
     sample: Sample,
     exposure: Scalar | None = None,
     maxiter: int = 2000,
     *,
     shape_only: bool = False,
 ) -> SampleFit:
-    """Return a model's best fit. Where thresholds differ, one without units describes s.
+    """Return the best fit of a model, or of the model of this name.
 
+    Where thresholds differ, a model without units describes s = value / threshold. A curved one
+    that is given by name describes the values themselves, if they have a unit.
     With ``shape_only`` no exposure is needed: a model of a rate is fitted for one unit of time.
     """
     require_slope(sample)
+    is_named, model = isinstance(model, str), resolve_model(model, sample.common_threshold)
     of_s = sample.common_threshold is None and not has_units(model)
+    if is_named and sample.unit is not None and not family_of(model, None).scale_free:
+        of_s = False
     family = family_of(model, None if of_s else sample.unit)
     if of_s and not family.scale_free:
         sample = sample.in_s()
@@ -202,17 +212,23 @@ def _near_the_data(problem: Problem, threshold: float) -> tuple[Problem, dict[st
     return problem.changed(initial), moved
 
 
+def breaks_among(values: Array, problem: Problem) -> Array:
+    """Return the sorted values at which a free break may lie; none if there is no such break."""
+    if (name := problem.family.break_parameter) not in problem.free:
+        return np.empty(0)
+    low, high = problem.bounds[name]
+    breaks = np.unique(values[break_candidates(values) & (values >= low) & (values <= high)])
+    if not len(breaks):
+        raise TooFewBurstsError(
+            f"a break needs a value, within its bounds, that has {BREAK_MARGIN} others "
+            "strictly on each side"
+        )
+    return breaks
+
+
 def _hints(problem: Problem, dataset: SampleDataset) -> SearchHints:
-    sample, name = dataset.sample, problem.family.break_parameter
-    values, breaks = np.sort(sample.values), np.empty(0)
-    if name in problem.free:
-        low, high = problem.bounds[name]
-        breaks = np.unique(values[break_candidates(values) & (values >= low) & (values <= high)])
-        if not len(breaks):
-            raise TooFewBurstsError(
-                f"a break needs a value, within its bounds, that has {BREAK_MARGIN} others "
-                "strictly on each side"
-            )
+    sample, values = dataset.sample, np.sort(dataset.sample.values)
+    breaks = breaks_among(values, problem)
     alpha = rough_slope(sample)
     if problem.family.scale_free:
         alpha = fit_common_slope(dataset.likelihood).alpha

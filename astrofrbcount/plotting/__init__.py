@@ -14,13 +14,14 @@ from .diagnostics import (
 )
 from .injections import plot_injection_fit, plot_recovery
 from .population import plot_energy_function, plot_profiles, plot_redshift_dm
-from .repetition import plot_burst_rate, plot_waiting_times
+from .repetition import plot_burst_rate, plot_campaigns, plot_waiting_times
 from .sky import plot_break_fluence, plot_break_profile, plot_forecast, plot_sky_rate
 
 __all__ = [
     "plot_break_fluence",
     "plot_break_profile",
     "plot_burst_rate",
+    "plot_campaigns",
     "plot_counts",
     "plot_energy_function",
     "plot_forecast",

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.display import p_equals
-from .._core.sample import EUCLIDEAN
+from .._core.sample import EUCLIDEAN, Sample
 from ..exceptions import FitError, TooFewBurstsError
 from ..inference.slope import fit_sample, slope_quantile
 from ..inference.threshold import ThresholdSelection, searched_values, threshold_range
@@ -91,25 +91,47 @@ def plot_threshold_scan(
     >>> from astrofrbcount import load_sample, plotting, scan_threshold
     >>> ax = plotting.plot_threshold_scan(scan_threshold(load_sample(), simultaneous=True))
     """
+    return draw_scans(scan, corrected, colors, labels, ax)
+
+
+def draw_scans(
+    scan: Any,
+    corrected: bool = True,
+    colors: Colors = None,
+    labels: Labels = None,
+    ax: Axes | None = None,
+    *,
+    euclidean: bool = True,
+    sample: Sample | None = None,
+) -> Axes:
+    """With a ``sample`` that has one threshold, the cuts are drawn in its unit."""
     scans = list(series(scan, colors))
     texts = relabelled([style.label or "" for style in scans], labels) if len(scans) > 1 else []
     panels = split_axes(axes(ax), len(scans))
     for i, (panel, (label, table, colour, _, marker)) in enumerate(zip(panels, scans, strict=True)):
         rows = np.unique(len(table) - np.geomspace(1, len(table), 400).round().astype(int))
         table = table[np.argsort(table["s_cut"])][rows]
-        cut, slope = table["s_cut"], table["alpha" if corrected else "alpha_ml"]
+        cut, slope = (
+            table["s_cut"] * (1 if sample is None else sample.thresholds[0]),
+            table["alpha" if corrected else "alpha_ml"],
+        )
         size = 3.5 if len(table) < 60 else 0
         panel.plot(cut, slope, color=colour, marker=marker, markersize=size, label=label)
         panel.fill_between(
             cut, table["alpha_low"], table["alpha_high"], color=colour, alpha=0.15, lw=0
         )
-        panel.axhline(EUCLIDEAN, label=r"$\alpha = -1.5$" if len(scans) == 1 else None, **GUIDE)
         solid = table[table["n"] >= min(6, table["n"].max())]  # the last few bursts swing widely
-        shown = EUCLIDEAN, solid["alpha_low"].min(), solid["alpha_high"].max()
+        shown = [solid["alpha_low"].min(), solid["alpha_high"].max()]
+        if euclidean:
+            panel.axhline(EUCLIDEAN, label=r"$\alpha = -1.5$" if len(scans) == 1 else None, **GUIDE)
+            shown.append(EUCLIDEAN)
         panel.set_ylim(min(shown) - 0.3, max(shown) + 0.3)
         scan_labels = labels if len(scans) == 1 else [texts[i]]
         ylabel = SLOPE_LABEL if len(scans) == 1 else r"Slope $\alpha$"
-        finish(panel, "Cut over threshold", ylabel, log="x", labels=scan_labels)
+        xlabel = (
+            "Cut over threshold" if sample is None else column_label(sample.column, sample.unit)
+        )
+        finish(panel, xlabel, ylabel, log="x", labels=scan_labels)
     return panels[0]
 
 

@@ -1,20 +1,29 @@
 """Figures of one source in time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from .._core import checks as check
+from .._core.sample import ONE_SIGMA
+from .._core.types import Array
 from ..exceptions import InputError
+from ..fitting.fit import fit_of
+from ..inference.groups import group_by_gaps
+from ..population.repeaters.campaign_fit import counted_name, model_label
 from ..population.repeaters.repetition import fitted_waits
+from ..stats.exact import poisson_interval
 from ..stats.renewal import expected_waits
+from ..stats.verdicts import SIGNIFICANCE
+from ._labels import column_label
 from ._legend import Labels
 from ._style import GUIDE, Colors, axes, finish, series
 
 if TYPE_CHECKING:
-    from ..population import BurstRate, RepetitionFit
+    from ..population import BurstRate, CampaignsFit, RepetitionFit
 
 _SECONDS_A_DAY = 86400
 
@@ -129,3 +138,77 @@ def plot_waiting_times(
         centres = np.sqrt(fine[1:] * fine[:-1]) * _SECONDS_A_DAY
         ax.plot(centres, expected, color=colour, ls=line, label=str(label).replace("k =", "$k$ ="))
     return finish(ax, "Waiting time (s)", "Number in each bin", log="x", labels=labels)
+
+
+def plot_campaigns(
+    fit: "CampaignsFit", *, colors: Colors = None, labels: Labels = None, ax: Axes | None = None
+) -> Axes:
+    """Draw each campaign's rate above each value, and the model with its 68% band.
+
+    The error bars are Poisson's, and those of one campaign are not independent. A campaign with no
+    bursts is a 95% upper limit at its threshold.
+
+    Parameters
+    ----------
+    fit : `~astrofrbcount.population.CampaignsFit`
+        From `~astrofrbcount.population.fit_campaigns`.
+    colors, labels : optional
+        Your own :ref:`colours and legend <figure-options>`.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+        The axes.
+
+    Examples
+    --------
+    >>> from astrofrbcount import plotting, population, read_catalog
+    >>> bursts = read_catalog("detections.csv", value="fluence")
+    >>> ax = plotting.plot_campaigns(population.fit_campaigns(bursts, "campaigns.csv", rng=1))
+    """
+    ax, found = axes(ax), fit_of(fit)
+    data, unit = found.datasets[0], found.family.unit or u.one
+    thresholds, names = np.exp(data.log_thresholds), fit.campaigns["campaign"].tolist()
+    for label, number, colour, _, marker in series({x: i for i, x in enumerate(names)}, colors):
+        mine = data.campaign == number
+        x = np.sort(np.exp(data.log_x[mine[data.stretch]]))[::-1]
+        if not len(x):
+            limit = -np.log(0.05) / data.hours[mine].sum()
+            top = thresholds[mine].max()
+            ax.errorbar(top, limit, limit / 2, uplims=True, color=colour, label=label)
+            continue
+        # Each burst counts over the hours in which it would have been found.
+        hours = (thresholds[mine] <= x[:, None] * (1 + 1e-9)) @ data.hours[mine]
+        counts = np.unique(np.geomspace(1, len(x), 40).round().astype(int))
+        rates = np.cumsum(1 / hours)[counts - 1]
+        errors = np.abs(np.array(poisson_interval(counts, *check.tails(ONE_SIGMA))) / counts - 1)
+        style: dict[str, Any] = {"fmt": marker, "ms": 3.5, "elinewidth": 0.6, "color": colour}
+        ax.errorbar(x[counts - 1], rates, errors * rates, label=label, **style)
+    nodes = np.geomspace(thresholds.min(), 1.3 * found.hints.values[-1], 9)
+    fine = np.geomspace(nodes[0], nodes[-1], 200)
+    best = fit.rate(fine * unit).value
+    if found.problem.solves_amplitude:
+        ratios = u.Quantity(fit.band(nodes * unit)) / fit.rate(nodes * unit)
+        edges = PchipInterpolator(np.log(nodes), np.log(np.clip(ratios.value, 1e-4, 1e4)), axis=1)
+        ax.fill_between(fine, *best * np.exp(edges(np.log(fine))), color="0.5", alpha=0.25, lw=0)
+    is_rejected = fit.pvalue is not None and fit.pvalue <= SIGNIFICANCE
+    label = model_label(fit) + (" (rejected)" if is_rejected else "")
+    ax.plot(fine, best, color="0.15", linewidth=1.2, label=label)
+    ax.set_ylim(0.1 / data.hours.sum(), 2 * ax.dataLim.y1)
+    xlabel = column_label(counted_name(fit), found.family.unit)
+    return finish(ax, xlabel, r"Rate above this value (h$^{-1}$)", log="xy", labels=labels)
+
+
+def draw_days(mjd: Array, ax: Axes) -> Axes:
+    """Draw the number of bursts on each day that had any."""
+    days = group_by_gaps(mjd)
+    counts = np.bincount(days)
+    dates, (style,) = np.bincount(days, mjd) / counts, series([None])
+    ax.vlines(dates, 0, counts, color=style.colour)
+    ax.plot(dates, counts, "o", ms=3, color=style.colour)
+    ax.set_ylim(bottom=0)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=6)
+    return finish(ax, "MJD", "Bursts on each day")

@@ -10,6 +10,8 @@ from .cosmology.universe import mean_cosmic_dm
 from .injections.fit import InjectionFit, fit_injections
 from .injections.injected import Injections
 from .injections.simulation import simulate_injections
+from .repeaters.campaign_fit import CampaignsFit, fit_campaigns
+from .repeaters.clocks import topocentric_times
 from .repeaters.rate import BurstRate, burst_rate
 from .repeaters.repetition import RepetitionFit, fit_repetition, waiting_times
 from .sky.counts import SkyCountsFit, fit_sky_counts
@@ -19,6 +21,7 @@ from .sky.simulation import simulate_survey
 
 __all__ = [
     "BurstRate",
+    "CampaignsFit",
     "CosmologicalCounts",
     "Forecast",
     "InjectionFit",
@@ -36,6 +39,7 @@ __all__ = [
     "bursts_for_precision",
     "bursts_to_distinguish",
     "expected_bursts",
+    "fit_campaigns",
     "fit_injections",
     "fit_population",
     "fit_repetition",
@@ -45,5 +49,6 @@ __all__ = [
     "simulate_injections",
     "simulate_survey",
     "spectral_energy",
+    "topocentric_times",
     "waiting_times",
 ]

@@ -12,7 +12,7 @@ from astropy.table import QTable, Table
 
 from .._core import checks as check
 from .._core.display import Printable, UpperBound
-from .._core.notes import Note, noting
+from .._core.notes import Note, as_note, noting
 from .._core.types import Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import InputError
@@ -89,6 +89,11 @@ def analyze(
     resample_gap: u.Quantity | None = None,
     exposure: u.Quantity | None = None,
     observations: Any = None,
+    activity_by: str | None = None,
+    calibration_error: float | None = None,
+    redshift: float | None = None,
+    distance: u.Quantity | None = None,
+    bandwidth: u.Quantity | None = None,
     trend: str | None = None,
     models: bool | Sequence[Any] | Mapping[str, Any] | None = None,
     find_threshold: bool = False,
@@ -127,7 +132,14 @@ def analyze(
         group, as in `~astrofrbcount.population.burst_rate`.
     observations : path or table, optional
         In place of ``exposure``, one source's :ref:`observing log <observing-log>`. It adds the
-        rate of each observation and the waiting times, and its observations are resampled.
+        rate of each observation and the waiting times, and its observations are resampled. A log
+        with thresholds, or a :ref:`table of campaigns <campaigns>`, adds one fit of them all.
+    activity_by, calibration_error : optional
+        For that fit, as in `~astrofrbcount.population.fit_campaigns`.
+    redshift, distance : float or `~astropy.units.Quantity`, optional
+        Count spectral energies in place of fluences. A threshold is still given as a fluence.
+    bandwidth : `~astropy.units.Quantity`, optional
+        With those, count the energies in a band of this width.
     trend : str, optional
         Also test for a trend of the slope with this column.
     models : bool, list or mapping, optional
@@ -168,6 +180,8 @@ def analyze(
         "threshold": threshold, "by": by, "edges": edges, "resample_by": resample_by,
         "resample_gap": resample_gap, "exposure": exposure, "trend": trend, "models": models,
         "find_threshold": find_threshold or None, "one_source": one_source,
+        "activity_by": activity_by, "calibration_error": calibration_error, "redshift": redshift,
+        "distance": distance, "bandwidth": bandwidth,
         "population": population, "fluence": fluence, "n_mc_samples": n_mc_samples, **selection,
     }  # fmt: skip
     options = plain({name: value for name, value in given.items() if value is not None})
@@ -185,13 +199,22 @@ def analyze(
     runner = AnalysisRunner(
         table, selection, driver, replicates, by, edges, resample_by, resample_gap, exposure,
         trend, models, find_threshold, injections, population, fluence,
+        activity_by=activity_by, calibration_error=calibration_error or 0.0,
         notes=list(recall_notes(table.meta)),
     )  # fmt: skip
     with noting(runner.notes):
-        bursts.apply_threshold(table, value, threshold, find_threshold)
+        bursts.apply_threshold(table, value, threshold, find_threshold or observations is not None)
         if observations is not None:
             runner.use_log(observations)
             one_source = one_source is not False
+        if runner.watch is not None:  # the campaigns deal with bursts that two telescopes saw
+            runner.notes[:] = [x for x in runner.notes if as_note(x).code != "seen_twice"]
+        if runner.watch is None and (activity_by or calibration_error):
+            raise InputError("activity_by and calibration_error need observations with thresholds")
+        if redshift is not None or distance is not None or bandwidth is not None:
+            runner.count_energies(redshift, distance, bandwidth)
+            one_source = one_source is not False
+        table, value = runner.table, str(selection["value"])
         early = {kind: kind.before_cuts(runner) for kind in SECTIONS}
         sample = prepare(table, None, **selection)
         fit_sample(sample)  # refuses a sample with no slope

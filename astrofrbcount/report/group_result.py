@@ -83,7 +83,13 @@ class GroupFitter:
         with noting(runner.notes, label):
             try:
                 count = runner.replicates(sample.n * (8 if sample.effects else 1), 2e7, 199, 9999)
-                result.goodness = goodness_of_fit(sample, n_mc_samples=count, **runner.driver)
+                days = None if self.sessions is None or result.one_group else self.sessions
+                result.goodness = goodness_of_fit(
+                    sample,
+                    resample_by=days,
+                    n_mc_samples=count if days is None else min(count, 1999),
+                    **runner.driver,
+                )
             except InputError as error:
                 runner.notes.append(
                     Note("no_test", f"{label}: no test of the power law, because {error}")

@@ -77,8 +77,6 @@ class PopulationReport:
         sentences = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         if unbounded := [row[0] for row in self._rows if np.isnan(row[1])]:
             sentences.append(f"The data do not bound {listing(unbounded)}; quote only a limit.")
-        if not fit_of(self.fit).problem.is_counted:
-            sentences.append("No survey has an exposure, so the local rate is not measured.")
         return sentences + ([] if self.variants is None else [dependence(self.variants)])
 
     def _parameters(self) -> TextTable:

@@ -1,14 +1,17 @@
 """The request that `analyze` was given, and the tools that its sections calculate with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from .._core.checks import JY_MS
 from .._core.columns import as_covariate, per_row
+from .._core.notes import Note
 from .._core.sample import Sample
 from .._core.types import Array, Driver, PerBurst, Values
 from .._core.validation import Selection
@@ -43,25 +46,75 @@ class AnalysisRunner:
     #: The observing log, and each row's observation in it.
     log: Any = None
     observation: Array | None = None
+    #: The bursts matched to their campaigns, if those have thresholds; and the options of that fit.
+    watch: Any = None
+    activity_by: str | None = None
+    calibration_error: float = 0.0
     notes: list[str] = field(default_factory=list)
 
     def use_log(self, observations: Any) -> None:
-        """Take the exposure from a log, and leave out the bursts that are not in it."""
-        from ..population.repeaters.observing_log import ObservingLog  # slow to import
+        """Take the exposures and any thresholds from a log or a table of campaigns."""
+        from ..population.repeaters.campaigns import read_campaigns, watch_of  # slow to import
 
         if self.exposure is not None or self.injections is not None:
             raise InputError("observations (--observations) cannot go with exposure or injections")
-        table, bursts = self.table, read_arrivals(self.table)
-        self.log, use = ObservingLog.read(observations, bursts), bursts.use
-        table["arrival_mjd"], rows = bursts.mjd, np.full(len(table), -1)
-        rows[use] = self.log.assign(bursts, use)
-        table["use"] = rows >= 0
-        table["reason"] = np.where(use & (rows < 0), "in no observation", table["reason"])
-        self.observation, self.exposure = rows, self.log.exposure.sum() * 24 * u.hour
+        table, value = self.table, str(self.selection["value"])
+        log = read_campaigns(table, value, observations, None)
+        if log.thresholds is not None or log.of_campaigns:
+            self.watch = watch_of(table, value, log)
+            self.table, log, rows = self.watch.table, self.watch.log, self.watch.rows
+            if "campaign" not in table.colnames:
+                self.table["campaign"] = np.append(self.watch.names, "")[rows]
+            self.table["threshold_source"] = np.full(len(table), "argument")
+            if self.watch.days is not None:
+                self.observation = np.append(self.watch.days, -1)[rows]
+        else:
+            bursts, rows = read_arrivals(table), np.full(len(table), -1)
+            rows[bursts.use] = log.assign(bursts, bursts.use)
+            table["use"], self.observation = rows >= 0, rows
+            table["reason"] = np.where(
+                bursts.use & (rows < 0), "in no observation", table["reason"]
+            )
+        if not log.of_campaigns:
+            self.table["arrival_mjd"] = read_arrivals(table).mjd
+            self.log, self.exposure = log, log.exposure.sum() * 24 * u.hour
         for name in (self.by, self.trend):
-            if isinstance(name, str) and name.lower() not in map(str.lower, table.colnames):
-                if (column := self.log.column(name)) is not None:
-                    table[name] = column[rows]
+            if isinstance(name, str) and name.lower() not in map(str.lower, self.table.colnames):
+                if (column := log.column(name)) is not None:
+                    self.table[name] = column[rows]
+
+    def count_energies(self, redshift: Any, distance: Any, bandwidth: Any) -> None:
+        """Count energies in place of the fluences, whose thresholds are converted with them."""
+        from ..population import band_energy, spectral_energy  # slow to import
+
+        table, value = self.table, str(self.selection["value"])
+        unit = getattr(table[value], "unit", None)
+        if unit is None or not unit.is_equivalent(JY_MS) or "energy" in table.colnames:
+            raise InputError(
+                "A redshift or a distance turns fluences into energies. Count a column in a unit "
+                "such as Jy ms, with value= (--value), in a table that has no column 'energy'"
+            )
+        if given := set(self.selection) & {"noise", "resolution", "efficiency", "completeness"}:
+            raise InputError(f"A redshift or a distance cannot be used with {given.pop()}")
+        convert = (
+            spectral_energy if bandwidth is None else partial(band_energy, bandwidth=bandwidth)
+        )
+        factor = convert(1 * unit, redshift, distance=distance)
+        for suffix in ("", "_threshold", "_is_limit"):
+            if value + suffix in table.colnames:
+                column = table[value + suffix]
+                table["energy" + suffix] = column if "limit" in suffix else column * (factor / unit)
+                table.remove_columns([value + suffix] if suffix else [])
+        self.selection["value"] = "energy"
+        if self.watch is not None:
+            log = replace(self.watch.log, thresholds=self.watch.log.thresholds * factor.value)
+            self.watch = replace(self.watch, log=log, value="energy")
+            self.log = None if self.log is None else log
+        formula = "4 pi D^2 F / (1 + z)^2" if bandwidth is None else "4 pi D^2 F B / (1 + z)"
+        text = f"The energies are isotropic, {formula}, where D is the luminosity distance"
+        text += "" if bandwidth is None else " and B the bandwidth"
+        text += f"; 1 {unit} corresponds to {factor:.4g}"
+        self.notes.append(Note("energy_convention", text))
 
     def replicates(self, cost: float, budget: float, fewest: int, most: int) -> int:
         """Return the number of replicates: by default, fewer where each costs more."""

@@ -58,6 +58,17 @@ class BinnedBootstrap:
         number = times @ self.shares * rng.lognormal(0, np.sqrt(self.missing_variance), count)
         return Counts(scaled @ self.in_cells, number, scaled @ self.in_ranges)
 
+    def with_random_signs(self, shares: Array, rng: np.random.Generator, count: int) -> Counts:
+        """Return a null hypothesis' counts plus each group's departure from it, with any sign.
+
+        ``shares`` has, for each range, the share of its bursts that the null puts in each cell.
+        This is the wild bootstrap of Cameron, Gelbach & Miller (2008, Rev. Econ. Stat. 90, 414).
+        """
+        expected, size = self.in_ranges @ shares, len(self.sizes)
+        signs = rng.choice([-1, 1], (count, size)) * np.sqrt(size / (size - 1))
+        drawn = np.maximum(expected.sum(axis=0) + signs @ (self.in_cells - expected), 0)
+        return Counts(drawn * (self.sizes.sum() / drawn.sum(axis=1, keepdims=True)))
+
 
 class RateBootstrap:
     """Draws observations with replacement, and returns the mean rate of each draw."""

@@ -220,7 +220,8 @@ def test_the_likelihood_for_a_sampler(simulated):
 def test_fixed_parameters_units_and_cosmology(simulated):
     model = Population(e_max=2e34 * u.J, evolution=0, fixed={"evolution": True}, cosmology=WMAP9)
     model.gamma.bounds = (-0.5, 0)
-    fit = fitted(simulated, model=model)
+    with pytest.warns(ReliabilityWarning, match="gamma lies at a bound"):
+        fit = fitted(simulated, model=model)
     assert fit.model.evolution == 0 and fit.model.cosmology == WMAP9 and model.gamma == -0.95
     assert fit.confidence_interval("gamma")[0] == -0.5 and "evolution" not in fit.parameters
 
@@ -238,9 +239,10 @@ def test_surveys_with_no_exposure_or_no_bursts(simulated):
 
 def test_what_the_data_do_not_bound_has_no_value(simulated):
     table, surveys = simulated
-    with pytest.warns(ReliabilityWarning, match="approximate"):
+    with quiet():
         fit = fitted(simulated, table[table["survey"] == "wide"][:4], surveys=surveys[:1])
     rows = fit.to_table(0.99)
+    assert "only 4 bursts" in " ".join(fit.notes)
     assert np.isnan(rows["value"]).any() and np.isinf(rows["upper"]).any()
 
 
@@ -285,6 +287,34 @@ def test_an_upper_limit_in_snr_is_allowed_for(simulated):
     assert fit.n == np.count_nonzero(table["snr"] <= 30) < whole.n
     low, high = whole.confidence_interval("rate_density")
     assert low < fit.parameters["rate_density"] < high
+
+
+@pytest.mark.parametrize("use_snr", [True, False])
+def test_s_max_with_a_raised_threshold_gives_back_the_rate_and_the_slope(use_snr):
+    survey = replace(universe.SURVEYS[2][0], use_snr=use_snr)
+    table, survey = universe.observe(survey, 8000, np.random.default_rng(0))
+    model = Population(**universe.TRUTH, fixed=dict.fromkeys(list(universe.TRUTH)[1:], True))
+    with quiet():
+        fit = fit_population(
+            table, model, surveys=[survey], s_cut=1.5, s_max=4, calibration_error=0
+        )
+        whole = fit_population(table, model, surveys=[survey], calibration_error=0)
+    assert fit.parameters["rate_density"].value == pytest.approx(3e4, rel=0.04)
+    assert fit.log_likelihood / fit.n < whole.log_likelihood / whole.n + 1
+    if use_snr:
+        row = fit.surveys[0]
+        assert abs(row["alpha"] - row["alpha_predicted"]) < 3 * row["alpha_stderr"]
+
+
+def test_a_catalogue_with_a_yaml_file_and_mixed_thresholds(simulated, write, tmp_path):
+    table = simulated[0][simulated[0]["survey"] == "array"]["snr", "dm", "dm_galactic"]
+    table["snr_threshold"] = np.where(table["snr"] > 30, 30, 10)
+    table.write(tmp_path / "mine.csv")
+    text = "name: mine\nsnr_threshold: 10\nfluence_threshold: 4 Jy ms\nfrequency: 900 MHz\n"
+    survey = write(text + "channel_width: 1 MHz\nbeam: 30 deg2\n", "mine.yaml")
+    with quiet(), pytest.warns(ReliabilityWarning) as caught:
+        assert fit_population([tmp_path / "mine.csv", survey]).n == len(table)
+    assert "mixed_thresholds" in [item.message.code for item in caught]
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,9 @@ _FILLERS = (
 _LONGEST_NIGHT = 0.5
 #: A smaller share of a whole log than this is no time on source.
 _LEAST_LIVE = 0.1
+#: Rows that typically span more days than this are campaigns, and not single observations.
+_LONGEST_OBSERVATION = 3.0
+_THRESHOLD = re.compile(r"\w*thresh\w*|(?:fluence)?(?:completeness(?:limit)?|limit)|fmin")
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,12 @@ class LogTable:
     exposure: Array
     raw: RawTable
     sha256: str | None
+    #: Whether its rows are whole campaigns, with hours that lie anywhere between their dates. A
+    #: table of them that has no dates has starts of NaN.
+    of_campaigns: bool = False
 
 
-def read_log(source: Any) -> LogTable:
+def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
     """Read a log from a file or a table, and warn of what had to be assumed."""
     raw, sha256 = open_table(source, "the observing log", _is_heading)
     headings = " ".join(raw.keys.values())
@@ -76,10 +82,16 @@ def read_log(source: Any) -> LogTable:
     if last or length:
         on_source = [c for c in on_source if time_unit(raw, c) or not _is_of_kind(c, _VAGUE)]
     recorded = _duration_column(raw, on_source, "time on source")
+    if allow_campaigns and first is None and (hours := recorded or length) and len(raw):
+        use = _in_use(raw) & ~summary_rows(raw, raw.find("campaign", "telescope"), None)
+        exposure = np.where(use, _durations(raw, hours, use), 0)
+        raw.refuse(hours, ~(exposure >= 0), "is no time on source")
+        return LogTable(np.full(len(raw), np.nan), exposure, exposure, raw, sha256, True)
     if first is None or not (last or length or recorded) or not len(raw):
         raise raw.error(
             "an observing log needs rows with a 'start', and a 'duration' or an 'end'; this has "
             f"{len(raw)} rows of {listing(raw.columns, 40)}"
+            + (". A table of campaigns needs an 'exposure (h)'" if allow_campaigns else "")
         )
     use = _in_use(raw) & ~summary_rows(raw, None, first)
     start = read_times(raw, first, start_date).checked(raw, use)
@@ -101,6 +113,11 @@ def read_log(source: Any) -> LogTable:
             "is not end minus start; if it is the time on source, call it 'on source', and "
             "otherwise give each unbroken stretch a row",
         )
+    if allow_campaigns and recorded and last and np.median(duration[use]) > _LONGEST_OBSERVATION:
+        exposure = np.where(use, _durations(raw, recorded, use), 0)
+        raw.refuse(recorded, ~(exposure >= 0), "is no time on source")
+        whole_days = (start + duration) % 1 == 0  # a last date stands for the whole of that day
+        return LogTable(start, duration + whole_days, exposure, raw, sha256, True)
     exposure = _exposures(raw, recorded, duration, use) if recorded else duration
     for name in raw.columns:
         is_read = name in (first, last, *lengths, *on_source)
@@ -114,6 +131,37 @@ def read_log(source: Any) -> LogTable:
     for message in raw.notes.messages:
         warn(CatalogWarning, message.about(raw.label))
     return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
+
+
+def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Array | None:
+    """Return each row's threshold in the bursts' ``unit``, which is None if they have no values.
+
+    A column that cannot be of those values is passed over, unless one is ``needed``.
+    """
+    raw, used = log.raw, log.exposure > 0
+    keys = {name: normalize_name(split_heading(name)[0]) for name in raw.columns}
+    names = [name for name, key in keys.items() if _THRESHOLD.fullmatch(key)]
+    if unit is not None:
+        suited = [name for name in names if (raw.unit(name) or u.one).is_equivalent(unit)]
+        plain = [name for name in names if raw.unit(name) is None and "sn" not in keys[name]]
+        names, others = suited or plain, names
+        if others and not names:
+            problem = f"its column {others[0]!r} is not in the unit of the values that are counted"
+            if needed:
+                raise raw.error(problem)
+            if len(set(as_text(raw.columns[others[0]])[used])) > 1:
+                text = f"{raw.label}: {problem}, so all observations are taken as equally sensitive"
+                warn(CatalogWarning, "thresholds_ignored", text)
+    if (name := _find_one(raw, names, "threshold")) is None:
+        return None
+    numbers = read_numbers(raw, name).values
+    if raw.unit(name) is None and unit not in (None, u.one):
+        if not needed and len(set(numbers[used])) == 1:
+            return None  # it may as well be the search's threshold in S/N
+        text = f"{raw.label}: the column {name!r} has no unit, and is taken to be in {unit}"
+        warn(CatalogWarning, "assumed_unit", text, f"Call it '{name} ({unit})' if that is right")
+    raw.refuse(name, ~(numbers > 0) & used, "is not a positive threshold")
+    return numbers * (1.0 if unit is None else (raw.unit(name) or unit).to(unit))
 
 
 def _is_heading(cell: str) -> bool:

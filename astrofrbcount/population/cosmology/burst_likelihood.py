@@ -65,14 +65,20 @@ class PopulationDataset(Dataset):
         if sample is not None and self.part.survey.use_snr:
             log_s, above = sample.log_s, ~above if sample.is_limit is None else sample.is_limit
         log_s, (located, unlocated, neither) = log_s + self.log_cuts[1], self._kinds
-        whole = np.append(self.log_cuts, log_s[neither])
-        columns = (values[unlocated, None] for values in (self.dm, log_s, above))
-        parts = [
-            response.over_all(whole, np.append(self.log_cuts < np.inf, above[neither])),
-            response.lookup(*(values[located] for values in (self.z, self.dm, log_s, above))),
-            response.lookup(response.z, *columns),
-        ]
-        return sparse.vstack(parts, format="csr")
+
+        def of_bursts(log_s: Array) -> sparse.csr_array:
+            columns = (values[unlocated, None] for values in (self.dm, log_s, above))
+            parts = [
+                response.over_all(log_s[neither], above[neither]),
+                response.lookup(*(values[located] for values in (self.z, self.dm, log_s, above))),
+                response.lookup(response.z, *columns),
+            ]
+            return sparse.vstack(parts, format="csr")
+
+        found = of_bursts(log_s)
+        if len(self.log_cuts) > 2:  # a lower limit on the S/N reaches only to s_max
+            found = found - of_bursts(np.where(above, self.log_cuts[2], np.inf))
+        return sparse.vstack([response.over_all(self.log_cuts), found], format="csr")
 
     @cached_property
     def _rounded_dms(self) -> tuple[Array, Array]:
@@ -113,7 +119,8 @@ class PopulationDataset(Dataset):
             "izp,izp->ip", without_z.reshape(shape), at_all_z[self._rounded_dms[1]]
         )
         terms = np.log(np.vstack([with_z, without_z, whole[n_cuts:]]) / (whole[1] - beyond)).T
-        log_count = np.log(whole[0] - beyond) + response.log_daily(law) + self.part.log_days
+        log_count = np.log(whole[0] * (1 - beyond / whole[1]))  # as the count itself was cut
+        log_count += response.log_daily(law) + self.part.log_days
         if not np.ndim(law.parameters["rate_density"]):  # one set of parameters, and no rows
             terms, log_count = terms[0], log_count[0]
         return terms, CountTerm(log_count, self.part.n_bursts) if with_count else None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from astropy.table import MaskedColumn, QTable
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 from ..._core.display import p_equals, printable
 from ..._core.types import Array
@@ -48,6 +48,17 @@ def _uniform_pvalue(chances: Array) -> float:
     return float(stats.kstest(chances, "uniform").pvalue) if len(chances) else np.nan
 
 
+def _mean_slope(log_above: Array, end: float) -> float:
+    """Return the slope of the power law that has the same mean ln s, up to ln s = ``end``."""
+    fine = np.linspace(0, min(end, _LOG_S[-1]), 1201)
+
+    def mean_log_s(counts: Array) -> float:
+        return integrate.trapezoid(counts - counts[-1], fine) / (1 - counts[-1])
+
+    mean = mean_log_s(np.exp(np.interp(fine, _LOG_S, log_above)))
+    return optimize.brentq(lambda alpha: mean_log_s(np.exp(alpha * fine)) - mean, -50, 20.1)
+
+
 def _shapes(fit: Fit, data: PopulationDataset) -> dict[str, float]:
     """Return the tests of one survey's DMs and S/N, and its predicted and measured slopes."""
     part, response, start = data.part, data.response, data.log_cuts[1]
@@ -58,11 +69,9 @@ def _shapes(fit: Fit, data: PopulationDataset) -> dict[str, float]:
     if len(data.log_cuts) > 2:  # the slope and the tests are of the bursts below s_max
         cells = cells - response.daily_map(fit.law, data.log_cuts[2], calibration)
     below_dm = np.append(0, np.cumsum(cells.sum(axis=0))) / cells.sum()
-    fine = np.linspace(0, log_s[-1], 1201)
-    mean_log_s = integrate.trapezoid(np.exp(np.interp(fine, log_s, log_above)), fine)
     found = {
         "dm_pvalue": _uniform_pvalue(np.interp(data.dm[np.isfinite(data.dm)], DM_EDGES, below_dm)),
-        "alpha_predicted": -1 / mean_log_s,
+        "alpha_predicted": _mean_slope(log_above, np.append(data.log_cuts, np.inf)[2] - start),
     }
     if sample is not None and part.survey.use_snr and sample.is_limit is None:
         ends = np.append(sample.log_s, np.log(sample.upper_limits[0] / sample.thresholds[0]))

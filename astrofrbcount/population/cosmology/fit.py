@@ -260,6 +260,8 @@ def population_rows(found: Fit, level: float = ONE_SIGMA) -> list[Row]:
 def _fit_to(
     family: PopulationFamily, datasets: list[PopulationDataset], start: Parameters | None = None
 ) -> Fit:
+    if not any(data.is_counted and data.part.n_bursts for data in datasets):
+        datasets = [replace(x, part=replace(x.part, is_counted=False)) for x in datasets]
     return fit(Problem(family, datasets, nuisances=start), SearchHints(has_one_peak=True))
 
 
@@ -280,8 +282,9 @@ def fit_population(
     Parameters
     ----------
     table : `~astropy.table.QTable`, or a list of paths
-        A burst table with the columns ``dm`` and ``dm_galactic``, and any ``redshift``; or zdm's
-        survey files. Each survey needs a beam, a fluence threshold and a frequency.
+        A burst table with the columns ``dm`` and ``dm_galactic``, and any ``redshift``; or the
+        paths of zdm's files, or of catalogues and their YAML files. Each survey needs a beam, a
+        fluence threshold and a frequency.
     model : `Population`, optional
         It says which parameters are fixed or bounded, and gives the cosmology.
     surveys : list or mapping of `~astrofrbcount.Survey`, optional
@@ -349,9 +352,16 @@ def fit_population(
     if n < _FEWEST_CHECKED:
         text = f"The intervals are only approximate, because there are only {n} bursts"
         doubts.append(Note("few_bursts", text))
+    if not found.problem.is_counted:
+        text = "No survey has both an exposure and a count above zero (n_bursts), so the counts "
+        reader.notes.append(Note("no_count", text + "are not used and the rate is not measured"))
+    if edges := [n for n in found.problem.at_edge(found.parameters) if n in REACH]:
+        text = f"The best fit of {', '.join(edges)} lies at a bound, and so is not a measurement"
+        doubts.append(Note("at_bound", text))
     for doubt in doubts:
         warn(ReliabilityWarning, doubt)
-    rate = {} if found.problem.is_counted else {"rate_density": np.nan}
+    is_known = found.problem.is_counted or "rate_density" not in family.variable
+    rate = {} if is_known else {"rate_density": np.nan}
     return PopulationFit(
         found.problem.fitted(found.parameters | rate),
         found.quoted(),

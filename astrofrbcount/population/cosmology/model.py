@@ -240,7 +240,12 @@ class PopulationFamily(Family):
 
     @property
     def bounds(self) -> Bounds:
-        return {name: tuple(np.clip(ends, *REACH[name])) for name, ends in super().bounds.items()}
+        given = super().bounds
+        for name, (low, high) in given.items():
+            if high < REACH[name][0] or low > REACH[name][1]:
+                reach = "from {:g} to {:g}".format(*REACH[name])
+                raise InputError(f"The bounds of {name} must lie {reach} {UNITS.get(name, '')}")
+        return {name: tuple(np.clip(ends, *REACH[name])) for name, ends in given.items()}
 
     def law(self, parameters: Parameters) -> PopulationLaw:
         return PopulationLaw(parameters, self.universe)

@@ -164,7 +164,7 @@ class SurveyResponse:
         (node, x), (dm_node, y) = _between(place, self._length), _between(dm_place, len(DM_NODES))
         first = np.where(above, _STEP * (1 - x) ** 2 / 2, 1 - x)
         second = np.where(above, -_STEP * x**2 / 2, x)
-        weights = np.column_stack([first, second, _STEP * above])
+        weights = np.column_stack([first, second, _STEP * above]) * np.isfinite(place)[:, None]
         nodes = node[:, None] + [0, 1, len(DM_NODES) * self._length + 1]
         columns = (nodes + dm_node[:, None] * self._length)[..., None] + [0, self._length]
         weights = weights[..., None] * np.column_stack([1 - y, y])[:, None]

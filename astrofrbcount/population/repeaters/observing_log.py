@@ -12,7 +12,7 @@ from ..._core.notes import warn
 from ..._core.types import Array
 from ...exceptions import DataWarning, InputError
 from ...io.ancillary.arrivals import SOURCE, TELESCOPE, Arrivals
-from ...io.ancillary.logs import read_log
+from ...io.ancillary.logs import read_log, read_thresholds
 from ...io.catalog.roles import matching_columns
 from ...io.catalog.schema import BY_USER
 from ...io.table.columns import carried_column
@@ -49,22 +49,73 @@ class ObservingLog:
     rows: Array
     table: RawTable
     sha256: str | None
+    #: Each one's threshold, in the unit of the bursts' values, if the table has them.
+    thresholds: Array | None = None
+    #: Whether its rows are whole campaigns, which say only how many hours they had.
+    of_campaigns: bool = False
+    #: If it is only a part of the time that was observed: the log of all of it.
+    whole: "ObservingLog | None" = None
 
     @classmethod
-    def read(cls, source: Any, bursts: Arrivals) -> "ObservingLog":
-        """Return the observations in which these bursts could have come."""
+    def read(
+        cls, source: Any, bursts: Arrivals, unit: Any = None, for_campaigns: bool | None = False
+    ) -> "ObservingLog":
+        """Return the observations in which these bursts, whose values have this unit, could come.
+
+        With thresholds, or ``for_campaigns``, each moment counts once. If that is None, a table
+        of campaigns is allowed, but a log is read as for any other purpose.
+        """
         if isinstance(source, cls):
             return source
-        read = read_log(source)
+        read = read_log(source, for_campaigns is not False)
         live = read.exposure / np.where(read.exposure > 0, read.duration, 1)
         rows = np.arange(len(live))
-        log = cls(read.start, read.duration, live, rows, read.raw, read.sha256)._only(live > 0)
-        log, reasons = log._of_source(bursts), bursts.text("reason")
+        thresholds = read_thresholds(read, unit, bool(for_campaigns) or read.of_campaigns)
+        log = cls(
+            read.start, read.duration, live, rows, read.raw, read.sha256, thresholds,
+            read.of_campaigns,
+        )  # fmt: skip
+        log, reasons = log.only(live > 0)._of_source(bursts), bursts.text("reason")
         for reason in np.unique(reasons).tolist():
             if reason.startswith("fails ") or reason == BY_USER:
                 log = log._after_cut(reason, reasons == reason, bursts)
+        if log.of_campaigns:
+            return log
+        if for_campaigns or thresholds is not None:
+            return log._counted_once()
         log._report_overlaps()
         return log
+
+    def _counted_once(self) -> "ObservingLog":
+        """Give each moment to the observation with the lowest threshold, or else to the first."""
+        edges = np.unique([self.start, self.end])
+        first, last = np.searchsorted(edges, [self.start, self.end])
+        keys = [self.start] if self.thresholds is None else [self.start, self.thresholds]
+        owner = np.full(len(edges) - 1, -1)
+        for row in np.lexsort(keys)[::-1]:
+            owner[first[row] : last[row]] = row
+        changes = np.flatnonzero(np.diff(owner, prepend=-1, append=-1))
+        kept = owner[changes[:-1]] >= 0
+        start, end = edges[changes[:-1]][kept], edges[changes[1:]][kept]
+        return replace(
+            self.only(owner[changes[:-1]][kept]), start=start, duration=end - start, whole=self
+        )
+
+    def sensitive_to(self, level: float) -> "ObservingLog":
+        """Return the observations that would have found a burst of this value."""
+        if self.thresholds is None:
+            return self
+        kept = self.thresholds <= level * (1 + 1e-9)
+        if not kept.any():
+            raise InputError(f"No observation reaches {level:g}; the lowest threshold is higher")
+        if not kept.all():
+            warn(
+                DataWarning,
+                "insensitive_hours",
+                f"Only {24 * self.exposure[kept].sum():.4g} of the {24 * self.exposure.sum():.4g} "
+                f"hours count here, because the others have a threshold above {level:.4g}",
+            )
+        return replace(self.only(kept), thresholds=None, whole=self.whole or self)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -83,10 +134,11 @@ class ObservingLog:
         found = [heading for name in names for heading in matching_columns(self.table, name)]
         return carried_column(self.table, found[0])[self.rows] if found else None
 
-    def _only(self, kept: Array) -> "ObservingLog":
-        if not kept.any():
+    def only(self, kept: Array) -> "ObservingLog":
+        if not len(self.rows[kept]):
             raise self.table.error("none of the log's observations is left for these bursts")
-        arrays = ("start", "duration", "live", "rows")
+        arrays = ["start", "duration", "live", "rows"]
+        arrays += [] if self.thresholds is None else ["thresholds"]
         return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     def _of_source(self, bursts: Arrivals) -> "ObservingLog":
@@ -98,7 +150,7 @@ class ObservingLog:
                 f"the log is of several sources ({listing(dict.fromkeys(as_text(column)))}); keep "
                 "only the rows of the one whose bursts these are"
             )
-        return self._only(names[:-1] == names[-1])
+        return self.only(names[:-1] == names[-1])
 
     def _after_cut(self, reason: str, failed: Array, bursts: Arrivals) -> "ObservingLog":
         """Drop the time that a cut on the bursts drops, or refuse one that cannot be followed."""
@@ -107,17 +159,18 @@ class ObservingLog:
             cut = Condition.parse(reason.removeprefix("fails "))
             key = normalize_name(cut.column)
             is_of_time = key in _TIMES or "mjd" in key
-            if is_of_time and not cut.tests_equality:
+            if is_of_time and not cut.tests_equality and not self.of_campaigns:
                 return self._within(cut)
             if not is_of_time and (column := self.column(cut.column)) is not None:
                 alone = RawTable.from_table(Table({"own": column}), self.table.label)
-                return self._only(cut.on_column(alone, "own", alone.unit("own"), False))
+                return self.only(cut.on_column(alone, "own", alone.unit("own"), False))
             is_of_time |= key in TELESCOPE
-        seen = (failed | bursts.use) & (self._place(bursts.mjd) >= 0)
+        seen = (failed | bursts.use) & (self.of_campaigns or self._place(bursts.mjd) >= 0)
         if len(kept := np.sort(bursts.mjd[bursts.use])):  # another station's copy leaves no gap
             after = kept[np.minimum(np.searchsorted(kept, bursts.mjd - 2 * SECOND), len(kept) - 1)]
             seen &= ~failed | (np.abs(after - bursts.mjd) > 2 * SECOND)
-        if failed[seen].any() and (is_of_time or follows_time(failed[seen], bursts.mjd[seen])):
+        in_stretches = not self.of_campaigns and follows_time(failed[seen], bursts.mjd[seen])
+        if failed[seen].any() and (is_of_time or in_stretches):
             raise InputError(
                 f"the bursts that are left out ({reason}) fill whole stretches of time, which "
                 "would count as empty; take those out of the log, or give it the same column"
@@ -131,7 +184,7 @@ class ObservingLog:
             bound = as_mjd(cut.value)[0] + (":" not in cut.value and cut.sign in (">", "<="))
         low, high = (bound, np.inf) if ">" in cut.sign else (-np.inf, bound)
         start, end = np.clip(self.start, low, high), np.clip(self.end, low, high)
-        return replace(self, start=start, duration=end - start)._only(end > start)
+        return replace(self, start=start, duration=end - start).only(end > start)
 
     def _report_overlaps(self) -> None:
         order = np.argsort(self.start, kind="stable")
@@ -170,16 +223,18 @@ class ObservingLog:
         return max(pairs, key=lambda pair: len(set(pair[0]) & set(pair[1]) - {""}))
 
     def assign(self, bursts: Arrivals, which: Array) -> Array:
-        """Return the observation of each of these bursts; -1, with a warning, if it has none."""
+        """Return the observation of each of these bursts, or -1. Warn of any outside the log."""
         bursts.require_times(which)
-        mjd, (of_bursts, telescopes) = bursts.mjd[which], self.telescopes(bursts)
-        rows, telescopes = self._place(mjd), telescopes[which]
-        for name in set(of_bursts.tolist()) & set(telescopes.tolist()) - {""}:
-            places = self._only(of_bursts == name)._place(mjd[telescopes == name])
-            rows[telescopes == name] = np.where(
-                places < 0, -1, np.flatnonzero(of_bursts == name)[places]
-            )
-        if (outside := rows < 0).any():
+        whole, mjd = self.whole or self, bursts.mjd[which]
+        observers, finders = whole.telescopes(bursts)
+        rows, finders = self._place(mjd), finders[which]
+        for name in set(observers.tolist()) & set(finders.tolist()) - {""}:
+            theirs = np.flatnonzero(np.isin(self.rows, whole.rows[observers == name]))
+            places = self.only(theirs)._place(mjd[finders == name]) if len(theirs) else -1
+            rows[finders == name] = np.append(theirs, -1)[places]
+        if self.whole is not None:
+            whole.assign(bursts, which)
+        elif (outside := rows < 0).any():
             times = listing((f"{time:.5f}" for time in mjd[outside]), 3)
             problem = (
                 f"{outside.sum()} of {counted(len(mjd), 'burst')} fall in no observation (MJD "
@@ -197,7 +252,8 @@ class ObservingLog:
         if np.median(distance) < _BARYCENTRIC:
             return (
                 f"Most lie within {np.median(distance) / SECOND * 2:.0f} s of one, so barycentric "
-                "times are probably set against topocentric ones; put both on one clock"
+                "times are probably set against topocentric ones; convert them with "
+                "topocentric_times (--position)"
             )
         for hours in sorted(np.arange(-14, 14.5, 0.5), key=abs):
             if (self._place(mjd + hours / 24) >= 0).all():

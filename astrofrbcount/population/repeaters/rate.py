@@ -104,7 +104,9 @@ class BurstRate(Printable):
 
     def __str__(self) -> str:
         rows = [("all", describe_rate(self))]
-        rows += [(printable(label), describe_rate(group)) for label, group in self.groups.items()]
+        for label, group in self.groups.items():
+            where = "" if group.above == self.above else f", above {group.above:.4g}"
+            rows.append((printable(label) + where, describe_rate(group)))
         rows += [("peak", describe_peak(self))] if self.observations is not None and self.n else []
         rows += [("note", note) for note in self.notes]
         return describe(f"Rate above {self.above:.4g}", rows)
@@ -162,8 +164,8 @@ def burst_rate(
         In place of ``exposure``, the :ref:`observing log <observing-log>`. The data must then be a
         table with arrival times.
     above : float or `~astropy.units.Quantity`, optional
-        Count the bursts from this value up. It cannot be below the highest threshold,
-        which is the default.
+        Count the bursts from this value up. By default that is the highest threshold, and for
+        each group its own. If a log has thresholds, only the hours that reach this value count.
     value : str, optional
         The table's column to count.
     by : str or array-like, optional
@@ -216,15 +218,26 @@ def burst_rate(
     if above is not None and isinstance(above, u.Quantity) != (sample.unit is not None):
         raise InputError(f"above must have the values' unit, {sample.unit or 'which is none'}")
     level = floor if above is None else check.number(above, "above", unit=sample.unit)
+    if observations is None:
+        _require_complete(sample, floor, level)
+        groups = None if by is None else split_sample(data, sample, by, edges=edges)
+        return rate_of(sample, level, exposure, groups, edges is not None, above is None)
+    if not isinstance(data, Table):
+        raise InputError("with observations, the data must be a table that has arrival times")
+    log = ObservingLog.read(observations, read_arrivals(data), sample.unit or u.one)
+    if log.thresholds is None:
+        _require_complete(sample, floor, level)
+    elif above is None:
+        level = max(level, log.thresholds.min())
+    return logged_rate(data, sample, level, log.sensitive_to(level), by, edges, rng)
+
+
+def _require_complete(sample: Sample, floor: float, level: float) -> None:
     if level < floor * (1 - sample.tolerance):
         raise InputError(
             f"bursts were missed below the threshold of {sample.with_unit(floor):g}, so they "
             f"cannot be counted from {sample.with_unit(level):g}"
         )
-    if observations is not None:
-        return logged_rate(data, sample, level, observations, by, edges, rng)
-    groups = None if by is None else split_sample(data, sample, by, edges=edges)
-    return rate_of(sample, level, exposure, groups, ordered=edges is not None)
 
 
 def _from_level(sample: Sample, level: float) -> Array:
@@ -240,17 +253,21 @@ def rate_of(
     exposure: u.Quantity,
     groups: dict[Any, Sample] | None,
     ordered: bool,
+    at_own_thresholds: bool = True,
 ) -> BurstRate:
-    """Count a checked sample from ``level`` up. ``ordered`` groups may have a list of times."""
+    """Count a checked sample from ``level`` up, and each group from its own threshold.
+
+    ``ordered`` groups may have a list of times.
+    """
     counted = _from_level(sample, level)
 
-    def rate(n: int, ignored: int, time: u.Quantity, parts: dict[Any, BurstRate]) -> BurstRate:
+    def rate(n: int, ignored: int, above: float, time: u.Quantity, parts: Any) -> BurstRate:
         hours = check.quantity(time, u.hour, "exposure", one=True)
-        return BurstRate(n / hours, int(n), hours, sample.with_unit(level), parts, int(ignored))
+        return BurstRate(n / hours, int(n), hours, sample.with_unit(above), parts, int(ignored))
 
     ignored = sample.n_ignored + sample.n - counted.sum()
     if groups is None:
-        return rate(counted.sum(), ignored, exposure, {})
+        return rate(counted.sum(), ignored, level, exposure, {})
     labels = list(groups)
     if sum(group.n for group in groups.values()) < sample.n:
         raise InputError("with by, every burst needs a group")
@@ -260,37 +277,38 @@ def rate_of(
         exposure = dict(zip(labels, exposure, strict=True))
     counts = {}
     for label, group in groups.items():
-        n = int(np.count_nonzero(group.reaches(level)))
-        counts[str(label)] = (n, group.n + group.n_ignored - n)
-    if missing := set(counts) - set(map(str, exposure)):
-        raise InputError(f"there is no exposure for {listing(sorted(missing))}")
+        above = float(group.thresholds.max()) if at_own_thresholds and group.n else level
+        n = int(np.count_nonzero(group.reaches(above)))
+        counts[str(label).casefold()] = (n, group.n + group.n_ignored - n, above)
+    keys = {label: str(label).casefold() for label in exposure}
+    if len(set(keys.values())) < len(keys) or len(counts) < len(groups):
+        raise InputError(
+            f"some of these differ only in their letter case: {listing([*keys, *groups])}"
+        )
+    if missing := [label for label in groups if str(label).casefold() not in keys.values()]:
+        raise InputError(f"there is no exposure for {listing(missing)}")
     parts = {
-        label: rate(*counts.get(str(label), (0, 0)), time, {}) for label, time in exposure.items()
+        label: rate(*counts.get(keys[label], (0, 0, level)), time, {})
+        for label, time in exposure.items()
     }
-    return rate(
-        counted.sum(), ignored, u.Quantity([part.exposure for part in parts.values()]).sum(), parts
-    )
+    total = u.Quantity([part.exposure for part in parts.values()]).sum()
+    return rate(counted.sum(), ignored, level, total, parts)
 
 
 def logged_rate(
-    table: Data,
+    table: Table,
     sample: Sample,
     level: float,
-    observations: Any,
+    log: ObservingLog,
     by: PerBurst | None,
     edges: Values | None,
     rng: Seed,
 ) -> BurstRate:
     """The same as `rate_of`, in the observations of a log."""
-    if not isinstance(table, Table):
-        raise InputError("with observations, the data must be a table that has arrival times")
     bursts, which = read_arrivals(table), sample.pick(np.arange(len(table)))
-    log, mjd, generator = (
-        ObservingLog.read(observations, bursts),
-        bursts.mjd[which],
-        check.generator(rng),
-    )
+    mjd, generator = bursts.mjd[which], check.generator(rng)
     rows, counted = log.assign(bursts, which), _from_level(sample, level)
+    _require_complete(sample, sample.thresholds[rows >= 0].max(initial=0), level)
 
     def rate(among: Array, days: Array, ignored: int, label: str = "") -> BurstRate:
         counts = np.bincount(rows[among & counted & (rows >= 0)], minlength=len(log))

@@ -10,7 +10,7 @@ from astropy.table import Table
 from scipy import optimize, special
 
 from ..._core import checks as check
-from ..._core.columns import as_table, counted_column, unmask
+from ..._core.columns import as_covariate, as_table, counted_column
 from ..._core.display import Printable, counted, describe, format_p, with_errors
 from ..._core.montecarlo import simulate, simulated_pvalue
 from ..._core.notes import Note, warn
@@ -144,27 +144,37 @@ def fitted_waits(fit: RepetitionFit) -> tuple[Waits, Array]:
     return fit._waits, fit._durations
 
 
-def _counted(times: Any, merge_within: u.Quantity | None) -> tuple[Arrivals, Array]:
-    """Return all the rows, and those of the bursts that count, in order of time."""
+def _counted(
+    times: Any, merge_within: u.Quantity | None, observations: Any
+) -> tuple[Arrivals, Array, Any]:
+    """Return all the rows, those that count in order of time, and the observations that count."""
     bursts, table = read_arrivals(times), as_table(times)
-    which = np.flatnonzero(bursts.use)
-    if isinstance(table, Table) and f"{counted_column(table)}_threshold" in table.colnames:
-        if len(which) and np.ptp(unmask(table[f"{counted_column(table)}_threshold"])[0][which]) > 0:
+    which, sample, level = np.flatnonzero(bursts.use), None, 0.0
+    if (
+        isinstance(table, Table)
+        and (name := f"{counted_column(table)}_threshold") in table.colnames
+    ):
+        if len(which) and np.isfinite(as_covariate(table[name], name)[0][which]).all():
             sample = prepare(table, None, min_n=0)
-            highest = sample.thresholds.max()
-            which = sample.pick(np.arange(len(table)))[sample.reaches(highest)]
-            warn(
-                DataWarning,
-                "highest_threshold",
-                "the thresholds differ, which would look like clustering, so only the bursts "
-                f"above the highest, {sample.with_unit(highest):g}, are used",
-            )
+            level = sample.thresholds.max(initial=0)
+    unit = None if sample is None else sample.unit or u.one
+    log = None if observations is None else ObservingLog.read(observations, bursts, unit)
+    if log is not None and log.thresholds is not None:
+        log = log.sensitive_to(level := max(level, log.thresholds.min()))
+    if sample is not None and (sample.thresholds < level).any():
+        which = sample.pick(np.arange(len(table)))[sample.reaches(level)]
+        warn(
+            DataWarning,
+            "highest_threshold",
+            "the thresholds differ, which would look like clustering, so only the bursts "
+            f"above the highest, {sample.with_unit(level):g}, are used",
+        )
     bursts.require_times(which)
     which = which[np.argsort(bursts.mjd[which], kind="stable")]
     if merge_within is not None:
         within = check.quantity(merge_within, u.s, "merge_within", one=True)
         which = which[np.diff(group_by_gaps(bursts.mjd[which], within), prepend=-1) > 0]
-    return bursts, which
+    return bursts, which, log
 
 
 def _require_distinct(waits: Array) -> None:
@@ -218,11 +228,8 @@ def waiting_times(
     >>> waiting_times([60000.25, 60000.26, 60000.28, 60001.25]).round()
     <Quantity [ 864., 1728.] s>
     """
-    bursts, which = _counted(times, merge_within)
-    if observations is None:
-        rows = group_by_gaps(bursts.mjd[which], gap)
-    else:
-        rows = ObservingLog.read(observations, bursts).assign(bursts, which)
+    bursts, which, log = _counted(times, merge_within, observations)
+    rows = group_by_gaps(bursts.mjd[which], gap) if log is None else log.assign(bursts, which)
     order = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :]
     waits = np.diff(bursts.mjd[which][order])[np.diff(rows[order]) == 0]
     _require_distinct(waits)
@@ -290,8 +297,10 @@ def fit_repetition(
     >>> fit_repetition([], "observations.csv", shape=0.34).upper_limit().round(1)
     <Quantity 6. 1 / d>
     """
-    bursts, which = _counted(times, merge_within)
-    log, n_mc_samples = ObservingLog.read(observations, bursts), check.replicates(n_mc_samples)
+    if observations is None:
+        raise InputError("A fit of the waiting times needs the observing log")
+    bursts, which, log = _counted(times, merge_within, observations)
+    n_mc_samples = check.replicates(n_mc_samples)
     mjd, rows = bursts.mjd[which], log.assign(bursts, which)
     n_ignored = len(bursts.mjd) - int(np.count_nonzero(rows >= 0))
     # Dead time is spread evenly, so each observation's clock runs slow by its share of that.

@@ -19,9 +19,10 @@ from ...exceptions import DataWarning, InputError, ReliabilityWarning
 from ...fitting.sample_likelihood import rough_slope
 from ...inference.groups import group_codes, split_sample
 from ...io.ancillary.several_surveys import read_surveys
+from ...io.ancillary.survey_file import is_yaml
 from ...io.catalog.provenance import recall
 from ...stats.diagnostics import undeclared_rounding
-from ...surveys import Survey, get_survey
+from ...surveys import Survey, get_survey, register_survey
 from ...surveys.losses import Losses, beam_with
 from ...surveys.survey import require
 from .response import fluence_ratio
@@ -29,6 +30,8 @@ from .survey_likelihood import SurveyDataset
 
 #: The error of ln of a fluence threshold, for a survey that states none.
 CALIBRATION_ERROR = 0.3
+#: One survey's S/N thresholds may differ by this factor, as those of Parkes do.
+_ALIKE = 1.5
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,11 @@ def open_surveys(table: Any, surveys: Any) -> tuple[Table, Any]:
     if isinstance(table, str | os.PathLike | list | tuple):
         if surveys is not None and not isinstance(surveys, Mapping):
             raise InputError("with files, give any other surveys as a mapping by label")
-        table, described = read_surveys(table if isinstance(table, list | tuple) else [table])
-        surveys = described | dict(surveys or {})
+        files = table if isinstance(table, list | tuple) else [table]
+        paths = [file for file in files if isinstance(file, str | os.PathLike)]
+        in_yaml = {str(file): register_survey(file) for file in paths if is_yaml(file)}
+        table, described = read_surveys([x for x in files if str(x) not in in_yaml], in_yaml)
+        surveys = described | by_name(list(in_yaml.values())) | dict(surveys or {})
     if not isinstance(table, Table):
         raise InputError(
             "a fit of several surveys needs a burst table with a column 'survey', or zdm files"
@@ -163,6 +169,15 @@ def split_surveys(
             # A raised S/N threshold raises the fluence's.
             cut = float(np.median(sample.thresholds))
             threshold *= cut / (survey.snr_threshold or cut / (selection.get("s_cut") or 1))
+            if sample.thresholds.max() > _ALIKE * sample.thresholds.min():
+                warn(
+                    ReliabilityWarning,
+                    "mixed_thresholds",
+                    f"The S/N thresholds of {label} range from {sample.thresholds.min():g} to "
+                    f"{sample.thresholds.max():g}, but are all taken to stand for one fluence",
+                    "If they do not, describe each as a survey of its own, or cut all at the "
+                    "highest with min_snr (--min-snr)",
+                )
             sample = sample if sample.common_threshold else sample.in_s()
         error = CALIBRATION_ERROR if survey.calibration_error is None else survey.calibration_error
         beam = beam_with(losses, survey)

@@ -11,7 +11,7 @@ from ..._core import checks as check
 from ...exceptions import InputError
 from ...io import read_survey
 from ...modeling import CountsModel
-from ...modeling.family import CountsFamily, family_of
+from ...modeling.family import CountsFamily, rate_family
 from ...stats.laws import Law
 from ...surveys import Survey, get_survey
 from ...surveys.registry import find_survey
@@ -39,13 +39,7 @@ def fluence_ratio(frequency: u.Quantity, reference: u.Quantity, spectral_index: 
 
 def sky_family(model: CountsModel) -> CountsFamily:
     """Return a model's family, whose laws are bursts per sky per day above a fluence in Jy ms."""
-    family = family_of(model, check.JY_MS)
-    family.adopt_counts_unit(u.day**-1)
-    if not (unit := family.counts_unit).is_equivalent(u.day**-1):
-        raise InputError(f"the model's amplitude must be a rate over the whole sky, not in {unit}")
-    for name in family.amplitudes:
-        family.factors[name] *= unit.to(u.day**-1)
-    return family
+    return rate_family(model, check.JY_MS, u.day)
 
 
 def sky_law(model: CountsModel) -> Law:

@@ -2,11 +2,12 @@
 
 from .base import Section
 from .bursts import BurstAccount
+from .campaigns import Campaigns
 from .comparison import Comparison
 from .injections import Injected
 from .method import Method
 from .models import Models
-from .observations import Observations, Repetition
+from .observations import ArrivalTimes, Observations, Repetition
 from .rate import ModelRate, Rate
 from .slopes import Slopes
 from .threshold_search import ThresholdSearch
@@ -14,6 +15,7 @@ from .trend import Trend
 
 #: In the order in which they are calculated and shown. Each may use those before it.
 SECTIONS: tuple[type[Section], ...] = (
+    Campaigns,
     Slopes,
     Injected,
     Comparison,
@@ -24,6 +26,7 @@ SECTIONS: tuple[type[Section], ...] = (
     ModelRate,
     Rate,
     Repetition,
+    ArrivalTimes,
     Method,
     BurstAccount,
 )

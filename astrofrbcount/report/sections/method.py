@@ -18,9 +18,8 @@ class Method(Section):
         fit, sentences = found[Slopes].combined.fit, []
         if fit is not None and resampled_groups(fit) is not None:
             sentences.append(
-                f"The errors are from a {fit.method.rpartition('; ')[2]}, and the tests of slopes "
-                "use those groups too. The K-S test still treats the bursts as independent, and "
-                "so overstates the evidence."
+                f"The errors are from a {fit.method.rpartition('; ')[2]}, and the tests use those "
+                "groups too."
             )
         elif found.one_source:
             sentences.append(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..._core.display import UpperBound, p_equals, quote
+from ..._core.display import p_equals, quote
 from ..._core.notes import Note, noting
 from ..._core.types import Array
 from ...exceptions import InputError
@@ -18,6 +18,7 @@ from ...inference.comparison import (
     comparison_rows,
     comparison_title,
     fit_models,
+    pvalue_of_best,
     table_pvalue,
 )
 from ...inference.counts import CountsFit, calibrated, counts_rows
@@ -34,8 +35,6 @@ if TYPE_CHECKING:
 
 #: With fewer bursts than this, only the usual models are tried unasked.
 _ENOUGH_FOR_ALL = 50
-#: A gain in AIC that counts, if the replicates are too few for any p-value to.
-_CLEAR_GAIN = 20.0
 _CURVE_IS_BETTER = "a curved model fits better"
 
 
@@ -53,12 +52,16 @@ class Models(Section):
 
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
+        if runner.watch is not None and found.sample.common_threshold is None:
+            return None  # the section on campaigns compares the models, with the exposures
         if runner.models is False or (runner.models is None and found.value == "snr"):
             return None
         count = runner.replicates(found.sample.n, 2e6, 199, 999)
         try:
             with noting([]):  # the test of the power law has given the same warnings
-                comparison = compare_fits(_fits(runner, found), count, runner.driver)
+                groups = found.sessions
+                groups = None if groups is None else checked_groups(found.sample.pick(groups))
+                comparison = compare_fits(_fits(runner, found), count, runner.driver, groups)
         except InputError as error:
             if runner.models is not None:
                 raise
@@ -66,8 +69,14 @@ class Models(Section):
             return None
         if goodness := found[Slopes].combined.goodness:  # the same test, with more replicates
             comparison.table["fit_pvalue"][0] = max(goodness.pvalue, 1 / (count + 1))
-        best = _best(comparison)
-        return cls(comparison, best, _with_intervals(runner, found, comparison, best))
+        best = list(comparison.table["model"]).index(comparison.best)
+        fit = _with_intervals(runner, comparison, groups)
+        if best:
+            from ...modeling.named import label_of
+
+            model = fit or comparison.models[comparison.best]
+            found[Slopes].best_model = {label_of(comparison.best): model}
+        return cls(comparison, best, fit)
 
     @property
     def name(self) -> str:
@@ -79,10 +88,14 @@ class Models(Section):
         pvalue = self.comparison.table["fit_pvalue"][self.best]
         return None if pvalue is np.ma.masked else bool(pvalue > SIGNIFICANCE)
 
+    def _variable(self, found: Findings) -> str:
+        """Say what the curved models describe, if that is not the counted value."""
+        of_ratios = any(fit.of_ratios for fit in list(compared_fits(self.comparison).values())[1:])
+        return f" of {found.quantity} divided by its threshold" if of_ratios else ""
+
     def pvalues(self, found: Findings) -> dict[str, float]:
-        table = self.comparison.table
-        best = _corrected_pvalues(self.comparison)[self.best] if self.best else 1.0
-        return {_CURVE_IS_BETTER: float(best)} if len(table) > 1 else {}
+        several = len(self.comparison.table) > 1
+        return {_CURVE_IS_BETTER: pvalue_of_best(self.comparison)} if several else {}
 
     def sentences(self, found: Findings) -> list[str]:
         table = self.comparison.table
@@ -108,16 +121,15 @@ class Models(Section):
         sentences = [text + " Curved fits describe the observed values, not the sky."]
         if self.best and self.fit is not None:
             quoted = [f"{row[0]} = {quote(row)}" for row in counts_rows(self.fit)]
-            of_s = "" if found.sample.common_threshold else f", of {found.quantity} over threshold"
+            of_s = self._variable(found)
             sentences.append(
                 f"Best model, {self.name}{of_s}, with 68% intervals: {'; '.join(quoted)}."
             )
         return sentences
 
     def tables(self, found: Findings) -> list[TextTable]:
-        legend = "A model's p-value is small if it beats the power law; its p of fit, if it fails."
         rows, title = comparison_rows(self.comparison), comparison_title(self.comparison)
-        return [TextTable("Models", rows, (0, 6), title, legend)]
+        return [TextTable("Models", rows, (0, 6), title)]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         models = {}
@@ -128,6 +140,7 @@ class Models(Section):
             models[name]["parameters"] = dict(zip(model.param_names, model.parameters, strict=True))
         best = {
             "name": self.name,
+            "of_ratio": bool(self._variable(found)),
             "curve_needed": bool(self.best),
             "fits": self.fits,
             "fit_pvalue": models[self.name]["fit_pvalue"],
@@ -154,16 +167,20 @@ class Models(Section):
             for row in table
         ]
         caption = (
-            "Models of the counts, with $k$ parameters of shape. A small $p$ prefers the model to "
-            r"the power law, and a small $p_{\mathrm{KS}}$ rejects it."
+            f"Models of the counts{latex.escape(self._variable(found))}, with $k$ parameters of "
+            "shape. A small $p$ prefers the model to "
+            r"the power law, and a small $p_{\mathrm{KS}}$ rejects it. Here $\ln L$ is the "
+            "natural logarithm of the likelihood."
         )
         caption += "" if self.best else " No curved model is significantly better."
         text = latex.table("models", caption, "lrrrcc", rows)
         if self.fit is None or not self.best:
             return text
         rows = latex.parameter_rows(counts_rows(self.fit))
-        caption = rf"The best model, {latex.escape(label_of(self.name))}, with 68\% intervals. "
-        caption += "An amplitude is a number of bursts."
+        caption = rf"The best model, {latex.escape(label_of(self.name) + self._variable(found))}, "
+        caption += r"with 68\% intervals. An amplitude is a number of bursts."
+        if any(row[0].startswith("sigma") for row in counts_rows(self.fit)):
+            caption += r" A width $\sigma$ is in the natural logarithm."
         caption += " The K-S test rejects this model too." if self.fits is False else ""
         return text + "\n" + latex.table("bestmodel", caption, "lc", rows)
 
@@ -209,39 +226,10 @@ def _fits(runner: AnalysisRunner, found: Findings) -> dict[str, "SampleFit"]:
     return fits
 
 
-def _corrected_pvalues(comparison: ModelComparison) -> Array:
-    """Return each model's p-value times the number of curves that were tried.
-
-    A clear gain that no replicate reached is far beyond what they can measure, and counts as 0.
-    """
-    table = comparison.table
-    gains, pvalues = table["aic"][0] - table["aic"], table["pvalue"].filled(1.0)
-    at_floor = [
-        isinstance(table_pvalue(comparison, i, "pvalue"), UpperBound) for i in range(len(table))
-    ]
-    unbeaten = np.array(at_floor) & (gains > _CLEAR_GAIN)
-    return np.where(unbeaten, 0.0, pvalues * max(len(table) - 1, 1))
-
-
-def _best(comparison: ModelComparison) -> int:
-    """Return the row with the lowest AIC, of those that beat the power law significantly."""
-    gains = comparison.table["aic"][0] - comparison.table["aic"]
-    return int(np.argmax(np.where(_corrected_pvalues(comparison) <= SIGNIFICANCE, gains, 0)))
-
-
 def _with_intervals(
-    runner: AnalysisRunner, found: Findings, comparison: ModelComparison, best: int
+    runner: AnalysisRunner, comparison: ModelComparison, groups: Array | None
 ) -> CountsFit | None:
-    name, sessions = str(comparison.table["model"][best]), found.sessions
-    with noting([]):  # the slope has had the same warnings
-        groups = None if sessions is None else checked_groups(found.sample.pick(sessions))
-    if groups is not None:
-        runner.notes.append(
-            Note(
-                "independent_bursts",
-                "the models' p-values take the bursts as independent, unlike their errors",
-            )
-        )
+    name = comparison.best
     try:
         with noting(runner.notes, name):
             count, driver = runner.n_mc_samples or 999, runner.driver

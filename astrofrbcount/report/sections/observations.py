@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
+import astropy.units as u
 import numpy as np
 
+from ..._core.columns import as_covariate
 from ..._core.display import counted, p_equals, with_errors
 from ..._core.notes import Note
 from ..._core.sample import Sample
+from ..._core.types import Array
 from ..._core.validation import prepare
 from ...exceptions import InputError
+from ...inference.groups import group_by_gaps
 from .. import latex
 from ..findings import Findings
 from ..runner import AnalysisRunner
@@ -29,6 +34,8 @@ class Observations(Section):
     rate: "BurstRate"
     #: The bursts that a rate counts: also those that s_max keeps out of the fits.
     sample: Sample
+    #: The observations that are sensitive to those.
+    log: Any
     #: The log's file and checksum.
     source: dict[str, Any]
 
@@ -44,8 +51,18 @@ class Observations(Section):
         selection: Any = runner.selection | {"s_max": None}
         sample, edges = prepare(runner.table, None, **selection), runner.group_edges(found.sample)
         level, rng = float(sample.thresholds.max()), runner.driver["rng"]
+        if log.thresholds is not None:  # take the level at which the most bursts count
+            levels = np.unique(
+                np.quantile(sample.thresholds, np.linspace(0, 1, 21), method="lower")
+            )
+            counts = [
+                np.count_nonzero(sample.reaches(x) & (sample.thresholds <= x)) for x in levels
+            ]
+            level = float(levels[np.argmax(counts)])
+        log = log.sensitive_to(level)
         rate = logged_rate(runner.table, sample, level, log, runner.by, edges, rng)
-        return cls(rate, sample, {"file": log.table.label, "sha256": log.sha256})
+        kept = sample.select(sample.reaches(level) & (sample.thresholds <= level))
+        return cls(rate, kept, log, {"file": log.table.label, "sha256": log.sha256})
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         from ...population.repeaters.rate import peak_row
@@ -83,13 +100,12 @@ class Repetition(Section):
             return None
         from ...population import fit_repetition  # slow to import
 
-        sample = found[Observations].sample
-        above = sample.reaches(sample.thresholds.max())
-        times = runner.table[sample.pick(np.arange(len(runner.table)))[above]]
+        sample, log = found[Observations].sample, found[Observations].log
+        times = runner.table[sample.pick(np.arange(len(runner.table)))]
         times.remove_column(f"{found.value}_threshold")  # which has been applied
         count = runner.n_mc_samples or 999
         try:
-            return cls(fit_repetition(times, runner.log, n_mc_samples=count, **runner.driver))
+            return cls(fit_repetition(times, log, n_mc_samples=count, **runner.driver))
         except InputError as error:
             runner.notes.append(Note("no_waits", f"there is no fit of the waiting times: {error}"))
             return None
@@ -144,3 +160,45 @@ class Repetition(Section):
 
     def citations(self, found: Findings) -> list[str]:
         return ["Oppermann2018"]
+
+
+@dataclass(eq=False)
+class ArrivalTimes(Section):
+    """With no log: the bursts on each day, and the times between those of one day."""
+
+    mjd: Array
+
+    figure_names = ("days", "waiting_times")
+
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
+        if runner.log is not None or not found.one_source:
+            return None
+        if "arrival_mjd" not in found.bursts.colnames:
+            return None
+        mjd = as_covariate(found.bursts["arrival_mjd"], "arrival_mjd")[0][found.counted]
+        return cls(np.sort(mjd)) if np.isfinite(mjd).all() else None
+
+    @property
+    def waits(self) -> Array:
+        """In seconds."""
+        waits = np.diff(self.mjd)[np.diff(group_by_gaps(self.mjd)) == 0] * 86400
+        return waits[waits > 0]
+
+    def sentences(self, found: Findings) -> list[str]:
+        counts = np.bincount(group_by_gaps(self.mjd))
+        text = f"The bursts came on {counted(len(counts), 'day')}, with up to {counts.max()} a day"
+        if len(self.waits):
+            text += f"; the median waiting time within a day is {np.median(self.waits):.3g} s"
+        return [text + "."]
+
+    def plots(self, found: Findings) -> Iterator[Plot]:
+        from ...plotting.repetition import draw_days, plot_waiting_times
+
+        caption = "The bursts on each day. With no log, the days without a burst are unknown."
+        yield Plot("days", caption, partial(draw_days, self.mjd))
+        if len(self.waits):
+            caption = "The waiting times between bursts that are less than 4 hours apart."
+            yield Plot(
+                "waiting_times", caption, lambda ax: plot_waiting_times(self.waits * u.s, ax=ax)
+            )

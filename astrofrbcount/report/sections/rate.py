@@ -42,7 +42,8 @@ class Rate(Section):
         from ...population.repeaters.rate import rate_of  # slow to import
 
         if (logged := found.find(Observations)) is not None:
-            found[Slopes].exposure = logged.rate.exposure
+            if logged.log.whole is None or sample.common_threshold:
+                found[Slopes].exposure = logged.rate.exposure
             if set(sample.effects) - {*_HARMLESS, "s_max"}:
                 runner.notes.append(
                     Note(
@@ -63,7 +64,8 @@ class Rate(Section):
         from ...population.repeaters.rate import describe_peak, describe_rate
 
         groups = [
-            f"Rate for {label}: {describe_rate(rate)}." for label, rate in self.rate.groups.items()
+            f"Rate for {label} above {rate.above:.4g}: {describe_rate(rate)}."
+            for label, rate in self.rate.groups.items()
         ]
         if self.rate.observations is not None and self.rate.n:
             groups.append(f"Peak rate: {describe_peak(self.rate)}.")

@@ -58,6 +58,8 @@ class Slopes(Section):
     by: str | None
     #: The time on source, for a figure of rates.
     exposure: u.Quantity | None = None
+    #: A curved model that fits better, by its label, to draw beside the power law.
+    best_model: dict[str, Any] | None = None
 
     figure_names = ("counts", "counts_euclidean", "scan", "likelihood", "goodness", "groups")
 
@@ -223,6 +225,11 @@ class Slopes(Section):
             r"Slopes of the cumulative counts, $N(>F) \propto F^{\alpha}$, with central 68\% "
             r"intervals. A small $p_{\mathrm{KS}}$ rejects a single power law."
         )
+        if found.value != "snr":
+            ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
+            levels = " to ".join(f"{found.sample.with_unit(end):.4g}" for end in ends)
+            text = f" The bursts are counted in {found.value}, above {levels}."
+            caption += latex.with_powers(latex.escape(text))
         if SURVEYS_DIFFER in found.significant:
             caption += " The surveys' slopes differ, so the combined slope describes none of them."
         return latex.table("slopes", caption, "lrccc", rows, self._latex_notes(found), found.notes)
@@ -236,6 +243,8 @@ class Slopes(Section):
                 notes.append(f"{label}: {found.verdict(_CURVED.format(label), *words)}")
             if result.caveat:
                 notes.append(f"{label}: {result.caveat}")
+        if found.one_source and found.sessions is None:
+            notes.append("The errors take the bursts as independent, and so are probably too small")
         hints = [
             with_survey_label(name)
             for name, p in found.pvalues.items()
@@ -254,6 +263,7 @@ class Slopes(Section):
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ... import plotting
         from ...plotting.counts import draw_counts
+        from ...plotting.diagnostics import draw_scans
 
         def counts(results: dict[str, GroupResult], **options: Any) -> Any:
             samples = {label: result.sample for label, result in results.items()}
@@ -262,10 +272,10 @@ class Slopes(Section):
 
         shown = _largest(self.surveys) if list(self.surveys) != [UNKNOWN] else {}
         shown = shown or {"all bursts": self.combined}
-        caption = "Cumulative counts, with each fit and its 68% band."
-        yield Plot(
-            "counts", caption, counts(shown, exposure=self.exposure if len(shown) == 1 else None)
-        )
+        caption, options = "Cumulative counts, with each fit and its 68% band.", {}
+        if len(shown) == 1:
+            options = {"exposure": self.exposure, "models": self.best_model}
+        yield Plot("counts", caption, counts(shown, **options))
         if not found.one_source:
             caption = "The counts scaled so that a Euclidean population is level."
             yield Plot("counts_euclidean", caption, counts(shown, euclidean=True))
@@ -278,7 +288,11 @@ class Slopes(Section):
                 "The slope as the threshold is raised. For a power law, the band holds the true "
                 "slope at every cut at once in 68% of samples of independent bursts."
             )
-            yield Plot("scan", caption, lambda ax: plotting.plot_threshold_scan(scans, ax=ax))
+            in_unit = (
+                found.sample if found.value != "snr" and found.sample.common_threshold else None
+            )
+            draw = partial(draw_scans, scans, euclidean=not found.one_source, sample=in_unit)
+            yield Plot("scan", caption, lambda ax: draw(ax=ax))
         fits = {label: result.fit for label, result in shown.items()}
         caption = "The likelihood of the slope."
         yield Plot("likelihood", caption, lambda ax: plotting.plot_likelihood(fits, ax=ax))

@@ -1,0 +1,182 @@
+"""With several campaigns on one source: how many bursts an hour are there above each value?"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ..._core import checks as check
+from ..._core.display import Row, counted, p_equals, printable, quote, with_errors
+from ..._core.notes import Note, noting
+from ...exceptions import InputError
+from ...stats.verdicts import SIGNIFICANCE
+from .. import latex
+from ..findings import Findings
+from ..runner import AnalysisRunner
+from .base import Plot, Section, TextTable, parameters_as_dict, table_as_list
+
+if TYPE_CHECKING:
+    from ...population import CampaignsFit
+
+#: If the power law is rejected, these are tried in turn; those of one tuple are equally simple.
+_CURVES = (("lognormal", "cutoff"), ("broken",))
+_COLUMNS = {"expected": "Expected", "activity": "Activity", "calibration": "Calibration"}
+
+
+@dataclass(eq=False)
+class Campaigns(Section):
+    #: Each model that was tried, by its label, and the one that is quoted.
+    fits: dict[str, "CampaignsFit"]
+    label: str
+    #: Whether the intervals allow for clustering.
+    has_log: bool
+
+    key = "campaigns"
+    figure_names = ("campaigns",)
+
+    @classmethod
+    def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
+        if runner.watch is None:
+            return None
+        if found.sample.effects or runner.selection.get("s_cut", 1) != 1 or runner.find_threshold:
+            text = "There is no joint fit of the campaigns, because it takes no selection options"
+            runner.notes.append(Note("no_campaign_fit", text))
+            return None
+        from ...modeling.named import label_models  # slow to import
+        from ...population.repeaters.campaign_fit import fit_watch, model_label
+
+        rounds: Any = _CURVES if runner.models is None or runner.models is True else ()
+        if chosen := not isinstance(runner.models, bool | None):
+            given: Any = runner.models
+            rounds = [(given if hasattr(given, "values") else label_models(given)).values()]
+        fits: dict[str, CampaignsFit] = {}
+        options = runner.activity_by, runner.calibration_error
+        driver: Any = runner.driver | {"rng": check.generator(runner.driver["rng"])}
+        for models in [["power_law"], *rounds]:
+            for model in models:
+                with noting([]), suppress(*([] if chosen or not fits else [InputError])):
+                    count = runner.n_mc_samples or 999
+                    fit = fit_watch(runner.watch, found.sample, model, *options, count, driver)
+                    fits[model_label(fit)] = fit
+            if not chosen and any(map(_passes, fits.values())):
+                break
+        # A model that was asked for is quoted; else the best that passes, or the power law.
+        names = list(fits)[1:] if chosen else [name for name in fits if _passes(fits[name])]
+        label = max(
+            names or list(fits)[:1],
+            key=lambda name: fits[name].log_likelihood - len(fits[name].parameters),
+        )
+        runner.notes += fits[label].notes
+        return cls(fits, label, runner.log is not None)
+
+    @property
+    def fit(self) -> "CampaignsFit":
+        return self.fits[self.label]
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        from ...population.repeaters.campaign_fit import campaign_rows
+
+        return [row for row in campaign_rows(self.fit) if not row[0].startswith("amplitude")]
+
+    @cached_property
+    def _rates(self) -> list[tuple[Any, float, float, float]]:
+        """The rate and its interval above the lowest and the highest threshold."""
+        thresholds = self.fit.campaigns["threshold"]
+        with noting([]):
+            return [
+                (x, *(rate.value for rate in (self.fit.rate(x), *self.fit.band(x))))
+                for x in np.unique(thresholds[[np.argmin(thresholds), np.argmax(thresholds)]])
+            ]
+
+    def _verdict(self) -> str:
+        fit, n = self.fit, counted(len(self.fit.campaigns), "campaign")
+        if _passes(fit):
+            text = f"The {self.label} model fits the {n} together ({p_equals(fit.pvalue or 1)})."
+        else:
+            text = f"The {self.label} model does not fit the {n} together "
+            text += f"({p_equals(fit.pvalue or 1)}), so do not quote its numbers."
+        rejected = [name for name, x in self.fits.items() if name != self.label and not _passes(x)]
+        return text + (f" These models are rejected: {', '.join(rejected)}." if rejected else "")
+
+    def _clustering(self) -> str:
+        if self.has_log:
+            return "The intervals allow for the bursts of one day being alike."
+        return "The intervals assume Poisson arrivals, and are too narrow if the bursts cluster."
+
+    def sentences(self, found: Findings) -> list[str]:
+        verdict = self._verdict()
+        if not _passes(self.fit):
+            verdict += (
+                " If the source's activity changed, let it differ between epochs with "
+                "activity_by= (--activity-by)."
+            )
+        parameters = "; ".join(f"{row[0]} = {quote(row)}" for row in self._rows)
+        rates = " and ".join(f"{with_errors(*rate)} above {x:.4g}" for x, *rate in self._rates)
+        return [
+            verdict,
+            f"With 68% intervals, it has {parameters}. Its rate, in bursts per hour, is {rates}. "
+            + self._clustering(),
+        ]
+
+    def _table(self) -> list[list[str]]:
+        table = self.fit.campaigns
+        unit = getattr(table["threshold"], "unit", None)
+        more = [name for name in _COLUMNS if name in table.colnames]
+        rows = [
+            ["Campaign", f"Threshold ({unit})" if unit else "Threshold", "Exposure (h)", "Seen"]
+        ]
+        rows[0] += [_COLUMNS[name] for name in more]
+        for row in table_as_list(table):
+            numbers = (f"{row[name]:.4g}" for name in ("threshold", "exposure", "seen"))
+            rows.append([printable(row["campaign"]), *numbers, *(f"{row[x]:.3g}" for x in more)])
+        return rows
+
+    def tables(self, found: Findings) -> list[TextTable]:
+        return [TextTable("Campaigns", self._table(), (0,), "The bursts of each campaign:")]
+
+    def to_dict(self, found: Findings) -> dict[str, Any]:
+        results = {
+            "model": self.label,
+            "parameters": parameters_as_dict(self._rows),
+            "pvalue": self.fit.pvalue,
+            "fits": _passes(self.fit),
+            "pvalues": {name: fit.pvalue for name, fit in self.fits.items()},
+            "rates": [
+                {"above": x, "per_hour": rate, "interval": ends} for x, rate, *ends in self._rates
+            ],
+            "each": table_as_list(self.fit.campaigns),
+        }
+        return {self.key: results}
+
+    def latex(self, found: Findings) -> str:
+        heading, *body = self._table()
+        rows = [list(map(latex.escape, heading))]
+        rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in body]
+        caption = f"The campaigns, and the bursts that the {self.label} model expects in each."
+        first = latex.table("campaigns", caption, "l" + "r" * (len(heading) - 1), rows)
+        rows = latex.parameter_rows(self._rows)
+        for x, *rate in self._rates:
+            above = latex.with_powers(latex.escape(f"{x:.4g}"))
+            rows.append([f"Rate above {above} (h$^{{-1}}$)", latex.with_errors(*rate)])
+        caption = rf"The {self.label} model of the cumulative rate, with 68\% intervals."
+        if any(row[0].startswith("sigma") for row in self._rows):
+            caption += r" A width $\sigma$ is in the natural logarithm."
+        notes = [self._verdict(), self._clustering()]
+        return first + "\n" + latex.table("campaignfit", caption, "lc", rows, notes, self.fit.notes)
+
+    def plots(self, found: Findings) -> Iterator[Plot]:
+        from ...plotting import plot_campaigns
+
+        caption = (
+            "Each campaign's rate above each value, with Poisson errors or a 95% upper limit, and "
+            f"the {self.label} model with its 68% band."
+        )
+        yield Plot("campaigns", caption, lambda ax: plot_campaigns(self.fit, ax=ax), True)
+
+
+def _passes(fit: "CampaignsFit") -> bool:
+    return fit.pvalue is None or fit.pvalue > SIGNIFICANCE
