@@ -57,7 +57,7 @@ PUBLIC = {
         plot_injection_fit plot_recovery plot_likelihood
         plot_model_comparison plot_null_distribution plot_sky_rate plot_threshold_scan
         plot_threshold_search plot_trend plot_burst_rate plot_waiting_times
-        plot_campaigns plot_energy_function plot_profiles plot_redshift_dm""",
+        plot_local_slope plot_campaigns plot_energy_function plot_profiles plot_redshift_dm""",
 }
 
 

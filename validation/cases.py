@@ -173,6 +173,15 @@ def goodness(trial, rng, n, alpha, effect):
             found |= alarms(test.pvalue)
 
 
+def ends(trial, rng, n, alpha, effect):
+    values, options = observe(effect, rng, n, alpha)
+    with trial.of(None):
+        test = afc.goodness_of_fit(values, THRESHOLD, n_mc_samples=REPLICATES, rng=rng, **options)
+    for name in ("faint_end_pvalue", "bright_end_pvalue"):
+        with trial.of(f"goodness_of_fit.{name}") as found:
+            found |= alarms(getattr(test, name))
+
+
 def trends(trial, rng, n, alpha, effect):
     values, options = observe(effect, rng, n, alpha)
     with trial.of("slope_trend") as found:

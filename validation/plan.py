@@ -24,8 +24,10 @@ _QUICK = """
     populations/reference/calibration/88
     population_tests/reference/plain/88
     skies/broken/losses and calibration/600
+    unfitted_forms/gradual/losses and calibration/200
     false_breaks/power_law/losses and calibration/60
     skies/power_law/losses and calibration/60
+    wrong_exposures/power_law/exposure errors/600
     one_lognormal/lognormal/two thresholds/200
     false_structure/days that differ/30
     campaigns/power_law/calibration and epochs/100
@@ -48,6 +50,7 @@ _QUICK = """
     slopes/all effects/100
     comparisons/plain/24
     goodness/plain/24
+    ends/plain/12
     trends/plain/100
     sessions/plain/24
     rates/plain/24
@@ -93,6 +96,8 @@ def _power_law():
         *_cases(cases.comparisons, [*EFFECTS, *ALL], (5, 24, 1000)),
         *_cases(cases.goodness, PLAIN, sizes, trials=6000),
         *_cases(cases.goodness, [*EFFECTS, *ALL], (24, 300)),
+        *_cases(cases.ends, PLAIN, (12, 300), trials=3000),
+        *_cases(cases.ends, ["noise", "s_max", *ALL], (100,)),
         *_cases(cases.trends, PLAIN, sizes, trials=6000),
         *_cases(cases.trends, ALL, (24, 100)),
         *_cases(cases.models, PLAIN, (24, 1000)),
@@ -138,6 +143,8 @@ def _sky():
         *_cases(sky_cases.skies, mixed, (60, 1000), straight),
         *_cases(sky_cases.skies, mixed, (200,), ("lognormal",)),
         *_cases(sky_cases.skies, mixed, (600,), ("broken",)),
+        *_cases(sky_cases.wrong_exposures, ["exposure errors"], (600,), straight),
+        *_cases(sky_cases.unfitted_forms, mixed, (200,), ("gradual",)),
     ]
 
 

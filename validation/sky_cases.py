@@ -60,6 +60,8 @@ TRUTHS = {
         {"median": 0.05, "sigma": 2.0},
         lambda median, sigma: 5e4 * special.ndtr((np.log(median) - _LOG_F) / sigma),
     ),
+    # The slope turns gradually from -0.8 to -1.9. None of the package's models has this form.
+    "gradual": ({}, lambda: 3000 / (np.exp(0.8 * _LOG_F) + 0.2 * np.exp(1.9 * _LOG_F))),
 }
 
 
@@ -110,9 +112,9 @@ def _joined(observed):
     ), surveys
 
 
-def _forecast(trial, label, source, model, rng):
+def _forecast(trial, label, source, model, rng, planned=PLANNED):
     """A survey at another frequency expects 100 bursts: is its count in the range?"""
-    snr, planned = observe(PLANNED, model, 100, rng, error=0)
+    snr, planned = observe(planned, model, 100, rng, error=0)
     with trial.of(f"expected_bursts, {label}") as found:
         forecast = population.expected_bursts(source, planned, rng=rng)
         found |= covers(forecast.confidence_interval, len(snr))
@@ -160,3 +162,31 @@ def forecasts(trial, rng, n, model, effect):
         )
         found |= covers(rate.confidence_interval, 2000 * 5**-1.5 / u.day)
     _forecast(trial, "rate with a fitted slope", rate, model, rng)
+
+
+def unfitted_forms(trial, rng, n, model, effect):
+    """The range that spans three forms, on a sky that has none of them, for a deeper survey."""
+    table, surveys = three_surveys(model, n, rng)
+    options = {"surveys": surveys, "use_exposure": True, "n_mc_samples": 0, "rng": rng} | OPTIONS
+    with trial.of(None):
+        forms = ("lognormal", "power_law", "cutoff")
+        fits = {form: population.fit_sky_counts(table, form, **options) for form in forms}
+    deep = replace(PLANNED, fluence_threshold=0.2 * JY_MS)
+    _forecast(trial, "spanning the forms", fits, model, rng, deep)
+
+
+def wrong_exposures(trial, rng, n, model, effect):
+    """Thresholds are wrong by 10% and exposures by 25%, and only the first error is stated."""
+    observed = [observe(survey, model, n / 3, rng, error=0.1) for survey in SURVEYS]
+    table, surveys = _joined(observed)
+    surveys = [
+        replace(survey, exposure=survey.exposure * rng.lognormal(0, 0.25), calibration_error=0.1)
+        for survey in surveys
+    ]
+    with trial.of("fit_sky_counts, power_law, alpha") as found:
+        fit = population.fit_sky_counts(
+            table, model, surveys=surveys, use_exposure=True, n_mc_samples=0, rng=rng, **OPTIONS
+        )
+        found |= covers(lambda level: fit.confidence_interval("alpha", level), -1.5)
+    with trial.of(f"fit_sky_counts.band, {model}") as found:
+        found |= covers(lambda level: fit.band(5 * JY_MS, level), 2000 * 5**-1.5 / u.day)

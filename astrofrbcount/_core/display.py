@@ -113,6 +113,14 @@ def as_row(name: str, value: Any, ends: Iterable[Any]) -> Row:
     return name, best, low, high, str(numbers.unit)
 
 
+def quotable(rows: Iterable[Row]) -> list[Row]:
+    """Take away the best value of each parameter whose interval is open, since it is arbitrary."""
+    return [
+        (name, math.nan if low == 0 or math.isinf(high - low) else value, low, high, unit)
+        for name, value, low, high, unit in rows
+    ]
+
+
 def quote(row: Row) -> str:
     """Return such a row's value with its errors and its unit."""
     unit = re.sub("^1 / ", "per ", row[4])  # a 1 would run into the error before it

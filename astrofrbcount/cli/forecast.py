@@ -3,15 +3,16 @@
 import argparse
 import os
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 
 from .._core.display import printable
-from .._core.notes import ignoring
+from .._core.notes import as_note, ignoring, noting, warn
 from .._core.sample import EUCLIDEAN
-from ..exceptions import InputError
+from ..exceptions import DataWarning, InputError
 from ..inference.slope import fit_slope
 from ..io.ancillary.survey_file import is_yaml
 from ..report.writers import export
@@ -20,9 +21,10 @@ from .population import add_population_options, fitted_population
 from .reading import named_survey
 from .sky import add_survey_choices, calibrated_only, read_sky
 from .survey_options import (
-    add_beam_options,
     add_loss_options,
+    add_telescope_options,
     beam_option,
+    described_survey,
     loss_options,
     missing_flags,
 )
@@ -30,6 +32,10 @@ from .survey_options import (
 HELP = "predict how many bursts a planned survey will find"
 #: Where the sky is described, if several surveys measure it.
 _FREQUENCY = 1400 * u.MHz
+#: The forms of the counts that a forecast spans, beside the population.
+_FORMS = ("lognormal", "power_law", "cutoff", "broken")
+#: These warnings are about one fit's parameters, which a forecast does not quote.
+_OF_ONE_FIT = ("break_not_calibrated", "break_not_located", "large_calibration")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,17 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--model",
         metavar="NAME",
-        help="population, or a model of the counts (default for several surveys: lognormal)",
+        help="use only this model: population, or one of the counts such as lognormal (default for "
+        "several surveys: a range that spans five forms)",
     )
     add("--spectral-index", type=float, help="fluence goes as frequency to this power")
     planned = parser.add_argument_group("the planned survey")
     add = planned.add_argument
     add("--survey", metavar="NAME|FILE", help="its name or file, whose values the others replace")
     add("--exposure", type=amount(u.day), help="its time on sky (days), or area times time")
-    add_beam_options(planned)
-    add("--frequency", type=amount(u.MHz), help="its centre frequency (MHz)")
-    add("--sampling-time", type=amount(u.ms), help="its time resolution (ms)")
-    add("--channel-width", type=amount(u.MHz), help="the width of its channels (MHz)")
+    add_telescope_options(planned)
     add_loss_options(parser)
     add_survey_choices(parser)
     add_population_options(parser)
@@ -66,28 +70,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _measured_sky(args: Namespace) -> Any:
-    """Return one survey's rate, or the fit of several."""
-    from ..population import all_sky_rate, fit_sky_counts  # slow to import
+    """Return one survey's rate or one fit of several; or, by their labels, a fit of each form."""
+    from ..modeling.named import label_of  # slow to import
+    from ..population import all_sky_rate, fit_sky_counts
 
     options, first = loss_options(args) | {"rng": args.seed}, args.sources[0]
     alpha = EUCLIDEAN if args.alpha is None else args.alpha
-    if len(args.sources) == 1 and (is_yaml(first) or not os.path.exists(first)):
-        if args.model or args.min_snr or args.exclude or args.calibration_error:
-            raise InputError("--model and the options for the surveys need files of bursts")
-        return all_sky_rate(named_survey(first), alpha=alpha, **options)
+    is_name = len(args.sources) == 1 and (is_yaml(first) or not os.path.exists(first))
+    of_surveys = (args.min_snr, args.exclude, args.calibration_error, args.count, args.use_snr)
+    if is_name and (args.model or any(of_surveys)):
+        raise InputError("--model and the options for the surveys need files of bursts")
+    surveys: dict[str, Any]
     with ignoring("bursts_left_out"):
-        table, surveys = read_sky(args, args.sources)
-    if args.model == "population" and args.alpha is None:
-        return fitted_population(args, *calibrated_only(table, surveys))
-    if len(surveys) == 1 and args.model is None:
-        alpha = fit_slope(table) if args.alpha is None else alpha
+        table, surveys = (
+            (None, {first: named_survey(first)}) if is_name else read_sky(args, args.sources)
+        )
+    is_one = len(surveys) == 1 and args.model is None
+    of_population = (args.fix, args.free, args.cosmology, args.no_redshifts, args.galactic_dm)
+    if (is_one or args.model not in (None, "population")) and of_population != (None,) * 5:
+        raise InputError("The options for the model of the population need --model population")
+    if is_one:
+        alpha = fit_slope(table) if args.alpha is None and not is_name else alpha
         return all_sky_rate(*surveys.values(), alpha=alpha, **options)
     if args.alpha is not None:
         raise InputError("--alpha is for one survey; the slope of several is fitted")
+    table, surveys = calibrated_only(table, surveys)
+    if args.model == "population":
+        return fitted_population(args, table, surveys)
     if args.spectral_index is not None:
         options |= {"frequency": _FREQUENCY, "spectral_index": args.spectral_index}
     options |= {"surveys": surveys, "use_exposure": True, "n_mc_samples": 0}
-    return fit_sky_counts(table, args.model or "lognormal", **options)
+    if args.model is not None:
+        return fit_sky_counts(table, args.model, **options)
+    fits: dict[str, Any] = {label_of(x): fit_sky_counts(table, x, **options) for x in _FORMS}
+    try:
+        fits["population"] = fitted_population(args, table, surveys)
+    except InputError as error:
+        if of_population != (None,) * 5:
+            raise
+        warn(DataWarning, "no_population", f"The population is not among the forms. {error}")
+    return fits
+
+
+def _numbers(forecast: Any) -> dict[str, Any]:
+    return {
+        "expected": forecast.expected,
+        "interval": forecast.confidence_interval(),
+        "interval_95": forecast.confidence_interval(0.95),
+    }
 
 
 def run(args: Namespace) -> str:
@@ -95,28 +125,38 @@ def run(args: Namespace) -> str:
     from ..population.sky.response import resolve_survey
 
     if args.survey is None and (missing := missing_flags(args)):
-        raise InputError(f"describe the planned survey with --survey, or give {', '.join(missing)}")
+        raise InputError(f"Describe the planned survey with --survey, or give {'; '.join(missing)}")
     planned = resolve_survey(
-        survey := named_survey(args.survey),
+        described_survey(args, survey := named_survey(args.survey), frequency=args.frequency),
         beam=beam_option(args, survey),
-        fluence_threshold=args.fluence_limit,
-        **{
-            k: getattr(args, k) for k in ("exposure", "frequency", "sampling_time", "channel_width")
-        },
+        exposure=args.exposure,
     )
-    of_population = (args.fix, args.free, args.cosmology, args.no_redshifts, args.galactic_dm)
-    if args.model != "population" and any(option is not None for option in of_population):
-        raise InputError("The options for the model of the population need --model population")
     if args.model == "population" and (args.spectral_index, args.burst_dms) != (None, None):
         raise InputError(
             "A population has its own DMs and spectrum; change that with --fix spectral_index=VALUE"
         )
-    sky = _measured_sky(args)
-    forecast = expected_bursts(sky, planned, spectral_index=args.spectral_index, rng=args.seed)
+    notes: list[str] = []
+    with noting(notes):
+        sky = _measured_sky(args)
+        if isinstance(sky, dict) and planned.frequency is None and sky.pop("population", None):
+            warn(
+                DataWarning,
+                "no_population",
+                "The population is not among the forms, because it needs --frequency",
+            )
+        forecast = expected_bursts(sky, planned, spectral_index=args.spectral_index, rng=args.seed)
+    notes = [note for note in notes if as_note(note).code not in _OF_ONE_FIT]
+    said = {as_note(note).code for note in forecast.notes} - {""}
+    notes = [note for note in dict.fromkeys(notes) if as_note(note).code not in said]
+    forecast = replace(forecast, notes=(*forecast.notes, *notes))
+    if isinstance(sky, dict):
+        sky = next(fit for label, fit in sky.items() if label not in forecast.rejected)
     data = {
-        "expected": forecast.expected,
-        "interval": forecast.confidence_interval(),
-        "interval_95": forecast.confidence_interval(0.95),
+        **_numbers(forecast),
+        "by_model": {
+            label: _numbers(found) | {"rejected": label in forecast.rejected}
+            for label, found in forecast.by_model.items()
+        },
         **{name: getattr(forecast, name) for name in ("includes", "left_out", "notes")},
         "sky": str(sky),
         "seed": args.seed,
@@ -126,7 +166,7 @@ def run(args: Namespace) -> str:
             name: dict(zip(("median", "p05", "p95"), law.ppf([0.5, 0.05, 0.95]), strict=True))
             for name, law in (("redshift", reach.redshift), ("dm", reach.dm))
         }
-    text = export.as_json(data) if args.json else f"{sky}\n\n{forecast}"
+    text = export.as_json(data) if args.json else f"{forecast}\n\nThis rests on:\n\n{sky}"
     if args.output is not None:
         from ..plotting import plot_forecast  # slow to import
         from ..report.writers.figures import render

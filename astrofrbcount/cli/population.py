@@ -9,7 +9,7 @@ from .._core.notes import noting
 from ..exceptions import InputError
 from ..io.catalog.provenance import recall
 from .arguments import add_json, add_output, add_seed, amount, given_options, keyed, reported
-from .sky import add_survey_choices, calibrated_only, read_sky
+from .sky import add_leave_one_out, add_survey_choices, calibrated_only, read_sky
 from .survey_options import add_width_option, loss_options
 
 HELP = "fit the bursts' energy function, evolution and host galaxies to several surveys"
@@ -57,12 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
         help="leave out bursts whose S/N is more than this multiple of the threshold",
     )
-    parser.add_argument(
-        "--no-leave-one-out",
-        action="store_true",
-        default=None,
-        help="skip the fits without each survey, which take most of the time",
-    )
+    add_leave_one_out(parser)
     add_json(parser)
     add_output(parser)
     add_seed(parser)
@@ -86,6 +81,7 @@ def fitted_population(args: Namespace, table: Any, surveys: Any, **selection: An
         surveys=surveys,
         redshifts=not args.no_redshifts,
         burst_widths=loss_options(args)["burst_widths"],
+        scattering=loss_options(args)["scattering"],
         galactic_dm=args.galactic_dm,
         rng=args.seed,
         **selection,
@@ -94,13 +90,15 @@ def fitted_population(args: Namespace, table: Any, surveys: Any, **selection: An
 
 def run(args: Namespace) -> str:
     from ..report.population import PopulationReport  # slow to import
+    from ..report.survey_slopes import own_slopes
 
     notes: list[str] = []
     with noting(notes):
         table, surveys = calibrated_only(*read_sky(args, args.files))
+        slopes = own_slopes(table, surveys, args.seed, {"s_max": args.s_max}, notes)
         fit = fitted_population(args, table, surveys, s_max=args.s_max)
         variants = None if args.no_leave_one_out else fit.leave_one_out()
     variants = variants if variants is not None and len(variants) else None
     inputs = recall(table.meta, "inputs")
-    report = PopulationReport(fit, variants, notes, inputs, given_options(args), args.seed)
+    report = PopulationReport(fit, slopes, variants, notes, inputs, given_options(args), args.seed)
     return reported(report, args)

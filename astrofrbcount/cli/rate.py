@@ -14,9 +14,10 @@ from ..surveys import get_survey
 from .arguments import add_json, add_seed, amount, whole_number
 from .reading import ROW_OPTIONS, add_reading_options, read_bursts, survey_name
 from .survey_options import (
-    add_beam_options,
     add_loss_options,
+    add_telescope_options,
     beam_option,
+    described_survey,
     loss_options,
     missing_flags,
 )
@@ -47,12 +48,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=amount(u.day),
         help="the time on sky in which they were found (days), or area times time",
     )
-    add_beam_options(parser)
-    add("--frequency", type=amount(u.MHz), help="scale to this frequency (MHz)")
+    add_telescope_options(parser.add_argument_group("the telescope"))
+    add(
+        "--to-frequency",
+        type=amount(u.MHz),
+        help="scale the rate to this frequency (MHz). So does --frequency, if it comes with "
+        "--spectral-index for a survey that has a frequency of its own",
+    )
     add(
         "--spectral-index",
         type=float,
-        help="for --frequency: fluence goes as frequency to this power",
+        help="for --to-frequency: fluence goes as frequency to this power",
     )
     add("--width", type=amount(u.ms), help="scale to this burst width (ms)")
     add_loss_options(parser)
@@ -79,16 +85,25 @@ def run(args: Namespace) -> str:
         with ignoring("survey_does_not_filter"):
             table = read_bursts(args, args.catalog, key)
         alpha = fit_slope(table if key is None else table[table["survey"] == key])
+    survey, own_frequency, target = name and get_survey(name), args.frequency, args.to_frequency
+    if target is None and args.spectral_index is not None:
+        if not survey or survey.frequency is None or own_frequency is None:
+            raise InputError("--spectral-index needs --to-frequency, to which the rate is scaled")
+        own_frequency, target = None, own_frequency
+    elif target is not None and args.spectral_index is None:
+        raise InputError("--to-frequency needs --spectral-index")
+    elif survey and survey.frequency is not None and target is None and own_frequency is not None:
+        raise InputError(
+            f"{survey.label} observed at {survey.frequency:g}. To scale its rate to another "
+            "frequency, give --to-frequency and --spectral-index"
+        )
     rate = all_sky_rate(
-        name,
+        described_survey(args, survey or None, frequency=own_frequency),
         alpha=alpha,
-        beam=beam_option(args, None if name is None else get_survey(name)),
-        fluence_threshold=args.fluence_limit,
+        beam=beam_option(args, survey or None),
+        frequency=target,
         rng=args.seed,
         **loss_options(args),
-        **{
-            k: getattr(args, k)
-            for k in ("fluence", "n", "exposure", "frequency", "spectral_index", "width")
-        },
+        **{k: getattr(args, k) for k in ("fluence", "n", "exposure", "spectral_index", "width")},
     )
     return as_json(rate_as_dict(rate)) if args.json else str(rate)

@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from .._core import checks as check
 from .._core.display import listing
-from .._core.notes import ignoring, noting, warn
+from .._core.notes import as_note, ignoring, noting, warn
 from ..exceptions import DataWarning, InputError
 from ..io.ancillary.several_surveys import read_surveys
 from ..io.ancillary.survey_file import is_yaml
@@ -46,6 +46,13 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         "several: 0.3)",
     )
     add(
+        "--count",
+        action="append",
+        type=keyed(whole_number, "SURVEY=N"),
+        metavar="SURVEY=N",
+        help="the number of bursts that a survey found in its exposure, in place of its file's",
+    )
+    add(
         "--min-snr",
         action="append",
         type=keyed(float),
@@ -64,6 +71,15 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         type=lambda text: text.split(","),
         metavar="NAME[,NAME...]",
         help="leave these bursts out; the counts stay as they are",
+    )
+
+
+def add_leave_one_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-leave-one-out",
+        action="store_true",
+        default=None,
+        help="skip the fits without each survey, which take most of the time",
     )
 
 
@@ -99,6 +115,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for the p-value (default: 999)",
     )
+    add_leave_one_out(parser)
     add_json(parser)
     add_output(parser)
     add_seed(parser)
@@ -137,6 +154,10 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
     table.replace_column("survey", labels.astype(str))
     for label, error in _for_each(args.calibration_error, surveys, "--calibration-error").items():
         surveys[label] = replace(surveys[label], calibration_error=error)
+    for label, count in _for_each(args.count, surveys, "--count").items():
+        if surveys[label].exposure is None:
+            raise InputError(f"--count needs an exposure, which {label} does not have")
+        surveys[label] = replace(surveys[label], n_bursts=int(count))
     for label in _for_each([(name, 1) for name in args.use_snr or ()], surveys, "--use-snr"):
         surveys[label] = replace(surveys[label], use_snr=True)
     for label, floor in _for_each(args.min_snr, surveys, "--min-snr").items():
@@ -184,7 +205,8 @@ def has_counts(surveys: dict[str, Survey]) -> bool:
 
 def run(args: Namespace) -> str:
     from ..population import fit_sky_counts  # slow to import
-    from ..report.sky import SkyReport, own_slopes
+    from ..report.sky import SkyReport
+    from ..report.survey_slopes import own_slopes
 
     notes: list[str] = []
     with noting(notes):
@@ -205,7 +227,12 @@ def run(args: Namespace) -> str:
             **selection,
         )
         fit.rates  # noqa: B018 (their warnings are notes too)
+        variants = None if args.no_leave_one_out or len(surveys) < 2 else fit.leave_one_out()
+    if args.count:  # the reader's doubt about that survey's count is settled
+        notes = [note for note in notes if as_note(note).code != "inconsistent_count"]
     inputs = recall(table.meta, "inputs")
-    report = SkyReport(fit, args.model, slopes, notes, inputs, given_options(args), args.seed)
+    report = SkyReport(
+        fit, args.model, slopes, variants, notes, inputs, given_options(args), args.seed
+    )
     with ignoring("break_not_calibrated", "break_not_located"):  # the summary says so
         return reported(report, args)

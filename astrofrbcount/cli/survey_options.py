@@ -11,14 +11,15 @@ import numpy as np
 from scipy import special
 
 from .._core import checks as check
-from .._core.notes import warn
+from .._core.notes import Note, warn
 from ..exceptions import InputError, ReliabilityWarning
 from ..io.ancillary.samples import read_sample
 from ..io.formats import split_sheet
-from ..surveys import AiryBeam, Beam, GaussianBeam, Survey
+from ..surveys import AiryBeam, Beam, GaussianBeam, Survey, radiometer_threshold
 from .arguments import amount, whole_number
 
 _UNITS = {"burst_widths": ("width", u.ms), "burst_dms": ("dm", check.DM_UNIT)}
+_UNITS["scattering"] = ("scattering", u.ms)
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
 
 
@@ -35,6 +36,11 @@ def add_width_option(parser: Any) -> None:
         metavar="MEDIAN[,SIGMA]|FILE",
         help="the sky's intrinsic widths (ms): one value, a log-normal's median and its sigma in "
         "ln, as in 3,1, or a file with a column of them",
+    )
+    parser.add_argument(
+        "--scattering",
+        metavar="MEDIAN[,SIGMA]|FILE",
+        help="the same for the scattering times at 1 GHz (ms), which grow as frequency^-4",
     )
 
 
@@ -59,7 +65,7 @@ def _sample(text: str, name: str) -> u.Quantity:
     return middle * np.exp(spread * special.ndtri(_QUANTILES)) if spread else middle
 
 
-def add_beam_options(parser: Any) -> None:
+def add_telescope_options(parser: Any) -> None:
     add = parser.add_argument
     add("--fwhm", type=amount(u.deg), help="the width of a Gaussian beam (degrees)")
     add(
@@ -68,7 +74,42 @@ def add_beam_options(parser: Any) -> None:
         help="the number of such beams (default: the survey's, or 1)",
     )
     add("--field-of-view", type=amount(u.deg**2), help="or an area at full sensitivity (deg2)")
-    add("--fluence-limit", type=amount(check.JY_MS), help="the on-axis fluence threshold (Jy ms)")
+    add(
+        "--fluence-limit",
+        type=amount(check.JY_MS),
+        help="the on-axis fluence threshold for a burst of 1 ms (Jy ms)",
+    )
+    add("--sefd", type=amount(u.Jy), help="or the system equivalent flux density (Jy), with:")
+    add("--bandwidth", type=amount(u.MHz), help="the usable bandwidth (MHz), for two polarisations")
+    add("--snr-threshold", type=float, metavar="SNR", help="and the search's threshold in S/N")
+    add("--frequency", type=amount(u.MHz), help="the centre frequency (MHz)")
+    add("--sampling-time", type=amount(u.ms), help="the time resolution (ms)")
+    add("--channel-width", type=amount(u.MHz), help="the width of a channel (MHz)")
+
+
+def described_survey(args: Namespace, survey: Survey | None, *, frequency: Any) -> Survey:
+    """Return a survey, or a blank one, with the telescope's figures in place of its own."""
+    from ..population.sky.response import resolve_survey  # slow to import
+
+    figures = {"--sefd": args.sefd, "--bandwidth": args.bandwidth}
+    changes = {"fluence_threshold": args.fluence_limit, "snr_threshold": args.snr_threshold}
+    snr: Any = args.snr_threshold or (survey and survey.snr_threshold)
+    if any(value is not None for value in figures.values()):
+        if missing := [k for k, v in (figures | {"--snr-threshold": snr}).items() if v is None]:
+            raise InputError(f"The radiometer equation also needs {' and '.join(missing)}")
+        if args.fluence_limit is not None:
+            raise InputError("Give either --fluence-limit or --sefd, but not both")
+        threshold = radiometer_threshold(args.sefd, args.bandwidth, 1 * u.ms, snr)
+        text = f"The radiometer equation gives an on-axis threshold of {threshold:.3g} for 1 ms"
+        notes = (*(survey.notes if survey else ()), Note("radiometer", text))
+        changes |= {"fluence_threshold": threshold, "width": 1 * u.ms, "notes": notes}
+    elif args.snr_threshold is not None and args.fluence_limit is None:
+        if survey is None or survey.fluence_threshold is None or survey.snr_threshold is None:
+            raise InputError("--snr-threshold also needs --sefd and --bandwidth")
+        ratio = check.number(args.snr_threshold, "--snr-threshold", above=0) / survey.snr_threshold
+        changes["fluence_threshold"] = survey.fluence_threshold * ratio
+    changes |= {"sampling_time": args.sampling_time, "channel_width": args.channel_width}
+    return resolve_survey(survey, frequency=frequency, **changes)
 
 
 def beam_option(args: Namespace, survey: Survey | None) -> Beam | u.Quantity | None:
@@ -96,6 +137,9 @@ def beam_option(args: Namespace, survey: Survey | None) -> Beam | u.Quantity | N
 def missing_flags(args: Namespace) -> list[str]:
     """Return the flags that must still be given if no survey is named."""
     in_area = args.exposure is not None and args.exposure.unit.is_equivalent(u.deg**2 * u.h)
-    needed = {"--exposure": args.exposure, "--fwhm": in_area or beam_option(args, None)}
-    needed["--fluence-limit"] = args.fluence_limit
+    needed = {
+        "--exposure": args.exposure,
+        "--fwhm or --field-of-view": in_area or beam_option(args, None),
+    }
+    needed["--fluence-limit or --sefd"] = args.sefd if args.fluence_limit is None else True
     return [flag for flag, value in needed.items() if value is None]

@@ -167,9 +167,9 @@ class Problem(ParameterSpace):
         # The likelihood has a kink at every value, so a break needs a step across many.
         drops = np.array([1.0 if name == self.family.break_parameter else 1e-3 for name in names])
         steps = np.where(np.isin(names, [*self.family.positive, *self.nuisances]), 1e-3, 1e-6)
-        curvature, steps = curvature_at(
-            inner.log_likelihood, centre, steps, drops, len(self.nuisances)
-        )
+        owner = {n: i for i, data in enumerate(self.data.datasets, 1) for n in data.nuisances}
+        owners = np.array([owner.get(name, 0) for name in names])
+        curvature, steps = curvature_at(inner.log_likelihood, centre, steps, drops, owners)
         if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0:
             steps = steps * [
                 parameters[n] if self.is_logged(n) else np.hypot(inner.units[n], parameters[n])

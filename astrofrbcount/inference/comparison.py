@@ -96,9 +96,14 @@ def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
                 "" if (p := table_pvalue(comparison, row.index, name)) is None else format_p(p)
                 for name in ("pvalue", "fit_pvalue")
             ]
-            + [text + (" (the power law itself)" if row["at_power_law"] else "")]
+            + ["the power law itself" if row["at_power_law"] or _is_straight(row) else text]
         )
     return rows
+
+
+def _is_straight(row: Any) -> bool:
+    """Return whether a curved model gains nothing, so that its parameters are arbitrary."""
+    return bool(row.index and abs(row["statistic"]) < 0.01)
 
 
 def comparison_title(comparison: ModelComparison) -> str:

@@ -10,7 +10,7 @@ from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from .._core import checks as check
-from .._core.display import Printable, Row, as_row, describe, quote
+from .._core.display import Printable, Row, as_row, describe, quotable, quote
 from .._core.notes import Note, warn
 from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
@@ -192,7 +192,7 @@ class CountsFit(Printable):
         ]
 
     def __str__(self) -> str:
-        rows = [(row[0], quote(row)) for row in counts_rows(self)]
+        rows = [(row[0], quote(row)) for row in quotable(counts_rows(self))]
         rows += self._hidden()
         if self._fit.of_ratios:
             rows += [("x", "s = value / threshold, for each burst's own threshold")]

@@ -1,7 +1,7 @@
 """Test whether a power law, or any other model, fits."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
@@ -20,6 +20,7 @@ from ..stats.binning import Binning
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
 from ..stats.replicates import SlopeRefit
+from .ends import end_pvalues
 from .groups import group_codes
 from .slope import checked_groups, fit_sample, warn_if_few, warn_if_rounded
 
@@ -55,6 +56,9 @@ class GoodnessOfFit(Printable):
         The number of bursts tested, and left out.
     null_hypothesis : str
         What a small p-value rejects.
+    faint_end_pvalue, bright_end_pvalue : float or None
+        For a power law and independent bursts: one-sided tests of the faintest and the brightest
+        tenth. A small value means that bursts are missing at that end.
     """
 
     statistic: float
@@ -65,14 +69,18 @@ class GoodnessOfFit(Printable):
     n: int
     n_ignored: int
     null_hypothesis: str = "the counts are one power law, of any slope"
+    faint_end_pvalue: float | None = field(default=None, kw_only=True)
+    bright_end_pvalue: float | None = field(default=None, kw_only=True)
 
     def __str__(self) -> str:
+        ends = {"faint": self.faint_end_pvalue, "bright": self.bright_end_pvalue}
         return describe(
             f"{self.test} test",
             [
                 ("null hypothesis", self.null_hypothesis),
                 ("statistic", f"{self.statistic:.4f}"),
                 ("p-value", f"{format_p(self.pvalue)} ({len(self.null_distribution)} replicates)"),
+                *((f"p ({end} bursts missing)", format_p(p)) for end, p in ends.items() if p),
                 ("n", f"{self.n} ({self.n_ignored} ignored)"),
             ],
         )
@@ -173,6 +181,9 @@ def goodness_of_fit(
 
         fit = fit_model("power_law" if model is None else model, sample, shape_only=True)
         result = goodness_of_model(fit, name, saturation, n_mc_samples, driver, groups)
+    if model is None and groups is None:
+        faint, bright = end_pvalues(sample, result.alpha_ml)
+        result = replace(result, faint_end_pvalue=faint, bright_end_pvalue=bright)
     return replace(result, n_ignored=n_given - sample.n)
 
 

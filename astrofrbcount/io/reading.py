@@ -19,7 +19,7 @@ from .catalog.diagnostics import (
     warn_of_flags,
 )
 from .catalog.extract import extract
-from .catalog.filters import apply_conditions, apply_exclusions
+from .catalog.filters import apply_conditions, apply_exclusions, warn_of_cuts_on_values
 from .catalog.interpretation import Catalog, interpret
 from .catalog.labels import assign_surveys, find_records, with_recorded_names
 from .catalog.options import Options
@@ -213,6 +213,7 @@ def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
         rows = assign_thresholds(apply_records(rows, catalog, records), catalog, options)
         rows = apply_survey_rules(rows, catalog, records, options)
         warn_of_flags(rows, catalog)
+        warn_of_cuts_on_values(rows, catalog, options.conditions)
         finished.append(rows)
     return finished
 

@@ -41,6 +41,13 @@ def label_of(name: str) -> str:
     return MODELS[name].label if name in MODELS else name
 
 
+def name_in_a_sentence(name: str) -> str:
+    """Return such words as "a broken power law"."""
+    if name in ("broken", "smoothly_broken", "cutoff", "bent", "thresholded"):
+        return f"a {label_of(name)} power law"
+    return "a sum of two log-normals" if name == "two_lognormals" else f"a {label_of(name)} model"
+
+
 def resolve_model(model: str | Model, threshold: float | None) -> Model:
     """Return the model of this name, with its amplitude at the threshold; or the model itself."""
     if not isinstance(model, str):

@@ -13,6 +13,7 @@ from .diagnostics import (
     plot_trend,
 )
 from .injections import plot_injection_fit, plot_recovery
+from .local_slope import plot_local_slope
 from .population import plot_energy_function, plot_profiles, plot_redshift_dm
 from .repetition import plot_burst_rate, plot_campaigns, plot_waiting_times
 from .sky import plot_break_fluence, plot_break_profile, plot_forecast, plot_sky_rate
@@ -27,6 +28,7 @@ __all__ = [
     "plot_forecast",
     "plot_injection_fit",
     "plot_likelihood",
+    "plot_local_slope",
     "plot_model_comparison",
     "plot_null_distribution",
     "plot_profiles",

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.checks import JY_MS, tails
+from .._core.notes import ignoring
 from .._core.sample import ONE_SIGMA
 from ..exceptions import InputError
 from ..population.sky.forecast import yield_of
@@ -154,7 +155,8 @@ def plot_sky_rate(
         counts = np.exp(sky.law.log_above(np.log(fluences)))
         ax.plot(fluences, counts, color=colour, linestyle=line, label=label)
         if hasattr(model, "band"):
-            low, high = (edge.value for edge in model.band(fluences * JY_MS))
+            with ignoring("band_extrapolated"):  # the figure shows where the data end
+                low, high = (edge.value for edge in model.band(fluences * JY_MS))
             ax.fill_between(fluences, low, high, color=colour, alpha=0.15, lw=0)
     return finish(
         ax, _FLUENCE, r"Rate above the fluence (sky$^{-1}$ day$^{-1}$)", log="xy", labels=labels
@@ -190,6 +192,11 @@ def plot_forecast(
     >>> ax = plotting.plot_forecast(forecast)
     """
     ax = axes(ax)
+    if by_model := getattr(forecasts, "by_model", None):
+        forecasts = {
+            f"{label} (rejected)" if label in forecasts.rejected else label: found
+            for label, found in by_model.items()
+        }
     for label, forecast, colour, line, marker in series(forecasts, colors):
         if (found := yield_of(forecast)) is None:
             raise InputError("plot_forecast draws the result of expected_bursts")

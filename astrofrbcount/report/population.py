@@ -16,10 +16,11 @@ from ..population.cosmology.fit import exact_pvalue, population_rows
 from . import latex
 from .sections.base import parameters_as_dict, survey_notes, table_as_list
 from .summary import Summary, TextTable
+from .survey_slopes import OwnSlope, local_slope_pictures, missing_bursts
 from .variants import dependence, variants_text
 from .writers import page, paper, text
 
-_FIGURES = ("redshift_dm", "energy_function", "profiles")
+_FIGURES = ("redshift_dm", "energy_function", "profiles", "local_slope")
 #: What a reader is told of each parameter, in plain text and in LaTeX. A name that starts with
 #: log10 is quoted as its logarithm.
 _MEANINGS = {
@@ -52,6 +53,7 @@ class PopulationReport:
     """A fit of the population, in each form that it is shown."""
 
     fit: PopulationFit
+    slopes: dict[str, OwnSlope]
     #: The fits that leave something out, if they were made.
     variants: QTable | None
     warnings: list[str]
@@ -77,7 +79,8 @@ class PopulationReport:
         sentences = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         if unbounded := [row[0] for row in self._rows if np.isnan(row[1])]:
             sentences.append(f"The data do not bound {listing(unbounded)}; quote only a limit.")
-        return sentences + ([] if self.variants is None else [dependence(self.variants)])
+        sentences += [] if self.variants is None else [dependence(self.variants)]
+        return sentences + missing_bursts(self.slopes)
 
     def _parameters(self) -> TextTable:
         rows = [["Parameter", "Meaning", "Value and 68% interval"]]
@@ -89,7 +92,7 @@ class PopulationReport:
             [name, _MEANINGS[name][0], f"{_as_quoted(name, [value] * 3)[0]:.4g} (fixed)"]
             for name, value in self._fixed.items()
         ]
-        return TextTable("Parameters", rows, (0, 1, 2), leads=True)
+        return TextTable("Parameters", rows, (0, 1, 2), "The parameters:")
 
     def _counts(self) -> TextTable:
         rows = [["Survey", "Bursts in exposure", "Expected", "p (count)", "Threshold correction"]]
@@ -149,6 +152,7 @@ class PopulationReport:
             "pvalue": fit.pvalue,
             "pvalue_stated_thresholds": exact_pvalue(fit),
             "surveys": table_as_list(fit.surveys),
+            "slopes": {label: slope.to_dict() for label, slope in self.slopes.items()},
             "leave_one_out": None if self.variants is None else table_as_list(self.variants),
             "conclusions": self._conclusions(),
             "notes": self._notes,
@@ -202,6 +206,7 @@ class PopulationReport:
         if fit.parameters:
             caption = "Each parameter's profile likelihood. The lines mark 68% and 95% intervals."
             pictures[_FIGURES[2]] = render(caption, lambda ax: plotting.plot_profiles(fit, ax=ax))
+        pictures |= local_slope_pictures(self.slopes)
         surveys = {data.part.name: data.part.survey for data in found.datasets}
         keys = ["James2019", "James2022", "Macquart2020", "Madau2014"]
         texts = {

@@ -9,7 +9,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from .._core.checks import JY_MS
+from .._core import checks as check
 from .._core.columns import as_covariate, per_row
 from .._core.notes import Note
 from .._core.sample import Sample
@@ -89,7 +89,7 @@ class AnalysisRunner:
 
         table, value = self.table, str(self.selection["value"])
         unit = getattr(table[value], "unit", None)
-        if unit is None or not unit.is_equivalent(JY_MS) or "energy" in table.colnames:
+        if unit is None or not unit.is_equivalent(check.JY_MS) or "energy" in table.colnames:
             raise InputError(
                 "A redshift or a distance turns fluences into energies. Count a column in a unit "
                 "such as Jy ms, with value= (--value), in a table that has no column 'energy'"
@@ -99,6 +99,11 @@ class AnalysisRunner:
         convert = (
             spectral_energy if bandwidth is None else partial(band_energy, bandwidth=bandwidth)
         )
+        if redshift is None and distance is not None:
+            from astropy.cosmology import Planck18, z_at_value  # slow to import
+
+            far = check.quantity(distance, u.Mpc, "distance", one=True) > 1 * u.Mpc
+            redshift = float(z_at_value(Planck18.luminosity_distance, distance)) if far else None
         factor = convert(1 * unit, redshift, distance=distance)
         for suffix in ("", "_threshold", "_is_limit"):
             if value + suffix in table.colnames:
@@ -113,7 +118,7 @@ class AnalysisRunner:
         formula = "4 pi D^2 F / (1 + z)^2" if bandwidth is None else "4 pi D^2 F B / (1 + z)"
         text = f"The energies are isotropic, {formula}, where D is the luminosity distance"
         text += "" if bandwidth is None else " and B the bandwidth"
-        text += f"; 1 {unit} corresponds to {factor:.4g}"
+        text += f". At z = {float(redshift or 0):.3g}, 1 {unit} corresponds to {factor:.4g}"
         self.notes.append(Note("energy_convention", text))
 
     def replicates(self, cost: float, budget: float, fewest: int, most: int) -> int:

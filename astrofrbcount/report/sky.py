@@ -1,76 +1,41 @@
 """The report of ``astrofrbcount sky``."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from astropy.table import Table
+import numpy as np
+from astropy.table import QTable
 
 from .._core.checks import JY_MS
-from .._core.display import UpperBound, counted, format_p, p_equals, printable, quote, with_errors
-from .._core.notes import as_note, noting
-from .._core.sample import Sample
-from .._core.validation import prepare
-from ..exceptions import FitError, TooFewBurstsError
+from .._core.display import (
+    UpperBound,
+    as_row,
+    counted,
+    format_p,
+    p_equals,
+    printable,
+    quote,
+    with_errors,
+)
+from .._core.notes import as_note
 from ..fitting.fit import fit_of
-from ..inference.goodness import goodness_of_fit
-from ..inference.groups import split_sample
-from ..inference.slope import SlopeFit, fit_sample
-from ..modeling.named import label_of
+from ..modeling.named import label_of, name_in_a_sentence
 from ..population import SkyCountsFit
 from ..population.sky.counts import sky_rows
-from ..population.sky.rate import rate_with_errors
+from ..population.sky.rate import convention_of, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE
-from ..surveys import Survey
 from . import latex
-from .sections.base import parameters_as_dict, rate_as_dict
+from .sections.base import parameters_as_dict, rate_as_dict, survey_notes, table_as_list
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
+from .survey_slopes import OwnSlope, local_slope_pictures, missing_bursts
+from .variants import dependence, variants_text
 from .writers import page, paper, text
 
-_FIGURES = ("sky_rate", "break_profile")
-_NO_BREAK = "These data do not locate a break"
-
-
-class OwnSlope(NamedTuple):
-    """One survey's S/N, on their own."""
-
-    sample: Sample | None
-    #: None where there are too few bursts.
-    fit: SlopeFit | None
-    #: Of the goodness of that fit.
-    pvalue: float | None
-    survey: Survey
-
-    @property
-    def n(self) -> int:
-        return self.sample.n if self.sample else 0
-
-    @property
-    def with_errors(self) -> tuple[float, float, float]:
-        assert self.fit is not None
-        return self.fit.alpha, *self.fit.confidence_interval()
-
-
-def own_slopes(
-    table: Table, surveys: dict[str, Survey], seed: int, selection: Any, notes: list[str]
-) -> dict[str, OwnSlope]:
-    """Return each survey's slope and the test of its power law, by label.
-
-    What they warn of is added to ``notes``.
-    """
-    slopes = {}
-    samples = split_sample(table, prepare(table, None, **selection), "survey")
-    for label, survey in surveys.items():
-        sample, fit, pvalue = samples.get(label), None, None
-        with suppress(TooFewBurstsError, FitError), noting(notes, label):
-            if sample is not None:
-                fit = fit_sample(sample)
-                pvalue = goodness_of_fit(sample, n_mc_samples=999, rng=seed, progress=False).pvalue
-        slopes[label] = OwnSlope(sample, fit, pvalue, survey)
-    return slopes
+_FIGURES = ("sky_rate", "break_profile", "local_slope")
+_NO_BREAK = "These data do not locate a break, so its parameters are not quoted."
 
 
 @dataclass(frozen=True)
@@ -82,6 +47,8 @@ class SkyReport:
     model: str
     #: Of every survey, also of those that the model leaves out.
     slopes: dict[str, OwnSlope]
+    #: The fits without each survey, if they were made.
+    variants: QTable | None
     #: What reading the files warned of.
     warnings: list[str]
     inputs: list[dict[str, Any]]
@@ -90,21 +57,16 @@ class SkyReport:
 
     @property
     def _notes(self) -> list[str]:
-        of_rates: list[str] = [
+        surveys = {name: slope.survey for name, slope in self.slopes.items()}
+        of_rates = [
             as_note(note).about(name)
             for name, rate in self.fit.rates.items()
             for note in rate.notes
-            if as_note(note).code != "no_losses"  # the fit says that once for all
+            if note not in (surveys[name].caveat, *surveys[name].notes)
+            and as_note(note).code != "no_losses"  # the fit says that once for all
         ]
-        of_rates += [
-            f"{name}: {n}" for name, slope in self.slopes.items() for n in slope.survey.notes
-        ]
-        return list(dict.fromkeys([*self.fit.notes, *of_rates, *self.warnings, *self._caveats]))
-
-    @property
-    def _caveats(self) -> list[str]:
-        caveats = {name: slope.survey.caveat for name, slope in self.slopes.items()}
-        return [f"{name}: {caveat}" for name, caveat in caveats.items() if caveat]
+        notes = [*self.fit.notes, *self.warnings, *survey_notes(surveys), *of_rates]
+        return list(dict.fromkeys(notes))
 
     @property
     def _will_do(self) -> bool | None:
@@ -118,22 +80,19 @@ class SkyReport:
     def _alpha(self) -> float:
         return float(self.fit.power_law.local_slope(1 * JY_MS))
 
-    @property
-    def _quotable(self) -> bool:
-        return self.fit.profile is None or self.fit.located
-
     def _test(self) -> list[str]:
         """Return a sentence on whether one power law will do, if that was tested."""
-        fit, alpha = self.fit, f"alpha = {self._alpha:.2f}"
+        fit, name = self.fit, name_in_a_sentence(self.model)
         if fit.pvalue is None:
             return []
         if self._will_do is None:
-            return ["There are too few replicates to say whether one power law will do."]
-        test = f"the {label_of(self.model)} model gains D = {fit.statistic:.1f}, "
-        test += p_equals(fit.pvalue)
-        if self._will_do:
-            return [f"One power law will do, with {alpha}: {test}."]
-        return [f"One power law will not do: {test}. It would have {alpha}."]
+            return ["There are too few replicates to say whether one power law fits."]
+        test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
+        verdict = "fits no better" if self._will_do else "fits better"
+        return [
+            f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "
+            f"single power law has alpha = {self._alpha:.2f}."
+        ]
 
     def _amplitude(self, spell: Callable[[str], str] = str) -> str:
         """Return a sentence on what the amplitude is, if there is one."""
@@ -141,66 +100,73 @@ class SkyReport:
         if not fit.problem.is_counted:
             return ""
         where = (*family.references, *family.scales)[0]
-        at = "" if where in self.fit.parameters else f" = {fit.parameters[where]:.3g} Jy ms"
-        return f" The amplitude is the all-sky rate above {spell(where)}{at}."
+        at = spell(where) if where in self.fit.parameters else f"{fit.parameters[where]:.3g} Jy ms"
+        return f" The amplitude is the all-sky rate above {at}."
+
+    def _dependence(self) -> list[str]:
+        return [] if self.variants is None else [dependence(self.variants)]
 
     def _conclusions(self) -> list[str]:
         quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in sky_rows(self.fit))
-        lead = f"The {label_of(self.model)} model, with 68% intervals"
-        lead = lead if self._quotable else f"{_NO_BREAK}, so do not quote its fit"
-        return [*self._test(), f"{lead}: {quoted}.{self._amplitude()}"]
+        model = f"The {label_of(self.model)} model has {quoted}, with 68% intervals."
+        model = model + self._amplitude() if quoted else _NO_BREAK
+        return [*self._test(), model, *self._dependence(), *missing_bursts(self.slopes)]
 
-    def _surveys(self) -> TextTable:
-        rows = [
-            ["survey", "n", "alpha", "K-S p", "counted", "Jy ms", "rate a day", "kept", "factor"]
-        ]
-        in_model = [part.name for part in fit_of(self.fit).datasets]
-        for name, of_survey in self.slopes.items():
-            cells = ["", "", "S/N alone" if name in in_model else "not in the model", ""]
-            if (rate := self.fit.rates.get(name)) is not None:
-                limit = f"< {rate.upper_limit().value:.3g}"
-                cells = [str(rate.n), f"{rate.fluence.value:.3g}"]
-                cells += [with_errors(*rate_with_errors(rate)) if rate.n else limit]
-                cells += ["" if rate.share_kept is None else f"{rate.share_kept:.2f}"]
-            slope = [
-                with_errors(*of_survey.with_errors) if of_survey.fit else "",
-                format_p(of_survey.pvalue) if of_survey.pvalue else "",
-            ]
-            factor = self.fit.threshold_factors.get(name)
-            rows.append(
-                [
-                    printable(name),
-                    str(of_survey.n),
-                    *slope,
-                    *cells,
-                    f"{factor:.2f}" if factor else "",
-                ]
+    def _slopes(self) -> TextTable:
+        rows = [["Survey", "Bursts with S/N", "Slope alpha", "p (power law)"]]
+        rows[0] += ["p (faint end)", "p (bright end)"]
+        for name, slope in self.slopes.items():
+            numbers = list(slope.to_dict().values())[3:]
+            rows.append([printable(name), str(slope.n)])
+            rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
+            rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
+        legend = (
+            "The intervals are 68%. A small p-value rejects one power law, or means that bursts "
+            "are missing at that end."
+        )
+        return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
+
+    def _rates(self) -> list[TextTable]:
+        rows = [["Survey", "Bursts in exposure", "Threshold (Jy ms)", "Rate (per sky per day)"]]
+        rows[0] += ["Efficiency", "Threshold correction"]
+        for name, rate in self.fit.rates.items():
+            limit, factor = (
+                f"< {rate.upper_limit().value:.3g}",
+                self.fit.threshold_factors.get(name),
             )
+            rows.append([printable(name), str(rate.n), f"{rate.fluence.value:.3g}"])
+            rows[-1] += [with_errors(*rate_with_errors(rate)) if rate.n else limit]
+            rows[-1] += ["" if x is None else f"{x:.2f}" for x in (rate.share_kept, factor)]
+        if not self.fit.rates:
+            return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            "n bursts have an S/N, whose slope is alpha; a small K-S p rejects a power law for "
-            "them. Each rate is from those counted in the exposure: over the whole sky, above the "
-            "survey's effective threshold in Jy ms (or its on-axis one, where that diverges). It "
-            "is for the survey's own slope; if n is below 3, for that of one power law, with no "
-            "error. Intervals are 68%. Kept is the share that survives the losses. Factor is the "
-            "fitted threshold over the stated one; the rates do not use it."
+            f"Each rate is {convention_of(rate)}. It is for the survey's own slope, and above its "
+            "effective threshold, which is the mean threshold where its bursts arrived in the beam."
         )
-        return TextTable(
-            "Surveys", [[row[i] for i in filled] for row in rows], (0,), "", legend, True
-        )
+        legend += " The efficiency is the share of bursts that is not lost." if 4 in filled else ""
+        if 5 in filled:
+            legend += " The threshold correction is the fitted threshold divided by the stated one;"
+            legend += " the rates do not use it."
+        rows = [[row[i] for i in filled] for row in rows]
+        return [TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)]
 
     def summary(self) -> Summary:
         fit, surveys = self.fit, counted(len(fit_of(self.fit).datasets), "survey")
         where = "" if fit.frequency is None else f" at {fit.frequency:.5g}"
-        headline = f"The sky's counts{where}, from {fit.n} bursts of {surveys}"
+        headline = (
+            f"The all-sky counts N(>F) against fluence F{where}, from {fit.n} bursts in {surveys}"
+        )
+        tables = [self._slopes(), *self._rates()]
+        tables += [] if self.variants is None else [variants_text(self.variants)]
         notes = {"Notes": list(map(printable, self._notes))}
-        return Summary(headline, self._conclusions(), [self._surveys()], notes)
+        return Summary(headline, self._conclusions(), tables, notes)
 
     def __str__(self) -> str:
         return text.lay_out(self.summary())
 
     def to_dict(self) -> dict[str, Any]:
-        fit = self.fit
+        fit, found = self.fit, fit_of(self.fit)
         surveys = {
             part.name: {
                 "n": part.sample.n if part.sample else 0,
@@ -208,9 +174,9 @@ class SkyReport:
                 "threshold_factor": fit.threshold_factors.get(part.name),
                 "rate": rate_as_dict(fit.rates[part.name]) if part.name in fit.rates else None,
             }
-            for part in fit_of(fit).datasets
+            for part in found.datasets
         }
-        reference = {name: fit_of(fit).parameters[name] for name in fit_of(fit).family.references}
+        unquoted = [as_row(n, x * np.nan, [x * np.nan] * 2) for n, x in fit.parameters.items()]
         return {
             "seed": self.seed,
             "inputs": self.inputs,
@@ -219,19 +185,11 @@ class SkyReport:
             "frequency_mhz": fit.frequency,
             "spectral_index": fit.model.meta.get("spectral_index"),
             "surveys": surveys,
-            "slopes": {
-                name: {
-                    "n": slope.n,
-                    "alpha": slope.fit and slope.fit.alpha,
-                    "interval": slope.fit and slope.with_errors[1:],
-                    "pvalue": slope.pvalue,
-                }
-                for name, slope in self.slopes.items()
-            },
+            "slopes": {name: slope.to_dict() for name, slope in self.slopes.items()},
             "model": {
                 "name": self.model,
-                "parameters": parameters_as_dict(sky_rows(fit)),
-                "reference_jy_ms": reference,
+                "parameters": parameters_as_dict(sky_rows(fit) or unquoted),
+                "reference_jy_ms": {n: found.parameters[n] for n in found.family.references},
                 "log_likelihood": fit.log_likelihood,
                 "break_located": None if fit.profile is None else fit.located,
             },
@@ -242,6 +200,7 @@ class SkyReport:
                 "pvalue": fit.pvalue,
                 "will_do": self._will_do,
             },
+            "leave_one_out": None if self.variants is None else table_as_list(self.variants),
             "conclusions": self._conclusions(),
             "notes": self._notes,
         }
@@ -252,7 +211,7 @@ class SkyReport:
         rows.append([*[""] * 5, "(Jy ms)", r"(sky$^{-1}$ day$^{-1}$)"])
         for name, slope in self.slopes.items():
             cells = [latex.with_errors(*slope.with_errors) if slope.fit else "--"]
-            cells += [latex.pvalue(slope.pvalue) if slope.pvalue else "--", "--", "--", "--"]
+            cells += [latex.pvalue(slope.goodness.pvalue) if slope.goodness else "--", *["--"] * 3]
             if (rate := self.fit.rates.get(name)) is not None:
                 limit = f"$<{latex.number(rate.upper_limit().value)}$"
                 value = latex.with_errors(*rate_with_errors(rate)) if rate.n else limit
@@ -260,20 +219,22 @@ class SkyReport:
             rows.append([latex.escape(name), str(slope.n), *cells])
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         caption = (
-            r"Each survey's cumulative slope, from the S/N of $n$ bursts; a small $p_\mathrm{KS}$ "
-            rf"rejects one power law. Its all-sky rate{where} is above its effective threshold, "
-            r"unless noted, from the $N$ bursts in its exposure. Intervals are 68\%, and limits "
-            r"95\%."
+            r"Each survey's cumulative slope $\alpha$, from the S/N of $n$ bursts. A small "
+            r"Kolmogorov--Smirnov probability $p_\mathrm{KS}$ rejects one power law. The all-sky "
+            rf"rate $R${where} is from the $N$ bursts in the exposure, above the effective "
+            r"threshold $F_\mathrm{eff}$, or above the on-axis one where that diverges. Intervals "
+            r"are 68\%, and limits 95\%."
         )
-        notes = self._test() + ([] if self._quotable else [_NO_BREAK]) + self._caveats
-        warnings = [note for note in self._notes if note not in notes]
-        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
-        if not self._quotable:
+        for rate in list(self.fit.rates.values())[:1]:
+            caption += f" The rates are {convention_of(rate)}."
+        quoted = sky_rows(self.fit)
+        notes = [*self._test(), *([] if quoted else [_NO_BREAK]), *self._dependence()]
+        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, self._notes, headings=2)
+        if not quoted:
             return rates
         caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
         caption += latex.with_powers(self._amplitude(latex.parameter))
-        rows = latex.parameter_rows(sky_rows(self.fit))
-        return rates + "\n" + latex.table("skymodel", caption, "lc", rows)
+        return rates + "\n" + latex.table("skymodel", caption, "lc", latex.parameter_rows(quoted))
 
     def _bibtex(self) -> str:
         samples = [slope.sample for slope in self.slopes.values() if slope.sample]
@@ -290,7 +251,8 @@ class SkyReport:
         if fit.rates:
             models: dict[str, Any] = {"one power law": fit.power_law}
             if not self._will_do:
-                models = {label_of(self.model): fit} | (models if self.model != "power_law" else {})
+                label = label_of(self.model) + ("" if sky_rows(fit) else " (break not located)")
+                models = {label: fit} | (models if self.model != "power_law" else {})
             caption = (
                 "Each survey's all-sky rate at its threshold in the table, with the 68% range "
                 "that its own slope allows, and the model of them all."
@@ -301,6 +263,7 @@ class SkyReport:
         if fit.profile is not None:
             caption = "The likelihood against the fluence of the break."
             pictures[_FIGURES[1]] = render(caption, lambda ax: plot_break_profile(fit, ax=ax))
+        pictures |= local_slope_pictures(self.slopes)
         texts = {
             "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
             "table.tex": self._latex(),

@@ -14,8 +14,6 @@ class TextTable(NamedTuple):
     #: A line above the table, and how to read it.
     caption: str = ""
     legend: str = ""
-    #: Whether the summary starts with it.
-    leads: bool = False
 
 
 class Summary(NamedTuple):

@@ -8,13 +8,13 @@ from .._core.types import Array
 
 
 def curvature_at(
-    function: Callable[[Array], Array], centre: Array, steps: Array, drops: Array, apart: int = 0
+    function: Callable[[Array], Array], centre: Array, steps: Array, drops: Array, owners: Array
 ) -> tuple[Array, Array]:
     """Return minus the Hessian, with each coordinate in units of its step, and those steps.
 
     ``function`` takes points, one a row. Each of ``steps`` is first adjusted until the function
-    drops over it by about that coordinate's entry in ``drops``. The last coordinates, as many as
-    ``apart``, are known not to interact with each other.
+    drops over it by about that coordinate's entry in ``drops``. Coordinates with different
+    ``owners`` are known not to interact, unless one of those is 0.
     """
     peak, size = function(centre[None])[0], len(centre)
 
@@ -28,7 +28,7 @@ def curvature_at(
         if ((ratio > 0.7) & (ratio < 1.4)).all():
             break
     i, j = np.triu_indices(size)
-    i, j = (index[(i == j) | (i < size - apart)] for index in (i, j))
+    i, j = (index[(owners[i] == owners[j]) | (owners[i] * owners[j] == 0)] for index in (i, j))
     a, b, curvature = np.diag(steps)[i], np.diag(steps)[j], np.zeros((size, size))
     with np.errstate(invalid="ignore"):
         curvature[i, j] = curvature[j, i] = (drop(a + b) - drop(a - b)) / 2

@@ -47,7 +47,11 @@ def range_distance(name: str, low: Array, high: Array) -> Array:
     """Return a distance for values whose probabilities lie in unsorted ranges."""
     if name == "ks":
         return kolmogorov_smirnov(np.sort(low), np.sort(high))
-    # Spread the values that share a range evenly across it.
+    return DISTANCES[name][1](spread_evenly(low, high))
+
+
+def spread_evenly(low: Array, high: Array) -> Array:
+    """Return sorted probabilities, with the values that share a range spread evenly across it."""
     order = np.argsort(low + high)
     low, high = np.take_along_axis(low, order, -1), np.take_along_axis(high, order, -1)
     n = low.shape[-1]
@@ -57,7 +61,7 @@ def range_distance(name: str, low: Array, high: Array) -> Array:
     ends = np.where(np.roll(starts, -1, axis=-1), index + 1, n)
     last = np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
     spread = low + (high - low) * (index - first + 0.5) / (last - first)
-    return DISTANCES[name][1](np.sort(spread))
+    return np.sort(spread)
 
 
 def binned_distance(name: str, counts: Array, expected: Array) -> Array:

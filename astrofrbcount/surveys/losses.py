@@ -12,6 +12,7 @@ from .._core.notes import warn
 from .._core.types import Array, Real
 from ..exceptions import InputError, ReliabilityWarning
 from . import Beam, Survey
+from .survey import require
 
 #: The delay in ms across a channel of 1 MHz at 1 GHz, for a DM of 1 pc/cm3.
 _SMEARING = 8.298e-3
@@ -104,7 +105,7 @@ def warn_if_unsmeared(survey: Survey) -> None:
 def _sample(values: Any, unit: u.UnitBase, name: str) -> Array:
     if np.ndim(values) > 1 or unmask(values)[1] is not None or not np.size(values):
         raise InputError(f"{name} must be one value or a list of them, with none missing")
-    return np.ravel(check.quantity(values, unit, name, zero=name == "burst_dms").value)
+    return np.ravel(check.quantity(values, unit, name, zero=name != "burst_widths").value)
 
 
 def _thinned(values: Array) -> Array:
@@ -115,22 +116,24 @@ def _thinned(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """Samples of the sky's intrinsic widths, in ms, and of its DMs. The two are independent."""
+    """Independent samples of the sky's widths in ms, its DMs, and its scattering at 1 GHz in ms."""
 
     widths: Array | None
     dms: Array | None
+    scattering: Array | None = None
 
     @classmethod
     def of(
         cls,
         burst_widths: u.Quantity | None,
         burst_dms: u.Quantity | None,
+        scattering: u.Quantity | None = None,
         usual: Self | None = None,
     ) -> Self | None:
         """Check the arguments. One that is not given is as in ``usual``."""
-        if burst_widths is None and burst_dms is None:
+        if burst_widths is None and burst_dms is None and scattering is None:
             return usual
-        widths, dms = (None, None) if usual is None else (usual.widths, usual.dms)
+        widths, dms, tails = (None, None, None) if usual is None else vars(usual).values()
         if burst_widths is not None:
             widths = _sample(burst_widths, u.ms, "burst_widths")
             if len(widths) > 1 and np.median(widths) < _NARROW:
@@ -139,13 +142,26 @@ class Losses:
                     "narrow_widths",
                     f"the median of burst_widths is {np.median(widths):.2g} ms; are they seconds?",
                 )
-        return cls(
-            widths, dms if burst_dms is None else _sample(burst_dms, check.DM_UNIT, "burst_dms")
-        )
+        dms = dms if burst_dms is None else _sample(burst_dms, check.DM_UNIT, "burst_dms")
+        tails = tails if scattering is None else _sample(scattering, u.ms, "scattering")
+        return cls(widths, dms, tails)
+
+    def widths_at(self, survey: Survey, usual: Array) -> Array:
+        """Return the widths, or else the ``usual`` ones, with the scattering at its frequency."""
+        widths = usual if self.widths is None else self.widths
+        if self.scattering is None:
+            return widths
+        require(survey, "scattering", "frequency")
+        assert survey.frequency is not None
+        # The golden ratio pairs the two sets of quantiles evenly, with no random numbers.
+        steps = np.arange(_QUANTILES) + 0.5
+        tails = np.quantile(self.scattering, steps * (np.sqrt(5) - 1) / 2 % 1)
+        tails = tails * survey.frequency.to_value(u.GHz) ** -4
+        return np.hypot(np.quantile(widths, steps / _QUANTILES), tails)
 
     def beam_of(self, survey: Survey) -> Beam:
         """Return the survey's beam, with these losses as a further fall in its sensitivity."""
-        widths = np.array([reference_width(survey)]) if self.widths is None else self.widths
+        widths = self.widths_at(survey, np.array([reference_width(survey)]))
         dms = np.zeros(1) if self.dms is None else self.dms
         if self.dms is not None:
             warn_if_unsmeared(survey)

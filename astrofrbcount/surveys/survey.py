@@ -125,6 +125,9 @@ class Survey(Printable):
     calibration_error : float, optional
         The error of ln ``fluence_threshold``: 0.2 for about 20%. Rates and forecasts include it
         if it is given, and a fit of the sky's counts otherwise assumes 0.3.
+    exposure_error : float, optional
+        The error of ln ``exposure``. Rates include it if it is given. A calibration error of 0.3
+        covers it, so a fit of several surveys assumes 0.25 only beside a smaller one above zero.
     beam : `Beam` or `~astropy.units.Quantity`, optional
         The beam, or a plain field of view such as ``30 * u.deg**2``.
     exposure : `~astropy.units.Quantity`, optional
@@ -168,6 +171,7 @@ class Survey(Printable):
     max_localised_dm: u.Quantity | None = None
     use_snr: bool = True
     calibration_error: float | None = None
+    exposure_error: float | None = None
     beam: Beam | None = None
     exposure: u.Quantity | None = None
     n_bursts: int | None = None
@@ -205,9 +209,9 @@ class Survey(Printable):
             freeze(self, snr_threshold=check.number(self.snr_threshold, "snr_threshold", above=0))
         if self.n_bursts is not None:
             freeze(self, n_bursts=check.count(self.n_bursts, "n_bursts"))
-        if self.calibration_error is not None:
-            error = check.number(self.calibration_error, "calibration_error", at_least=0, below=2)
-            freeze(self, calibration_error=error)
+        for name in ("calibration_error", "exposure_error"):
+            if getattr(self, name) is not None:
+                freeze(self, **{name: check.number(getattr(self, name), name, at_least=0, below=2)})
         if isinstance(self.beam, u.Quantity):
             freeze(self, beam=FieldOfView(self.beam))
         if getattr(self.exposure, "unit", u.day).is_equivalent(u.deg**2 * u.day):
@@ -226,7 +230,7 @@ class Survey(Printable):
             raise InputError(f"beam must be a Beam, such as GaussianBeam, not {self.beam!r}")
 
     def __str__(self) -> str:
-        names = ["snr_threshold", *UNITS, "calibration_error", "n_bursts", "beam"]
+        names = ["snr_threshold", *UNITS, "calibration_error", "exposure_error", "n_bursts", "beam"]
         names += ["reference", "caveat"]
         values = [(name, getattr(self, name)) for name in names]
         rows = [(name, v) for name, v in values if v is not None and str(v)]

@@ -180,6 +180,7 @@ def read_yaml(path: Path) -> Survey:
         "beam": _beam,
         "n_bursts": _quantity,
         "calibration_error": _quantity,
+        "exposure_error": _quantity,
         "beyond_max_width": _text,
         "dm_efficiency": _dm_curve,
         "dm_sensitivity": _dm_curve,

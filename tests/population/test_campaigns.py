@@ -237,3 +237,66 @@ def test_the_command_converts_barycentric_times(run, write):
     status, _, error = run(*command)
     assert status == 2 and "--position" in error
     assert json.loads(run(*command, "--position", "77.01 26.06")[1])["rate"]["n"] == 4
+
+
+def two_dishes(heading="threshold (Jy ms)"):
+    """Each day Big watches for 2 h above 1 Jy ms, within Small's 8 h above 10 Jy ms."""
+    days = 60000.1 + np.arange(10)
+    log = Table({"telescope": ["Big"] * 10 + ["Small"] * 10, "start": np.tile(days, 2)})
+    log["duration (h)"], log[heading] = np.repeat([2.0, 8], 10), np.repeat([1.0, 10], 10)
+    bursts = QTable({"telescope": ["Big"] * 20, "mjd": np.append(days + 0.01, days + 0.03)})
+    bursts["fluence"] = (0.8 + 0.7 * np.arange(1, 21)) * JY_MS
+    return bursts, log
+
+
+def hourly(bursts, log, **options):
+    table = read(bursts, value="fluence", threshold=1 * JY_MS)
+    return population.burst_rate(table, observations=log, rng=0, **options)
+
+
+@pytest.mark.parametrize("name", ["sensitivity", "F_lim", "detection limit", "min fluence"])
+def test_a_threshold_under_another_heading(name):
+    with quiet():
+        assert hourly(*two_dishes(f"{name} (Jy ms)")).rate.to_value(1 / u.h) == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore::astrofrbcount.exceptions.FRBCountWarning")
+def test_what_a_log_cannot_match_is_said():
+    with pytest.warns(afc.exceptions.CatalogWarning, match="'depth.*is not used"):
+        hourly(*two_dishes("depth (Jy ms)"))
+    bursts, log = two_dishes()
+    with pytest.warns(DataWarning, match="would count twice"):
+        hourly(bursts["mjd", "fluence"], log)
+    with pytest.warns(DataWarning, match="even the faintest count"):
+        population.fit_repetition(bursts["mjd", "telescope"], log, n_mc_samples=0)
+    with pytest.warns(DataWarning, match="higher threshold than Big"):
+        fit_campaigns(read(bursts, value="fluence", threshold=3 * JY_MS), log, n_mc_samples=0)
+    bursts["telescope"][:5] = "Far"
+    with pytest.warns(DataWarning, match="no observations by far"):
+        assert hourly(bursts, log).n == 15
+
+
+def test_dated_campaigns_are_not_taken_for_a_log(write):
+    bursts = read(two_dishes()[0], value="fluence", threshold=1 * JY_MS)
+    heading = "telescope,start,end,threshold (Jy ms),{}\nBig,60000,60030,1,20\n"
+    short = "X,60003,60004,3,2\nY,60010,60011,3,2\n"
+    fit = fitted(bursts, write(heading.format("exposure (h)") + short))
+    assert fit.campaigns["exposure"].value.tolist() == pytest.approx([20, 2, 2])
+    with pytest.raises(InputError, match="'hours' may be their time on source"):
+        fitted(bursts, write(heading.format("hours")))
+
+
+def test_a_cut_on_the_counted_value_warns():
+    bursts, options = two_dishes()[0], {"value": "fluence", "where": "fluence > 3"}
+    assert "for their brightness" in str(read(bursts, threshold=1 * JY_MS, **options).meta)
+    assert "for their brightness" not in str(read(bursts, threshold=3 * JY_MS, **options).meta)
+
+
+def test_a_distance_implies_its_redshift_and_groups_are_listed_once():
+    bursts, log = two_dishes()
+    options = {"value": "fluence", "threshold": 1 * JY_MS, "models": False, "n_mc_samples": 99}
+    with quiet():
+        text = str(afc.analyze(bursts, distance=453 * u.Mpc, **options))
+        groups = hourly(bursts, log, by="station", above=10 * JY_MS).groups
+    assert "At z = 0.0955" in " ".join(text.split())
+    assert list(groups) == ["big", "Small"]

@@ -45,7 +45,10 @@ _LONGEST_NIGHT = 0.5
 _LEAST_LIVE = 0.1
 #: Rows that typically span more days than this are campaigns, and not single observations.
 _LONGEST_OBSERVATION = 3.0
-_THRESHOLD = re.compile(r"\w*thresh\w*|(?:fluence)?(?:completeness(?:limit)?|limit)|fmin")
+_THRESHOLD = re.compile(
+    r"\w*thresh\w*|(?:fluence|detection)?(?:completeness|limit|sensitivity)(?:limit|fluence|jyms)?"
+    r"|f(?:min|lim|th)|min(?:imum)?fluence"
+)
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
             "is not end minus start; if it is the time on source, call it 'on source', and "
             "otherwise give each unbroken stretch a row",
         )
-    if allow_campaigns and recorded and last and np.median(duration[use]) > _LONGEST_OBSERVATION:
+    if allow_campaigns and recorded and last and _are_campaigns(raw, recorded, duration, use):
         exposure = np.where(use, _durations(raw, recorded, use), 0)
         raw.refuse(recorded, ~(exposure >= 0), "is no time on source")
         whole_days = (start + duration) % 1 == 0  # a last date stands for the whole of that day
@@ -122,7 +125,13 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
     for name in raw.columns:
         is_read = name in (first, last, *lengths, *on_source)
         is_timed = raw.unit(name) is not None or "time" in raw.keys[name]
-        if is_timed and not is_read and time_unit(raw, name) in (u.s, u.min, u.h):
+        is_timed = is_timed and time_unit(raw, name) in (u.s, u.min, u.h)
+        if (is_timed or raw.keys[name] == "hours") and not is_read:
+            if not recorded and np.median(duration[use]) > _LONGEST_OBSERVATION:
+                raise raw.error(
+                    f"Its rows span days, and the column {name!r} may be their time on source. If "
+                    "it is, call it 'exposure (h)', with its unit; otherwise remove it"
+                )
             raw.notes.warn(
                 "unused_time_column",
                 f"column {name!r} holds times, but does not enter the exposure",
@@ -131,6 +140,13 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
     for message in raw.notes.messages:
         warn(CatalogWarning, message.about(raw.label))
     return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
+
+
+def _are_campaigns(raw: RawTable, recorded: str, duration: Array, use: Array) -> bool:
+    """Return whether most rows span days, or any spans days of which it observed only a few."""
+    long, days = duration[use] > _LONGEST_OBSERVATION, read_durations(raw, recorded)
+    is_sparse = days is not None and (long & (days.values < duration / 2)[use]).any()
+    return bool(is_sparse or long.mean() > 0.5)
 
 
 def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Array | None:
@@ -153,6 +169,11 @@ def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Arr
                 text = f"{raw.label}: {problem}, so all observations are taken as equally sensitive"
                 warn(CatalogWarning, "thresholds_ignored", text)
     if (name := _find_one(raw, names, "threshold")) is None:
+        for other in raw.columns if unit not in (None, u.one) else ():
+            if (raw.unit(other) or u.one).is_equivalent(unit):
+                text = f"{raw.label}: The column {other!r} is not used"
+                advice = f"If it holds each observation's threshold, call it 'threshold ({unit})'"
+                warn(CatalogWarning, "thresholds_ignored", text, advice)
         return None
     numbers = read_numbers(raw, name).values
     if raw.unit(name) is None and unit not in (None, u.one):

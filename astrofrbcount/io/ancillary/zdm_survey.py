@@ -159,7 +159,7 @@ class _ZdmFile:
             self.warn(
                 "inconsistent_count",
                 f"{why}, so that count is not used",
-                "for a rate, give the count yourself",
+                "Give the count with --count SURVEY=N, or as n= (--n) for a rate",
             )
             self.causes["n_bursts"] = why
         return None if "n_bursts" in self.causes else count

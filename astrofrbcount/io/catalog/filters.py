@@ -28,6 +28,23 @@ def apply_conditions(rows: Rows, catalog: Catalog, conditions: list[Condition]) 
     return rows
 
 
+def warn_of_cuts_on_values(rows: Rows, catalog: Catalog, conditions: list[Condition]) -> None:
+    """Warn if a condition removes bursts for their brightness, which a fit does not know of."""
+    names = {catalog.counted.name.lower(), catalog.counted.column.lower()}
+    for condition in conditions:
+        failed = rows.reason == ascii_reason(f"fails {condition.text}")
+        failed = failed & np.isfinite(rows.value) & ~(rows.value <= rows.threshold)
+        if condition.column.lower() in names and not condition.tests_equality and failed.any():
+            catalog.notes.warn(
+                "cut_on_counted_value",
+                f"The condition {condition.text!r} removes bursts for their brightness. The fits "
+                "do not allow for that, so the slope will be wrong",
+                "Raise the threshold to that value, with min_snr= or threshold="
+                if ">" in condition.sign
+                else "Give the upper limit as s_max= (--s-max)",
+            )
+
+
 def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
     """Test the file's column of that name, or else the standard one."""
     raw, key = catalog.raw, condition.column.lower()

@@ -121,6 +121,7 @@ class PopulationDataset(Dataset):
         terms = np.log(np.vstack([with_z, without_z, whole[n_cuts:]]) / (whole[1] - beyond)).T
         log_count = np.log(whole[0] * (1 - beyond / whole[1]))  # as the count itself was cut
         log_count += response.log_daily(law) + self.part.log_days
+        log_count += self.part.log_exposure_factor(nuisances)
         if not np.ndim(law.parameters["rate_density"]):  # one set of parameters, and no rows
             terms, log_count = terms[0], log_count[0]
         return terms, CountTerm(log_count, self.part.n_bursts) if with_count else None

@@ -92,7 +92,7 @@ def survey_table(fit: Fit, exact: Fit) -> QTable:
         if data.is_counted:
             row |= {"seen": data.part.n_bursts, "expected": stated, "expected_calibrated": fitted}
             row["count_pvalue"] = poisson_pvalue(data.part.n_bursts, stated)
-        if data.nuisances:
+        if data.part.calibration_error:
             row["threshold_factor"] = float(np.exp(data.part.calibration(fit.parameters)))
         rows.append(row)
     table = QTable({"survey": [data.part.name for data in fit.datasets]})
@@ -105,6 +105,16 @@ def survey_table(fit: Fit, exact: Fit) -> QTable:
         values = np.ma.masked_invalid([row.get(name, np.nan) for row in rows])
         table[name] = MaskedColumn(values, format="g" if name == "seen" else ".3g")
     return table
+
+
+def failed_tests(surveys: QTable) -> list[str]:
+    """Describe the tests of DMs and S/N that reject the model, allowing for their number."""
+    tests = {
+        f"the {what} of {printable(row['survey'])}": float(row[column])
+        for what, column in (("DMs", "dm_pvalue"), ("S/N", "snr_pvalue"))
+        for row in surveys[~surveys[column].mask]
+    }
+    return [f"{name} ({p_equals(tests[name])})" for name in holm(tests)]
 
 
 def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) -> list[str]:
@@ -126,14 +136,9 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
                 text += f" The assumed errors of calibration {verb} explain that"
                 text += f" ({p_equals(pvalue)})."
             sentences.append(text)
-    tests = {
-        f"the {what} of {printable(row['survey'])}": float(row[column])
-        for what, column in (("DMs", "dm_pvalue"), ("S/N", "snr_pvalue"))
-        for row in surveys[~surveys[column].mask]
-    }
-    if failed := [f"{name} ({p_equals(tests[name])})" for name in holm(tests)]:
+    if failed := failed_tests(surveys):
         sentences.append(f"The model does not fit {', nor '.join(failed)}.")
-    elif tests:
+    elif not surveys["dm_pvalue"].mask.all():
         sentences.append(
             "The model fits the distributions of DM and S/N, allowing for the number of tests."
         )

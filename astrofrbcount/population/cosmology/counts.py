@@ -89,6 +89,8 @@ class CosmologicalCounts(CountsModel):
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
+        if not self.e_min.quantity < self.e_max.quantity:
+            raise InputError("e_min must be below e_max")
         self._cosmology = resolve_cosmology(cosmology)
         self._z_max = check.number(z_max, "z_max", above=1e-3)
         self._frequency = check.quantity(frequency, u.MHz, "frequency", one=True)
@@ -149,6 +151,8 @@ class CosmologicalCounts(CountsModel):
         """Return ln of the rate a day, continued as a power law beyond the ends of its grid."""
         rate_density, *shape = map(float, parameters)
         last, tables = self._tabulated
+        if not shape[0] < shape[1] < np.inf:  # a fit may try an e_max that is below e_min
+            return np.full(np.shape(log_x), np.nan)
         if last != shape:
             tables = self._tabulate(dict(zip(self.param_names[1:], shape, strict=True)))
             self._tabulated = shape, tables
@@ -160,8 +164,6 @@ class CosmologicalCounts(CountsModel):
     def _tabulate(self, shape: dict[str, float]) -> tuple[Array, Array, Array]:
         """Return ln of fluences, of the volume in which bursts exceed each, and of its density."""
         low, high = np.log(shape["e_min"]), np.log(shape["e_max"])
-        if not low < high:
-            raise InputError("e_min must be below e_max")
         # The weighted volume in which a burst needs less than each energy to reach 1 Jy ms.
         needed = self._log_energy - shape["spectral_index"] * np.log1p(self._z)
         growth = star_formation(self._z) ** shape["evolution"]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from ..._core import checks as check
-from ..._core.display import Printable, Row, as_row, describe, printable, quote
+from ..._core.display import Printable, Row, as_row, describe, printable, quotable, quote
 from ..._core.notes import Note, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Seed
@@ -24,10 +24,12 @@ from ...fitting.fit import Fit, fit
 from ...fitting.problem import Problem
 from ...fitting.search import SearchHints
 from ...inference.counts import parameter_table
+from ...stats.verdicts import SIGNIFICANCE
+from ...surveys.losses import Losses
 from ..sky.preparation import Band, open_surveys, split_surveys
 from ..tables import variants_table
 from .burst_likelihood import PopulationDataset
-from .checks import counts_pvalue, survey_table, verdicts
+from .checks import counts_pvalue, failed_tests, survey_table, verdicts
 from .forecast import forecast
 from .model import REACH, UNITS, Population, PopulationFamily
 from .preparation import BurstReader, missing_far_hosts
@@ -68,7 +70,7 @@ class PopulationFit(Printable):
     n_ignored: int
     notes: tuple[str, ...]
     _fit: Fit = field(kw_only=True)
-    _widths: u.Quantity | None = field(kw_only=True)
+    _losses: Losses | None = field(kw_only=True)
     _seed: int = field(kw_only=True)
 
     def confidence_interval(
@@ -197,9 +199,14 @@ class PopulationFit(Printable):
         }
         return variants_table(population_rows(whole), population_rows(whole, 0.95), refits)
 
-    def _forecast(self, survey: Any, widths: u.Quantity | None, rng: Any) -> Any:
+    @property
+    def _is_rejected(self) -> bool:
+        """Whether the counts, the DMs or the S/N reject the model."""
+        return bool(failed_tests(self.surveys)) or (self.pvalue or 1) <= SIGNIFICANCE
+
+    def _forecast(self, survey: Any, widths: Any, scattering: Any, rng: Any) -> Any:
         found, drawn = self._fit, drawn_fit(self).drawn_law()
-        response = found.family.response(survey, self._widths if widths is None else widths)
+        response = found.family.response(survey, Losses.of(widths, None, scattering, self._losses))
         return forecast(found.law, response, rng, drawn, [data.part for data in found.datasets])
 
     def __str__(self) -> str:
@@ -250,11 +257,7 @@ def _interval(found: Fit, name: str, level: float) -> tuple[Any, Any]:
 
 def population_rows(found: Fit, level: float = ONE_SIGMA) -> list[Row]:
     """Return each free parameter and its interval. It has no value if that is open."""
-    rows = [as_row(n, x, _interval(found, n, level)) for n, x in found.quoted().items()]
-    return [
-        (name, np.nan if low == 0 or np.isinf([low, high]).any() else value, low, high, unit)
-        for name, value, low, high, unit in rows
-    ]
+    return quotable(as_row(n, x, _interval(found, n, level)) for n, x in found.quoted().items())
 
 
 def _fit_to(
@@ -273,6 +276,7 @@ def fit_population(
     redshifts: bool = True,
     calibration_error: float | None = None,
     burst_widths: u.Quantity | None = None,
+    scattering: u.Quantity | None = None,
     galactic_dm: u.Quantity | None = None,
     rng: Seed = None,
     **selection: Unpack[Selection],
@@ -297,6 +301,8 @@ def fit_population(
         is each survey's own, or 0.3.
     burst_widths : `~astropy.units.Quantity`, optional
         A sample of the intrinsic widths, as in `Population.predict`.
+    scattering : `~astropy.units.Quantity`, optional
+        A sample of the scattering times at 1 GHz, which grow as frequency to the power -4.
     galactic_dm : `~astropy.units.Quantity`, optional
         The DM of the Milky Way's disc, for bursts that have no value of their own.
     rng : int or `numpy.random.Generator`, optional
@@ -337,10 +343,9 @@ def fit_population(
     parts, n_ignored = split_surveys(table, surveys, None, Band(None, None), None, selection)
     if calibration_error is not None:
         error = check.number(calibration_error, "calibration_error", at_least=0, below=2)
-        parts = [part.with_calibration_error(error) for part in parts]
-    reader = BurstReader(
-        table, galactic_dm, burst_widths, family.universe, family.initial["feedback"]
-    )
+        parts = [replace(part, calibration_error=error) for part in parts]
+    losses = Losses.of(burst_widths, None, scattering)
+    reader = BurstReader(table, galactic_dm, losses, family.universe, family.initial["feedback"])
     if not redshifts:
         reader.z = reader.z * np.nan
     datasets = [reader.dataset(part) for part in parts]
@@ -372,6 +377,6 @@ def fit_population(
         n_ignored,
         (*doubts, *reader.notes),
         _fit=found,
-        _widths=burst_widths,
+        _losses=losses,
         _seed=int(check.generator(rng).integers(2**31)),
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._core.notes import warn
 from ..._core.types import Array, Real
 from ...exceptions import InputError, ReliabilityWarning
-from ..sky.forecast import Forecast, Yield, beyond_measurements
+from ..sky.forecast import Forecast, Yield, beyond_measurements, unscattered
 from ..sky.preparation import measured_fluences
 from ..sky.survey_likelihood import SurveyDataset
 from .law import PopulationLaw
@@ -60,6 +61,9 @@ def forecast(
     found = _PopulationYield(measured, 1.0, law, drawn, response, shift)
     threshold = np.array([survey.fluence_threshold.value])
     doubts = beyond_measurements(found, float(threshold[0]))
+    if parts and response.losses.scattering is None:
+        measured_at: list[Any] = [part.survey.frequency for part in parts]
+        doubts += unscattered(survey, min(measured_at))
     for doubt in doubts:
         warn(ReliabilityWarning, doubt)
     return Forecast(

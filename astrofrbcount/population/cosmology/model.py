@@ -13,6 +13,7 @@ from ...exceptions import InputError
 from ...fitting.dataset import Parameters
 from ...fitting.family import Bounds, Family
 from ...surveys import Survey
+from ...surveys.losses import Losses
 from ...surveys.survey import require
 from ..sky.response import resolve_survey
 from . import prediction
@@ -129,12 +130,16 @@ class Population(Model):
         log_rate = PopulationLaw(plain, self._universe).log_above(log_energy)[..., 0]
         return np.exp(log_rate) * UNITS["rate_density"]
 
-    def _seen_by(self, survey: Any, widths: u.Quantity | None) -> tuple[PopulationLaw, Any]:
+    def _seen_by(
+        self, survey: Any, widths: Any, scattering: Any = None
+    ) -> tuple[PopulationLaw, Any]:
         family = PopulationFamily(self)
-        return family.law(family.initial), family.response(resolve_survey(survey), widths)
+        return family.law(family.initial), family.response(
+            resolve_survey(survey), Losses.of(widths, None, scattering)
+        )
 
-    def _forecast(self, survey: Survey, widths: u.Quantity | None, rng: Any) -> Any:
-        return forecast(*self._seen_by(survey, widths), rng)
+    def _forecast(self, survey: Survey, widths: Any, scattering: Any, rng: Any) -> Any:
+        return forecast(*self._seen_by(survey, widths, scattering), rng)
 
     def predict(
         self, survey: str | Survey, *, burst_widths: u.Quantity | None = None
@@ -253,5 +258,5 @@ class PopulationFamily(Family):
     def starts(self, initial: Parameters, values: Array, alpha: float) -> list[Parameters]:
         return [initial, {name: getattr(Population, name).default for name in self.names}]
 
-    def response(self, survey: Survey, widths: u.Quantity | None) -> SurveyResponse:
-        return SurveyResponse(survey, widths, self.universe, self.initial["feedback"])
+    def response(self, survey: Survey, losses: Losses | None) -> SurveyResponse:
+        return SurveyResponse(survey, losses, self.universe, self.initial["feedback"])

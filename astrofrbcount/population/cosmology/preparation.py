@@ -15,6 +15,7 @@ from ..._core.notes import Note
 from ..._core.types import Array
 from ...exceptions import InputError
 from ...io.catalog.galactic import dms_in, galactic_dms
+from ...surveys.losses import Losses
 from ..sky.survey_likelihood import SurveyDataset
 from .burst_likelihood import PopulationDataset
 from .dispersion import DM_EDGES, HALO_DM, cosmic_below
@@ -34,7 +35,7 @@ class BurstReader:
         self,
         table: Table,
         galactic_dm: u.Quantity | None,
-        widths: u.Quantity | None,
+        losses: Losses | None,
         universe: Universe,
         feedback: float,
     ) -> None:
@@ -49,7 +50,7 @@ class BurstReader:
         self.default = galactic_dm
         if galactic_dm is not None:
             self.default = check.quantity(galactic_dm, check.DM_UNIT, "galactic_dm", one=True)
-        self.widths, self.universe, self.feedback = widths, universe, feedback
+        self.losses, self.universe, self.feedback = losses, universe, feedback
         self.warnings: list[Note] = []
         self.notes: list[Note] = []
 
@@ -113,7 +114,7 @@ class BurstReader:
         )
         z[too_far] = np.nan
         survey = replace(part.survey, galactic_dm=typical)
-        response = SurveyResponse(survey, self.widths, self.universe, self.feedback)
+        response = SurveyResponse(survey, self.losses, self.universe, self.feedback)
         return PopulationDataset(part, response, dm, z)
 
 

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import astropy.units as u
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse, special
@@ -102,7 +101,7 @@ class SurveyResponse:
     """``feedback`` is the value of that parameter for which no interpolation is needed."""
 
     def __init__(
-        self, survey: Any, widths: u.Quantity | None, universe: Universe, feedback: float
+        self, survey: Any, losses: Losses | None, universe: Universe, feedback: float
     ) -> None:
         require(survey, "a model of the population", "beam", "fluence_threshold", "frequency")
         warn_if_unsmeared(survey)
@@ -111,8 +110,8 @@ class SurveyResponse:
         self.galactic_dm = disc + HALO_DM
         self.z, edges = redshift_cells()
         self.volumes = universe.volume(self.z) * np.diff(edges)
-        given: Any = Losses.of(widths, None)
-        self._kernel, nearest = self._kernel_of(USUAL_WIDTHS if given is None else given.widths)
+        self.losses = losses or Losses(None, None)
+        self._kernel, nearest = self._kernel_of(self.losses.widths_at(survey, USUAL_WIDTHS))
         # The tables start at the energy of a burst with 1 Jy ms at the lowest redshift.
         self._origin = float(universe.log_energy(Z_MIN)) - _STEP
         lowest = self._origin + np.log(survey.fluence_threshold.value) + nearest

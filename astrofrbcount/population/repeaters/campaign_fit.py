@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from ..._core import checks as check
 from ..._core.columns import as_table, column_name, counted_column
-from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quote
+from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quotable, quote
 from ..._core.montecarlo import simulated_pvalue
 from ..._core.notes import Note, noting, warn
 from ..._core.sample import ONE_SIGMA, Sample
@@ -201,10 +201,10 @@ def counted_name(result: CampaignsFit) -> str:
 
 
 def campaign_rows(result: CampaignsFit, level: float = ONE_SIGMA) -> list[Row]:
-    return [
+    return quotable(
         as_row(name, value, result.confidence_interval(name, level))
         for name, value in result.parameters.items()
-    ]
+    )
 
 
 def fit_campaigns(

@@ -127,7 +127,17 @@ def _thresholds(log: ObservingLog, names: Array, rows: Array, stated: Array) -> 
         raise log.table.error("it needs a column 'threshold', such as 'threshold (Jy ms)'")
     for name in set(names[rows[mine]]):
         of_table[names == name] = stated[mine & (names[rows] == name)].max()
-    return of_table if log.thresholds is None else np.maximum(log.thresholds, of_table)
+    if log.thresholds is None:
+        return of_table
+    if (raised := of_table > log.thresholds * (1 + 1e-6)).any():
+        warn(
+            DataWarning,
+            "thresholds_raised",
+            f"The burst table has a higher threshold than {listing(sorted(set(names[raised])))}, "
+            "so the higher one is used there",
+            "To use the campaigns' own thresholds, read the bursts without one",
+        )
+    return np.maximum(log.thresholds, of_table)
 
 
 def _warn_of_shared_bursts(bursts: Arrivals, rows: Array, of_campaigns: bool) -> None:

@@ -114,6 +114,7 @@ class ObservingLog:
                 "insensitive_hours",
                 f"Only {24 * self.exposure[kept].sum():.4g} of the {24 * self.exposure.sum():.4g} "
                 f"hours count here, because the others have a threshold above {level:.4g}",
+                "Count from a higher value, or use fit_campaigns, to include them",
             )
         return replace(self.only(kept), thresholds=None, whole=self.whole or self)
 
@@ -232,9 +233,19 @@ class ObservingLog:
             theirs = np.flatnonzero(np.isin(self.rows, whole.rows[observers == name]))
             places = self.only(theirs)._place(mjd[finders == name]) if len(theirs) else -1
             rows[finders == name] = np.append(theirs, -1)[places]
+        is_labelled = (observers != "").all() and np.isin(finders, observers).any()
+        foreign = is_labelled & ~np.isin(finders, [*observers, ""])
+        rows[foreign] = -1
         if self.whole is not None:
             whole.assign(bursts, which)
-        elif (outside := rows < 0).any():
+            if not is_labelled:
+                whole._warn_of_shared_time(mjd)
+            return rows
+        if foreign.any():
+            text = f"The log has no observations by {listing(sorted(set(finders[foreign])))}, so "
+            text += f"{counted(int(foreign.sum()), 'burst')} will not be counted"
+            warn(DataWarning, "other_telescopes", text)
+        if (outside := (rows < 0) & ~foreign).any():
             times = listing((f"{time:.5f}" for time in mjd[outside]), 3)
             problem = (
                 f"{outside.sum()} of {counted(len(mjd), 'burst')} fall in no observation (MJD "
@@ -244,6 +255,17 @@ class ObservingLog:
                 raise InputError(problem)
             warn(DataWarning, "outside_log", f"{problem}; they are left out")
         return rows
+
+    def _warn_of_shared_time(self, mjd: Array) -> None:
+        begun, ended = (np.searchsorted(np.sort(x), mjd) for x in (self.start, self.end))
+        if n := int(np.count_nonzero(begun - ended > 1)):
+            warn(
+                DataWarning,
+                "unlabelled_overlaps",
+                f"Observations overlap at the time of {counted(n, 'burst')}. Each moment counts "
+                "once, but a burst that two telescopes both list would count twice",
+                "Give the log and the bursts the same labels in a column 'telescope'",
+            )
 
     def _likely_cause(self, mjd: Array, outside: Array) -> str:
         edges = np.sort(np.concatenate([self.start, self.end]))

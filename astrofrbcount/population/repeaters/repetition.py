@@ -160,6 +160,9 @@ def _counted(
     unit = None if sample is None else sample.unit or u.one
     log = None if observations is None else ObservingLog.read(observations, bursts, unit)
     if log is not None and log.thresholds is not None:
+        if sample is None:
+            text = "The log has thresholds but the bursts have none, so even the faintest count"
+            warn(DataWarning, "thresholds_ignored", text, "Read them with value= and threshold=")
         log = log.sensitive_to(level := max(level, log.thresholds.min()))
     if sample is not None and (sample.thresholds < level).any():
         which = sample.pick(np.arange(len(table)))[sample.reaches(level)]

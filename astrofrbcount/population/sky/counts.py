@@ -3,8 +3,9 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Unpack
 
 import astropy.units as u
@@ -12,8 +13,8 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from ..._core import checks as check
-from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quote
-from ..._core.notes import Note, warn
+from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quotable, quote
+from ..._core.notes import Note, noting, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Driver, Seed
 from ..._core.validation import Selection
@@ -22,7 +23,9 @@ from ...fitting.fit import Fit
 from ...inference.slope import SlopeFit, fit_sample
 from ...modeling import CountsModel
 from ...modeling.named import NULL_MODEL, SKY_MODEL, resolve_model
+from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.losses import Losses, left_out
+from ..tables import variants_table
 from .known_sky import KnownSky
 from .preparation import Band, measured_fluences, open_surveys, split_surveys
 from .rate import SkyRate, rate_of_survey
@@ -31,6 +34,8 @@ from .survey_likelihood import SurveyDataset
 
 #: Refits to replicates, for a band or a forecast.
 _DRAWS = 399
+#: The most replicates for the p-value of a fit that leaves a survey out.
+_REFIT_REPLICATES = 199
 #: A slope beyond this is an edge to the counts, not a break in them.
 _EDGE_SLOPE = 10.0
 #: A calibration that is off by more than this many of its errors is in doubt.
@@ -68,8 +73,8 @@ class SkyCountsFit(Printable):
     profile : `~astropy.table.QTable` or None
         For a free break: ``log_likelihood`` and the slopes at each ``fluence``.
     located : bool
-        Whether the data locate a break: one power law is rejected at 5%, the 95% interval
-        is closed, and both slopes are finite.
+        Whether the data locate a break: one power law is rejected at 5%, the 95% intervals of the
+        break and of both slopes are closed, and the counts fall on both sides.
     n, n_ignored : int
         The number of bursts fitted, and left out.
     null_hypothesis : str
@@ -103,6 +108,9 @@ class SkyCountsFit(Printable):
     _band: Band = field(default=Band(None, None), kw_only=True)
     _losses: Losses | None = field(default=None, kw_only=True)
     _seed: int = field(default=0, kw_only=True)
+    #: The same model's fit to other surveys.
+    _refit: Any = field(default=None, kw_only=True)
+    _null: Fit = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     def break_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[u.Quantity, u.Quantity]:
         """Return the profile-likelihood interval of the break fluence.
@@ -179,7 +187,10 @@ class SkyCountsFit(Printable):
         """
         check.tails(confidence_level)
         at = check.quantity(fluence, check.JY_MS, "fluence").value
-        self._known_sky()  # which refuses a fit with no rate
+        faintest, brightest = self._known_sky().measured or (0, np.inf)
+        if ((at < faintest / 1.25) | (at > brightest * 1.25)).any():
+            text = f"The band is an extrapolation outside {faintest:.3g} to {brightest:.3g} Jy ms"
+            warn(ReliabilityWarning, "band_extrapolated", text + ", and may not cover there")
         low, high = self._drawn.band(
             lambda law: law.log_above(np.log(at).ravel()), confidence_level
         )
@@ -207,6 +218,7 @@ class SkyCountsFit(Printable):
             self._losses,
             self._losses is not None,
             measured_fluences(surveys),
+            min((value for value in frequencies if value is not None), default=None),
         )
 
     @cached_property
@@ -226,6 +238,44 @@ class SkyCountsFit(Printable):
                 )
         return rates
 
+    def leave_one_out(self) -> QTable:
+        """Fit again without each survey in turn.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            A row for each survey that is ``left_out``, with the ``pvalue`` of one power law,
+            whether a break is ``located``, that power law's slope, and each parameter with the
+            ends of its 68% interval. ``changes`` names a verdict that is reversed, and any
+            parameter that leaves the whole fit's 95% interval or can no longer be quoted.
+        """
+        parts, refits = self._fit.datasets, {}
+        for omitted in parts:
+            with suppress(InputError), noting([]):  # the others may be too few to fit
+                refits[omitted.name] = self._refit([x for x in parts if x is not omitted])
+
+        def rows(result: SkyCountsFit, level: float = ONE_SIGMA) -> list[Row]:
+            if result._fit is result._null:
+                return sky_rows(result, level)
+            slope = next(row for row in result._null.rows(level) if row[0] == "alpha")
+            return [("power_law_alpha", *slope[1:]), *sky_rows(result, level)]
+
+        table = variants_table(
+            rows(self), rows(self, 0.95), {n: rows(x) for n, x in refits.items()}
+        )
+        pvalues = np.array([x.pvalue for x in refits.values()], float)
+        table.add_column(np.ma.masked_invalid(pvalues), 1, "pvalue")
+        table.add_column(np.array([x.located for x in refits.values()], bool), 2, "located")
+        changes = []
+        for other, names in zip(refits.values(), table["changes"].tolist(), strict=True):
+            verdicts = {
+                "the verdict on one power law": _rejects(other.pvalue) != _rejects(self.pvalue),
+                "whether a break is located": other.located != self.located,
+            }
+            changes.append(", ".join([*filter(verdicts.get, verdicts), *filter(None, [names])]))
+        table.replace_column("changes", np.array(changes, str))
+        return table
+
     def __str__(self) -> str:
         family = self._fit.family
         rows: list[tuple[str, object]] = [(row[0], quote(row)) for row in sky_rows(self)]
@@ -235,7 +285,7 @@ class SkyCountsFit(Printable):
             if name not in self._fit.problem.free and not getattr(self.model, name).tied
         ]
         if self.profile is not None and not self.located:
-            rows += [("break", "not located by these data, so quote none of the above")]
+            rows += [("break", "These data do not locate a break, so no parameter is quoted")]
         factors = (f"{printable(name)} {x:.2f}" for name, x in self.threshold_factors.items())
         if self.threshold_factors:
             rows += [("threshold factors", ", ".join(factors))]
@@ -252,13 +302,11 @@ class SkyCountsFit(Printable):
         return describe(title, rows)
 
 
-def sky_rows(result: SkyCountsFit) -> list[Row]:
-    """Return each parameter with its 68% interval and unit; none if a break is not located."""
-    quoted = result.profile is None or result.located
-    return [
-        as_row(name, value, result._ends(name) if quoted else [value * np.nan] * 2)
-        for name, value in result.parameters.items()
-    ]
+def sky_rows(result: SkyCountsFit, level: float = ONE_SIGMA) -> list[Row]:
+    """Return each parameter with its interval and unit; none if a break is not located."""
+    if result.profile is not None and not result.located:
+        return []
+    return quotable(as_row(n, x, result._ends(n, level)) for n, x in result.parameters.items())
 
 
 def own_slope(part: SurveyDataset) -> SlopeFit | None:
@@ -291,6 +339,7 @@ def fit_sky_counts(
     spectral_index: float | None = None,
     burst_widths: u.Quantity | None = None,
     burst_dms: u.Quantity | None = None,
+    scattering: u.Quantity | None = None,
     n_mc_samples: int = 999,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -320,6 +369,8 @@ def fit_sky_counts(
     burst_widths, burst_dms : `~astropy.units.Quantity`, optional
         Samples of the sky's intrinsic widths and DMs, whose :ref:`losses <losses>` are then
         allowed for. By default every burst has the width at which a threshold holds.
+    scattering : `~astropy.units.Quantity`, optional
+        A sample of the scattering times at 1 GHz, which grow as frequency to the power -4.
     n_mc_samples : int, optional
         The number of replicates for the p-value; 0 for none.
     rng, executor, progress : optional
@@ -359,13 +410,37 @@ def fit_sky_counts(
     -1.5
     """
     n_mc_samples, rng = check.replicates(n_mc_samples), check.generator(rng)
-    band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms)
+    band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms, scattering)
     table, surveys = open_surveys(table, surveys)
     parts, n_ignored = split_surveys(table, surveys, bool(use_exposure), band, losses, selection)
     parts = [part if part.survey.use_snr else replace(part, sample=None) for part in parts]
+    driver = Driver(rng=rng, executor=executor, progress=progress)
+    found = _fit_parts(model, band, losses, n_mc_samples, driver, parts)
+    refit = partial(
+        _fit_parts, model, band, losses, min(n_mc_samples, _REFIT_REPLICATES),
+        Driver(rng=found._seed, progress=False),
+    )  # fmt: skip
+    notes = (*found.notes, *_assumptions(parts, use_exposure, band, losses))
+    return replace(found, n_ignored=n_ignored, notes=notes, _refit=refit)
+
+
+def _rejects(pvalue: float | None) -> bool:
+    return pvalue is not None and pvalue <= SIGNIFICANCE
+
+
+def _fit_parts(
+    model: Any,
+    band: Band,
+    losses: Losses | None,
+    n_mc_samples: int,
+    driver: Driver,
+    parts: list[SurveyDataset],
+) -> SkyCountsFit:
     if not any(part.sample for part in parts):
         raise InputError("The shape of the counts needs the S/N of a survey whose use_snr is true")
-    lowest = min(part.threshold for part in parts)
+    if not any(part.is_counted and part.n_bursts for part in parts):
+        parts = [replace(part, is_counted=False) for part in parts]
+    lowest, rng = min(part.threshold for part in parts), check.generator(driver["rng"])
     fit = null = fit_sky(resolve_model(NULL_MODEL, lowest), parts)
     if not (isinstance(model, str) and model == NULL_MODEL):
         chosen = resolve_model(SKY_MODEL if model is None else model, lowest)
@@ -374,8 +449,7 @@ def fit_sky_counts(
     problem, alpha = fit.problem, float(null.law.log_above(1.0) - null.law.log_above(0.0))
     nested, pvalue = problem.holds_power_law(alpha), None
     if n_mc_samples and problem.n_shape_parameters and not problem.family.scale_free:
-        driver = Driver(rng=rng, executor=executor, progress=progress)
-        pvalue = null.pvalues_of([fit], [nested], n_mc_samples, driver)[0]
+        pvalue = null.pvalues_of([fit], [nested], n_mc_samples, driver | {"rng": rng})[0]
     statistic, profile = 2 * (fit.log_likelihood - null.log_likelihood), _profile_table(fit)
     located = profile is not None and _is_located(fit, statistic, pvalue)
     errors = problem.covariance(fit.parameters) if profile is None or located else None
@@ -408,12 +482,12 @@ def fit_sky_counts(
         profile,
         located,
         sum(part.sample.n for part in parts if part.sample),
-        n_ignored=n_ignored,
         parameters=fit.quoted(),
         threshold_factors={part.name: float(np.exp(shift)) for part, shift in shifts.items()},
         frequency=band.frequency,
-        notes=(*doubts, *_assumptions(parts, use_exposure, band, losses)),
+        notes=tuple(doubts),
         _fit=fit,
+        _null=null,
         _band=band,
         _losses=losses,
         _seed=int(rng.integers(2**31)),
@@ -423,10 +497,12 @@ def fit_sky_counts(
 def _is_located(fit: Fit, statistic: float, pvalue: float | None) -> bool:
     # With no simulation, ask for a gain that a search over breaks rarely finds by chance.
     significant = statistic > 10 if pvalue is None else pvalue <= 0.05
-    low, high = fit.plain_interval(fit.family.break_parameter, 0.95)
     at = np.log(fit.parameters[fit.family.break_parameter]) + np.array([-0.01, 0, 0.01])
     slopes = np.diff(fit.law.log_density(at)) / 0.01
-    return bool(significant and np.abs(slopes).max() < _EDGE_SLOPE and 0 < low and high < np.inf)
+    # Counts that rise towards the break, or fall off a cliff, only trace a survey's own limits.
+    return bool(significant and -_EDGE_SLOPE < slopes.min() <= slopes.max() < 0) and not (
+        fit.poorly_bounded()
+    )
 
 
 def _assumptions(

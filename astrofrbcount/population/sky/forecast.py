@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 from scipy import special
 
 from ..._core import checks as check
-from ..._core.display import Printable, describe
-from ..._core.notes import Note, warn
+from ..._core.display import Printable, describe, printable
+from ..._core.notes import Note, as_note, noting, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
+from ...fitting.fit import fit_of
 from ...stats.laws import Law, PowerLaw
 from ...surveys import Beam, Survey
 from ...surveys.beams import SKY
@@ -24,8 +26,12 @@ from ...surveys.survey import require
 from .known_sky import KnownSky, known_sky
 from .response import fluence_ratio, resolve_survey
 
-#: A threshold that lies beyond the measured fluences by this factor is an extrapolation.
-_FAR = 5.0
+#: A threshold is an extrapolation beyond this factor, which only allows for differences in losses.
+_BEYOND = 1.25
+#: A frequency that is lower by this factor has five times the scattering.
+_MUCH_LOWER = 1.5
+#: A form of the counts is rejected if its AIC exceeds the lowest by this: odds of 20 to 1.
+_REJECTED = 6.0
 #: Frequencies that differ by less than this factor need no spectral index.
 _SAME_BAND = 1.2
 _MOST_BURSTS = 1e18
@@ -115,6 +121,11 @@ class Forecast(Printable):
         The errors that the range allows for, and those that it does not.
     notes : tuple of str
         Other things to know before quoting it.
+    by_model : dict
+        From several forms of the counts: each one's own `Forecast`. The range then spans those
+        that are not ``rejected``, and ``expected`` is from the first of them.
+    rejected : tuple
+        The labels of the forms that the data reject.
     prediction : `Prediction` or None
         From a population: the redshifts and the DMs that the survey will reach.
     """
@@ -125,6 +136,8 @@ class Forecast(Printable):
     left_out: str = field(default="", kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     prediction: Any = field(default=None, kw_only=True, compare=False)
+    by_model: dict[Any, "Forecast"] = field(default_factory=dict, kw_only=True, compare=False)
+    rejected: tuple[Any, ...] = field(default=(), kw_only=True)
     _means: Array | None = field(default=None, kw_only=True, compare=False)
     _yield: Yield | None = field(default=None, kw_only=True, compare=False)
 
@@ -141,13 +154,22 @@ class Forecast(Printable):
         tuple of int
             The ends of the range, both included.
         """
+        if self.by_model:
+            kept = (x for label, x in self.by_model.items() if label not in self.rejected)
+            lows, highs = zip(*(x.confidence_interval(confidence_level) for x in kept), strict=True)
+            return min(lows), max(highs)
         means = np.array([self.expected]) if self._means is None else self._means
         return _count_range(means, confidence_level)
 
     def __str__(self) -> str:
-        rows = [("expected bursts", f"{self.expected:.4g}")]
+        rows = [] if self.by_model else [("expected bursts", f"{self.expected:.4g}")]
         for name, level in (("68%", ONE_SIGMA), ("95%", 0.95)):
-            rows.append((f"{name} range", "{} to {}".format(*self.confidence_interval(level))))
+            ends = "{} to {} bursts".format(*self.confidence_interval(level))
+            rows.append((f"{name} range", ends))
+        for label, found in self.by_model.items():
+            ends = "68% range {} to {}".format(*found.confidence_interval())
+            verdict = "; rejected by the data, and left out" if label in self.rejected else ""
+            rows.append((printable(label), f"{found.expected:.4g} bursts ({ends}){verdict}"))
         if self.prediction is not None:
             rows += reach_rows(self.prediction)
         rows += [("errors included", self.includes), ("left out", self.left_out)]
@@ -166,6 +188,7 @@ def expected_bursts(
     reference_frequency: u.Quantity | None = None,
     burst_widths: u.Quantity | None = None,
     burst_dms: u.Quantity | None = None,
+    scattering: u.Quantity | None = None,
     rng: Seed = None,
 ) -> Forecast:
     """Return the number of bursts that a survey should find.
@@ -175,7 +198,9 @@ def expected_bursts(
     model : rate, fit or model
         A `SkyRate`, `SkyCountsFit`, `InjectionFit` or `PopulationFit`, whose errors go into the
         range; or a `Population` or `~astrofrbcount.modeling.CountsModel`, which is taken as
-        exact. Plain numbers in a model are Jy ms, and bursts per sky per day.
+        exact. A mapping of fits of the same surveys, by label, gives a range that spans all
+        the forms that the data do not reject. Plain numbers in a model are Jy ms, and bursts per
+        sky per day.
     survey : str or `~astrofrbcount.Survey`, optional
         The planned survey. It is not needed if the next three arguments are given.
     exposure : `~astropy.units.Quantity`, optional
@@ -193,6 +218,8 @@ def expected_bursts(
     burst_widths, burst_dms : `~astropy.units.Quantity`, optional
         Samples of the sky's intrinsic widths and DMs, whose :ref:`losses <losses>` are then
         allowed for. By default those that the rate or the fit was made with.
+    scattering : `~astropy.units.Quantity`, optional
+        A sample of the scattering times at 1 GHz, which grow as frequency to the power -4.
     rng : int or `numpy.random.Generator`, optional
         The seed or generator for the draws from a rate or a fit.
 
@@ -209,9 +236,10 @@ def expected_bursts(
     Notes
     -----
     The mean is (τ / 4π) ∫ R(>F₀ / B) dΩ. The range is of a Poisson count whose mean is drawn
-    from the errors of the rate and the slope, or from refits to replicates of a fit. It takes
-    the form of the counts as given, and so warns of a threshold that lies more than five times
-    beyond the fluences that were measured.
+    from the errors of the rate and the slope, or from refits to replicates of a fit. It
+    warns of a threshold beyond the fluences that were measured, where the form of the counts is
+    the largest error. Of several forms, one is rejected if its AIC exceeds the lowest by 6, and a
+    population if it fails its own tests.
 
     References
     ----------
@@ -230,10 +258,20 @@ def expected_bursts(
         frequency=frequency,
     )  # fmt: skip
     require(planned, "a forecast", "beam", "fluence_threshold", "exposure")
+    if isinstance(model, Mapping):
+        rng, each = check.generator(rng), {}
+        with noting(raised := list[str]()):
+            for label, source in model.items():
+                options: dict[str, Any] = {"burst_widths": burst_widths, "scattering": scattering}
+                if not hasattr(source, "_forecast"):
+                    options |= {"burst_dms": burst_dms, "spectral_index": spectral_index}
+                    options |= {"reference_frequency": reference_frequency}
+                each[label] = expected_bursts(source, planned, rng=rng, **options)
+        return _spanning(each, _rejected(model), raised)
     if hasattr(model, "_forecast"):
         if any(given is not None for given in (spectral_index, reference_frequency, burst_dms)):
             raise InputError("A population has its own spectral index and DMs, so give neither")
-        return model._forecast(planned, burst_widths, check.generator(rng))
+        return model._forecast(planned, burst_widths, scattering, check.generator(rng))
     sky, rng = known_sky(model), check.generator(rng)
     if reference_frequency is not None:
         given = check.quantity(reference_frequency, u.MHz, "reference_frequency", one=True)
@@ -241,7 +279,7 @@ def expected_bursts(
             raise InputError(f"these counts hold at {sky.frequency:g}, not at {given:g}")
         sky = replace(sky, frequency=given)
     ratio, notes, doubts = _to_frequency(sky, planned, spectral_index, frequency is not None)
-    losses = Losses.of(burst_widths, burst_dms, sky.losses)
+    losses = Losses.of(burst_widths, burst_dms, scattering, sky.losses)
     drawn = None if sky.draw is None else sky.draw(rng)
     shift: Real = 0.0
     if planned.calibration_error:
@@ -254,6 +292,10 @@ def expected_bursts(
     expected = float(found.best(threshold)[0])
 
     doubts += _doubts(found, float(threshold[0]), losses)
+    if losses is None or losses.scattering is None:
+        doubts += unscattered(
+            planned, sky.frequency if sky.lowest_frequency is None else sky.lowest_frequency
+        )
     if losses is None and sky.is_true:
         doubts.append(
             Note(
@@ -293,6 +335,40 @@ def expected_bursts(
     )
 
 
+def _rejected(sources: Mapping[Any, Any]) -> list[Any]:
+    """Return the labels of the fits that the data reject. If that is all of them, return none."""
+    fits = {label: x for label, x in sources.items() if hasattr(x, "log_likelihood_power_law")}
+    if len({x.log_likelihood_power_law for x in fits.values()}) > 1:
+        raise InputError(
+            "Fits of the sky can be compared only if their data and options are the same"
+        )
+    aic = {
+        n: 2 * (fit_of(x).problem.n_shape_parameters - x.log_likelihood) for n, x in fits.items()
+    }
+    rejected = [label for label in aic if aic[label] > min(aic.values()) + _REJECTED]
+    rejected += [label for label, x in sources.items() if getattr(x, "_is_rejected", False)]
+    return rejected if len(rejected) < len(sources) else []
+
+
+def _spanning(each: dict[Any, Forecast], rejected: list[Any], raised: list[str]) -> Forecast:
+    if not (kept := [found for label, found in each.items() if label not in rejected]):
+        raise InputError("A forecast needs at least one model")
+    # Notes with one code say the same of each form, so the first stands for all.
+    notes = {as_note(x).code or x: x for found in kept[::-1] for x in found.notes[::-1]}
+    for note in notes.values():
+        if note in raised:
+            warn(ReliabilityWarning, note)
+    return replace(
+        kept[0],
+        includes=f"{kept[0].includes}, the form of the counts",
+        left_out=kept[0].left_out.replace("the form of the counts", "other forms of the counts"),
+        notes=tuple(notes.values())[::-1],
+        prediction=next(filter(None, (found.prediction for found in kept)), None),
+        by_model=each,
+        rejected=tuple(rejected),
+    )
+
+
 def _to_frequency(
     sky: KnownSky, planned: Survey, index: float | None, asked: bool
 ) -> tuple[float, list[Note], list[Note]]:
@@ -302,54 +378,50 @@ def _to_frequency(
     if sky.frequency is None:
         if index is not None or (asked and sky.spectral_index):
             raise InputError("to scale these counts in frequency, give their reference_frequency")
-        said = [
-            Note(
-                "no_frequency",
-                "the counts have no frequency, so they are taken to hold at this survey's",
-            )
-        ]
+        text = "The counts have no frequency, so they are taken to hold at this survey's"
+        said = [Note("no_frequency", text)]
         return (1.0, [], said) if asked else (1.0, [] if planned.frequency is None else said, [])
     if planned.frequency is None:
-        return (
-            1.0,
-            [Note("no_frequency", f"the survey is taken to observe at {sky.frequency:.5g}")],
-            [],
-        )
+        text = f"The planned survey is taken to observe at {sky.frequency:.5g}, as the others did"
+        return 1.0, [Note("no_frequency", text)], []
     index = sky.spectral_index if index is None else check.spectral_index(index)
     span = f"from {sky.frequency:.5g} to {planned.frequency:.5g}"
     if index is not None:
+        text = f"Fluences are scaled {span} with a spectral index of {index:g}"
         ratio = fluence_ratio(planned.frequency, sky.frequency, index)
-        return (
-            ratio,
-            [
-                Note(
-                    "spectral_index",
-                    f"fluences are scaled {span} with a spectral index of {index:g}",
-                )
-            ],
-            [],
-        )
+        return ratio, [Note("spectral_index", text)], []
     if abs(np.log(float(planned.frequency / sky.frequency))) <= np.log(_SAME_BAND):
         return 1.0, [], []
-    return (
-        1.0,
-        [],
-        [Note("flat_spectrum", f"a flat spectrum is assumed {span}", "give spectral_index")],
-    )
+    advice = "Give another with spectral_index= (--spectral-index)"
+    return 1.0, [], [Note("flat_spectrum", f"A flat spectrum is assumed {span}", advice)]
 
 
 def beyond_measurements(found: Yield, threshold: float) -> list[Note]:
-    """Warn of a threshold that lies far outside the fluences that were measured."""
-    if found.measured is None or (beyond := found.extrapolation(threshold)) <= _FAR:
+    """Warn of a threshold that lies outside the fluences that were measured."""
+    if found.measured is None or (beyond := found.extrapolation(threshold)) <= _BEYOND:
         return []
     low, high = found.measured
     side = "below" if found.reach * threshold < low else "above"
     text = (
-        f"this extrapolates {beyond:.3g} times {side} the fluences that were measured (about "
-        f"{low:.3g} to {high:.3g} Jy ms); the counts may bend there, which the range does not "
-        "allow for"
+        f"This forecast extrapolates {beyond:.3g} times {side} the measured fluences, which run "
+        f"from about {low:.3g} to {high:.3g} Jy ms. The counts may bend there, so the true number "
+        "can lie outside the range"
     )
     return [Note("forecast_extrapolated", text)]
+
+
+def unscattered(planned: Survey, lowest: u.Quantity | None) -> list[Note]:
+    """Warn of a frequency at which scattering matters far more than where the sky was measured."""
+    if planned.frequency is None or lowest is None or planned.frequency > lowest / _MUCH_LOWER:
+        return []
+    text = (
+        f"Scattering is {float(lowest / planned.frequency) ** 4:.3g} times as strong at "
+        f"{planned.frequency:.4g} as at {lowest:.4g}, where the sky was measured. The forecast "
+        "leaves it out, and so is probably too high"
+    )
+    return [
+        Note("no_scattering", text, "Give the scattering times with scattering= (--scattering)")
+    ]
 
 
 def _doubts(found: _SkyYield, threshold: float, losses: Losses | None) -> list[Note]:

@@ -31,6 +31,8 @@ class KnownSky:
     is_true: bool = False
     #: The faintest and the brightest fluence that it reached; None for a bare model.
     measured: tuple[float, float] | None = None
+    #: The lowest frequency at which it was measured.
+    lowest_frequency: u.Quantity | None = None
 
 
 def known_sky(source: Any) -> KnownSky:

@@ -26,10 +26,8 @@ from ...surveys import Survey, get_survey, register_survey
 from ...surveys.losses import Losses, beam_with
 from ...surveys.survey import require
 from .response import fluence_ratio
-from .survey_likelihood import SurveyDataset
+from .survey_likelihood import CALIBRATION_ERROR, SurveyDataset
 
-#: The error of ln of a fluence threshold, for a survey that states none.
-CALIBRATION_ERROR = 0.3
 #: One survey's S/N thresholds may differ by this factor, as those of Parkes do.
 _ALIKE = 1.5
 
@@ -196,7 +194,12 @@ def split_surveys(
 
 
 def measured_fluences(parts: Sequence[SurveyDataset]) -> tuple[float, float]:
-    """Return the faintest fluence that a typical burst needs, and that of the brightest burst."""
+    """Return the faintest fluence that a typical burst needs, and that at which the bursts end.
+
+    The very brightest say too little about the counts, so that is the third brightest.
+    """
     faintest = min(part.threshold * np.exp(part.beam._usual_depth) for part in parts)
-    on_axis = [p.sample.values.max() * np.exp(p.log_scale) for p in parts if p.sample is not None]
-    return float(faintest), float(max(on_axis))
+    on_axis = [p.sample.values * np.exp(p.log_scale) for p in parts if p.sample is not None]
+    # A survey that found bursts has measured its own threshold, however few they were.
+    highest = max(p.threshold * np.exp(p.beam._usual_depth) for p in parts if p.sample is not None)
+    return float(faintest), float(max(np.sort(np.hstack(on_axis))[-3:][0], highest))

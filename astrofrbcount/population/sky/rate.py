@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
+from astropy.table import QTable, Table
 from scipy import special
 from scipy.optimize import brentq
 
@@ -207,6 +207,15 @@ class SkyRate(Printable):
             for name in ("frequency", "width")
             if (v := getattr(self, name)) is not None
         ]
+        rows += [("convention", convention_of(self))]
+        rows += [
+            (
+                "published",
+                f"{row['rate']:.4g} per sky per day above {row['fluence']:g} Jy ms "
+                f"({row['reference']}; {row['convention']}), where this gives {row['here']:.3g}",
+            )
+            for row in published_beside(self)
+        ]
         rows += [("systematic errors left out", self.systematics)]
         rows += [("note", note) for note in self.notes]
         return describe(f"All-sky rate above {self.fluence:.4g} ({printable(self._label)})", rows)
@@ -237,6 +246,21 @@ def rate_interval(
 
 def rate_with_errors(rate: SkyRate) -> tuple[float, float, float]:
     return rate.rate.value, *rate_interval(rate, ONE_SIGMA)
+
+
+def convention_of(rate: SkyRate) -> str:
+    if rate._is_true:
+        return "corrected for the bursts that the search loses to their width or DM"
+    return "not corrected for losses, as if every burst had the width of the threshold"
+
+
+def published_beside(rate: SkyRate) -> list[dict[str, Any]]:
+    """Return the published rates of the same survey, each with this rate at its fluence."""
+    table = Table(published_rates())
+    rows = [dict(row) for row in table[table["survey"] == rate.survey]]
+    if rate._spectral_index or not rate.n:  # they are at the survey's own frequency
+        return []
+    return [row | {"here": rate.model(row["fluence"] * check.JY_MS).value} for row in rows]
 
 
 def rate_label(rate: SkyRate) -> str:
@@ -276,6 +300,7 @@ def all_sky_rate(
     width: u.Quantity | None = None,
     burst_widths: u.Quantity | None = None,
     burst_dms: u.Quantity | None = None,
+    scattering: u.Quantity | None = None,
     rng: Seed = None,
 ) -> SkyRate:
     """Return the rate of bursts over the whole sky above a fluence.
@@ -308,6 +333,8 @@ def all_sky_rate(
     burst_widths, burst_dms : `~astropy.units.Quantity`, optional
         Samples of the sky's intrinsic widths and DMs, whose :ref:`losses <losses>` are then
         allowed for.
+    scattering : `~astropy.units.Quantity`, optional
+        A sample of the scattering times at 1 GHz, which grow as frequency to the power -4.
     rng : int or `numpy.random.Generator`, optional
         The seed or generator for the draws from a fitted slope.
 
@@ -353,7 +380,7 @@ def all_sky_rate(
             )
         )
         warn(ReliabilityWarning, notes[-1])
-    band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms)
+    band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms, scattering)
     if width is not None:
         if losses is not None:
             raise InputError("give one width, or burst_widths and burst_dms, but not both")
@@ -417,6 +444,11 @@ def rate_of_survey(
         deviates = special.ndtri(np.random.default_rng(0).permutation(_SHARES))
         slopes = np.broadcast_to(slopes, _SLOPES)
         scales = scales * np.exp(-slopes * setup.calibration_error * deviates)
+    if setup.exposure_error:
+        errors.append("exposure")
+        deviates = special.ndtri(np.random.default_rng(1).permutation(_SHARES))
+        slopes = np.broadcast_to(slopes, _SLOPES)
+        scales = scales * np.exp(setup.exposure_error * deviates)
     if isinstance(alpha, SlopeFit):
         notes += _notes_on_effects(alpha, setup.snr_threshold if own_count else None)
     if effective is not None and isinstance(setup.beam, PowerLawBeam):
@@ -428,13 +460,17 @@ def rate_of_survey(
                 "given fluence does not depend on it",
             )
         )
-    unsure = (
-        "beam and exposure" if setup.calibration_error else "fluence threshold, beam and exposure"
-    )
+    stated = {
+        "fluence threshold": setup.calibration_error,
+        "beam": 0,
+        "exposure": setup.exposure_error,
+    }
+    unsure = " and ".join(", ".join(name for name in stated if not stated[name]).rsplit(", ", 1))
     omitted, lost = [f"errors in the {unsure}"], left_out(losses, setup)
     if lost:
         omitted.append(f"losses to {lost}")
-    omitted += ["scattering and interference", "repeaters"]
+    is_scattered = losses is not None and losses.scattering is not None
+    omitted += ["interference" if is_scattered else "scattering and interference", "repeaters"]
     omitted.append("any departure from one power law")
     if "slope" not in errors:
         omitted.append("the slope's own error")
@@ -507,7 +543,7 @@ def published_rates() -> QTable:
     -------
     `~astropy.table.QTable`
         The columns ``survey``, ``fluence``, ``rate``, ``rate_low``, ``rate_high``,
-        ``reference``, and ``source``, where the value was read.
+        ``errors``, ``reference``, ``source``, where the value was read, and ``convention``.
 
     Examples
     --------

@@ -23,11 +23,14 @@ from ...surveys.quadrature import Response, observed
 _SKY_CELLS, _BEYOND = {"model": 40, "fine": 120}, 4.0
 #: Enough shells of a beam for cells of that width.
 _SHELLS = 80
+#: The error of ln of a fluence threshold, for a survey that states none. It is large enough to
+#: cover the exposure too. A smaller one is not, and the exposure then has an error of its own.
+CALIBRATION_ERROR, _EXPOSURE_ERROR = 0.3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyDataset(Dataset):
-    """Its one nuisance is ln of the factor by which its true threshold exceeds the stated one."""
+    """Its nuisances are ln of the factors by which its threshold and its exposure are off."""
 
     name: str
     survey: Survey
@@ -66,18 +69,32 @@ class SurveyDataset(Dataset):
         return 0.0 if self.survey.exposure is None else float(np.log(self.survey.exposure.value))
 
     @property
-    def nuisances(self) -> dict[str, float]:  # type: ignore[override]
-        error = self.calibration_error
-        return {f"calibration of {self.name}": error} if error else {}
+    def exposure_error(self) -> float:
+        """The error of ln of its exposure."""
+        if self.survey.exposure_error is not None:
+            return self.survey.exposure_error
+        return _EXPOSURE_ERROR if 0 < self.calibration_error < CALIBRATION_ERROR else 0.0
 
-    def with_calibration_error(self, error: float) -> "SurveyDataset":
-        return replace(self, calibration_error=error)
+    @cached_property
+    def nuisances(self) -> dict[str, float]:  # type: ignore[override]
+        errors = {
+            f"calibration of {self.name}": self.calibration_error,
+            f"exposure of {self.name}": self.exposure_error if self.is_counted else 0.0,
+        }
+        return {name: error for name, error in errors.items() if error}
 
     def as_exact(self) -> "SurveyDataset":
-        return replace(self, calibration_error=0.0)
+        return replace(self, calibration_error=0.0, survey=replace(self.survey, exposure_error=0))
 
     def calibration(self, nuisances: Parameters) -> Real:
-        return sum(nuisances[name] for name in self.nuisances)
+        """Return ln of its true threshold over the stated one."""
+        return nuisances[f"calibration of {self.name}"] if self.calibration_error else 0.0
+
+    def log_exposure_factor(self, nuisances: Parameters) -> Real:
+        """Return ln of its true exposure over the stated one, with no axis for a column."""
+        name = f"exposure of {self.name}"
+        value = nuisances[name] if name in self.nuisances else 0.0
+        return np.ravel(value) if np.ndim(value) else value
 
     @property
     def size(self) -> int:  # type: ignore[override]
@@ -94,7 +111,7 @@ class SurveyDataset(Dataset):
     def count(self, law: Law, nuisances: Parameters) -> CountTerm:
         seen = self._seen(law, nuisances)
         above = seen.log_above(np.log([self.nominal, self.threshold]) - self.log_scale)
-        log_expected = above[..., 0] + self.log_days
+        log_expected = above[..., 0] + self.log_days + self.log_exposure_factor(nuisances)
         if self.sample is not None and self.sample.effects:
             # Each burst stands for the inverse of the share that the effects let through.
             missed = above[..., 1:] - self.likelihood.detectable(seen)
@@ -170,7 +187,8 @@ class BinnedSurvey(BinnedDataset):
         return self.exact.is_counted
 
     def expected(self, law: Law, nuisances: Parameters) -> Expected:
-        return self.cells.expected(law.shifted(self.exact.calibration(nuisances)))
+        found = self.cells.expected(law.shifted(self.exact.calibration(nuisances)))
+        return found._replace(log_scale=found.log_scale + self.exact.log_exposure_factor(nuisances))
 
     def count_from(self, expected: Expected) -> CountTerm:
         ranges, n, sample = expected.in_ranges, self.cells.n_in_range, self.exact.sample

@@ -101,6 +101,8 @@ def parameters_as_dict(rows: Iterable[Row]) -> dict[str, Any]:
 
 def rate_as_dict(rate: "SkyRate") -> dict[str, Any]:
     """Return an all-sky rate for the JSON."""
+    from ...population.sky.rate import convention_of, published_beside  # slow to import
+
     quantities = ["rate", "fluence", "exposure", "effective_threshold", "effective_solid_angle"]
     values = {name: getattr(rate, name) for name in (*quantities, "frequency", "width")}
     plain = ("survey", "n", "alpha", "share_kept", "systematics", "notes")
@@ -109,6 +111,8 @@ def rate_as_dict(rate: "SkyRate") -> dict[str, Any]:
         **values,
         "interval": rate.confidence_interval(),
         "upper_limit": rate.upper_limit(),
+        "convention": convention_of(rate),
+        "published": published_beside(rate),
         "units": {name: str(value.unit) for name, value in values.items() if value is not None},
     }
 

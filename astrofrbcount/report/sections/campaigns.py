@@ -61,10 +61,10 @@ class Campaigns(Section):
                     count = runner.n_mc_samples or 999
                     fit = fit_watch(runner.watch, found.sample, model, *options, count, driver)
                     fits[model_label(fit)] = fit
-            if not chosen and any(map(_passes, fits.values())):
+            if not chosen and _acceptable(fits):
                 break
         # A model that was asked for is quoted; else the best that passes, or the power law.
-        names = list(fits)[1:] if chosen else [name for name in fits if _passes(fits[name])]
+        names = list(fits)[1:] if chosen else _acceptable(fits)
         label = max(
             names or list(fits)[:1],
             key=lambda name: fits[name].log_likelihood - len(fits[name].parameters),
@@ -176,6 +176,19 @@ class Campaigns(Section):
             f"the {self.label} model with its 68% band."
         )
         yield Plot("campaigns", caption, lambda ax: plot_campaigns(self.fit, ax=ax), True)
+
+
+def _acceptable(fits: dict[str, "CampaignsFit"]) -> list[str]:
+    """Return the models that pass their test; a curved one must also beat the power law."""
+    from scipy.stats import chi2  # slow to import
+
+    first = next(iter(fits.values()))
+
+    def is_better(fit: "CampaignsFit") -> bool:
+        extra = max(len(fit.parameters) - len(first.parameters), 1)
+        return chi2.sf(2 * (fit.log_likelihood - first.log_likelihood), extra) <= SIGNIFICANCE
+
+    return [name for name, x in fits.items() if _passes(x) and (x is first or is_better(x))]
 
 
 def _passes(fit: "CampaignsFit") -> bool:

@@ -62,7 +62,7 @@ class Injected(Section):
 
     def doubted(self, found: Findings) -> list[str]:
         # The raw S/N says nothing of the sky where injections show what the search does.
-        return [name for name in found[Slopes].pvalues(found) if "Euclidean" in name]
+        return [name for name in found[Slopes].pvalues(found) if "power law" not in name]
 
     def sentences(self, found: Findings) -> list[str]:
         fit, raw = self.fit, found[Slopes].combined.fit

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..._core.display import p_equals, quote
+from ..._core.display import p_equals, quotable, quote
 from ..._core.notes import Note, noting
 from ..._core.types import Array
 from ...exceptions import InputError
@@ -120,7 +120,7 @@ class Models(Section):
             text += f" It passes its own K-S test ({p_equals(row['fit_pvalue'])})."
         sentences = [text + " Curved fits describe the observed values, not the sky."]
         if self.best and self.fit is not None:
-            quoted = [f"{row[0]} = {quote(row)}" for row in counts_rows(self.fit)]
+            quoted = [f"{row[0]} = {quote(row)}" for row in quotable(counts_rows(self.fit))]
             of_s = self._variable(found)
             sentences.append(
                 f"Best model, {self.name}{of_s}, with 68% intervals: {'; '.join(quoted)}."
@@ -176,7 +176,7 @@ class Models(Section):
         text = latex.table("models", caption, "lrrrcc", rows)
         if self.fit is None or not self.best:
             return text
-        rows = latex.parameter_rows(counts_rows(self.fit))
+        rows = latex.parameter_rows(quotable(counts_rows(self.fit)))
         caption = rf"The best model, {latex.escape(label_of(self.name) + self._variable(found))}, "
         caption += r"with 68\% intervals. An amplitude is a number of bursts."
         if any(row[0].startswith("sigma") for row in counts_rows(self.fit)):

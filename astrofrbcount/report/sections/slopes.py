@@ -22,6 +22,7 @@ from ...io.catalog.schema import UNKNOWN
 from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.registry import known_surveys, survey_label
 from .. import latex
+from ..ends import LOCAL_SLOPE_CAPTION, end_sentences, end_tests, ends_of
 from ..findings import Findings
 from ..group_result import GroupFitter, GroupResult, compare
 from ..in_print import with_survey_label
@@ -61,7 +62,10 @@ class Slopes(Section):
     #: A curved model that fits better, by its label, to draw beside the power law.
     best_model: dict[str, Any] | None = None
 
-    figure_names = ("counts", "counts_euclidean", "scan", "likelihood", "goodness", "groups")
+    figure_names = (
+        *("counts", "counts_euclidean", "local_slope"),
+        *("scan", "likelihood", "goodness", "groups"),
+    )
 
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
@@ -110,7 +114,18 @@ class Slopes(Section):
             for label, result in self.by_label.items()
             for name, test in ((_CURVED, result.goodness), (_NOT_EUCLIDEAN, result.euclidean))
         }
-        return {name: test.pvalue for name, test in tests.items() if test is not None}
+        pvalues = {name: test.pvalue for name, test in tests.items() if test is not None}
+        for label, result in self._with_ends(found).items():
+            pvalues |= end_tests(label, result.goodness)
+        return pvalues
+
+    def _with_ends(self, found: Findings) -> dict[str, GroupResult]:
+        """Return the rows whose ends are tested: not one source's, nor a mixture of surveys."""
+        return {
+            label: result
+            for label, result in self.by_label.items()
+            if not found.one_source and (result is not self.combined or len(self.surveys) == 1)
+        }
 
     def doubted(self, found: Findings) -> list[str]:
         return [
@@ -123,11 +138,13 @@ class Slopes(Section):
         ]
 
     def sentences(self, found: Findings) -> list[str]:
-        return [
-            self._verdict(found, label, result)
-            for label, result in self.by_label.items()
-            if result not in self.groups.values()
-        ]
+        sentences = []
+        for label, result in self.by_label.items():
+            if result not in self.groups.values():
+                sentences.append(self._verdict(found, label, result))
+            if label in self._with_ends(found):
+                sentences += end_sentences(label, result.sample, found.pvalues, found.significant)
+        return sentences
 
     def _verdict(self, found: Findings, label: str, result: GroupResult) -> str:
         fit, euclidean = result.fit, result.euclidean
@@ -180,10 +197,9 @@ class Slopes(Section):
         legend += "" if found.one_source else ", and Euclid p whether alpha is -1.5"
         legend += (
             f". A p-value below {SIGNIFICANCE} is only a hint unless it survives Holm's correction "
-            f"for the {counted(len(found.pvalues), 'test')} shown. A slope that moves at the "
-            "higher cut suggests an incomplete threshold."
+            f"for the {counted(len(found.pvalues), 'test')} made."
         )
-        return [TextTable("Slopes", rows, left=(0, 6), legend=legend, leads=True)]
+        return [TextTable("Slopes", rows, (0, 6), "The slopes:", legend)]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         return {
@@ -264,6 +280,7 @@ class Slopes(Section):
         from ... import plotting
         from ...plotting.counts import draw_counts
         from ...plotting.diagnostics import draw_scans
+        from ...plotting.local_slope import draw_local_slopes
 
         def counts(results: dict[str, GroupResult], **options: Any) -> Any:
             samples = {label: result.sample for label, result in results.items()}
@@ -279,6 +296,8 @@ class Slopes(Section):
         if not found.one_source:
             caption = "The counts scaled so that a Euclidean population is level."
             yield Plot("counts_euclidean", caption, counts(shown, euclidean=True))
+            samples = {label: result.sample for label, result in shown.items()}
+            yield Plot("local_slope", LOCAL_SLOPE_CAPTION, partial(draw_local_slopes, samples))
         scans = {}
         for label, result in shown.items():
             with suppress(InputError), noting([]):  # the summary has any warning already
@@ -362,6 +381,7 @@ def _as_dict(result: GroupResult) -> dict[str, Any]:
         "differential_index": result.fit and result.fit.alpha - 1,
         "problem": result.problem,
         "goodness_of_fit": goodness,
+        **ends_of(result.goodness),
         "power_law_rejected": result.goodness and result.rejected,
         "euclidean": result.euclidean and attributes(result.euclidean, *TEST_ATTRIBUTES),
         "higher_cut": higher,

@@ -38,21 +38,16 @@ def summarize(found: Findings) -> Summary:
     return Summary(headline(found), conclusions(found), tables, remarks)
 
 
-def _wrapped(texts: list[str], indent: str = "") -> list[str]:
-    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
+def _wrapped(texts: list[str], indent: str = "", hanging: str = "  ") -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + hanging, break_on_hyphens=False)
     return [wrapper.fill(text) for text in texts]
 
 
 def lay_out(summary: Summary) -> str:
-    tables = summary.tables
-    blocks = [_wrapped([summary.headline])]
-    blocks += [columns(table.rows, table.left) for table in tables if table.leads]
-    blocks += [_wrapped(summary.conclusions)]
-    blocks += [
-        [*_wrapped([table.caption]), *(f"  {line}" for line in columns(table.rows, table.left))]
-        for table in tables
-        if not table.leads
-    ]
+    blocks = [_wrapped([summary.headline]), _wrapped(summary.conclusions)]
+    for table in summary.tables:
+        lines = [f"  {line}" for line in columns(table.rows, table.left)]
+        legend = _wrapped([table.legend] if table.legend else [], "  ", "")
+        blocks.append([*_wrapped([table.caption] if table.caption else []), *lines, *legend])
     blocks += [[f"{title}:", *_wrapped(items, "  ")] for title, items in summary.remarks.items()]
-    blocks += [_wrapped([table.legend for table in tables if table.legend])]
     return "\n\n".join(map("\n".join, blocks))

@@ -1,0 +1,86 @@
+"""Each survey's S/N on their own, beside a fit of several surveys."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from astropy.table import Table
+
+from .._core.notes import noting
+from .._core.sample import Sample
+from .._core.validation import prepare
+from ..exceptions import FitError, TooFewBurstsError
+from ..inference.goodness import GoodnessOfFit, goodness_of_fit
+from ..inference.groups import split_sample
+from ..inference.slope import SlopeFit, fit_sample
+from ..stats.verdicts import holm
+from ..surveys import Survey
+from .ends import LOCAL_SLOPE_CAPTION, end_sentences, end_tests, ends_of
+
+
+class OwnSlope(NamedTuple):
+    sample: Sample | None
+    #: None where there are too few bursts.
+    fit: SlopeFit | None
+    goodness: GoodnessOfFit | None
+    survey: Survey
+
+    @property
+    def n(self) -> int:
+        return self.sample.n if self.sample else 0
+
+    @property
+    def with_errors(self) -> tuple[float, float, float]:
+        assert self.fit is not None
+        return self.fit.alpha, *self.fit.confidence_interval()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "n": self.n,
+            "alpha": self.fit and self.fit.alpha,
+            "interval": self.fit and self.with_errors[1:],
+            "pvalue": self.goodness and self.goodness.pvalue,
+            **ends_of(self.goodness),
+        }
+
+
+def own_slopes(
+    table: Table, surveys: dict[str, Survey], seed: int, selection: Any, notes: list[str]
+) -> dict[str, OwnSlope]:
+    """Return each survey's slope and the tests of its power law; add any warnings to ``notes``."""
+    slopes = {}
+    samples = split_sample(table, prepare(table, None, **selection), "survey")
+    for label, survey in surveys.items():
+        sample, fit, test = samples.get(label), None, None
+        with suppress(TooFewBurstsError, FitError), noting(notes, label):
+            if sample is not None:
+                fit = fit_sample(sample)
+                test = goodness_of_fit(sample, n_mc_samples=999, rng=seed, progress=False)
+        slopes[label] = OwnSlope(sample, fit, test, survey)
+    return slopes
+
+
+def _quoted(label: str) -> str:
+    return label if label.replace("-", "").isalnum() else f'"{label}"'
+
+
+def missing_bursts(slopes: dict[str, OwnSlope]) -> list[str]:
+    """Say which surveys lack faint or bright bursts, allowing for the number of tests."""
+    used = {label: x for label, x in slopes.items() if x.sample and x.survey.use_snr}
+    pvalues = {n: p for label, x in used.items() for n, p in end_tests(label, x.goodness).items()}
+    sentences: list[str] = []
+    for label, slope in used.items():
+        assert slope.sample is not None
+        sentences += end_sentences(
+            label, slope.sample, pvalues, holm(pvalues), f"{_quoted(label)}="
+        )
+    return sentences or (["No survey lacks faint or bright bursts."] if pvalues else [])
+
+
+def local_slope_pictures(slopes: dict[str, OwnSlope]) -> dict[str, Any]:
+    from ..plotting.local_slope import draw_local_slopes  # slow to import
+    from .writers.figures import render
+
+    samples = {label: x.sample for label, x in slopes.items() if x.fit and x.sample}
+    draw = partial(draw_local_slopes, samples)
+    return {"local_slope": render(LOCAL_SLOPE_CAPTION, draw)} if samples else {}
