@@ -180,6 +180,9 @@ def ends(trial, rng, n, alpha, effect):
     for name in ("faint_end_pvalue", "bright_end_pvalue"):
         with trial.of(f"goodness_of_fit.{name}") as found:
             found |= alarms(getattr(test, name))
+            if "is_limit" in options and name == "bright_end_pvalue":  # limits hide the bright end
+                found["at_most5"] = found.pop("alarm5")
+                del found["alarm1"]
 
 
 def trends(trial, rng, n, alpha, effect):

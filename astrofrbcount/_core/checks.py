@@ -77,7 +77,9 @@ def slope(value: object, name: str = "alpha") -> float:
             f"(Euclidean is -1.5), not {result:g}"
         )
     if not -500 <= result <= -1e-6:
-        raise InputError(f"{name} is {result:g}, which no counts have; Euclidean is -1.5")
+        raise InputError(
+            f"{name} is {result:g}, which is not a possible slope of the counts; Euclidean is -1.5"
+        )
     return result
 
 

@@ -40,8 +40,9 @@ def add_errors(sample: Sample, given: PerBurst | float | None, data: Data) -> Sa
         warn(
             ReliabilityWarning,
             "errors_follow_values",
-            "the fractional errors change with the values, but the fit takes each burst's error "
-            "to be independent of its brightness; if the error is a fixed amount, give it as noise",
+            "the fractional errors change with the values, but the fit assumes that each burst's "
+            "error is independent of its brightness. If the error is a fixed amount, give it as "
+            "noise=",
         )
     return replace(sample, fractional_errors=errors)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -13,6 +14,10 @@ from ..exceptions import FRBCountWarning
 from .display import printable
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+#: The first letter of a note, or of what follows its label, if that starts a word and not a name.
+_FIRST_WORD = re.compile(
+    r"^(?!(?:alpha|resolution) )((?:\S+ ){0,2}\S+: )??([a-z])(?=[a-z]*,? [\w'(])"
+)
 
 
 class Note(str):
@@ -50,6 +55,17 @@ for _dumper in _dumpers:
 def as_note(remark: str) -> Note:
     """Return a note as it is, and any other text, such as a survey file's, with no code."""
     return remark if isinstance(remark, Note) else Note("", remark)
+
+
+def _capital(match: re.Match[str]) -> str:
+    return (match[1] or "") + match[2].upper()
+
+
+def as_sentences(remark: str) -> str:
+    """Return a note as a summary prints it, with capitals and full stops."""
+    note = as_note(remark)
+    parts = (_FIRST_WORD.sub(_capital, x) for x in (note.text, note.advice) if x)
+    return printable(" ".join(x if x[-1] in ".?" else f"{x}." for x in parts))
 
 
 def warn(category: type[Warning], code: str, text: str | None = None, advice: str = "") -> None:

@@ -125,7 +125,15 @@ class _Source:
         self.all_above = False
         values = data
         if isinstance(data, Table):
-            values, threshold = self._open_table(data, threshold, value)
+            try:
+                values, threshold = self._open_table(data, threshold, value)
+            except InputError as error:
+                if "use" in data.colnames:
+                    raise
+                raise InputError(
+                    f"{error}. For a catalogue's own table or DataFrame, call read_catalog first, "
+                    "which finds its columns and applies its cuts"
+                ) from None
         elif value is not None:
             raise InputError(f"value={value!r} names a column, but the data are not a table")
         elif threshold is None and not isinstance(data, str):
@@ -176,7 +184,7 @@ class _Source:
                 DataWarning,
                 "logarithms_counted",
                 f"the column {name!r} seems to hold logarithms, but is counted as it stands",
-                f"read_catalog(table, value={name!r}) counts what they are the logarithms of",
+                f"read_catalog(table, value={name!r}) converts logarithms before it counts them",
             )
         if "use" in table.colnames:
             self.used = as_flags(table["use"], "the column 'use'")
@@ -236,7 +244,11 @@ class _Source:
                 raise InputError(f"the {what} at index {index} is {rule} ({array[index]:g})")
         nan = known & (np.isnan(values) | np.isnan(thresholds))
         if nan.any():
-            warn(DataWarning, "nan_values", f"left out {counted(int(nan.sum()), 'NaN value')}")
+            warn(
+                DataWarning,
+                "nan_values",
+                f"the fit left out {counted(int(nan.sum()), 'NaN value')}",
+            )
         return known & ~nan
 
     def _check_stale_use(self, known: Array) -> None:
@@ -247,9 +259,9 @@ class _Source:
         n = int((as_text(self.data["reason"][lost]) == BELOW_THRESHOLD).sum())
         if n and self.column == counted_column(self.data):
             raise InputError(
-                f"{counted(n, 'burst')} above this threshold were left out as below the one "
-                "that the table was read with; pass the table and the new threshold through "
-                "read_catalog again"
+                "the table was read with a higher threshold, which left out "
+                f"{counted(n, 'burst')} above this one. Pass the table and the new threshold "
+                "through read_catalog again"
             )
 
     def readmit(self, keep: Array) -> None:

@@ -49,7 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--survey",
         metavar="NAME|FILE",
-        help="the survey of bursts whose file names none; it does not filter",
+        help=(
+            "the survey of any bursts for which the file names none; this labels bursts and "
+            "does not select them"
+        ),
     )
     add("--value", metavar="COLUMN", help="count this column, such as fluence, in place of the S/N")
     add(
@@ -57,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(str),
         metavar="[COLUMN=]UNIT",
-        help="supply or override the unit of a column; by default of the counted one",
+        help="supply or override the unit of a column, by default of the counted one",
     )
     add_reading_options(parser)
 
@@ -81,8 +84,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         action="append",
         metavar="NAME[,NAME...]",
-        help="compare only these with the power law: broken, cutoff, lognormal, smoothly_broken, "
-        "bent, thresholded, two_lognormals",
+        help=(
+            "compare only these models with the power law: broken, cutoff, lognormal, "
+            "smoothly_broken, bent, thresholded, two_lognormals"
+        ),
     )
     add(
         "--one-source",
@@ -93,13 +98,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--resample-by",
         metavar="COLUMN",
-        help="take errors from a bootstrap over this column's groups",
+        help="take the errors from a bootstrap over the groups that this column labels",
     )
     add(
         "--resample-gap",
         type=amount(u.hour),
         metavar="TIME",
-        help="the same over observing sessions, which gaps this long separate (hours)",
+        help=(
+            "take the errors from a bootstrap over observing sessions, which are separated "
+            "by gaps at least this long (hours)"
+        ),
     )
     add(
         "--exposure",
@@ -127,7 +135,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the error of each telescope's fluence scale, as 0.2 for about 20%%",
     )
     add("--redshift", type=float, help="count spectral energies, for a source at this redshift")
-    add("--distance", type=amount(u.Mpc), help="or at this luminosity distance (Mpc)")
+    add(
+        "--distance",
+        type=amount(u.Mpc),
+        help="count spectral energies, for a source at this luminosity distance (Mpc)",
+    )
     add("--bandwidth", type=amount(u.MHz), help="count the energies in a band this wide (MHz)")
     add(
         "--position",
@@ -135,13 +147,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the bursts' times are barycentric and the log's are not: convert them, for a source "
         "at this position, as in '05:08:03.5 +26:03:38'",
     )
-    add("--dm", type=amount(check.DM_UNIT), help="and add the delay for this DM (pc/cm3)")
-    add("--frequency", type=amount(u.MHz), help="at this observing frequency (MHz)")
+    add(
+        "--dm",
+        type=amount(check.DM_UNIT),
+        help="with --position, also add the dispersion delay for this DM (pc/cm3)",
+    )
+    add(
+        "--frequency",
+        type=amount(u.MHz),
+        help="the observing frequency for that dispersion delay (MHz)",
+    )
 
     add_injection_options(parser)
 
     add = parser.add_argument_group("running").add_argument
-    add("--replicates", type=whole_number, metavar="N", help="the replicates of every simulation")
+    add(
+        "--replicates",
+        type=whole_number,
+        metavar="N",
+        help="the number of simulated samples behind each p-value and interval",
+    )
     add(
         "--jobs",
         type=whole_number,

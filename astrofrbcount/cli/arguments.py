@@ -56,8 +56,12 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--output", metavar="DIR", help="also write the results and figures here")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier ones in DIR")
+    parser.add_argument(
+        "--output", metavar="DIR", help="also write the results and figures to this folder"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace earlier results in that folder"
+    )
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

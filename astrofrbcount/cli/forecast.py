@@ -44,10 +44,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "sources",
         nargs="+",
         metavar="SOURCE",
-        help="what measures the sky: files, as for the command sky; or one survey's name or YAML",
+        help=(
+            "the surveys that measure the sky: files, as for the command sky; or one "
+            "survey's name or YAML file"
+        ),
     )
     add(
-        "--alpha", type=float, help="hold one survey's slope (default: fitted to its file, or -1.5)"
+        "--alpha",
+        type=float,
+        help=(
+            "with one survey, fix its slope at this value (default: fitted to its file, or -1.5)"
+        ),
     )
     add(
         "--model",
@@ -55,10 +62,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="use only this model: population, or one of the counts such as lognormal (default for "
         "several surveys: a range that spans five forms)",
     )
-    add("--spectral-index", type=float, help="fluence goes as frequency to this power")
+    add(
+        "--spectral-index",
+        type=float,
+        help="the index s, where fluence is proportional to frequency^s",
+    )
     planned = parser.add_argument_group("the planned survey")
     add = planned.add_argument
-    add("--survey", metavar="NAME|FILE", help="its name or file, whose values the others replace")
+    add(
+        "--survey",
+        metavar="NAME|FILE",
+        help="a known survey's name or file; the other options replace its values",
+    )
     add("--exposure", type=amount(u.day), help="its time on sky (days), or area times time")
     add_telescope_options(planned)
     add_loss_options(parser)
@@ -93,7 +108,9 @@ def _measured_sky(args: Namespace) -> Any:
         alpha = fit_slope(table) if args.alpha is None and not is_name else alpha
         return all_sky_rate(*surveys.values(), alpha=alpha, **options)
     if args.alpha is not None:
-        raise InputError("--alpha is for one survey; the slope of several is fitted")
+        raise InputError(
+            "--alpha fixes the slope of one survey; with several surveys the slope is fitted"
+        )
     table, surveys = calibrated_only(table, surveys)
     if args.model == "population":
         return fitted_population(args, table, surveys)
@@ -135,6 +152,8 @@ def run(args: Namespace) -> str:
         raise InputError(
             "A population has its own DMs and spectrum; change that with --fix spectral_index=VALUE"
         )
+    if args.scattering is not None and planned.frequency is None:
+        raise InputError("--scattering needs the planned survey's --frequency")
     notes: list[str] = []
     with noting(notes):
         sky = _measured_sky(args)

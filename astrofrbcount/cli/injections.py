@@ -23,10 +23,23 @@ def add_injection_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(str),
         metavar="[PROPERTY=]LAW|COLUMN",
-        help="how the fluence and each other property were drawn; or a column of densities",
+        help=(
+            "the distribution from which the fluence, or another property, was drawn; or a "
+            "column of probability densities"
+        ),
     )
-    add("--n-drawn", type=whole_number, metavar="N", help="the number drawn, with the missed ones")
-    add("--sky-fraction", type=float, metavar="SHARE", help="the share of the sky that they cover")
+    add(
+        "--n-drawn",
+        type=whole_number,
+        metavar="N",
+        help="the number of injections drawn, including those that were missed",
+    )
+    add(
+        "--sky-fraction",
+        type=float,
+        metavar="SHARE",
+        help="the fraction of the sky that the injections cover",
+    )
     add(
         "--population",
         action="append",
@@ -45,7 +58,7 @@ def add_injection_options(parser: argparse.ArgumentParser) -> None:
         "--rate-above",
         type=amount(JY_MS),
         metavar="FLUENCE",
-        help="give the rate above this (Jy ms)",
+        help="give the rate above this fluence (Jy ms)",
     )
 
 

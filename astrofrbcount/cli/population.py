@@ -22,16 +22,22 @@ def add_population_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(amount(), "NAME=VALUE"),
         metavar="NAME=VALUE",
-        help="hold a parameter: rate_density (per Gpc3 per year), e_max (erg), gamma, evolution, "
-        "spectral_index, host_median (pc/cm3), host_scatter (dex) or feedback",
+        help=(
+            "fix a parameter: rate_density (per Gpc3 per year), e_max (erg), gamma, "
+            "evolution, spectral_index, host_median (pc/cm3), host_scatter (dex) or feedback"
+        ),
     )
     add("--free", action="append", metavar="NAME", help="also fit spectral_index or feedback")
-    add("--cosmology", metavar="NAME", help="one of astropy's, such as WMAP9 (default: Planck18)")
+    add(
+        "--cosmology",
+        metavar="NAME",
+        help="the name of one of astropy's cosmologies, such as WMAP9 (default: Planck18)",
+    )
     add(
         "--no-redshifts",
         action="store_true",
         default=None,
-        help="ignore the redshifts, which is safe if distant hosts were missed",
+        help="ignore the redshifts, which avoids a bias if distant hosts were missed",
     )
     add(
         "--galactic-dm",

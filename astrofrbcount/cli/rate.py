@@ -40,13 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--fluence",
         type=amount(JY_MS),
-        help="give the rate above this (Jy ms; default: the threshold)",
+        help="give the rate above this fluence (Jy ms; default: the survey's threshold)",
     )
     add("--n", type=whole_number, help="the number of bursts")
     add(
         "--exposure",
         type=amount(u.day),
-        help="the time on sky in which they were found (days), or area times time",
+        help="the time on sky in which those bursts were found (days), or area times time",
     )
     add_telescope_options(parser.add_argument_group("the telescope"))
     add(
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--spectral-index",
         type=float,
-        help="for --to-frequency: fluence goes as frequency to this power",
+        help="for --to-frequency: the index s, where fluence is proportional to frequency^s",
     )
     add("--width", type=amount(u.ms), help="scale to this burst width (ms)")
     add_loss_options(parser)
@@ -75,7 +75,10 @@ def run(args: Namespace) -> str:
         raise InputError("name the survey once, with or without --survey")
     reading = ("threshold", "min_snr", "column", "format", *ROW_OPTIONS)
     if not args.catalog and any(getattr(args, name) is not None for name in reading):
-        raise InputError("the options for reading need --catalog; they affect only the slope")
+        raise InputError(
+            "the options for reading a file need --catalog, because they affect only the "
+            "fitted slope"
+        )
     name = survey_name(args.name or args.survey)
     if name is None and (missing := (["--n"] if args.n is None else []) + missing_flags(args)):
         raise InputError(f"name a survey, or else give {', '.join(missing)}")
@@ -86,6 +89,8 @@ def run(args: Namespace) -> str:
             table = read_bursts(args, args.catalog, key)
         alpha = fit_slope(table if key is None else table[table["survey"] == key])
     survey, own_frequency, target = name and get_survey(name), args.frequency, args.to_frequency
+    if survey and args.n is None and args.snr_threshold not in (None, survey.snr_threshold):
+        raise InputError("--snr-threshold needs --n, the number of bursts above that S/N")
     if target is None and args.spectral_index is not None:
         if not survey or survey.frequency is None or own_frequency is None:
             raise InputError("--spectral-index needs --to-frequency, to which the rate is scaled")

@@ -40,7 +40,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--where",
         action="append",
         metavar="CONDITION",
-        help="keep only the rows that meet this, as in 'dm > 100'; it can be repeated",
+        help=("keep only the rows that meet this condition, as in 'dm > 100'; it can be repeated"),
     )
     add(
         "--exclude",
@@ -61,7 +61,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(str, "ROLE=NAME"),
         metavar="ROLE=NAME",
-        help="the column for a role, by name or by number from 1, as in snr=SNdet",
+        help="say which column holds a quantity, by name or by number from 1, as in snr=SNdet",
     )
     add(
         "--decimal",

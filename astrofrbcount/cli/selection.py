@@ -22,14 +22,16 @@ def add_selection_options(parser: argparse.ArgumentParser) -> None:
         "--s-max",
         type=float,
         metavar="FACTOR",
-        help="an upper limit, as a multiple of the threshold",
+        help=(
+            "leave out bursts above this multiple of the threshold, and allow for that in the fit"
+        ),
     )
     add(
         "--noise",
         nargs="?",
         const="1",
         metavar="SIGMA",
-        help="allow for Gaussian noise (1 for an S/N)",
+        help="allow for Gaussian noise of this standard deviation (1 for an S/N)",
     )
     add("--resolution", type=amount(), metavar="STEP", help="the step to which values are rounded")
     add(
@@ -38,9 +40,26 @@ def add_selection_options(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="the threshold acted on the rounded values",
     )
-    add("--efficiency", metavar="FILE", help="injected and recovered bursts, by measured value")
-    add("--fractional-error", metavar="SIGMA|COLUMN", help="each value's error, as 0.2 for 20%%")
-    add("--completeness", metavar="FILE", help="injected and recovered bursts, by true value")
+    add(
+        "--efficiency",
+        metavar="FILE",
+        help=(
+            "a table of injected and recovered bursts against the measured value, to correct for "
+            "losses"
+        ),
+    )
+    add(
+        "--fractional-error",
+        metavar="SIGMA|COLUMN",
+        help="each value's fractional error, as 0.2 for 20%%",
+    )
+    add(
+        "--completeness",
+        metavar="FILE",
+        help=(
+            "a table of injected and recovered bursts against the true value, to correct for losses"
+        ),
+    )
 
 
 def selection_options(args: Namespace) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from .._core import checks as check
 from .._core.display import listing
-from .._core.notes import as_note, ignoring, noting, warn
+from .._core.notes import ignoring, noting, warn
 from ..exceptions import DataWarning, InputError
 from ..io.ancillary.several_surveys import read_surveys
 from ..io.ancillary.survey_file import is_yaml
@@ -42,8 +42,10 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(float),
         metavar="[SURVEY=]SIGMA",
-        help="the error of ln of each fluence threshold, or of one survey's (default in a fit of "
-        "several: 0.3)",
+        help=(
+            "the fractional error of each fluence threshold, or of one survey's, as a sigma "
+            "in natural logarithm (default in a fit of several surveys: 0.3)"
+        ),
     )
     add(
         "--count",
@@ -95,15 +97,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         default="broken",
         metavar="NAME",
-        help="broken (the default), power_law, cutoff, lognormal, smoothly_broken, bent or "
-        "thresholded",
+        help=(
+            "the model of the counts: broken (the default), power_law, cutoff, lognormal, "
+            "smoothly_broken, bent or thresholded"
+        ),
     )
-    add("--frequency", type=amount(u.MHz), default="1400", help="describe the sky here (1400 MHz)")
+    add(
+        "--frequency",
+        type=amount(u.MHz),
+        default="1400",
+        help="the frequency at which to describe the sky (MHz; default: 1400)",
+    )
     add(
         "--spectral-index",
         type=float,
         default=0.0,
-        help="fluence goes as frequency to this power (default: 0)",
+        help="the index s, where fluence is proportional to frequency^s (default: 0)",
     )
     add_loss_options(parser)
     add_survey_choices(parser)
@@ -113,7 +122,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=whole_number,
         default=999,
         metavar="N",
-        help="for the p-value (default: 999)",
+        help="the number of simulated skies behind the p-value (default: 999)",
     )
     add_leave_one_out(parser)
     add_json(parser)
@@ -142,7 +151,8 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
         raise InputError("a YAML file holds no bursts; give their catalogue too")
     described = {file: register_survey(file, overwrite=True) for file in files if is_yaml(file)}
     described_names = [survey.name for survey in described.values()]
-    table, surveys = read_surveys(catalogs, described)
+    with ignoring("inconsistent_count"):  # it is raised below, unless --count settles it
+        table, surveys = read_surveys(catalogs, described)
     if twice := set(described_names) & {survey.name for survey in surveys.values()}:
         raise InputError(f"{listing(twice)} is described by both a YAML file and a zdm file")
     labels = table["survey"].astype(object)
@@ -158,6 +168,10 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
         if surveys[label].exposure is None:
             raise InputError(f"--count needs an exposure, which {label} does not have")
         surveys[label] = replace(surveys[label], n_bursts=int(count))
+    for label, survey in surveys.items():
+        if survey.exposure is not None and survey.n_bursts is None and "n_bursts" in survey.sources:
+            text = f"{label}: {survey.sources['n_bursts']}, so its count is not used"
+            warn(DataWarning, "inconsistent_count", text, "Give one with --count SURVEY=N")
     for label in _for_each([(name, 1) for name in args.use_snr or ()], surveys, "--use-snr"):
         surveys[label] = replace(surveys[label], use_snr=True)
     for label, floor in _for_each(args.min_snr, surveys, "--min-snr").items():
@@ -193,8 +207,8 @@ def calibrated_only(table: QTable, surveys: dict[str, Survey]) -> tuple[QTable, 
     warn(
         DataWarning,
         "slope_only_surveys",
-        "with no beam or no fluence threshold, these give a slope but no rate, and are not in the "
-        f"model: {listing(label for label in surveys if label not in kept)}",
+        "these surveys have no beam or no fluence threshold, so they get a slope but no rate, and "
+        f"are not in the model: {listing(label for label in surveys if label not in kept)}",
     )
     return table[np.isin(table["survey"], list(kept))], kept
 
@@ -228,8 +242,6 @@ def run(args: Namespace) -> str:
         )
         fit.rates  # noqa: B018 (their warnings are notes too)
         variants = None if args.no_leave_one_out or len(surveys) < 2 else fit.leave_one_out()
-    if args.count:  # the reader's doubt about that survey's count is settled
-        notes = [note for note in notes if as_note(note).code != "inconsistent_count"]
     inputs = recall(table.meta, "inputs")
     report = SkyReport(
         fit, args.model, slopes, variants, notes, inputs, given_options(args), args.seed

@@ -26,7 +26,7 @@ _QUANTILES = (np.arange(1000) + 0.5) / 1000
 def add_loss_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("losses to width, DM smearing and sampling")
     add_width_option(group)
-    text = "the same for the sky's DMs (pc/cm3)"
+    text = "the sky's DMs (pc/cm3), in the same forms as --burst-widths"
     group.add_argument("--burst-dms", metavar="MEDIAN[,SIGMA]|FILE", help=text)
 
 
@@ -34,13 +34,15 @@ def add_width_option(parser: Any) -> None:
     parser.add_argument(
         "--burst-widths",
         metavar="MEDIAN[,SIGMA]|FILE",
-        help="the sky's intrinsic widths (ms): one value, a log-normal's median and its sigma in "
-        "ln, as in 3,1, or a file with a column of them",
+        help=(
+            "the sky's intrinsic widths (ms): one value; a log-normal's median and its sigma "
+            "in natural logarithm, as in 3,1; or a file with a column of widths"
+        ),
     )
     parser.add_argument(
         "--scattering",
         metavar="MEDIAN[,SIGMA]|FILE",
-        help="the same for the scattering times at 1 GHz (ms), which grow as frequency^-4",
+        help="the scattering times at 1 GHz (ms), in the same forms; they grow as frequency^-4",
     )
 
 
@@ -58,30 +60,46 @@ def _sample(text: str, name: str) -> u.Quantity:
     try:
         middle, spread = amount(unit)(median), float(sigma or 0)
     except (argparse.ArgumentTypeError, ValueError):
-        raise InputError(
-            f"{flag} is MEDIAN, MEDIAN,SIGMA or a file, but {text!r} is none"
-        ) from None
+        raise InputError(f"{flag} must be MEDIAN, MEDIAN,SIGMA or a file, not {text!r}") from None
     check.number(spread, f"the sigma of {flag}, which is in ln,", at_least=0, below=5)
     return middle * np.exp(spread * special.ndtri(_QUANTILES)) if spread else middle
 
 
 def add_telescope_options(parser: Any) -> None:
     add = parser.add_argument
-    add("--fwhm", type=amount(u.deg), help="the width of a Gaussian beam (degrees)")
+    add(
+        "--fwhm",
+        type=amount(u.deg),
+        help="the full width at half maximum of a Gaussian beam (degrees)",
+    )
     add(
         "--n-beams",
         type=whole_number,
         help="the number of such beams (default: the survey's, or 1)",
     )
-    add("--field-of-view", type=amount(u.deg**2), help="or an area at full sensitivity (deg2)")
+    add(
+        "--field-of-view",
+        type=amount(u.deg**2),
+        help="in place of --fwhm, an area that is seen at full sensitivity (deg2)",
+    )
     add(
         "--fluence-limit",
         type=amount(check.JY_MS),
-        help="the on-axis fluence threshold for a burst of 1 ms (Jy ms)",
+        help=(
+            "the on-axis fluence threshold (Jy ms) for a burst of 1 ms, or of a named "
+            "survey's own width"
+        ),
     )
-    add("--sefd", type=amount(u.Jy), help="or the system equivalent flux density (Jy), with:")
+    add(
+        "--sefd",
+        type=amount(u.Jy),
+        help=(
+            "the system equivalent flux density (Jy); with --bandwidth and --snr-threshold it "
+            "replaces --fluence-limit"
+        ),
+    )
     add("--bandwidth", type=amount(u.MHz), help="the usable bandwidth (MHz), for two polarisations")
-    add("--snr-threshold", type=float, metavar="SNR", help="and the search's threshold in S/N")
+    add("--snr-threshold", type=float, metavar="SNR", help="the search's threshold in S/N")
     add("--frequency", type=amount(u.MHz), help="the centre frequency (MHz)")
     add("--sampling-time", type=amount(u.ms), help="the time resolution (ms)")
     add("--channel-width", type=amount(u.MHz), help="the width of a channel (MHz)")

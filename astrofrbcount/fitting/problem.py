@@ -127,7 +127,7 @@ class Problem(ParameterSpace):
         """Return the highest of some maxima and its parameters, or say why there is none."""
         best, name = found.best(), self.family.label
         if not np.isfinite(found.log_likelihood[best]):
-            raise FitError(f"{name} cannot have made these values, or its counts are infinite")
+            raise FitError(f"{name} cannot produce these values, or its counts are infinite")
         # A fit that only creeps along a ridge is as good as it will get.
         again = self.maximize(found.point[[best]], held, 1e-4, verify=True)
         had_stalled = again.log_likelihood[0] > found.log_likelihood[best] + REAL_GAIN

@@ -82,7 +82,19 @@ def table_pvalue(comparison: ModelComparison, row: int, name: str) -> float | No
 
 
 def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
-    rows = [["Model", "ln L", "AIC", "BIC", "p (beats power law)", "p (fit)", "Parameters"]]
+    from ..modeling.named import label_of  # slow to import
+
+    rows = [
+        [
+            "Model",
+            "ln L",
+            "AIC",
+            "BIC",
+            "p (better than a power law)",
+            "p (goodness of fit)",
+            "Parameters",
+        ]
+    ]
     for row in comparison.table:
         fit = comparison._fits[row["model"]].as_quoted()
         text = ", ".join(
@@ -91,12 +103,15 @@ def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
             if name not in fit.family.amplitudes
         )
         rows.append(
-            [row["model"], *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic"))]
+            [
+                label_of(row["model"]),
+                *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic")),
+            ]
             + [
                 "" if (p := table_pvalue(comparison, row.index, name)) is None else format_p(p)
                 for name in ("pvalue", "fit_pvalue")
             ]
-            + ["the power law itself" if row["at_power_law"] or _is_straight(row) else text]
+            + ["the same as the power law" if row["at_power_law"] or _is_straight(row) else text]
         )
     return rows
 

@@ -131,7 +131,7 @@ class CountsFit(Printable):
                 ReliabilityWarning,
                 "band_extrapolated",
                 "the band is an extrapolation below the threshold and beyond the brightest few "
-                "bursts, and may not cover there",
+                "bursts, and may miss the true counts there",
             )
         low, high = counts_band(self, at, confidence_level, differential)
         return family.as_counts(low[()]), family.as_counts(high[()])
@@ -372,7 +372,7 @@ def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[Note]:
     elif fit.profile.problem.data is problem.exact and getattr(fit, "has_outlier", False):
         doubt = "a burst lies far outside the model; test it with goodness_of_fit"
     elif loose := fit.poorly_bounded():
-        doubt = f"the data barely determine {', '.join(loose)}; a simpler model may do"
+        doubt = f"the data barely determine {', '.join(loose)}, so a simpler model may be enough"
     elif problem.family.break_parameter in problem.free and n < _ENOUGH_FOR_A_BREAK:
         doubt = f"with a sharp break and under {_ENOUGH_FOR_A_BREAK} bursts, {_NARROW}"
     elif fit.family.is_mixture and n < _ENOUGH_FOR_A_MIXTURE:
@@ -380,7 +380,7 @@ def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[Note]:
     return (
         []
         if doubt is None
-        else [Note("intervals_may_not_cover", f"the intervals may not cover: {doubt}")]
+        else [Note("intervals_may_not_cover", f"the intervals may be too narrow: {doubt}")]
     )
 
 

@@ -231,7 +231,11 @@ def goodness_of_model(
     else:
         if fit.has_free_break and sample.n < _ENOUGH_TO_TEST_A_BREAK:
             message = f"with a free break and only {sample.n} bursts, the goodness of fit"
-            warn(ReliabilityWarning, "weak_test_of_break", f"{message} rejects too seldom")
+            warn(
+                ReliabilityWarning,
+                "weak_test_of_break",
+                f"{message} rejects a wrong model less often than it should",
+            )
         drawn = fit.drawn_with(saturation=saturation, keeps_values=True)
         null = drawn.simulate(drawn.distances(name), n_mc_samples, driver)
     result = _result(name, observed, null, sample, fit.hints.alpha)
@@ -279,8 +283,8 @@ def _without_ends(sample: Sample) -> Sample:
     warn(
         DataWarning,
         "at_threshold",
-        f"left out {counted(int((~inside).sum()), 'burst')} exactly at the threshold or at s_max, "
-        "where the Anderson-Darling statistic is infinite, and refitted",
+        f"the test left out {counted(int((~inside).sum()), 'burst')} exactly at the threshold or "
+        "at s_max, where the Anderson-Darling statistic is infinite, and fitted the rest again",
     )
     return sample.select(inside)
 

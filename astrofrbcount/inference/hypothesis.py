@@ -62,7 +62,7 @@ class SlopeTest(Printable):
         sigma = "" if isinstance(self.pvalue, UpperBound) else f", {self.sigma:.1f} sigma"
         return [
             ("null hypothesis", self.null_hypothesis),
-            ("D", f"{self.statistic:.4f}"),
+            ("likelihood-ratio statistic", f"{self.statistic:.4f}"),
             ("p-value", f"{format_p(self.pvalue)} ({self.method}){sigma}"),
         ]
 
@@ -255,9 +255,15 @@ def compare_slopes(
             + (f"; {too_small}" if skipped else "")
         )
     if skipped:
-        warn(DataWarning, "small_groups", f"left out of the comparison: {too_small}")
+        warn(
+            DataWarning, "small_groups", f"these groups are left out of the comparison: {too_small}"
+        )
     if unlabelled := sample.n - sum(group.n for group in groups.values()):
-        warn(DataWarning, "no_group", f"left out {counted(unlabelled, 'burst')} with no group")
+        warn(
+            DataWarning,
+            "no_group",
+            f"the comparison left out {counted(unlabelled, 'burst')} with no group",
+        )
     driver, days = Driver(rng=rng, executor=executor, progress=progress), None
     if resample_by is not None:
         codes = np.full(len(per_row(data, resample_by, "resample_by")), -1)

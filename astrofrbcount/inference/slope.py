@@ -284,15 +284,15 @@ def checked_groups(groups: Array) -> Array:
         warn(
             ReliabilityWarning,
             "few_groups",
-            f"too few groups for a reliable bootstrap: {count}, with the weight of {weight:.1f} "
-            f"equal ones, where {FEW_GROUPS} are needed",
+            f"there are too few groups for a reliable bootstrap. The {count} groups count for "
+            f"only {weight:.1f} of equal size, and {FEW_GROUPS} are needed",
         )
     elif count > 0.9 * len(groups):
         warn(
             ReliabilityWarning,
             "singleton_groups",
-            "resample_by gives nearly every burst a group of its own, which allows for no "
-            "dependence",
+            "resample_by puts nearly every burst into a group of its own, so the bursts are still "
+            "treated as independent",
             "group_by_gaps (--resample-gap) makes groups from times",
         )
     return groups

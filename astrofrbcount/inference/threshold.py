@@ -22,7 +22,8 @@ from .slope import warn_if_rounded
 
 TOO_WIDE = Note(
     "threshold_interval_wide",
-    "the threshold search's 68% interval errs on the safe side, and covers up to 73%",
+    "the threshold search's 68% interval is slightly too wide; in simulations it holds the true "
+    "slope up to 73% of the time",
 )
 
 
@@ -75,7 +76,10 @@ class ThresholdSelection(Printable):
     def method(self) -> str:
         """How `confidence_interval` is found."""
         if self._resampled is None:
-            return "conditional on the threshold, so too narrow; set n_mc_samples to include it"
+            return (
+                "conditional on the threshold, and so too narrow; set n_mc_samples to allow "
+                "for the search"
+            )
         return "bootstrap, repeating the search"
 
     def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[float, float]:
@@ -124,7 +128,8 @@ class ThresholdSelection(Printable):
         warn(
             ReliabilityWarning,
             "threshold_range",
-            "this range shows how far the search wanders, and is not a calibrated interval",
+            "this range shows how much the chosen threshold varies between resamples, and is not "
+            "a calibrated interval",
         )
         low, high = threshold_range(self, confidence_level)
         return low * self._scale, high * self._scale

@@ -89,7 +89,7 @@ class SlopeTrend(Printable):
                 ("alpha", f"{self.alpha:.4f} +/- {self.alpha_stderr:.4f}"),
                 ("index", f"{self.index:.4g} +/- {self.index_stderr:.4g}"),
                 ("null hypothesis", self.null_hypothesis),
-                ("D", f"{self.statistic:.4f}"),
+                ("likelihood-ratio statistic", f"{self.statistic:.4f}"),
                 (
                     "p-value",
                     format_p(self.pvalue) + (" (resampled)" if self.method == "resampled" else ""),
@@ -223,7 +223,7 @@ def slope_trend(
         warn(
             DataWarning,
             "no_covariate",
-            f"left out {counted(int((~known).sum()), 'burst')} with no {printable(name)}",
+            f"the trend left out {counted(int((~known).sum()), 'burst')} with no {printable(name)}",
         )
         sample, x = sample.select(known), x[known]
     labels = _labels(table, sample, by)
@@ -232,7 +232,8 @@ def slope_trend(
         warn(
             DataWarning,
             "small_surveys",
-            f"left out {counted(int((~enough).sum()), 'burst')} of surveys too small to fit",
+            f"the trend left out {counted(int((~enough).sum()), 'burst')} of surveys that are too "
+            "small to fit",
         )
         sample, x, labels = sample.select(enough), x[enough], labels[enough]
     fit = fit_sample(sample)
@@ -270,7 +271,8 @@ def slope_trend(
             warn(
                 ReliabilityWarning,
                 "trend_confounded",
-                f"a trend with {name} cannot be told from a difference between the surveys",
+                f"a trend with {name} cannot be distinguished from a difference between the "
+                "surveys",
             )
         intercepts = np.ones((sample.n, 1))
     design = np.column_stack([intercepts, scaled])

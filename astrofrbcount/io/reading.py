@@ -142,7 +142,7 @@ def read_catalog(
     for catalog in catalogs:
         for note in recall_notes(catalog.raw.meta) if catalog.layout.saved else ():
             notes.note(note.code, note.text, note.advice)
-        notes.about(catalog.raw.label).include(catalog.notes)
+        notes.about(os.path.basename(catalog.raw.label)).include(catalog.notes)
     rows, others = _find_bursts(_in_one_unit(parts, catalogs), others, catalogs, options, notes)
 
     table = _as_burst_table(rows, others, catalogs[0])
@@ -178,7 +178,9 @@ def _open_catalogs(
             continue
         last, checksum = catalogs[-1], contents.sha256
         if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
-            last.notes.warn("file_twice", "it is given twice; rows that have no name count twice")
+            last.notes.warn(
+                "file_twice", "this file is given twice, so rows that have no name count twice"
+            )
         described = {"file": last.raw.label, "sha256": checksum, "format": last.layout.name}
         inputs.append(described | {"citation": last.citation})
     if n_empty:

@@ -41,7 +41,7 @@ class _Distribution:
                 ReliabilityWarning,
                 "curvature_errors",
                 f"errors from the curvature do not cover {self._doubt_of_stds}",
-                "fit_counts gives intervals that do",
+                "use fit_counts for calibrated intervals",
             )
         return Model.stds.fget(self)
 

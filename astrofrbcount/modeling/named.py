@@ -22,12 +22,12 @@ class Named(NamedTuple):
 
 MODELS = {
     "power_law": Named("power law", PowerLawCounts),
-    "broken": Named("broken", BrokenPowerLawCounts),
-    "cutoff": Named("cut-off", CutoffPowerLawCounts),
+    "broken": Named("broken power law", BrokenPowerLawCounts),
+    "cutoff": Named("cut-off power law", CutoffPowerLawCounts),
     "lognormal": Named("log-normal", LogNormalCounts),
-    "smoothly_broken": Named("smoothly broken", SmoothlyBrokenCounts),
-    "bent": Named("bent", bent),
-    "thresholded": Named("thresholded", thresholded),
+    "smoothly_broken": Named("smoothly broken power law", SmoothlyBrokenCounts),
+    "bent": Named("bent power law", bent),
+    "thresholded": Named("thresholded power law", thresholded),
     "two_lognormals": Named("two log-normals", lambda: LogNormalCounts() + LogNormalCounts()),
 }
 #: The null hypothesis, and the models that are compared with it by default.
@@ -41,10 +41,16 @@ def label_of(name: str) -> str:
     return MODELS[name].label if name in MODELS else name
 
 
+def model_in_words(model: Model) -> str:
+    """Return the label of the named model of this class, or else the model's own name."""
+    labels = (named.label for named in MODELS.values() if named.make is type(model))
+    return model.name or next(labels, label_of_model(model))
+
+
 def name_in_a_sentence(name: str) -> str:
     """Return such words as "a broken power law"."""
-    if name in ("broken", "smoothly_broken", "cutoff", "bent", "thresholded"):
-        return f"a {label_of(name)} power law"
+    if label_of(name).endswith("power law"):
+        return f"a {label_of(name)}"
     return "a sum of two log-normals" if name == "two_lognormals" else f"a {label_of(name)} model"
 
 

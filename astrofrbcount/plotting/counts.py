@@ -55,6 +55,7 @@ def draw_counts(
     fits: Mapping[Any, SlopeFit],
     *,
     models: Any = None,
+    winner: int | None = None,
     euclidean: bool = False,
     exposure: u.Quantity | None = None,
     differential: bool = False,
@@ -63,7 +64,10 @@ def draw_counts(
     colors: Colors = None,
     labels: Labels = None,
 ) -> Axes:
-    """Draw each sample by its label (None for no label), with the fit of the same label."""
+    """Draw each sample by its label (None for no label), with the fit of the same label.
+
+    ``winner`` is the number of the model that stands out from the others.
+    """
     if euclidean if differential else (residuals or bins is not None):
         raise InputError("bins and residuals need differential=True, and euclidean needs it False")
     ax, models = axes(ax), models_by_label(models)
@@ -110,8 +114,12 @@ def draw_counts(
                 ax, at, shown(at), style._replace(label=None if slope else slope_label(fit))
             )
     at = np.geomspace(1, reach * 1.05, 200) * (floor or 1)
-    for style in series_after(len(samples), models, colors):
+    for number, style in enumerate(series_after(len(samples), models, colors)):
         model_curve(style.item, first, floor, given_hours).draw(ax, at, shown(at), style)
+        if number == winner:
+            ax.lines[-1].set(linewidth=2.8, linestyle="-", zorder=4)
+        elif winner is not None:
+            ax.lines[-1].set(linewidth=0.9, alpha=0.7)
 
     ylabel = "Cumulative number of bursts" if exposure is None else "Cumulative rate"
     ylabel += r" $\times\ s^{1.5}$" if euclidean else ""
@@ -244,7 +252,7 @@ def plot_model_comparison(
 
     excess = result.table["aic"] - result.table["aic"].min()
     models = {
-        f"{label_of(name)} (ΔAIC = {delta:.1f})": model
+        f"{label_of(name)} ({'best, ' * (name == result.best)}ΔAIC = {delta:.1f})": model
         for (name, model), delta in zip(result.models.items(), excess, strict=True)
     }
     return draw_counts(
@@ -252,6 +260,7 @@ def plot_model_comparison(
         {None: next(iter(compared_fits(result).values())).sample},
         {},
         models=models,
+        winner=list(result.models).index(result.best),
         colors=colors,
         labels=labels,
     )

@@ -129,7 +129,9 @@ def draw_scans(
         scan_labels = labels if len(scans) == 1 else [texts[i]]
         ylabel = SLOPE_LABEL if len(scans) == 1 else r"Slope $\alpha$"
         xlabel = (
-            "Cut over threshold" if sample is None else column_label(sample.column, sample.unit)
+            "Cut divided by threshold"
+            if sample is None
+            else column_label(sample.column, sample.unit)
         )
         finish(panel, xlabel, ylabel, log="x", labels=scan_labels)
     return panels[0]
@@ -226,7 +228,9 @@ def plot_threshold_search(
             "solid_capstyle": "butt",
         }
         ax.plot([low, high], [result.statistic] * 2, label="68% of resamples", **bar)
-    xlabel = "Cut over threshold" if result.threshold is None else with_unit("Threshold", unit)
+    xlabel = (
+        "Cut divided by threshold" if result.threshold is None else with_unit("Threshold", unit)
+    )
     return finish(ax, xlabel, "K-S distance of the tail from its fit", log="xy", labels=labels)
 
 

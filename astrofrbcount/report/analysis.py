@@ -237,9 +237,9 @@ def analyze(
         runner.notes.append(
             Note(
                 "pvalue_at_floor",
-                "a simulated p-value is at its floor, which is too high to survive the correction "
-                "for the number of tests",
-                "more replicates (--replicates) may make that hint a finding",
+                "a simulated p-value is as small as the number of replicates allows, which is too "
+                "high to survive the correction for the number of tests",
+                "more replicates (--replicates) may make that result significant",
             )
         )
     found.notes = list(dict.fromkeys(runner.notes))

@@ -11,8 +11,9 @@ from ..stats.verdicts import SIGNIFICANCE
 
 _NAME = "{}: {} bursts are missing"
 LOCAL_SLOPE_CAPTION = (
-    "The slope within bins of S/N, with 68% intervals. A power law is level. A flat first bin "
-    "means that faint bursts are missing, and a steep last bin that bright ones are."
+    "The slope within bins of S/N, with 68% intervals; the dotted line is the slope of the whole "
+    "sample. A flatter first bin means that faint bursts are missing, and a steeper last bin that "
+    "bright ones are."
 )
 
 
@@ -28,9 +29,17 @@ def end_tests(label: str, test: GoodnessOfFit | None) -> dict[str, float]:
 
 
 def end_sentences(
-    label: str, sample: Sample, pvalues: Mapping[str, float], findings: list[str], flag: str = ""
+    label: str,
+    sample: Sample,
+    pvalues: Mapping[str, float],
+    findings: list[str],
+    flag: str,
+    s_cut: float,
 ) -> list[str]:
-    """Describe each end that fails. ``flag`` names the survey in the option for a higher cut."""
+    """Describe each end that fails, and the option that mends it.
+
+    ``flag`` names the survey in that option, and ``s_cut`` is the cut that was already made.
+    """
     sentences = []
     for end in ("faint", "bright"):
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) > SIGNIFICANCE:
@@ -46,10 +55,12 @@ def end_sentences(
             found = remedy(sample, end == "faint")
         if found is None:
             continue
-        option, level = f"--s-max {found.factor:g}", f"below {found.factor:g} times the threshold"
+        factor = f"{found.factor * s_cut:.4g}"
+        option, level = f"--s-max {factor}", f"below {factor} times the threshold"
         if end == "faint":
-            option, level = f"--s-cut {found.factor:.4g}", f"above {found.factor:.3g} times it"
-            if sample.column == "snr" and sample.common_threshold:
+            option, level = f"--s-cut {factor}", f"above {factor} times the threshold"
+            is_uncut = s_cut == 1 and not sample.truncated  # --min-snr would move those cuts too
+            if sample.column == "snr" and sample.common_threshold and is_uncut:
                 snr = f"{found.factor * sample.common_threshold:.3g}"
                 option, level = f"--min-snr {flag}{snr}", f"above an S/N of {snr}"
         sentences[-1] += (

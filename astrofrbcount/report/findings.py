@@ -36,12 +36,10 @@ class Findings:
     #: Those that were asked for, in the order in which they are shown.
     sections: list["Section"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    #: Whether surveys go by their names in print, or by the keys that options and tables use.
-    in_print: bool = False
 
     def named(self, text: str) -> str:
-        """Return a survey's key, or a text that starts with one, as it is to be shown."""
-        return with_survey_label(text) if self.in_print else text
+        """Return a survey's key, or a text that starts with one, with its printed name."""
+        return with_survey_label(text)
 
     @property
     def quantity(self) -> str:

@@ -92,7 +92,7 @@ class GroupFitter:
                 )
             except InputError as error:
                 runner.notes.append(
-                    Note("no_test", f"{label}: no test of the power law, because {error}")
+                    Note("no_test", f"{label}: the power law was not tested, because {error}")
                 )
         # The higher cut repeats the warnings above, if it has any.
         with noting([]):
@@ -125,7 +125,8 @@ class GroupFitter:
                 warn(
                     ReliabilityWarning,
                     "one_group",
-                    "one group only, so its error and its test are not resampled",
+                    "there is only one group here, so its error and its test treat the bursts as "
+                    "independent",
                 )
                 return fit
             return resampled(

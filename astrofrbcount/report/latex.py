@@ -9,7 +9,7 @@ import astropy.units as u
 
 from .._core.display import Row, error_parts, format_p, interval_parts, printable, unbounded
 from .._core.notes import as_note
-from .in_print import MINUS, with_survey_label
+from .in_print import MINUS, printed_notes
 
 _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*`"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -20,6 +20,8 @@ _ESCAPES |= {"−": "$-$", "µ": r"$\mu$", "°": r"$^\circ$"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=True))
 #: A number as Python writes it with a power of ten, and not as part of a name.
 _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
+#: Warnings beyond these become comments for the author.
+_MOST_FOOTNOTES, _FEWEST_WARNINGS = 5, 2
 _PLUS_MINUS = r"\pm"
 _TIMES_TEN = r"\1\\times10^{\2\3}"
 
@@ -84,12 +86,10 @@ def cell(printed: str) -> str:
 
 def footnote(note: str) -> str:
     """Return a note as a sentence in print."""
-    text = with_survey_label(note).rstrip(";.").replace(" >= ", " ≥ ")
-    if re.match("[a-z]+ [a-z]", text):  # words, and not the name of a file or a range
-        text = text[0].upper() + text[1:]
+    text = printed_notes([note.rstrip(";")])[0].replace(" >= ", " ≥ ")
     text = MINUS.sub("$-$", with_powers(escape(text))).replace("+/-", r"$\pm$")
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
-    return text + ("" if text.endswith("?") else ".") + r"\par"
+    return text + r"\par"
 
 
 def warning_footnote(warning: str) -> str:
@@ -126,5 +126,7 @@ def table(
     lines += [r"\end{tabular}"]
     if notes or warnings:
         lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
-        lines += [*map(footnote, notes), *map(warning_footnote, warnings), r"\end{minipage}"]
+        room = max(_MOST_FOOTNOTES - len(notes), _FEWEST_WARNINGS)
+        lines += [*map(footnote, notes), *map(warning_footnote, warnings[:room]), r"\end{minipage}"]
+        lines += [f"% Also check: {escape(note)}" for note in printed_notes(warnings[room:])]
     return "\n".join([*lines, r"\end{table}", ""])

@@ -14,6 +14,7 @@ from ..population import PopulationFit
 from ..population.cosmology.checks import verdicts
 from ..population.cosmology.fit import exact_pvalue, population_rows
 from . import latex
+from .in_print import printed_notes
 from .sections.base import parameters_as_dict, survey_notes, table_as_list
 from .summary import Summary, TextTable
 from .survey_slopes import OwnSlope, local_slope_pictures, missing_bursts
@@ -30,7 +31,10 @@ _MEANINGS = {
     ),
     "e_max": ("log10 of the cut-off energy (erg)", r"$\log_{10} E_\mathrm{max}$ (erg)"),
     "gamma": ("slope of the cumulative energy function", r"Energy slope $\gamma$"),
-    "evolution": ("power of the star-formation history", "Evolution $n$"),
+    "evolution": (
+        "n, where the rate follows the star-formation rate to the power n",
+        "Evolution $n$",
+    ),
     "spectral_index": ("spectral index of the rate", r"Spectral index $s_\nu$"),
     "host_median": ("median DM of the hosts (pc/cm3)", r"Median host DM (pc cm$^{-3}$)"),
     "host_scatter": ("scatter of the hosts' DM (dex)", "Scatter of host DM (dex)"),
@@ -76,7 +80,15 @@ class PopulationReport:
         return list(dict.fromkeys([*self.fit.notes, *self.warnings, *survey_notes(surveys)]))
 
     def _conclusions(self) -> list[str]:
-        sentences = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
+        quoted = [
+            f"{'log10 ' * _MEANINGS[name][0].startswith('log10')}{name} = "
+            + with_errors(*_as_quoted(name, numbers))
+            for name, *numbers, _ in self._rows
+            if not np.isnan(numbers[0])
+        ]
+        lead = f"The best fit has {'; '.join(quoted)}, with 68% intervals. The table defines each."
+        sentences = [lead] if quoted else []
+        sentences += verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         if unbounded := [row[0] for row in self._rows if np.isnan(row[1])]:
             sentences.append(f"The data do not bound {listing(unbounded)}; quote only a limit.")
         sentences += [] if self.variants is None else [dependence(self.variants)]
@@ -102,8 +114,9 @@ class PopulationReport:
             for row in self.fit.surveys
         ]
         legend = (
-            "The expected counts are for the stated thresholds. A threshold correction is the "
-            "fitted threshold divided by the stated one."
+            "The expected counts are for the stated thresholds, and a small p-value means that "
+            "the count disagrees. A threshold correction is the fitted threshold divided by the "
+            "stated one."
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
@@ -131,7 +144,7 @@ class PopulationReport:
             f"The population of bursts, fitted to {counted(fit.n, 'burst')} with "
             f"{counted(fit.n_redshifts, 'redshift')} from {counted(len(fit.surveys), 'survey')}"
         )
-        notes = {"Notes": list(map(printable, self._notes))} if self._notes else {}
+        notes = {"Notes": printed_notes(self._notes)} if self._notes else {}
         return Summary(headline, self._conclusions(), tables, notes)
 
     def __str__(self) -> str:
@@ -182,7 +195,8 @@ class PopulationReport:
             r"rejects the model for its DMs or S/N. The last columns are the measured and the "
             "predicted slope of its cumulative counts."
         )
-        notes = self._conclusions()
+        notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
+        notes += [] if self.variants is None else [dependence(self.variants)]
         return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
 
     def write(self, directory: Path, overwrite: bool) -> Path:

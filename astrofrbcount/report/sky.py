@@ -27,6 +27,7 @@ from ..population.sky.counts import sky_rows
 from ..population.sky.rate import convention_of, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE
 from . import latex
+from .in_print import printed_notes
 from .sections.base import parameters_as_dict, rate_as_dict, survey_notes, table_as_list
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
@@ -159,7 +160,7 @@ class SkyReport:
         )
         tables = [self._slopes(), *self._rates()]
         tables += [] if self.variants is None else [variants_text(self.variants)]
-        notes = {"Notes": list(map(printable, self._notes))}
+        notes = {"Notes": printed_notes(self._notes)}
         return Summary(headline, self._conclusions(), tables, notes)
 
     def __str__(self) -> str:
@@ -254,8 +255,9 @@ class SkyReport:
                 label = label_of(self.model) + ("" if sky_rows(fit) else " (break not located)")
                 models = {label: fit} | (models if self.model != "power_law" else {})
             caption = (
-                "Each survey's all-sky rate at its threshold in the table, with the 68% range "
-                "that its own slope allows, and the model of them all."
+                "Each survey's all-sky rate at its effective threshold. The short lines and bands "
+                "show its own slope and 68% range, and the long lines are models fitted to all "
+                "surveys."
             )
             pictures[_FIGURES[0]] = render(
                 caption, lambda ax: plot_sky_rate(fit.rates, models=models, ax=ax)

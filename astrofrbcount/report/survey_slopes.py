@@ -24,6 +24,7 @@ class OwnSlope(NamedTuple):
     fit: SlopeFit | None
     goodness: GoodnessOfFit | None
     survey: Survey
+    s_cut: float
 
     @property
     def n(self) -> int:
@@ -56,7 +57,7 @@ def own_slopes(
             if sample is not None:
                 fit = fit_sample(sample)
                 test = goodness_of_fit(sample, n_mc_samples=999, rng=seed, progress=False)
-        slopes[label] = OwnSlope(sample, fit, test, survey)
+        slopes[label] = OwnSlope(sample, fit, test, survey, selection.get("s_cut") or 1)
     return slopes
 
 
@@ -72,9 +73,11 @@ def missing_bursts(slopes: dict[str, OwnSlope]) -> list[str]:
     for label, slope in used.items():
         assert slope.sample is not None
         sentences += end_sentences(
-            label, slope.sample, pvalues, holm(pvalues), f"{_quoted(label)}="
+            label, slope.sample, pvalues, holm(pvalues), f"{_quoted(label)}=", slope.s_cut
         )
-    return sentences or (["No survey lacks faint or bright bursts."] if pvalues else [])
+    return sentences or (
+        ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []
+    )
 
 
 def local_slope_pictures(slopes: dict[str, OwnSlope]) -> dict[str, Any]:

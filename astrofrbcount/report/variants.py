@@ -31,9 +31,11 @@ def variants_text(
 ) -> TextTable:
     """``as_quoted`` turns a parameter's value and ends into the numbers that are shown."""
     names = [name.removesuffix("_lower") for name in variants.colnames if name.endswith("_lower")]
-    rows = [["Left out", *(name.replace("power_law_alpha", "Its slope alpha") for name in names)]]
+    rows = [
+        ["Left out", *(name.replace("power_law_alpha", "Power-law slope alpha") for name in names)]
+    ]
     is_tested = "pvalue" in variants.colnames and not np.all(variants["pvalue"].mask)
-    rows[0][1:1] = ["p (one power law)"] if is_tested else []
+    rows[0][1:1] = ["p (single power law)"] if is_tested else []
     for row in Table(variants):
         rows.append([printable(row["left_out"])])
         rows[-1] += (

@@ -64,8 +64,8 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> Note | None
     bias = "can bias the slope and " if biased else ""
     return Note(
         "rounding",
-        f"ties suggest that the values are rounded to a step of {step:g}, which {bias}makes the "
-        "tests reject a true power law",
+        f"ties suggest that the values are rounded to a step of {step:g}. Rounding {bias}makes "
+        "the tests reject a true power law",
         f"declare it with resolution={step:g}{_WHEN_UNSURE if unsure else ''}",
     )
 
@@ -96,8 +96,8 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> l
         found.append(
             Note(
                 "pile",
-                f"a pile of {pile} bursts shares the highest value, {values.max():g}, which "
-                "suggests saturation",
+                f"{pile} bursts share the highest value, {values.max():g}, which suggests "
+                "saturation",
                 f"if so, mark them as lower limits (>{values.max():g})",
             )
         )
@@ -121,15 +121,15 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> l
         found.append(
             Note(
                 "gap",
-                "there is a gap just above the threshold: the values may be from a later "
-                "refit, or the threshold given may be too low; either makes the slope too flat",
+                "there is a gap just above the threshold. The values may be from a later refit, "
+                "or the stated threshold may be too low, and either makes the slope too flat",
             )
         )
     if excess and not gap:
         found.append(
             Note(
                 "excess",
-                "there is an excess just above the threshold: noise triggers may be among the "
+                "there is an excess just above the threshold. Noise triggers may be among the "
                 "bursts, which makes the slope too steep",
             )
         )

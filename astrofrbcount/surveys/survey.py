@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.display import Printable, describe, printable
+from .._core.notes import as_sentences
 from .._core.types import Array
 from ..exceptions import InputError, SurveyError
 from .beams import Beam, FieldOfView, freeze
@@ -234,7 +235,7 @@ class Survey(Printable):
         names += ["reference", "caveat"]
         values = [(name, getattr(self, name)) for name in names]
         rows = [(name, v) for name, v in values if v is not None and str(v)]
-        rows += [("note", printable(note)) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         title = self.name if self.label.lower() == self.name else f"{self.name} ({self.label})"
         return describe(f"Survey {printable(title)}", rows or [("properties", "none")])
 
@@ -255,12 +256,21 @@ def _checked_dm_curve(given: Any, name: str) -> tuple[u.Quantity, Array]:
     return dm, share
 
 
+_OPTIONS = {
+    "fluence_threshold": "--fluence-limit or --sefd",
+    "beam": "--fwhm or --field-of-view",
+    "n_bursts": "--n, or --count for several surveys",
+    "exposure": "--exposure",
+}
+
+
 def require(survey: Survey, purpose: str, *names: str) -> None:
     """Refuse a survey that lacks any of these properties."""
     missing = [name for name in names if getattr(survey, name) is None]
     if missing:
         why = "".join(f" ({survey.sources[name]})" for name in missing if name in survey.sources)
+        options = "; ".join(_OPTIONS[name] for name in missing if name in _OPTIONS)
         raise SurveyError(
-            f"{purpose} needs {', '.join(missing)}, which survey {survey.name!r} lacks{why}; "
-            "give what is missing as an option, or in a survey's YAML file"
+            f"{purpose} needs {', '.join(missing)}, which survey {survey.name!r} lacks{why}. "
+            f"Give what is missing{options and f' with {options}, or'} in the survey's YAML file"
         )

@@ -70,7 +70,7 @@ def read_arrivals(times: Any) -> Arrivals:
     days = fullest_times(raw, name).checked(raw, use)
     _require_precision(raw.columns[name], days)
     if time_unit(raw, name) is None and "mjd" not in raw.keys[name]:
-        raw.refuse(name, ~is_mjd(days) & ~np.isnan(days) & use, "is no MJD, and has no unit")
+        raw.refuse(name, ~is_mjd(days) & ~np.isnan(days) & use, "is not an MJD, and has no unit")
     arrivals = Arrivals(days, use, raw)
     if len(sources := np.unique(arrivals.text(*SOURCE)[use])) > 1:
         named = listing(source or "one-off bursts" for source in sources)

@@ -147,7 +147,7 @@ class InjectionTable:
         if (flag := self.chosen.get("recovered") or raw.find(*_FOUND)) is not None:
             recovered, bad = parse_flags(raw.columns[flag])
             raw.refuse(flag, bad, "is neither true nor false")
-            raw.refuse(column, recovered & (snr == 0), "is no S/N, but the burst was recovered")
+            raw.refuse(column, recovered & (snr == 0), "is not an S/N, but the burst was recovered")
             snr = np.where(recovered, snr, 0)
         return snr
 

@@ -1,5 +1,6 @@
 """Read an observing log: when each observation started, and how long it recorded."""
 
+import os
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -138,7 +139,7 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
                 "if it is the time on source, call it 'on source' and keep its unit",
             )
     for message in raw.notes.messages:
-        warn(CatalogWarning, message.about(raw.label))
+        warn(CatalogWarning, message.about(os.path.basename(raw.label)))
     return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
 
 
@@ -154,7 +155,7 @@ def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Arr
 
     A column that cannot be of those values is passed over, unless one is ``needed``.
     """
-    raw, used = log.raw, log.exposure > 0
+    raw, used, file = log.raw, log.exposure > 0, os.path.basename(log.raw.label)
     keys = {name: normalize_name(split_heading(name)[0]) for name in raw.columns}
     names = [name for name, key in keys.items() if _THRESHOLD.fullmatch(key)]
     if unit is not None:
@@ -166,12 +167,12 @@ def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Arr
             if needed:
                 raise raw.error(problem)
             if len(set(as_text(raw.columns[others[0]])[used])) > 1:
-                text = f"{raw.label}: {problem}, so all observations are taken as equally sensitive"
+                text = f"{file}: {problem}, so all observations are taken as equally sensitive"
                 warn(CatalogWarning, "thresholds_ignored", text)
     if (name := _find_one(raw, names, "threshold")) is None:
         for other in raw.columns if unit not in (None, u.one) else ():
             if (raw.unit(other) or u.one).is_equivalent(unit):
-                text = f"{raw.label}: The column {other!r} is not used"
+                text = f"{file}: The column {other!r} is not used"
                 advice = f"If it holds each observation's threshold, call it 'threshold ({unit})'"
                 warn(CatalogWarning, "thresholds_ignored", text, advice)
         return None
@@ -179,7 +180,7 @@ def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Arr
     if raw.unit(name) is None and unit not in (None, u.one):
         if not needed and len(set(numbers[used])) == 1:
             return None  # it may as well be the search's threshold in S/N
-        text = f"{raw.label}: the column {name!r} has no unit, and is taken to be in {unit}"
+        text = f"{file}: the column {name!r} has no unit, and is taken to be in {unit}"
         warn(CatalogWarning, "assumed_unit", text, f"Call it '{name} ({unit})' if that is right")
     raw.refuse(name, ~(numbers > 0) & used, "is not a positive threshold")
     return numbers * (1.0 if unit is None else (raw.unit(name) or unit).to(unit))

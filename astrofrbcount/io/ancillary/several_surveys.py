@@ -175,7 +175,7 @@ def _check_shared_bursts(tables: dict[str, QTable]) -> None:
             CatalogWarning,
             "shared_bursts",
             f"more than one file lists {counted(len(names), 'burst')} ({listing(sorted(names))}), "
-            "but the surveys are taken as independent",
+            "but the fit treats the surveys as independent",
         )
 
 

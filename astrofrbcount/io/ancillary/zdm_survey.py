@@ -85,7 +85,7 @@ class _ZdmFile:
         return zdm.setting(self.raw, key)
 
     def warn(self, code: str, text: str, advice: str = "") -> None:
-        warn(CatalogWarning, Note(code, text, advice).about(self.raw.label))
+        warn(CatalogWarning, Note(code, text, advice).about(os.path.basename(self.raw.label)))
 
     def survey(self, sha256: str) -> Survey:
         values: dict[str, Any] = {name: self.number(key) for name, key in _KEYS.items()}

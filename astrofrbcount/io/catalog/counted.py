@@ -107,8 +107,8 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
         if name != "snr":
             raw.notes.warn(
                 "unknown_unit",
-                f"the unit {unit} of column {column!r} is not understood, so it is counted with "
-                "none",
+                f"the unit {unit} of column {column!r} is not understood, so the column is "
+                "counted without a unit",
                 "set it with units= (--unit)",
             )
         return Counted(name, column, scale, None, None)
@@ -135,7 +135,8 @@ def read_measured(raw: RawTable, layout: Layout, name: str, scale: Scale) -> Num
     if len(removed):
         raw.notes.warn(
             "placeholders",
-            f"column {name!r} has {describe_placeholders(removed)}, taken for no value",
+            f"column {name!r} has {describe_placeholders(removed)}, which is read as a missing "
+            "value",
         )
     return numbers
 
@@ -155,7 +156,7 @@ def read_counted(
         raw.notes.note(
             "marked_values",
             f"in column {name!r}, {counted(int(numbers.annotated.sum()), 'number')} with a "
-            "footnote mark or a ~ count as they stand",
+            "footnote mark or a ~ are used as they stand",
         )
     _check_large_placeholder(raw, name, numbers.values)
     rows = Rows(values, upper_limit=numbers.upper_limit)

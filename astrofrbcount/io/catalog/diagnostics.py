@@ -74,7 +74,7 @@ def warn_of_flags(rows: Rows, catalog: Catalog) -> None:
                 raw.notes.warn(
                     "flag_ignored",
                     f"column {name!r} marks {counted(n, 'row')}, but no row is left out for that",
-                    f"where={condition!r} (--where {for_shell(condition)}) does it",
+                    f"to leave them out, give where={condition!r} (--where {for_shell(condition)})",
                 )
 
 

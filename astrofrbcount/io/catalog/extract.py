@@ -92,7 +92,8 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
         )
     if n := np.count_nonzero(numbers.lower_limit | numbers.upper_limit):
         raw.notes.note(
-            "marked_values", f"column {name!r} has {counted(n, 'limit')}, kept at face value"
+            "marked_values",
+            f"column {name!r} has {counted(n, 'limit')}, which the reader uses as written",
         )
     if scale.base is not None:
         raw.notes.note("logarithms", f"column {name!r} is taken to hold logarithms of the {role}")

@@ -62,8 +62,9 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
         elif value[row] > record.snr * _DISCREPANT or value[row] < record.snr / _DISCREPANT:
             catalog.notes.warn(
                 "snr_differs",
-                f"{record.names[0]} has S/N {value[row]:g} here, but the record of its detection "
-                f"says {record.snr:g}; the file's value is used, so check that it is not a refit",
+                f"{record.names[0]} has S/N {value[row]:g} here, but the published record of its "
+                f"detection says {record.snr:g}. The file's value is used, so check that it is "
+                "not a refit",
             )
     return replace(
         rows,

@@ -176,7 +176,8 @@ class _Joiner:
         if (n_parts > 1).sum() >= 3 and (values == of_brightest[self.burst])[known].all():
             self.notes.note(
                 "shared_value",
-                f"all parts of a burst have the same {name}, taken to be the whole's",
+                f"all parts of a burst have the same {name}, so that value is used for the whole "
+                "burst",
             )
             return of_brightest
         return np.where(

@@ -28,7 +28,7 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
             "look_alikes",
             "these rows have nearly the same DM and S/N, so each pair may be one burst, counted "
             f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
-            "exclude= (--exclude) leaves one out",
+            "to leave one out, name it with exclude= (--exclude)",
         )
 
 

@@ -133,7 +133,7 @@ def open_table(
         example = f"{os.path.basename(raw.label)}[NAME]"
         if not (first_serves and contents.joins_tables):
             raise raw.error(f"{several}; say which holds {what}, as {example!r}")
-        text = f"{raw.label}: {several}, and the first is taken for {what}"
+        text = f"{os.path.basename(raw.label)}: {several}, and the first is taken for {what}"
         warn(CatalogWarning, "first_sheet", text, f"{example!r} would choose")
     return raw.readable(), contents.sha256
 

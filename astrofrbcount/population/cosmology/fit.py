@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from ..._core import checks as check
-from ..._core.display import Printable, Row, as_row, describe, printable, quotable, quote
-from ..._core.notes import Note, warn
+from ..._core.display import Printable, Row, as_row, describe, quotable, quote
+from ..._core.notes import Note, as_sentences, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Seed
 from ..._core.validation import Selection
@@ -219,7 +219,7 @@ class PopulationFit(Printable):
         rows += [
             ("verdict", text) for text in verdicts(self.surveys, self.pvalue, exact_pvalue(self))
         ]
-        rows += [("note", printable(note)) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         title = f"The population, from {self.n} bursts with {self.n_redshifts} redshifts"
         return describe(f"{title}; the intervals are 68%", rows)
 

@@ -11,9 +11,9 @@ from scipy import special
 
 from ..._core import checks as check
 from ..._core.columns import as_table
-from ..._core.display import Printable, as_row, describe, format_p, printable, quote, with_errors
+from ..._core.display import Printable, as_row, describe, format_p, quote, with_errors
 from ..._core.montecarlo import simulated_pvalue
-from ..._core.notes import Note, warn
+from ..._core.notes import Note, as_sentences, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Data, Driver, Seed, Values
 from ..._core.validation import Selection, prepare, require_slope
@@ -143,7 +143,7 @@ class InjectionFit(Printable):
             rows.append(("p-value of the fit", format_p(self.pvalue)))
         rows.append(("n", f"{self.n} ({self.n_ignored} ignored)"))
         rows.append(("effective injections", f"{self.n_effective:.0f}"))
-        rows += [("note", printable(note)) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         return describe(
             f"The sky through the injections: {self._compared.label}, with 68% intervals", rows
         )

@@ -93,7 +93,7 @@ class Injections(Printable):
         fluence, unit = self._table.values("fluence")
         raw = self._table.raw
         raw.refuse(
-            str(self._table.find("fluence")), ~(fluence > 0) | np.isinf(fluence), "is no fluence"
+            str(self._table.find("fluence")), ~(fluence > 0) | np.isinf(fluence), "is not a fluence"
         )
         if not unit.is_equivalent(check.JY_MS):  # type: ignore[union-attr]
             raise raw.error(f"its fluence must be in a unit such as Jy ms, not {unit}")
@@ -242,8 +242,8 @@ class Injections(Printable):
             drawn = {"density": drawn_from}
         elif unknown := set(population) - set(drawn_from):
             raise InputError(
-                f"population has {listing(sorted(unknown))}, but drawn_from does not say how that "
-                "was drawn"
+                f"population= has {listing(sorted(unknown))}, but drawn_from= does not say how "
+                "that property was drawn"
             )
         else:
             drawn = {name: drawn_from[name] for name in ("fluence", *population)}

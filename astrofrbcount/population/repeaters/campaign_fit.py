@@ -13,7 +13,7 @@ from ..._core import checks as check
 from ..._core.columns import as_table, column_name, counted_column
 from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quotable, quote
 from ..._core.montecarlo import simulated_pvalue
-from ..._core.notes import Note, noting, warn
+from ..._core.notes import Note, as_sentences, noting, warn
 from ..._core.sample import ONE_SIGMA, Sample
 from ..._core.types import Array, Driver, Seed, Values
 from ..._core.validation import prepare, require_slope
@@ -188,7 +188,7 @@ class CampaignsFit(Printable):
         ]
         if self.pvalue is not None:
             rows.append(("p (goodness of fit)", format_p(self.pvalue)))
-        rows += [("note", printable(note)) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         return describe(f"Model: {self._label}, from {self.n} bursts, with 68% intervals", rows)
 
 

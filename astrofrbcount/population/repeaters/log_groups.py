@@ -50,7 +50,7 @@ def split_log(
 
     codes, labels = group_codes(table, sample, by, "by", edges)
     if (codes[rows >= 0] < 0).any():
-        raise InputError("with by, every burst needs a group")
+        raise InputError("when by= is given, every burst must belong to a group")
     if edges is not None and is_time:
         cuts = np.concatenate([[-np.inf], range_edges(edges, u.day, "time")[0], [np.inf]])
         days = np.diff(np.clip(cuts[:, None] - log.start, 0, log.duration), axis=0) * log.live
@@ -58,8 +58,8 @@ def split_log(
     name, inside = by if isinstance(by, str) else "by", rows >= 0
     if name.lower() in TELESCOPE or follows_time(codes[inside], mjd[inside]):
         raise InputError(
-            f"{name} describes stretches of time and not single bursts, so the log needs it as a "
-            "column too, to say how long each was watched"
+            f"{name} describes stretches of time and not single bursts. Add that column to the "
+            "log too, so that each group's time on source is known"
         )
     warn(
         DataWarning,

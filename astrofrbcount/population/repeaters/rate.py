@@ -13,7 +13,7 @@ from ..._core import checks as check
 from ..._core.columns import as_table, unmask
 from ..._core.display import Printable, describe, listing, printable
 from ..._core.montecarlo import simulate
-from ..._core.notes import Note, as_note, warn
+from ..._core.notes import Note, as_note, as_sentences, warn
 from ..._core.sample import ONE_SIGMA, Sample
 from ..._core.types import Array, Data, PerBurst, Seed, Values
 from ..._core.validation import prepare
@@ -108,7 +108,7 @@ class BurstRate(Printable):
             where = "" if group.above == self.above else f", above {group.above:.4g}"
             rows.append((printable(label) + where, describe_rate(group)))
         rows += [("peak", describe_peak(self))] if self.observations is not None and self.n else []
-        rows += [("note", note) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         return describe(f"Rate above {self.above:.4g}", rows)
 
 
@@ -208,7 +208,7 @@ def burst_rate(
     data = as_table(data)
     sample = prepare(data, threshold, min_n=0, value=value)
     if by is None and edges is not None:
-        raise InputError("edges needs by, the column to split")
+        raise InputError("edges= also needs by=, the column to split")
     # A burst that fell below its threshold still shows how high the thresholds went.
     given, mask, unit = unmask(
         data[f"{sample.column}_threshold"] if threshold is None else threshold
@@ -216,7 +216,9 @@ def burst_rate(
     floor = float(np.nanmax(given if mask is None else given[~mask], initial=0))
     floor = floor if unit is None else unit.to(sample.unit, floor)
     if above is not None and isinstance(above, u.Quantity) != (sample.unit is not None):
-        raise InputError(f"above must have the values' unit, {sample.unit or 'which is none'}")
+        raise InputError(
+            f"above= must have the unit of the values, {sample.unit or 'which is none'}"
+        )
     level = floor if above is None else check.number(above, "above", unit=sample.unit)
     if observations is None:
         _require_complete(sample, floor, level)
@@ -270,10 +272,12 @@ def rate_of(
         return rate(counted.sum(), ignored, level, exposure, {})
     labels = list(groups)
     if sum(group.n for group in groups.values()) < sample.n:
-        raise InputError("with by, every burst needs a group")
+        raise InputError("when by= is given, every burst must belong to a group")
     if not isinstance(exposure, Mapping):
         if not ordered or u.Quantity(exposure).size != len(labels):
-            raise InputError(f"with by, give an exposure for each group: {listing(labels)}")
+            raise InputError(
+                f"when by= is given, each group needs its own exposure: {listing(labels)}"
+            )
         exposure = dict(zip(labels, exposure, strict=True))
     counts = {}
     for label, group in groups.items():
@@ -351,8 +355,8 @@ def _resample(
         return None, (
             Note(
                 "poisson_assumed",
-                "with no bursts, or one observation, the interval is Poisson's, which is too "
-                "narrow for a source whose bursts cluster",
+                "with no bursts, or only one observation, the interval assumes Poisson arrivals, "
+                "and is too narrow if the bursts cluster",
                 "see fit_repetition",
             ),
         )
@@ -366,7 +370,8 @@ def _resample(
     if active >= _FEWEST_ACTIVE and counts.sum() < _FEWEST_BURSTS:
         return (error, active), (
             Note(
-                "few_bursts", f"with only {counts.sum()} bursts the mean rate's interval is rough"
+                "few_bursts",
+                (f"with only {counts.sum()} bursts, the interval of the mean rate is approximate"),
             ),
         )
     varies = error**2 * counts.sum() > 2
@@ -375,7 +380,7 @@ def _resample(
     return (error, active), (
         Note(
             "few_observations",
-            f"the mean rate rests on the weight of only {active:.0f} equally active "
-            "observations, so its interval is rough, and may be too narrow",
+            f"most bursts come from about {active:.0f} observations, so the interval of the mean "
+            "rate is approximate, and may be too narrow",
         ),
     )

@@ -13,7 +13,7 @@ from ..._core import checks as check
 from ..._core.columns import as_covariate, as_table, counted_column
 from ..._core.display import Printable, counted, describe, format_p, with_errors
 from ..._core.montecarlo import simulate, simulated_pvalue
-from ..._core.notes import Note, warn
+from ..._core.notes import Note, as_sentences, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Seed
 from ..._core.validation import prepare
@@ -127,10 +127,10 @@ class RepetitionFit(Printable):
         else:
             rows.append(("shape", f"{self.shape:g}, as stated"))
         if self.pvalue is not None:
-            rows.append(("p-value of Poisson", format_p(self.pvalue)))
+            rows.append(("p (Poisson arrivals)", format_p(self.pvalue)))
         observed = f"{counted(len(self._durations), 'observation')}, {self.exposure:.4g}"
         rows.append(("n", f"{self.n} ({self.n_ignored} ignored) in {observed}"))
-        rows += [("note", note) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         return describe("Weibull waiting times, with 68% intervals", rows)
 
 

@@ -14,7 +14,7 @@ from astropy.table import QTable, Table
 
 from ..._core import checks as check
 from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quotable, quote
-from ..._core.notes import Note, noting, warn
+from ..._core.notes import Note, as_sentences, noting, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Driver, Seed
 from ..._core.validation import Selection
@@ -22,7 +22,7 @@ from ...exceptions import InputError, ReliabilityWarning
 from ...fitting.fit import Fit
 from ...inference.slope import SlopeFit, fit_sample
 from ...modeling import CountsModel
-from ...modeling.named import NULL_MODEL, SKY_MODEL, resolve_model
+from ...modeling.named import NULL_MODEL, SKY_MODEL, model_in_words, resolve_model
 from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.losses import Losses, left_out
 from ..tables import variants_table
@@ -190,7 +190,11 @@ class SkyCountsFit(Printable):
         faintest, brightest = self._known_sky().measured or (0, np.inf)
         if ((at < faintest / 1.25) | (at > brightest * 1.25)).any():
             text = f"The band is an extrapolation outside {faintest:.3g} to {brightest:.3g} Jy ms"
-            warn(ReliabilityWarning, "band_extrapolated", text + ", and may not cover there")
+            warn(
+                ReliabilityWarning,
+                "band_extrapolated",
+                text + ", and may miss the true counts there",
+            )
         low, high = self._drawn.band(
             lambda law: law.log_above(np.log(at).ravel()), confidence_level
         )
@@ -292,13 +296,14 @@ class SkyCountsFit(Printable):
         rows += [
             ("ln L", f"{self.log_likelihood:.3f}"),
             ("one power law", f"alpha = {self.power_law.local_slope(1 * check.JY_MS):.4f}"),
-            ("its ln L", f"{self.log_likelihood_power_law:.3f}"),
+            ("ln L of that power law", f"{self.log_likelihood_power_law:.3f}"),
         ]
         if self.pvalue is not None:
             rows += [("null hypothesis", self.null_hypothesis), ("p-value", format_p(self.pvalue))]
-        rows += [("note", printable(note)) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         where = "" if self.frequency is None else f" at {self.frequency:.5g}"
-        title = f"{family.label} of the sky{where}, from {self.n} bursts, with 68% intervals"
+        title = f"The {model_in_words(self.model)} model of the sky{where}"
+        title += f", from {self.n} bursts, with 68% intervals"
         return describe(title, rows)
 
 
@@ -415,9 +420,10 @@ def fit_sky_counts(
     parts, n_ignored = split_surveys(table, surveys, bool(use_exposure), band, losses, selection)
     parts = [part if part.survey.use_snr else replace(part, sample=None) for part in parts]
     driver = Driver(rng=rng, executor=executor, progress=progress)
-    found = _fit_parts(model, band, losses, n_mc_samples, driver, parts)
+    lowest = min(part.threshold for part in parts)  # every refit quotes its amplitude here too
+    found = _fit_parts(model, lowest, band, losses, n_mc_samples, driver, parts)
     refit = partial(
-        _fit_parts, model, band, losses, min(n_mc_samples, _REFIT_REPLICATES),
+        _fit_parts, model, lowest, band, losses, min(n_mc_samples, _REFIT_REPLICATES),
         Driver(rng=found._seed, progress=False),
     )  # fmt: skip
     notes = (*found.notes, *_assumptions(parts, use_exposure, band, losses))
@@ -430,6 +436,7 @@ def _rejects(pvalue: float | None) -> bool:
 
 def _fit_parts(
     model: Any,
+    lowest: float,
     band: Band,
     losses: Losses | None,
     n_mc_samples: int,
@@ -440,7 +447,7 @@ def _fit_parts(
         raise InputError("The shape of the counts needs the S/N of a survey whose use_snr is true")
     if not any(part.is_counted and part.n_bursts for part in parts):
         parts = [replace(part, is_counted=False) for part in parts]
-    lowest, rng = min(part.threshold for part in parts), check.generator(driver["rng"])
+    rng = check.generator(driver["rng"])
     fit = null = fit_sky(resolve_model(NULL_MODEL, lowest), parts)
     if not (isinstance(model, str) and model == NULL_MODEL):
         chosen = resolve_model(SKY_MODEL if model is None else model, lowest)
@@ -459,9 +466,9 @@ def _fit_parts(
     doubts = [
         Note(
             "large_calibration",
-            f"the threshold of {part.name} must be {np.exp(shift):.2g} times the stated one, "
-            f"which is {abs(shift) / part.calibration_error:.1f} of its errors; the model may "
-            "not fit",
+            f"the fit needs the threshold of {part.name} to be {np.exp(shift):.2g} times the "
+            f"stated one, which is {abs(shift) / part.calibration_error:.1f} standard deviations "
+            "of its calibration error. The model may not fit",
         )
         for part, shift in shifts.items()
         if abs(shift) > _LARGE_PULL * part.calibration_error
@@ -513,7 +520,8 @@ def _assumptions(
         notes.append(
             Note(
                 "no_count",
-                f"with no exposure and count, these add their S/N alone: {', '.join(alone)}",
+                "these surveys lack an exposure or a count, so only their S/N values enter the "
+                f"fit: {', '.join(alone)}",
             )
         )
     if band.spectral_index is None:
@@ -533,9 +541,9 @@ def _assumptions(
         notes.append(
             Note(
                 "no_losses",
-                f"losses to {lost} are left out, so the rates and any break's fluence are too "
-                "low, and surveys that lose unequal shares can feign a bend",
-                "give burst_widths and burst_dms",
+                f"losses to {lost} are left out, so the rates and the fluence of any break are "
+                "too low. Different losses between surveys can also mimic a break",
+                "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
             )
         )
     return notes

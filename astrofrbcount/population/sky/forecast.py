@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._core import checks as check
 from ..._core.display import Printable, describe, printable
-from ..._core.notes import Note, as_note, noting, warn
+from ..._core.notes import Note, as_note, as_sentences, noting, warn
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
@@ -173,7 +173,7 @@ class Forecast(Printable):
         if self.prediction is not None:
             rows += reach_rows(self.prediction)
         rows += [("errors included", self.includes), ("left out", self.left_out)]
-        return describe("Forecast", rows + [("note", note) for note in self.notes])
+        return describe("Forecast", rows + [("note", as_sentences(note)) for note in self.notes])
 
 
 def expected_bursts(
@@ -302,7 +302,7 @@ def expected_bursts(
                 "forecast_without_losses",
                 "the sky's rate allows for losses to width and DM, but this search is taken to "
                 "have none, so the forecast is too high",
-                "give burst_widths and burst_dms",
+                "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
             )
         )
     for doubt in doubts:
@@ -313,7 +313,7 @@ def expected_bursts(
                 "no_losses",
                 "losses to width, DM smearing and sampling are left out; the forecast is too high "
                 "if this search loses more than the one that measured the sky",
-                "Give burst_widths and burst_dms",
+                "Give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
             )
         )
     includes = ["Poisson", *sky.errors]
@@ -433,9 +433,10 @@ def _doubts(found: _SkyYield, threshold: float, losses: Losses | None) -> list[N
             doubts.append(
                 Note(
                     "losses_twice",
-                    "the sky was measured without burst_widths and burst_dms, so its losses are "
-                    "in it already and this forecast is too low",
-                    "give them to both",
+                    "the sky was measured without burst_widths and burst_dms, so its rate already "
+                    "includes one search's losses. This forecast applies losses again, and is too "
+                    "low",
+                    "give them to both the measurement and the forecast",
                 )
             )
     if not isinstance(sky.law, PowerLaw):
@@ -448,8 +449,8 @@ def _doubts(found: _SkyYield, threshold: float, losses: Losses | None) -> list[N
             doubts.append(
                 Note(
                     "beyond_beam",
-                    f"counts as flat as {far:.2g} reach beyond the part of the beam that is "
-                    "followed, so this forecast is too low",
+                    f"counts with a slope as flat as {far:.2g} include bursts from beyond the "
+                    "modelled part of the beam, so this forecast is too low",
                 )
             )
     return doubts

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from ..._core import checks as check
 from ..._core.data import catalog_path
 from ..._core.display import Printable, describe, printable
-from ..._core.notes import Note, warn
+from ..._core.notes import Note, as_sentences, warn
 from ..._core.sample import EUCLIDEAN, ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
@@ -42,7 +42,7 @@ NO_LOSSES = Note(
     "no_losses",
     "losses to width, DM smearing and sampling are left out, which makes the rate too "
     "low, often by 2 to 7 times",
-    "give burst_widths and burst_dms",
+    "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
 )
 
 
@@ -212,12 +212,13 @@ class SkyRate(Printable):
             (
                 "published",
                 f"{row['rate']:.4g} per sky per day above {row['fluence']:g} Jy ms "
-                f"({row['reference']}; {row['convention']}), where this gives {row['here']:.3g}",
+                f"({row['reference']}; {row['convention']}). With its own slope, this result "
+                f"gives {row['here']:.3g} there",
             )
             for row in published_beside(self)
         ]
         rows += [("systematic errors left out", self.systematics)]
-        rows += [("note", note) for note in self.notes]
+        rows += [("note", as_sentences(note)) for note in self.notes]
         return describe(f"All-sky rate above {self.fluence:.4g} ({printable(self._label)})", rows)
 
 
@@ -251,7 +252,7 @@ def rate_with_errors(rate: SkyRate) -> tuple[float, float, float]:
 def convention_of(rate: SkyRate) -> str:
     if rate._is_true:
         return "corrected for the bursts that the search loses to their width or DM"
-    return "not corrected for losses, as if every burst had the width of the threshold"
+    return "not corrected for losses to width or DM"
 
 
 def published_beside(rate: SkyRate) -> list[dict[str, Any]]:
@@ -375,8 +376,9 @@ def all_sky_rate(
         notes.append(
             Note(
                 "unpaired_exposure",
-                f"an exposure belongs with its own count: {stated.name} found {stated.n_bursts} "
-                f"bursts in {stated.exposure:g}, and only one of the two was replaced",
+                f"{stated.name} found {stated.n_bursts} bursts in {stated.exposure:g}, and you "
+                "replaced only one of those two numbers. Check that the count and the exposure "
+                "belong together",
             )
         )
         warn(ReliabilityWarning, notes[-1])
@@ -518,8 +520,9 @@ def _notes_on_effects(fit: SlopeFit, counted_from: float | None) -> list[Note]:
     notes = [
         Note(
             "selection_effects",
-            f"the count is divided by {np.exp(kept):.3f} for the fit's selection effects, so "
-            "it must be of bursts that were subject to them, and to any cut at s_max",
+            f"the count is divided by {np.exp(kept):.3f} to correct for the fit's selection "
+            "effects. It must therefore count only bursts that were subject to them, including "
+            "any cut at s_max",
         )
     ]
     cut = float(np.median(fit._likelihood.sample.thresholds))

@@ -11,6 +11,7 @@ from ..._core.strings import distinct
 from ..._core.types import Array
 from ...io.catalog.provenance import recall
 from ..findings import Findings
+from ..in_print import printed_notes
 from ..runner import AnalysisRunner
 from .base import Section
 
@@ -30,7 +31,7 @@ class BurstAccount(Section):
         return cls(found.counted & (np.asarray(table["threshold_source"]) == "survey"), replaced)
 
     def lists(self, found: Findings) -> dict[str, list[str]]:
-        notes = [*self._assumptions(found), *map(found.named, found.notes)]
+        notes = printed_notes([*self._assumptions(found), *found.notes])
         return {"Left out": _left_out(found), "Notes": notes}
 
     def _assumptions(self, found: Findings) -> list[str]:
@@ -41,11 +42,14 @@ class BurstAccount(Section):
                 f"{found.named(name)} {thresholds[assumed & (surveys == name)][0]:g}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
-            number = counted(int(assumed.sum()), "threshold")
-            lines.append(f"{number} assumed to be the survey's default ({listing(defaults)})")
+            number = counted(int(assumed.sum()), "burst")
+            lines.append(
+                f"The survey's default S/N threshold was assumed for {number} ({listing(defaults)})"
+            )
         if self.n_replaced:
             lines.append(
-                f"{counted(self.n_replaced, 'S/N value')} replaced by published detection records"
+                f"Published detection records replaced {counted(self.n_replaced, 'S/N value')} in "
+                "the file"
             )
         return lines
 
@@ -76,5 +80,6 @@ def _left_out(found: Findings) -> list[str]:
         detail = (
             listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
         )
-        lines.append(f"{n}: {found.named(reasons[i])}" + (f" [{detail}]" if detail else ""))
+        reason = found.named(reasons[i]) + (f" [{detail}]" if detail else "")
+        lines.append(f"{counted(n, 'burst')}: {reason}")
     return lines

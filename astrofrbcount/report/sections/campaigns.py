@@ -104,7 +104,10 @@ class Campaigns(Section):
 
     def _clustering(self) -> str:
         if self.has_log:
-            return "The intervals allow for the bursts of one day being alike."
+            return (
+                "The intervals allow for clustering, by treating whole days as the "
+                "independent units."
+            )
         return "The intervals assume Poisson arrivals, and are too narrow if the bursts cluster."
 
     def sentences(self, found: Findings) -> list[str]:

@@ -50,7 +50,8 @@ class Comparison(Section):
                 )
             words = found.verdict(name, claim, f"There is a hint that {name}", same)
             sentences.append(
-                f"{words}: D = {test.statistic:.2f}, {p_equals(test.pvalue, test.sigma)}."
+                f"{words}: the likelihood-ratio statistic is {test.statistic:.2f}, and "
+                f"{p_equals(test.pvalue, test.sigma)}."
             )
         return sentences
 

@@ -52,7 +52,7 @@ class Injected(Section):
             runner.notes.append(
                 Note(
                     "independent_bursts",
-                    "the fit through the injections takes the bursts as independent",
+                    "the fit through the injections treats the bursts as independent",
                 )
             )
         return cls(fit, source_of(injections) | attributes(injections, "n_drawn", "sky_fraction"))
@@ -66,7 +66,10 @@ class Injected(Section):
 
     def sentences(self, found: Findings) -> list[str]:
         fit, raw = self.fit, found[Slopes].combined.fit
-        text = f"Through the injections the sky has alpha = {fit.alpha:.3f} +/- {fit.stderr:.3f}"
+        text = (
+            f"Corrected with the injections, the sky has alpha = {fit.alpha:.3f} +/- "
+            f"{fit.stderr:.3f}"
+        )
         text += "" if raw is None else f", where the raw S/N gives {raw.alpha:.3f}"
         text += f" ({fit.n_effective:.0f} effective injections). Quote this slope for the sky: "
         text += "the slopes and tests above are of the S/N alone."

@@ -24,7 +24,7 @@ class Method(Section):
         elif found.one_source:
             sentences.append(
                 "One source's bursts are seldom independent, so these errors are probably too "
-                "small; resample_gap (--resample-gap) resamples whole observing days."
+                "small. Give resample_gap= (--resample-gap) to resample whole observing days."
             )
         if fit is not None and found.sample.effects:
             sentences.append(f"Method: {fit.method}.")

@@ -98,13 +98,18 @@ class Models(Section):
         return {_CURVE_IS_BETTER: pvalue_of_best(self.comparison)} if several else {}
 
     def sentences(self, found: Findings) -> list[str]:
+        from ...modeling.named import label_of, name_in_a_sentence
+
         table = self.comparison.table
         row, lowest = table[self.best], table[np.argmin(table["aic"])]
         if self.best:
             gain = table["aic"][0] - row["aic"]
-            hint = "There is a hint that a curve is better"
+            hint = "There is a hint that a curved model fits better"
             text = found.verdict(_CURVE_IS_BETTER, "A curved model fits better", hint, hint)
-            text += f": {self.name}, by {gain:.1f} in AIC."
+            text += (
+                f" than a power law. The best is {name_in_a_sentence(self.name)}, whose AIC "
+                f"is lower by {gain:.1f}."
+            )
         elif lowest.index and lowest["pvalue"] is np.ma.masked:
             text = f"The {lowest['model']} model has the lowest AIC; no p-value could be simulated."
         else:
@@ -117,13 +122,17 @@ class Models(Section):
             text += f" is rejected (K-S {p_equals(pvalue)})."
             text += " It is only a rough description."
         elif self.fits and self.best:
-            text += f" It passes its own K-S test ({p_equals(row['fit_pvalue'])})."
-        sentences = [text + " Curved fits describe the observed values, not the sky."]
+            text += (
+                " It passes the Kolmogorov-Smirnov (K-S) test of fit "
+                f"({p_equals(row['fit_pvalue'])})."
+            )
+        sentences = [text + " These models describe the observed values, not the sky."]
         if self.best and self.fit is not None:
             quoted = [f"{row[0]} = {quote(row)}" for row in quotable(counts_rows(self.fit))]
             of_s = self._variable(found)
             sentences.append(
-                f"Best model, {self.name}{of_s}, with 68% intervals: {'; '.join(quoted)}."
+                f"The best model ({label_of(self.name)}{of_s}) has {'; '.join(quoted)}, with 68% "
+                "intervals."
             )
         return sentences
 
@@ -167,10 +176,10 @@ class Models(Section):
             for row in table
         ]
         caption = (
-            f"Models of the counts{latex.escape(self._variable(found))}, with $k$ parameters of "
-            "shape. A small $p$ prefers the model to "
-            r"the power law, and a small $p_{\mathrm{KS}}$ rejects it. Here $\ln L$ is the "
-            "natural logarithm of the likelihood."
+            f"Models of the counts{latex.escape(self._variable(found))}, each with $k$ shape "
+            "parameters and log-likelihood $\\ln L$. A small $p$ means that the model fits better "
+            "than a power law. A small Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ rejects "
+            "the model."
         )
         caption += "" if self.best else " No curved model is significantly better."
         text = latex.table("models", caption, "lrrrcc", rows)
@@ -205,7 +214,7 @@ class Models(Section):
             residuals=True,
         )
         yield Plot("differential", caption, draw, leads=found.one_source or found.value != "snr")
-        caption = "The counts and the compared models."
+        caption = "The cumulative counts and the compared models. The thick line is the best model."
         yield Plot(self.key, caption, lambda ax: plot_model_comparison(self.comparison, ax=ax))
 
 

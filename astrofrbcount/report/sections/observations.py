@@ -118,12 +118,12 @@ class Repetition(Section):
 
         fit, how = self.fit, "clustered" if self.fit.shape < 1 else "more regular than Poisson"
         waits = counted(len(fitted_waits(fit)[0].between), "waiting time")
-        words = f"are {how}", f"show a hint of being {how}", "are consistent with Poisson's law"
+        words = f"are {how}", f"show a hint of being {how}", "are consistent with Poisson arrivals"
         return [
             f"The bursts {found.verdict(_NOT_POISSON, *words)} ({p_equals(fit.pvalue or 1)}). "
             f"Their {waits} give a Weibull shape of "
-            f"{with_errors(fit.shape, *fit.confidence_interval('shape'))} and a rate of "
-            f"{with_errors(*np.divide(daily_rate(fit), 24))} an hour."
+            f"{with_errors(fit.shape, *fit.confidence_interval('shape'))}, where 1 is Poisson, "
+            f"and a rate of {with_errors(*np.divide(daily_rate(fit), 24))} an hour."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class Rate(Section):
                 runner.notes.append(
                     Note(
                         "detected_rate",
-                        "the rate is of detected bursts, with no correction for losses",
+                        "the rate counts detected bursts only, with no correction for losses",
                     )
                 )
             return cls(logged.rate, False)
@@ -71,8 +71,8 @@ class Rate(Section):
             groups.append(f"Peak rate: {describe_peak(self.rate)}.")
         if self.beside_resampled:
             groups.append(
-                "A rate's Poisson interval is not resampled, and so is too narrow for clustered "
-                "bursts; an observing log (--observations) gives one that is."
+                "This interval assumes Poisson arrivals, and is too narrow if the bursts cluster. "
+                "Give an observing log (--observations) to allow for that."
             )
         return [f"Rate above {self.rate.above:.4g}: {describe_rate(self.rate)}.", *groups]
 

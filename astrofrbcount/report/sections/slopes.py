@@ -42,9 +42,9 @@ _EFFECTS = {
     "fractional_error": "fractional errors",
 }
 _VALUE_CAVEAT = (
-    "This describes the catalogue's {0}, not the sky. The search selected on S/N, and counting "
-    "{0} drops its S/N threshold; no {0} threshold is complete, so the slope changes with the one "
-    "chosen, and agreement with a published slope is chance."
+    "This describes the catalogue's {0}, not the sky. The search selected bursts by S/N, so the "
+    "sample is not complete above any {0} threshold. The slope changes with the threshold that "
+    "you choose, and agreement with a published slope is chance."
 )
 
 
@@ -61,6 +61,7 @@ class Slopes(Section):
     exposure: u.Quantity | None = None
     #: A curved model that fits better, by its label, to draw beside the power law.
     best_model: dict[str, Any] | None = None
+    s_cut: float = 1.0
 
     figure_names = (
         *("counts", "counts_euclidean", "local_slope"),
@@ -85,11 +86,13 @@ class Slopes(Section):
                 )
         combined = fit(sample, "combined") if several else next(iter(surveys.values()))
         agreement = compare(runner, surveys, sessions)
+        s_cut = runner.selection.get("s_cut") or 1.0
         if by is None or (isinstance(by, str) and by == "survey"):
-            return cls(surveys, combined, agreement, {}, None)
+            return cls(surveys, combined, agreement, {}, None, s_cut=s_cut)
         parts = runner.split(sample, by, runner.group_edges(sample))
         groups = {label: fit(part, label) for label, part in parts.items()}
-        return cls(surveys, combined, agreement, groups, by if isinstance(by, str) else "group")
+        name = by if isinstance(by, str) else "group"
+        return cls(surveys, combined, agreement, groups, name, s_cut=s_cut)
 
     @property
     def disagree(self) -> bool:
@@ -143,7 +146,10 @@ class Slopes(Section):
             if result not in self.groups.values():
                 sentences.append(self._verdict(found, label, result))
             if label in self._with_ends(found):
-                sentences += end_sentences(label, result.sample, found.pvalues, found.significant)
+                flag = f"{label}=" if label in self.surveys and len(self.surveys) > 1 else ""
+                sentences += end_sentences(
+                    label, result.sample, found.pvalues, found.significant, flag, self.s_cut
+                )
         return sentences
 
     def _verdict(self, found: Findings, label: str, result: GroupResult) -> str:
@@ -157,47 +163,67 @@ class Slopes(Section):
         if result is self.combined and self.disagree:
             return text + found.verdict(
                 SURVEYS_DIFFER,
-                ", but the surveys disagree, so this average describes none of them.",
-                ", but there is a hint that the surveys differ, so quote their own slopes too.",
+                ". But the surveys disagree, so this average describes none of them.",
+                ". There is a hint that the surveys differ, so quote their own slopes too.",
                 "",
             )
         if result.rejected:
             text += found.verdict(
                 _CURVED.format(label),
-                ", but a single power law is rejected, so the slope depends on the cut",
-                ", with a hint of curvature, so the slope may depend on the cut",
+                ". A single power law is rejected, so the slope depends on the cut",
+                ". There is a hint of curvature, so the slope may depend on the cut",
                 "",
             )
-            text += "" if euclidean is None else " and the test against -1.5 is not reliable"
+            text += (
+                ""
+                if euclidean is None
+                else ", and the test against the Euclidean slope of -1.5 is not reliable"
+            )
         else:
-            text += "; a power law fits" if result.goodness else "; its fit was not tested"
+            text += (
+                ". A power law fits"
+                if result.goodness
+                else ". The fit of a power law was not tested"
+            )
             if euclidean is not None:
                 side = ("steeper" if fit.alpha_ml < -1.5 else "flatter") + " than Euclidean"
                 side += f" ({euclidean.sigma:.1f} sigma)"
                 unsure = (
-                    "" if result.holds_at_higher_cut else ", which the higher cut does not confirm"
+                    ""
+                    if result.holds_at_higher_cut
+                    else ", which a higher threshold does not confirm"
                 )
                 text += found.verdict(
                     _NOT_EUCLIDEAN.format(label),
-                    f", and it is {side}",
+                    f", and its slope is {side}",
                     f", with a hint of a slope {side}{unsure}",
                     ", and the slope is consistent with Euclidean (-1.5)",
                 )
-            text += ", though so few bursts can reject little" if result.sample.n < 10 else ""
+            text += ", though the tests are weak with so few bursts" if result.sample.n < 10 else ""
         return f"{text}. {result.caveat}".strip()
 
     def tables(self, found: Findings) -> list[TextTable]:
-        fifth = "alpha - 1" if found.one_source else "Euclid p"
-        rows = [["", "n", "alpha", "68% interval", "K-S p", fifth, "alpha above a higher cut"]]
+        fifth = "alpha - 1" if found.one_source else "p (Euclidean)"
+        rows = [
+            [
+                "Sample",
+                "Bursts",
+                "alpha",
+                "68% interval",
+                "p (power law)",
+                fifth,
+                "Slope above a higher threshold",
+            ]
+        ]
         rows += [
             [printable(found.named(label))[:40], str(result.sample.n), *_cells(found, result)]
             for label, result in self.by_label.items()
         ]
-        legend = "K-S p tests whether one power law fits"
-        legend += "" if found.one_source else ", and Euclid p whether alpha is -1.5"
+        legend = "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
+        legend += "" if found.one_source else ". A small p (Euclidean) rejects a slope of -1.5"
         legend += (
-            f". A p-value below {SIGNIFICANCE} is only a hint unless it survives Holm's correction "
-            f"for the {counted(len(found.pvalues), 'test')} made."
+            f". A p-value below {SIGNIFICANCE} is called a hint unless it stays significant after "
+            f"Holm's correction for the {counted(len(found.pvalues), 'test')} made."
         )
         return [TextTable("Slopes", rows, (0, 6), "The slopes:", legend)]
 
@@ -238,8 +264,9 @@ class Slopes(Section):
                 cells[2] = latex.pvalue(result.euclidean.pvalue) if result.euclidean else index
             rows.append([latex.escape(survey_label(label)), str(result.sample.n), *cells])
         caption = (
-            r"Slopes of the cumulative counts, $N(>F) \propto F^{\alpha}$, with central 68\% "
-            r"intervals. A small $p_{\mathrm{KS}}$ rejects a single power law."
+            "Slopes of the cumulative counts, $N(>F) \\propto F^{\\alpha}$, from $n$ bursts, with "
+            "central 68\\% intervals. A small Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ "
+            "rejects a single power law."
         )
         if found.value != "snr":
             ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
@@ -252,15 +279,14 @@ class Slopes(Section):
 
     def _latex_notes(self, found: Findings) -> list[str]:
         """Return what, beside the warnings, a reader of the table alone would otherwise miss."""
-        notes = []
-        for label, result in self.by_label.items():
-            if result.rejected:
-                words = "a single power law is rejected", "there is a hint of curvature", ""
-                notes.append(f"{label}: {found.verdict(_CURVED.format(label), *words)}")
-            if result.caveat:
-                notes.append(f"{label}: {result.caveat}")
+        rows = self.by_label
+        notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
+        if rejected := [survey_label(x) for x in rows if _CURVED.format(x) in found.significant]:
+            notes.insert(0, f"A single power law is rejected for {', '.join(rejected)}")
         if found.one_source and found.sessions is None:
-            notes.append("The errors take the bursts as independent, and so are probably too small")
+            notes.append(
+                "The errors treat the bursts as independent, and so are probably too small"
+            )
         hints = [
             with_survey_label(name)
             for name, p in found.pvalues.items()
@@ -268,8 +294,8 @@ class Slopes(Section):
         ]
         if hints:
             notes.append(
-                "The p-values are not corrected for their number. These are only hints, since they "
-                f"fail that correction or another check: {'; '.join(hints)}"
+                "The p-values are not corrected for the number of tests. These results are only "
+                f"hints, since they fail that correction or another check: {'; '.join(hints)}"
             )
         if (fit := self.combined.fit) is not None:
             method = re.sub(r"\w+", lambda word: _EFFECTS.get(word[0], word[0]), fit.method)
@@ -294,7 +320,10 @@ class Slopes(Section):
             options = {"exposure": self.exposure, "models": self.best_model}
         yield Plot("counts", caption, counts(shown, **options))
         if not found.one_source:
-            caption = "The counts scaled so that a Euclidean population is level."
+            caption = (
+                "The cumulative counts, scaled so that a Euclidean population would be a "
+                "horizontal line."
+            )
             yield Plot("counts_euclidean", caption, counts(shown, euclidean=True))
             samples = {label: result.sample for label, result in shown.items()}
             yield Plot("local_slope", LOCAL_SLOPE_CAPTION, partial(draw_local_slopes, samples))
@@ -304,8 +333,8 @@ class Slopes(Section):
                 scans[label] = scan_threshold(result.sample, simultaneous=True)
         if scans:
             caption = (
-                "The slope as the threshold is raised. For a power law, the band holds the true "
-                "slope at every cut at once in 68% of samples of independent bursts."
+                "The slope as the threshold is raised. The band is simultaneous: for a power law "
+                "of independent bursts, it holds the true slope at all cuts in 68% of samples."
             )
             in_unit = (
                 found.sample if found.value != "snr" and found.sample.common_threshold else None
@@ -363,7 +392,7 @@ def _higher_cut(found: Findings, result: GroupResult) -> str:
         cut = f"{'S/N ' * (found.value == 'snr')}{level:.4g}"
     if higher is None:
         return f"too few above {cut}"
-    return f"{higher.alpha:.4f} +/- {higher.stderr:.{decimals(higher)}f} (n={higher.n} from {cut})"
+    return f"{higher.alpha:.4f} +/- {higher.stderr:.{decimals(higher)}f} ({higher.n} above {cut})"
 
 
 def _slope(fit: SlopeFit | None) -> dict[str, Any]:

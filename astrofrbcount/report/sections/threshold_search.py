@@ -42,10 +42,11 @@ class ThresholdSearch(Section):
         start = search.threshold
         where = f"{search.s_cut:.4g} x threshold" if start is None else f"{start:.6g}"
         return [
-            f"The power law was found to start at {where} (n = {search.n}, alpha_ml = "
-            f"{search.alpha_ml:.4f}). The results above are conditional on that, so quote these, "
-            f"which repeat the search: 68% interval {low:.2f} to {high:.2f}, K-S "
-            f"{p_equals(search.pvalue or 1)}. That interval errs on the safe side."
+            f"The power law was found to start at {where}, above which {search.n} bursts give a "
+            f"maximum-likelihood slope of {search.alpha_ml:.4f}. The results above do not allow "
+            "for that search. Quote these instead, which do: the slope's 68% interval is "
+            f"{low:.2f} to {high:.2f}, and the K-S test gives {p_equals(search.pvalue or 1)}. "
+            "That interval is slightly too wide."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

@@ -50,9 +50,9 @@ class Trend(Section):
             self._name, "changes", "shows a hint of a trend", "shows no significant trend"
         )
         return [
-            f"The slope {verb} with {trend.column}: index {trend.index:.4g} +/- "
-            f"{trend.index_stderr:.2g} ({trend.form} form), D = {trend.statistic:.2f}, "
-            f"{p_equals(trend.pvalue)}."
+            f"The slope {verb} with {trend.column} (likelihood-ratio statistic "
+            f"{trend.statistic:.2f}, {p_equals(trend.pvalue)}). The trend's index is "
+            f"{trend.index:.4g} +/- {trend.index_stderr:.2g}, in its {trend.form} form."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import base64
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -114,7 +113,7 @@ def _bursts(found: Findings) -> str:
 
 def as_html(found: Findings, pictures: "dict[str, Picture]") -> str:
     inputs, bursts = recall(found.bursts.meta, "inputs"), f"<h2>Bursts</h2>\n{_bursts(found)}"
-    summary = summarize(replace(found, in_print=True))
+    summary = summarize(found)
     return lay_out(summary, pictures, inputs, found.seed, bursts)
 
 

@@ -22,7 +22,7 @@ def headline(found: Findings) -> str:
     text = f"Source counts N(>F) ~ F^alpha from the {found.quantity}"
     if found.value != "snr" and sample.common_threshold:
         text += f" above {sample.with_unit(sample.common_threshold):.6g}"
-    text += f" of {sample.n} of {counted(len(found.bursts), 'burst')}"
+    text += f" of {sample.n} of the {counted(len(found.bursts), 'burst')}"
     return text + (f" in {listing(sources, 3)}" if sources else "")
 
 
