@@ -16,7 +16,7 @@ from ..exceptions import DataWarning, InputError
 from ..inference.slope import fit_slope
 from ..io.ancillary.survey_file import is_yaml
 from ..report.writers import export
-from .arguments import add_json, add_output, add_seed, amount
+from .arguments import add_json, add_output, add_seed, amount, given_options
 from .population import add_population_options, fitted_population
 from .reading import named_survey
 from .sky import add_survey_choices, calibrated_only, read_sky
@@ -88,6 +88,7 @@ def _measured_sky(args: Namespace) -> Any:
     """Return one survey's rate or one fit of several; or, by their labels, a fit of each form."""
     from ..modeling.named import label_of  # slow to import
     from ..population import all_sky_rate, fit_sky_counts
+    from ..report.sections.base import survey_notes
 
     options, first = loss_options(args) | {"rng": args.seed}, args.sources[0]
     alpha = EUCLIDEAN if args.alpha is None else args.alpha
@@ -112,6 +113,8 @@ def _measured_sky(args: Namespace) -> Any:
             "--alpha fixes the slope of one survey; with several surveys the slope is fitted"
         )
     table, surveys = calibrated_only(table, surveys)
+    for note in survey_notes(surveys):
+        warn(DataWarning, note)
     if args.model == "population":
         return fitted_population(args, table, surveys)
     if args.spectral_index is not None:
@@ -168,7 +171,9 @@ def run(args: Namespace) -> str:
     said = {as_note(note).code for note in forecast.notes} - {""}
     notes = [note for note in dict.fromkeys(notes) if as_note(note).code not in said]
     forecast = replace(forecast, notes=(*forecast.notes, *notes))
+    heading = "The sky that this rests on:"
     if isinstance(sky, dict):
+        heading = "One of the models that the range spans:"
         sky = next(fit for label, fit in sky.items() if label not in forecast.rejected)
     data = {
         **_numbers(forecast),
@@ -179,13 +184,14 @@ def run(args: Namespace) -> str:
         **{name: getattr(forecast, name) for name in ("includes", "left_out", "notes")},
         "sky": str(sky),
         "seed": args.seed,
+        "options": given_options(args),
     }
     if (reach := forecast.prediction) is not None:
         data |= {
             name: dict(zip(("median", "p05", "p95"), law.ppf([0.5, 0.05, 0.95]), strict=True))
             for name, law in (("redshift", reach.redshift), ("dm", reach.dm))
         }
-    text = export.as_json(data) if args.json else f"{forecast}\n\nThis rests on:\n\n{sky}"
+    text = export.as_json(data) if args.json else f"{forecast}\n\n{heading}\n\n{sky}"
     if args.output is not None:
         from ..plotting import plot_forecast  # slow to import
         from ..report.writers.figures import render

@@ -45,7 +45,9 @@ def add_injection_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(str, "PROPERTY=LAW"),
         metavar="PROPERTY=LAW",
-        help="the sky's distribution of a property; or the word injected",
+        help=(
+            "the sky's distribution of a property; or 'injected', to assume that of the injections"
+        ),
     )
     add(
         "--injection-column",

@@ -59,7 +59,10 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=keyed(float),
         metavar="[SURVEY=]X",
-        help="take the slope from the bursts above this S/N; the counts stay as they are",
+        help=(
+            "fit only the S/N values above this; the number of bursts that gives the rate "
+            "does not change"
+        ),
     )
     add(
         "--use-snr",
@@ -72,7 +75,10 @@ def add_survey_choices(parser: argparse.ArgumentParser) -> None:
         action="extend",
         type=lambda text: text.split(","),
         metavar="NAME[,NAME...]",
-        help="leave these bursts out; the counts stay as they are",
+        help=(
+            "leave out the S/N of these bursts; the number of bursts that gives the rate "
+            "does not change"
+        ),
     )
 
 

@@ -313,8 +313,9 @@ def _best_model(
                 simpler.pvalues_of([fits[row]], [False], n_mc_samples, driver)[0]
                 for simpler in dict.fromkeys([fits[best], fits[best].as_null(groups)])
             )
-            n_richer, gain = int(np.count_nonzero(sizes > sizes[best])), aic[best] - aic[row]
-            if corrected_pvalue(pvalue, n_richer, gain, n_mc_samples) > SIGNIFICANCE:
+            # The simpler model was itself chosen by a test, which counts as one more.
+            n_tests, gain = 1 + int(np.count_nonzero(sizes > sizes[best])), aic[best] - aic[row]
+            if corrected_pvalue(pvalue, n_tests, gain, n_mc_samples) > SIGNIFICANCE:
                 continue
         best = row
     return best

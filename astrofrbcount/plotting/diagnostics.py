@@ -52,9 +52,7 @@ def plot_null_distribution(
         at, top = [test.statistic] * 2, [0, 1.05 * density.max()]
         ax.plot(at, top, color=colour, linestyle=line, marker=marker, markevery=[1], label=text)
     ax.set_ylim(bottom=0)
-    return finish(
-        ax, f"{test.test} statistic", "Probability density for a power law", labels=labels
-    )
+    return finish(ax, f"{test.test} statistic", "Density in simulated power laws", labels=labels)
 
 
 def plot_threshold_scan(

@@ -198,7 +198,7 @@ def plot_campaigns(
     ax.plot(fine, best, color="0.15", linewidth=1.2, label=label)
     ax.set_ylim(0.1 / data.hours.sum(), 2 * ax.dataLim.y1)
     xlabel = column_label(counted_name(fit), found.family.unit)
-    return finish(ax, xlabel, r"Rate above this value (h$^{-1}$)", log="xy", labels=labels)
+    return finish(ax, xlabel, "Cumulative burst rate (h$^{-1}$)", log="xy", labels=labels)
 
 
 def draw_days(mjd: Array, ax: Axes) -> Axes:

@@ -257,7 +257,7 @@ def plot_break_profile(
     ax.axhline(
         -result.statistic / 2, color=level.colour, linestyle=level.line, label="one power law"
     )
-    ax.axhline(-1.92, label="95% limit", **GUIDE)
+    ax.axhline(-1.92, label="95% interval of the break", **GUIDE)
     return finish(
         ax, "Break fluence (Jy ms)", r"$\ln L - \ln L_\mathrm{max}$", log="x", labels=labels
     )

@@ -126,6 +126,7 @@ def table(
     lines += [r"\end{tabular}"]
     if notes or warnings:
         lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
+        warnings = sorted(warnings, key=lambda note: as_note(note).code != "")  # caveats first
         room = max(_MOST_FOOTNOTES - len(notes), _FEWEST_WARNINGS)
         lines += [*map(footnote, notes), *map(warning_footnote, warnings[:room]), r"\end{minipage}"]
         lines += [f"% Also check: {escape(note)}" for note in printed_notes(warnings[room:])]

@@ -17,7 +17,13 @@ from . import latex
 from .in_print import printed_notes
 from .sections.base import parameters_as_dict, survey_notes, table_as_list
 from .summary import Summary, TextTable
-from .survey_slopes import OwnSlope, local_slope_pictures, missing_bursts
+from .survey_slopes import (
+    OwnSlope,
+    assumed_calibration,
+    local_slope_pictures,
+    missing_bursts,
+    missing_in_brief,
+)
 from .variants import dependence, variants_text
 from .writers import page, paper, text
 
@@ -33,12 +39,12 @@ _MEANINGS = {
     "gamma": ("slope of the cumulative energy function", r"Energy slope $\gamma$"),
     "evolution": (
         "n, where the rate follows the star-formation rate to the power n",
-        "Evolution $n$",
+        r"Evolution $n$ (rate $\propto$ SFR$^n$)",
     ),
-    "spectral_index": ("spectral index of the rate", r"Spectral index $s_\nu$"),
+    "spectral_index": ("spectral index of the rate", r"Spectral index of the rate, $s_\nu$"),
     "host_median": ("median DM of the hosts (pc/cm3)", r"Median host DM (pc cm$^{-3}$)"),
     "host_scatter": ("scatter of the hosts' DM (dex)", "Scatter of host DM (dex)"),
-    "feedback": ("scatter of the cosmic DM, F", "Feedback $F$"),
+    "feedback": ("scatter of the cosmic DM, F", "Scatter of the cosmic DM, $F$"),
 }
 
 
@@ -46,6 +52,10 @@ def _as_quoted(name: str, numbers: Any) -> tuple[float, float, float]:
     with np.errstate(divide="ignore"):
         value, low, high = np.log10(numbers) if _MEANINGS[name][0].startswith("log10") else numbers
     return value, low, high
+
+
+def _shown(name: str) -> str:
+    return f"log10 {name}" if _MEANINGS[name][0].startswith("log10") else name
 
 
 def _cell(value: Any, form: str = ".3g") -> str:
@@ -76,13 +86,13 @@ class PopulationReport:
 
     @property
     def _notes(self) -> list[str]:
-        surveys = {data.part.name: data.part.survey for data in fit_of(self.fit).datasets}
-        return list(dict.fromkeys([*self.fit.notes, *self.warnings, *survey_notes(surveys)]))
+        parts = [data.part for data in fit_of(self.fit).datasets]
+        notes = [*self.fit.notes, *self.warnings, *survey_notes({x.name: x.survey for x in parts})]
+        return list(dict.fromkeys([*notes, *assumed_calibration(parts)]))
 
     def _conclusions(self) -> list[str]:
         quoted = [
-            f"{'log10 ' * _MEANINGS[name][0].startswith('log10')}{name} = "
-            + with_errors(*_as_quoted(name, numbers))
+            f"{_shown(name)} = {with_errors(*_as_quoted(name, numbers))}"
             for name, *numbers, _ in self._rows
             if not np.isnan(numbers[0])
         ]
@@ -97,11 +107,11 @@ class PopulationReport:
     def _parameters(self) -> TextTable:
         rows = [["Parameter", "Meaning", "Value and 68% interval"]]
         rows += [
-            [row[0], _MEANINGS[row[0]][0], with_errors(*_as_quoted(row[0], row[1:4]))]
+            [_shown(row[0]), _MEANINGS[row[0]][0], with_errors(*_as_quoted(row[0], row[1:4]))]
             for row in self._rows
         ]
         rows += [
-            [name, _MEANINGS[name][0], f"{_as_quoted(name, [value] * 3)[0]:.4g} (fixed)"]
+            [_shown(name), _MEANINGS[name][0], f"{_as_quoted(name, [value] * 3)[0]:.4g} (fixed)"]
             for name, value in self._fixed.items()
         ]
         return TextTable("Parameters", rows, (0, 1, 2), "The parameters:")
@@ -190,13 +200,14 @@ class PopulationReport:
             cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
             rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
         caption = (
-            r"Each survey's $n$ listed bursts, of which $n_z$ have a redshift. The counts in its "
-            r"exposure are those seen, and those expected at its stated threshold. A small $p$ "
-            r"rejects the model for its DMs or S/N. The last columns are the measured and the "
-            "predicted slope of its cumulative counts."
+            "Each survey lists $n$ bursts, of which $n_z$ have a redshift. Seen is the number "
+            "found during its known exposure, and Expected is the model's number at the stated "
+            "threshold. A small $p$ rejects the model for the survey's DMs or S/N. The last "
+            "columns are the measured and the predicted slope of its cumulative counts."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += [] if self.variants is None else [dependence(self.variants)]
+        notes += missing_in_brief(self.slopes)
         return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
 
     def write(self, directory: Path, overwrite: bool) -> Path:

@@ -117,6 +117,7 @@ class AnalysisRunner:
             self.log = None if self.log is None else log
         formula = "4 pi D^2 F / (1 + z)^2" if bandwidth is None else "4 pi D^2 F B / (1 + z)"
         text = f"The energies are isotropic, {formula}, where D is the luminosity distance"
+        text += " for the Planck18 cosmology" if distance is None else ""
         text += "" if bandwidth is None else " and B the bandwidth"
         text += f". At z = {float(redshift or 0):.3g}, 1 {unit} corresponds to {factor:.4g}"
         self.notes.append(Note("energy_convention", text))

@@ -31,7 +31,13 @@ from .in_print import printed_notes
 from .sections.base import parameters_as_dict, rate_as_dict, survey_notes, table_as_list
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
-from .survey_slopes import OwnSlope, local_slope_pictures, missing_bursts
+from .survey_slopes import (
+    OwnSlope,
+    assumed_calibration,
+    local_slope_pictures,
+    missing_bursts,
+    missing_in_brief,
+)
 from .variants import dependence, variants_text
 from .writers import page, paper, text
 
@@ -67,6 +73,7 @@ class SkyReport:
             and as_note(note).code != "no_losses"  # the fit says that once for all
         ]
         notes = [*self.fit.notes, *self.warnings, *survey_notes(surveys), *of_rates]
+        notes += assumed_calibration(fit_of(self.fit).datasets)
         return list(dict.fromkeys(notes))
 
     @property
@@ -89,7 +96,7 @@ class SkyReport:
         if self._will_do is None:
             return ["There are too few replicates to say whether one power law fits."]
         test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
-        verdict = "fits no better" if self._will_do else "fits better"
+        verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
             f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "
             f"single power law has alpha = {self._alpha:.2f}."
@@ -128,7 +135,14 @@ class SkyReport:
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
     def _rates(self) -> list[TextTable]:
-        rows = [["Survey", "Bursts in exposure", "Threshold (Jy ms)", "Rate (per sky per day)"]]
+        rows = [
+            [
+                "Survey",
+                "Bursts in exposure",
+                "Effective threshold (Jy ms)",
+                "Rate (per sky per day)",
+            ]
+        ]
         rows[0] += ["Efficiency", "Threshold correction"]
         for name, rate in self.fit.rates.items():
             limit, factor = (
@@ -142,8 +156,9 @@ class SkyReport:
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            f"Each rate is {convention_of(rate)}. It is for the survey's own slope, and above its "
-            "effective threshold, which is the mean threshold where its bursts arrived in the beam."
+            f"Each rate is {convention_of(rate)}. It uses the survey's own slope, and counts "
+            "bursts above the effective threshold. That is the fluence threshold averaged over "
+            "the beam, weighted by where bursts are detected."
         )
         legend += " The efficiency is the share of bursts that is not lost." if 4 in filled else ""
         if 5 in filled:
@@ -220,16 +235,17 @@ class SkyReport:
             rows.append([latex.escape(name), str(slope.n), *cells])
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         caption = (
-            r"Each survey's cumulative slope $\alpha$, from the S/N of $n$ bursts. A small "
-            r"Kolmogorov--Smirnov probability $p_\mathrm{KS}$ rejects one power law. The all-sky "
-            rf"rate $R${where} is from the $N$ bursts in the exposure, above the effective "
-            r"threshold $F_\mathrm{eff}$, or above the on-axis one where that diverges. Intervals "
-            r"are 68\%, and limits 95\%."
+            "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts. A small "
+            "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ rejects one power law. The all-sky "
+            f"rate $R${where} is from the $N$ bursts in the exposure. It is above "
+            "$F_\\mathrm{eff}$, the mean threshold over the beam, or above the on-axis threshold "
+            "if that mean is infinite. Intervals are 68\\%, and limits 95\\%."
         )
         for rate in list(self.fit.rates.values())[:1]:
             caption += f" The rates are {convention_of(rate)}."
         quoted = sky_rows(self.fit)
         notes = [*self._test(), *([] if quoted else [_NO_BREAK]), *self._dependence()]
+        notes += missing_in_brief(self.slopes)
         rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, self._notes, headings=2)
         if not quoted:
             return rates

@@ -1,12 +1,14 @@
 """Each survey's S/N on their own, beside a fit of several surveys."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 from astropy.table import Table
 
-from .._core.notes import noting
+from .._core.display import listing
+from .._core.notes import Note, noting
 from .._core.sample import Sample
 from .._core.validation import prepare
 from ..exceptions import FitError, TooFewBurstsError
@@ -78,6 +80,21 @@ def missing_bursts(slopes: dict[str, OwnSlope]) -> list[str]:
     return sentences or (
         ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []
     )
+
+
+def missing_in_brief(slopes: dict[str, OwnSlope]) -> list[str]:
+    """The same without the remedies, for the notes of a table."""
+    return [text.partition("). ")[0] + ")" for text in missing_bursts(slopes) if "). " in text]
+
+
+def assumed_calibration(parts: Iterable[Any]) -> list[Note]:
+    """State the calibration errors that a fit of these surveys allowed for."""
+    if not (errors := sorted({part.calibration_error for part in parts} - {0, None})):
+        return []
+    text = (
+        f"The fit allows each fluence threshold an error of {listing(f'{x:.0%}' for x in errors)}"
+    )
+    return [Note("calibration_error", text, "Change that with --calibration-error")]
 
 
 def local_slope_pictures(slopes: dict[str, OwnSlope]) -> dict[str, Any]:

@@ -106,7 +106,7 @@ def test_further_questions(run, results, write):
     )
     assert list(found["models"]) == ["power_law", "broken", "cutoff", "lognormal"]
     assert found["trend"]["n"] == sum(group["n"] for group in found["groups"].values()) == search.n
-    assert "conditional" in run(*arguments)[1]
+    assert "do not allow for that search" in flat(run(*arguments)[1])
 
 
 def test_a_small_survey_does_not_stop_the_others(run, results, write):
@@ -126,23 +126,23 @@ def test_chime_is_not_called_euclidean(run, data):
         "-1.9220",
         "power law is rejected",
         "injections",
-        "39: ",
-        "24: ",
-        "28: ",
+        "39 bursts: ",
+        "24 bursts: ",
+        "28 bursts: ",
     ):
         assert text in out
-    assert "Euclidean" not in out
+    assert "than Euclidean" not in out and "with Euclidean" not in out
 
 
 def test_the_summary_says_what_was_assumed(run, data):
     out = run("analyze", data / "frbcat/frbcat_2017-04-06.votable")[1]
-    assert "S/N values replaced" in out and "discovery bias" in out and "no threshold" in out
+    assert "records replaced" in out and "discovery bias" in out and "no threshold" in out
 
 
 def test_one_repeater(run, results, fast_file):
     command = ["analyze", fast_file, "--value", "fluence", "--replicates", 199]
     out = flat(run(*command, "--threshold", 0.06)[1])
-    for text in ("896 of 1652", "-0.8859", "-1.8859", "A curved model fits better: two_lognormals"):
+    for text in ("896 of the 1652", "-0.8859", "-1.8859", "best is a sum of two log-normals"):
         assert text in out
     assert "Euclid" not in out
     command += ["--no-models", "--threshold", "60 mJy ms", "--by", "MJD", "--edges", 58740]
@@ -222,7 +222,7 @@ def test_rate(run, results, write, data):
     fitted = results("rate", "askap", "--catalog", data / "frbcat/frbcat_2018-11-07.csv")
     assert fitted["alpha"] == digits("-2.1994")
     status, _, err = run("rate", "--n", 3)
-    assert status == 2 and "--exposure, --fwhm, --fluence-limit" in err
+    assert status == 2 and "--exposure, --fwhm or --field-of-view, --fluence-limit" in err
 
 
 def command(*arguments):

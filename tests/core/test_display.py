@@ -42,4 +42,4 @@ def test_latex_has_powers_of_ten_in_numbers_and_not_in_names():
     assert latex.number(143971.8) == r"1.44\times10^{5}"
     assert latex.pvalue(3.2e-7) == r"$3.2\times10^{-7}$"
     note = latex.footnote("run2e+05: bursts from 2.5e-05 to 1e+37 erg")
-    assert note == r"run2e+05: bursts from $2.5\times10^{-5}$ to $1\times10^{37}$ erg.\par"
+    assert note == r"run2e+05: Bursts from $2.5\times10^{-5}$ to $1\times10^{37}$ erg.\par"

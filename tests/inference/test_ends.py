@@ -1,5 +1,8 @@
 """Which end of a survey lacks bursts, and the remedy."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -43,6 +46,20 @@ def test_an_upper_limit_mends_chime(data, number, n, alpha):
     with quiet():
         fit = afc.fit_slope(read(data / "chime" / f"chimefrbcat{number}.csv"), s_max=4)
     assert (fit.n, fit.alpha) == (n, digits(alpha))
+
+
+@pytest.mark.parametrize("earlier", [(), ("--s-cut", 1.3), ("--s-max", 8)])
+@pytest.mark.parametrize(("low", "high"), [(18, np.inf), (10, 45)])
+def test_a_remedy_gives_what_it_promises(run, write, earlier, low, high):
+    snr = power_law(3, 2000)
+    path = write("snr\n" + "\n".join(map(str, snr[(snr > low) & (snr < high)])))
+    command = ("analyze", path, "--threshold", 10, "--replicates", 199, "--json", *earlier)
+    said = " ".join(json.loads(run(*command)[1])["conclusions"])
+    n, flag, value, alpha = re.search(
+        r"The (\d+) b.*?\((--\S+) (\S+)\) give alpha = (\S+)", said
+    ).groups()
+    found = json.loads(run(*command, flag, value)[1])["combined"]
+    assert (found["n"], found["alpha"]) == (int(n), digits(alpha))
 
 
 def test_a_stated_limit_is_no_missing_end():

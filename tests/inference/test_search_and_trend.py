@@ -99,7 +99,7 @@ def test_bootstrap_of_the_search():
     assert good.pvalue > 0.05
     with pytest.warns(ReliabilityWarning, match="not a calibrated interval"):
         assert good.threshold_interval(0.95)[0] < 10 < good.threshold_interval(0.95)[1]
-    with pytest.warns(ReliabilityWarning, match="errs on the safe side"):
+    with pytest.warns(ReliabilityWarning, match="slightly too wide"):
         good.confidence_interval()
     assert good.stderr > 1.5 / np.sqrt(500)
     assert (

@@ -236,7 +236,7 @@ def test_a_machine_readable_table(write):
 def test_standard_input(run, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"snr\n12\n15\n20\n")))
     status, out, _ = run("analyze", "-", "--threshold", 10)
-    assert status == 0 and "3 of 3 bursts in standard input" in out
+    assert status == 0 and "3 of the 3 bursts in standard input" in out
 
 
 @pytest.mark.parametrize("cls", [Table, QTable])

@@ -329,7 +329,10 @@ def test_a_threshold_that_only_zdms_settings_have(write):
 def test_a_record_only_questions_the_snr_of_a_zdm_file(write):
     path = write(zdm({"BEAM": "parkes_mb_log"}, "TNS SNR", "180309 900", "110220 55"))
     assert sample(read(path)) == {"parkes": [(900, 10), (55, 9)]}
-    assert "FRB20180309A has S/N 900 here, but the record of its detection says 411" in alerts(path)
+    assert (
+        "FRB20180309A has S/N 900 here, but the published record of its detection says 411"
+        in alerts(path)
+    )
     assert "110220" not in alerts(path)
 
 
@@ -337,7 +340,7 @@ def test_bursts_listed_twice(write):
     rows = [f"203001{day:02d}A {200 + 70 * day} {9 + 2 * day}" for day in range(1, 13)]
     rows += ["ada 410.3 15.01", "bo 760 25", "cy 900 40"]  # the last shares only a DM
     path = write(zdm({"DIAM": 4.65}, "TNS DM SNR", *rows))
-    assert "twice: FRB20300103A and ada, FRB20300108A and bo; exclude=" in alerts(path)
+    assert "twice: FRB20300103A and ada, FRB20300108A and bo; to leave one out" in alerts(path)
     assert (len(used(read(path))), len(used(read(path, exclude=["ada", "bo"])))) == (15, 13)
     assert alerts(path, exclude=["ada", "bo"]) == ""
 

@@ -235,5 +235,5 @@ def test_the_shared_cases(data, run, monkeypatch, case):
     assert case["message"] in " ".join((out + err).lower().split())
     assert status == (0 if case["n"] else 2)
     if case["n"]:
-        n, alpha = re.findall(r"(?m)^(?:combined|all bursts) +(\d+) +(\S+)", out)[-1]
+        n, alpha = re.findall(r"(?m)^ *(?:combined|all bursts) +(\d+) +(\S+)", out)[-1]
         assert (n, float(alpha)) == (case["n"], digits(case["alpha"]))

@@ -219,7 +219,8 @@ def test_min_snr_by_survey(write, run):
     out = run(
         "analyze", "--min-snr", "parkes=16", "--exclude", "110220,110703", "--where", "snr < 400"
     )[1]
-    assert "2: excluded by name" in out and "1: fails snr < 400" in out and "askap     22" in out
+    assert "2 bursts: excluded by name" in out and "1 burst: fails snr < 400" in out
+    assert "ASKAP fly's eye 22" in " ".join(out.split())
 
 
 def test_min_snr_gives_the_sample_that_a_raised_cut_does(write):

@@ -195,7 +195,7 @@ def test_a_planned_survey_gives_a_forecast_but_no_rate(write, run):
         status, _, err = run(command, path)
         assert status == 2 and "planned survey" in err
     status, out, _ = run("sky", path, write(zdm_file(), "a.ecsv"), "--model", "power_law")
-    assert status == 0 and "from 3 bursts of 1 survey" in out
+    assert status == 0 and "from 3 bursts in 1 survey" in out
 
 
 def test_a_borrowed_beam_and_the_count_of_an_old_file(write):

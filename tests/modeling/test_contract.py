@@ -172,7 +172,9 @@ class TestEveryUse:
             tables.append(simulate_survey(truth, survey, rng=threshold))
             assert len(tables[-1]) == pytest.approx(expected, abs=4 * expected**0.5)
             surveys.append(
-                dataclasses.replace(survey, n_bursts=len(tables[-1]), calibration_error=0.01)
+                dataclasses.replace(
+                    survey, n_bursts=len(tables[-1]), calibration_error=0.01, exposure_error=0
+                )
             )
         fit = fit_sky_counts(
             vstack(tables), blank(name), surveys=surveys, use_exposure=True, n_mc_samples=39, rng=0

@@ -280,7 +280,7 @@ def test_a_fit_that_runs_to_the_power_law_is_a_result():
 
 def test_models_can_be_compared_under_selection_effects():
     values = CutoffPowerLawCounts(1, 10, -0.5, 40).sample(150, 10, rng=0).round()
-    with pytest.warns(ReliabilityWarning, match="rejects too seldom"):
+    with pytest.warns(ReliabilityWarning, match="less often than it should"):
         table = afc.compare_models(values, 10, resolution=1, n_mc_samples=99, rng=0).table
     assert table["pvalue"][2] == 0.01
     assert table["aic"][2] < table["aic"][0] - 5

@@ -1,11 +1,14 @@
 """The figures."""
 
+from functools import cache
+from pathlib import Path
+
 import astropy.units as u
 import matplotlib
 import numpy as np
 import pytest
 from astropy.table import QTable, Table
-from helpers import JY_MS, power_law
+from helpers import JY_MS, power_law, quiet
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -16,6 +19,7 @@ from astrofrbcount.exceptions import DataWarning
 from validation import injection_cases as search
 from validation import repeater_cases
 
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 VALUES = power_law(0, 200)
 BURSTS = afc.load_sample()
 BOUNDED = modeling.BrokenPowerLawCounts(bounds={"x_break": (5, 40)}, fixed={"alpha_1": True})
@@ -42,7 +46,24 @@ def with_a_log():
     return (population.burst_rate(table, 10, observations=log, rng=0),)
 
 
+@cache
+def of_a_population():
+    with quiet():
+        return (population.fit_population([EXAMPLES / "Array.ecsv"], rng=0),)
+
+
+def of_campaigns():
+    with quiet():
+        bursts = afc.read_catalog(EXAMPLES / "detections.csv", value="fluence")
+        return (population.fit_campaigns(bursts, EXAMPLES / "campaigns.csv", n_mc_samples=0),)
+
+
 ARGUMENTS = {
+    "plot_campaigns": of_campaigns,
+    "plot_energy_function": of_a_population,
+    "plot_profiles": of_a_population,
+    "plot_redshift_dm": of_a_population,
+    "plot_local_slope": lambda: (VALUES, 10),
     "plot_burst_rate": with_a_log,
     "plot_waiting_times": lambda: (population.fit_repetition(*in_time(), n_mc_samples=0),),
     "plot_injection_fit": through_injections,
@@ -147,7 +168,10 @@ def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
-@pytest.mark.parametrize("name", plotting.__all__)
+WITH_NO_LEGEND = {"plot_energy_function", "plot_local_slope", "plot_profiles", "plot_redshift_dm"}
+
+
+@pytest.mark.parametrize("name", sorted(set(plotting.__all__) - WITH_NO_LEGEND))
 def test_the_caller_sets_colours_and_labels_and_the_legend_covers_no_data(name):
     figure = Figure(figsize=(5.4, 3.9), layout="constrained")
     ax = getattr(plotting, name)(

@@ -161,7 +161,7 @@ def test_scaling_to_another_frequency_and_width():
 def test_nothing_is_invented():
     with pytest.raises(SurveyError, match="beam, fluence_threshold, exposure, n_bursts.*'chime'"):
         population.all_sky_rate("chime")
-    with pytest.warns(ReliabilityWarning, match="belongs with its own count"):
+    with pytest.warns(ReliabilityWarning, match="exposure belong together"):
         population.all_sky_rate("askap", n=22)
 
 

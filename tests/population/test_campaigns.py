@@ -293,10 +293,12 @@ def test_a_cut_on_the_counted_value_warns():
 
 
 def test_a_distance_implies_its_redshift_and_groups_are_listed_once():
-    bursts, log = two_dishes()
+    bursts = two_dishes()[0]
     options = {"value": "fluence", "threshold": 1 * JY_MS, "models": False, "n_mc_samples": 99}
     with quiet():
         text = str(afc.analyze(bursts, distance=453 * u.Mpc, **options))
-        groups = hourly(bursts, log, by="station", above=10 * JY_MS).groups
+        bursts["telescope"] = ["Big", "Small"] * 10
+        table = read(bursts, value="fluence", threshold=1 * JY_MS)
+        names = afc.analyze(table, by="telescope", models=False).to_table()["survey"].tolist()
     assert "At z = 0.0955" in " ".join(text.split())
-    assert list(groups) == ["big", "Small"]
+    assert sorted(names) == ["big", "combined", "small"]

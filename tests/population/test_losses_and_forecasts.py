@@ -167,6 +167,7 @@ def test_a_deep_forecast_holds_the_slopes_error_and_warns():
     assert forecast.confidence_interval() == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:Scattering is")
 def test_a_forecast_scales_with_frequency():
     rate, plan = all_sky_rate("parkes"), PLAN | {"fluence_threshold": 5 * JY_MS}
     same = expected_bursts(rate, **plan).expected
@@ -182,6 +183,7 @@ def test_a_forecast_scales_with_frequency():
         expected_bursts(rate.model, spectral_index=-2, **low)
 
 
+@pytest.mark.filterwarnings("ignore:Scattering is")
 def test_a_model_with_a_spectral_index_is_brighter_at_low_frequency():
     model, plan = CosmologicalCounts(spectral_index=-1.5), {"beam": 30 * DEG2, "exposure": 1 * u.yr}
     survey = afc.Survey("low", 10, fluence_threshold=50 * JY_MS, frequency=150 * u.MHz, **plan)
@@ -196,7 +198,7 @@ def test_a_model_with_a_spectral_index_is_brighter_at_low_frequency():
 def test_a_forecast_keeps_the_losses_of_its_rate():
     forecast = expected_bursts(all_sky_rate("askap-craco", **SKY), "askap-craco", rng=0)
     assert forecast.expected == pytest.approx(17)
-    with pytest.warns(ReliabilityWarning, match="losses are in it already"):
+    with pytest.warns(ReliabilityWarning, match="applies losses again"):
         expected_bursts(all_sky_rate("askap-craco"), "askap-craco", **SKY)
 
 

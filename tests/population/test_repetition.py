@@ -226,7 +226,7 @@ def test_by_splits_the_exposure():
     table["phase"], table["telescope"] = TIMES % 16.35, "FAST"
     del log["dish"]  # which is a telescope
     for by, edges in (("band", None), ("phase", [4.01, 8.01]), ("telescope", None)):
-        with pytest.raises(InputError, match="the log needs it as a column"):
+        with pytest.raises(InputError, match="Add that column to the log"):
             hours(by, edges=edges)
 
 
@@ -300,7 +300,7 @@ def test_equal_counts_leave_an_error():
 def test_few_observations_warn_and_never_beat_poisson():
     table = Table({"mjd": [60_000.001, 60_001.001, 60_002.001], "snr": [12.0] * 3})
     log = Table({"start": START[:3], "duration": [1, 1, 1] * u.h})
-    with pytest.warns(ReliabilityWarning, match="only 3 equally active"):
+    with pytest.warns(ReliabilityWarning, match="about 3 observations"):
         rate = burst_rate(table, 10, observations=log, rng=0)
     assert (
         rate.confidence_interval() == burst_rate(table, 10, exposure=3 * u.h).confidence_interval()

@@ -52,7 +52,7 @@ def test_a_fixed_break(bursts, fluence, expected):
 
 def test_the_papers_data_do_not_locate_a_break(bursts):
     fit = fit_sky_counts(bursts, surveys=GAUSSIAN, rng=0)
-    assert not fit.located and fit.model.stds is None and "not located" in str(fit)
+    assert not fit.located and fit.model.stds is None and "do not locate" in str(fit)
     assert fit.break_interval() == (0 * JY_MS, np.inf * JY_MS)
     assert 0.03 < fit.pvalue < 0.4
     faint, bright = (
@@ -215,4 +215,4 @@ def test_a_rate_allows_for_the_selection_effects_of_its_fit(options, share):
         afc.population.all_sky_rate("parkes", alpha=alpha, rng=0) for alpha in (fit, fit.alpha)
     )
     assert float(plain.rate / rate.rate) == pytest.approx(share(fit.alpha), rel=1e-3)
-    assert "selection effects" in str(rate)
+    assert "selection effects" in " ".join(str(rate).split())

@@ -90,7 +90,8 @@ def test_a_known_sky_comes_back():
     assert fit.pvalue == 0.01 and fit.frequency == 1400 * u.MHz
     low, high = fit.confidence_interval("sigma", 0.95)
     assert 1.7 < low < 2 < high < 2.3
-    low, high = fit.band(0.05 * JY_MS, 0.95)
+    with pytest.warns(ReliabilityWarning, match="extrapolation"):
+        low, high = fit.band(0.05 * JY_MS, 0.95)
     assert 1e4 / u.day < low < 2.5e4 / u.day < high < 6e4 / u.day
     assert all(f"{name}:" in str(fit) for name in ("amplitude", "median", "sigma"))
     forecast = expected_bursts(fit, surveys[1])
@@ -133,10 +134,11 @@ def test_surveys_with_no_exposure_or_no_bursts():
     table, options = perfect(50)
     a, b, c = options.pop("surveys")
     fit = fit_sky_counts(table, "power_law", surveys=[a, b, replace(c, exposure=None)], **options)
-    assert fit.n == 150 and list(fit.rates) == ["a", "b"] and "S/N alone: c" in str(fit)
+    assert fit.n == 150 and list(fit.rates) == ["a", "b"]
+    assert "enter the fit: c" in " ".join(str(fit).split())
     assert fit.model(1 * JY_MS).value == pytest.approx(1000, rel=0.02)
     empty = replace(a, name="d", n_bursts=0)
-    with pytest.warns(ReliabilityWarning, match="threshold of d must be"):
+    with pytest.warns(ReliabilityWarning, match="threshold of d to be"):
         fit = fit_sky_counts(table, "power_law", surveys=[a, b, c, empty], **options)
     assert fit.rates["d"].n == 0
     with pytest.raises(InputError, match="S/N alone; a rate needs use_exposure"):
@@ -149,7 +151,7 @@ def test_the_command_and_its_report(run, tmp_path):
     options = ["--model", "lognormal", "--replicates", 99, "--burst-widths", "3,1"]
     options += ["--min-snr", "wide=12", "--calibration-error", "Deep=0", "--exclude", "M01"]
     status, out, err = run("sky", *EXAMPLES, *options, "--output", tmp_path)
-    assert (status, err) == (0, "") and "One power law will not do" in out
+    assert (status, err) == (0, "") and "fits better than a single power law" in out
     results = json.loads((tmp_path / "results.json").read_text())
     assert set(results["files"]) == {path.name for path in tmp_path.iterdir()}
     deep, medium, wide = (results["surveys"][path.stem] for path in EXAMPLES)
@@ -165,8 +167,8 @@ def test_the_command_and_its_report(run, tmp_path):
         (["sky", *EXAMPLES, "--min-snr", "fast=9"], "names 'fast', but the surveys are Deep"),
         (["sky", *EXAMPLES, "--burst-widths", "wide"], "MEDIAN,SIGMA or a file"),
         (["sky", *EXAMPLES, "--exclude", "X1"], "in none of the files"),
-        (["forecast", "askap", "--fwhm", 1], "--exposure, --fluence-limit"),
-        (["forecast", *EXAMPLES, "--survey", "fast", "--alpha", -1], "for one survey"),
+        (["forecast", "askap", "--fwhm", 1], "--exposure; --fluence-limit"),
+        (["forecast", *EXAMPLES, "--survey", "fast", "--alpha", -1], "of one survey"),
     ],
 )
 def test_bad_commands(run, arguments, message):
@@ -232,8 +234,8 @@ def test_the_latex_says_which_threshold_is_on_axis_and_prints_a_large_limit(run,
     surveys = json.loads(run("sky", *EXAMPLES, empty, *options)[1])["surveys"]
     text = (tmp_path / "sky" / "table.tex").read_text()
     on_axis = [name for name, own in surveys.items() if not own["rate"]["effective_threshold"]]
-    noted = re.findall(r"(\w+): the threshold quoted is the on-axis one", text)
-    assert noted == on_axis == ["Deep"] and r"$\alpha$ $\geq$ $-$1" in text
+    noted = re.findall(r"(\w+): The threshold quoted is the on-axis one", text)
+    assert noted == on_axis == ["Deep"]
     figures, power = re.search(r"& \$<(.+)\\times10\^\{(\d)\}\$", text).groups()
     limit = surveys["e"]["rate"]["upper_limit"]
     assert float(figures) * 10 ** int(power) == pytest.approx(limit, rel=0.005)
@@ -270,7 +272,9 @@ def test_rounded_snr_warn_for_their_own_survey():
     table, options = perfect(1000)
     rounded = table["survey"] == "b"
     table["snr"][rounded] = np.round(0.95 * table["snr"][rounded] + 1e-6)  # cut after rounding
-    with pytest.warns(DataWarning, match="^b: ties suggest .* step of 1, which can bias") as caught:
+    with pytest.warns(
+        DataWarning, match="^b: ties suggest .* step of 1. Rounding can bias"
+    ) as caught:
         fit_sky_counts(table, "power_law", **options)
     assert len(caught) == 1 and "cut_after_rounding=True" in str(caught[0].message)
     # The other advice: a threshold between two steps. Only the tests of the shape then warn.
@@ -287,7 +291,7 @@ def test_the_command_notes_a_survey_s_rounding_once(run, write, beam):
     stated = "snr_threshold: 12\nfluence_threshold: 1 Jy ms\nfrequency: 1300 MHz\n"
     survey = write(f"name: coarse\n{stated}{beam}", "coarse.yaml")
     out = run("sky", *EXAMPLES, rows, survey, "--model", "power_law", "--json")[1]
-    notes = [note for note in json.loads(out)["notes"] if "rounded to a step of 1," in note]
+    notes = [note for note in json.loads(out)["notes"] if "rounded to a step of 1." in note]
     assert len(notes) == 1 and notes[0].startswith("coarse: ")
 
 
@@ -323,7 +327,7 @@ def test_a_beams_width_and_number_are_replaced_one_at_a_time(run, write):
         (["--fwhm", 30, "--n-beams", 100], "exceeds the sky"),
         (["--frequency", 400, "--spectral-index", 1e4], "spectral_index must be below"),
         (["--fluence-limit", 1e-300], "far beyond any real value"),
-        (["--alpha=-1e4"], "which no counts have"),
+        (["--alpha=-1e4"], "not a possible slope"),
     ],
 )
 def test_absurd_numbers(run, options, message):

@@ -16,6 +16,14 @@ HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 #: The results that each release had wrong.
+# With resampled days, the test of fit took the bursts as independent; and the error from the few
+# days above the higher cut was smaller than that of independent bursts.
+OF_FIT = tuple(
+    f"{run}.{part}.{key}"
+    for run in ("repeater", "log")
+    for part in ("surveys.unknown", "combined")
+    for key in ("goodness_of_fit", "higher_cut.stderr", "higher_cut.interval")
+)
 CORRECTED = {
     # With resampled days, these p-values took bursts as independent.
     "0.1.0": (
@@ -24,7 +32,9 @@ CORRECTED = {
         "repeater.trend.pvalue",
         "repeater.trend.alpha_stderr",
         "repeater.trend.index_stderr",
+        *OF_FIT,
     ),
+    "0.2.0": OF_FIT,
 }
 
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

@@ -26,7 +26,7 @@ def analysis(values, **options):
 def test_one_command_shows_the_two_modes_of_frb_20121102a(fast_file, tmp_path, capsys):
     arguments = f"analyze {fast_file} --value E --unit erg --threshold 2.5e37 --replicates 199"
     assert main([*arguments.split(), "--output", str(tmp_path)]) == 0
-    assert "fits better: two_lognormals" in capsys.readouterr().out
+    assert "best is a sum of two log-normals" in " ".join(capsys.readouterr().out.split())
     results = json.loads((tmp_path / "results.json").read_text())
     best, median = results["best_model"], results["best_model"]["parameters"]["median_0"]
     assert (best["name"], best["fits"], best["curve_needed"]) == ("two_lognormals", True, True)

@@ -87,7 +87,7 @@ def test_the_page_is_self_contained_and_text_stays_text(report, analysis):
     page = Reader()
     page.feed((report / "index.html").read_text(encoding="utf-8"))
     assert not page.tags & {"script", "b", "link"}
-    assert [link[:5] for link in page.links if link[0] != "#"] == ["data:"] * 5
+    assert [link[:5] for link in page.links if link[0] != "#"] == ["data:"] * 6
     assert f"{HOSTILE[0]}57" in page.text and "below the threshold" in page.text
     assert "\x1b" not in page.text + str(analysis)
 
@@ -184,19 +184,19 @@ def test_the_page_names_surveys_as_a_paper_does(tmp_path, no_figures):
     page = Reader()
     page.feed(analysis.write(tmp_path).read_text(encoding="utf-8"))
     for printed in (page.text, (tmp_path / "table.tex").read_text()):
-        assert "DSA-110: ties" in printed and not re.search("dsa110|parkes", printed)
+        assert "DSA-110: Ties" in printed and not re.search("dsa110|parkes", printed)
     assert "DSA-110: α = −" in page.text and "Parkes 10" in page.text
-    # The terminal and the JSON keep the keys, which are what a user types.
-    assert "dsa110: alpha" in str(analysis) and "dsa110" in analysis.to_dict()["surveys"]
+    # The JSON keeps the keys, which are what a user types.
+    assert "DSA-110: alpha" in str(analysis) and "dsa110" in analysis.to_dict()["surveys"]
 
 
 @pytest.mark.parametrize(
     ("note", "printed"),
     [
-        ("dsa110: it is so", r"DSA-110: it is so.\par"),
+        ("dsa110: it is so", r"DSA-110: It is so.\par"),
         ("it fits, with alpha = -1.5 +/- 0.1.", r"It fits, with $\alpha$ = $-$1.5 $\pm$ 0.1.\par"),
         ("a_b.csv: one; two", r"a\_b.csv: one; two.\par"),
-        ("dm < 5: are they seconds?", r"dm \textless{} 5: are they seconds?\par"),
+        ("dm < 5: are they seconds?", r"dm \textless{} 5: Are they seconds?\par"),
         ("α is ±1", r"$\alpha$ is $\pm$1.\par"),
         ("survey=x relabels them", r"survey=x relabels them.\par"),
     ],

@@ -38,7 +38,7 @@ def test_a_slope_must_survive_the_higher_cut():
     values = 10 * Q[1::4] ** (-1 / 1.5)
     lossy = afc.analyze(table(values[(values > 16) | (np.arange(250) % 3 > 0)])).to_dict()
     assert lossy["combined"]["euclidean"]["pvalue"] < 0.05 and lossy["significant"] == []
-    assert "the higher cut does not confirm" in lossy["conclusions"][0]
+    assert "a higher threshold does not confirm" in lossy["conclusions"][0]
 
 
 def test_the_trend_of_frb_20121102a_from_whole_days(fast):
@@ -48,7 +48,7 @@ def test_the_trend_of_frb_20121102a_from_whole_days(fast):
     assert 0.0005 < trend.pvalue < 0.005 and trend.index_stderr > 0.004
     results = afc.analyze(fast, trend="MJD", resample_gap=4 * u.h, models=False, exposure=60 * u.h)
     assert 0.0005 < results.to_dict()["trend"]["pvalue"] < 0.005
-    assert "interval is not resampled" in " ".join(results.to_dict()["conclusions"])
+    assert "assumes Poisson arrivals" in " ".join(results.to_dict()["conclusions"])
 
 
 @pytest.mark.parametrize("options", [{}, {"s_max": 50}])
@@ -82,7 +82,7 @@ def test_two_surveys_make_no_trend():
         afc.slope_trend(bursts, second + 1, by=second)
     bursts["frequency"] = 600 + 800 * second
     results = afc.analyze(bursts, trend="frequency", n_mc_samples=99).to_dict()
-    assert "cannot be told from a difference" in " ".join(results["notes"])
+    assert "cannot be distinguished from a difference" in " ".join(results["notes"])
     assert not any(
         "frequency" in name or "combined: not E" in name for name in results["significant"]
     )
@@ -145,14 +145,14 @@ def test_a_catalogues_fluences_keep_its_caveat():
         threshold=10,
     )
     text = afc.analyze(bursts, models=False).to_dict()["conclusions"][0]
-    assert "drops its S/N threshold" in text and "by injections" in text
+    assert "selected bursts by S/N" in text and "by injections" in text
 
 
 def test_the_latex_table_has_the_warnings_and_the_figures_error():
     values = np.append(power_law(0, 200) + 5, [5000] * 6)
     analysis = afc.analyze(table(values))
     text = paper.as_latex(analysis._findings)
-    assert "a single power law is rejected" in text and "suggests saturation" in text
+    assert "A single power law is rejected" in text and "suggests saturation" in text
     ax = plotting.plot_counts(values, 10, ax=Figure().subplots())
     quoted = ax.get_legend_handles_labels()[1][1].removeprefix(r"$\alpha = ")
     assert f"${quoted}" in text
@@ -164,7 +164,7 @@ def test_rounding_warns_of_what_it_does():
     assert plain.alpha_ml == pytest.approx(
         afc.fit_slope(values, 10, resolution=0.1).alpha_ml, abs=1e-3
     )
-    with pytest.warns(DataWarning, match="which makes the tests reject"):
+    with pytest.warns(DataWarning, match="Rounding makes the tests reject"):
         afc.goodness_of_fit(values, 10, n_mc_samples=20)
     with pytest.warns(DataWarning, match="can bias the slope"):
         afc.fit_slope(power_law(0, 20_000, threshold=9).round(1), 10)

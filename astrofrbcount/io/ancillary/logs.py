@@ -304,8 +304,8 @@ def _exposures(raw: RawTable, name: str, duration: Array, use: Array) -> Array:
     if (_differs(exposure, duration) & use).any():
         raw.notes.note(
             "dead_time",
-            f"the exposure is the {24 * exposure[use].sum():.4g} h in column {name!r}. The rest "
-            f"of the {24 * duration[use].sum():.4g} h from start to end is dead time, which is "
-            "taken to be spread evenly",
+            f"the column {name!r} gives {24 * exposure[use].sum():.4g} h on source, before any "
+            f"simultaneous time is removed. The rest of the {24 * duration[use].sum():.4g} h from "
+            "start to end is dead time, which is assumed to be spread evenly",
         )
     return exposure

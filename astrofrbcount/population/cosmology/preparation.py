@@ -125,7 +125,7 @@ def missing_far_hosts(datasets: list[PopulationDataset]) -> list[Note]:
         limit = data.part.survey.max_localised_dm
         sought = data.dm + HALO_DM <= (np.inf if limit is None else limit.value)
         without, located = (data.dm[sought & (np.isfinite(data.z) == has)] for has in (False, True))
-        if len(without) and len(located):
+        if len(without) and len(located) > 1:  # one host shows no trend
             pvalue = stats.mannwhitneyu(without, located, alternative="greater").pvalue
             scores[data.part.name] = -special.ndtri(min(pvalue, 0.999))
     names = [name for name, score in scores.items() if score > special.ndtri(0.95)]

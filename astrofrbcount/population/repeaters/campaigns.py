@@ -182,7 +182,11 @@ def watch_of(table: Table, value: str, log: ObservingLog) -> Watch:
     stated = np.where(rows >= 0, thresholds[rows], stated)
     table[name] = MaskedColumn(stated, mask=np.isnan(stated), unit=unit)
     reasons = as_text(table["reason"]) if "reason" in table.colnames else np.full(len(table), "")
-    reasons = np.where(bursts.use & np.isfinite(values), "in no observation that counts", reasons)
+    reasons = np.where(
+        bursts.use & np.isfinite(values),
+        "outside the log, or seen while a more sensitive telescope observed",
+        reasons,
+    )
     table["reason"] = np.where(below, BELOW_THRESHOLD, np.where(rows >= 0, "", reasons))
     table["use"] = (rows >= 0) & ~below
     rows[below] = -1

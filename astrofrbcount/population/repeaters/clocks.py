@@ -55,7 +55,7 @@ def topocentric_times(
     >>> from astrofrbcount.population import topocentric_times
     >>> mjd = topocentric_times([59600.0], "05:08:03.5 +26:03:38")
     >>> round(float(mjd[0] - 59600) * 86400)
-    -438
+    -433
     """
     from astropy.coordinates import SkyCoord, get_body_barycentric  # slow to import
     from astropy.utils import iers

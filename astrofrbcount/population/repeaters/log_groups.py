@@ -1,6 +1,5 @@
 """Split an observing log's exposure in the way that ``by`` splits the bursts."""
 
-from contextlib import suppress
 from typing import Any
 
 import astropy.units as u
@@ -36,12 +35,7 @@ def split_log(
             raise InputError(f"every observation of the log needs a {by}")
         if edges is None:
             in_log = unmask(in_log)[0] if in_log.dtype.kind in "biuf" else as_text(in_log)
-            spelt = {}  # as in the burst table, whose letter case may differ
-            with suppress(InputError):
-                spelt = {x.lower(): x for x in as_text(per_row(table, by, "by")).tolist()}
-            labels = dict.fromkeys(in_log.tolist())
-            groups = {spelt.get(x.lower(), x) if isinstance(x, str) else x: x for x in labels}
-            groups = {label: in_log == logged for label, logged in groups.items()}
+            groups = {label: in_log == label for label in dict.fromkeys(in_log.tolist())}
         else:
             values, unit, _ = as_covariate(in_log, by)
             cuts, ranges = range_edges(edges, unit, by)

@@ -216,7 +216,7 @@ class SkyCountsFit(Printable):
         return KnownSky(
             fit.law,
             lambda rng: self._drawn.drawn_law(),
-            ("the rate", "the shape of the counts", "the calibration of its surveys"),
+            ("the rate", "the fitted shape of the counts", "the calibration of the input surveys"),
             frequency,
             self._band.spectral_index,
             self._losses,

@@ -249,9 +249,9 @@ def expected_bursts(
     --------
     >>> import astropy.units as u
     >>> from astrofrbcount.population import all_sky_rate, expected_bursts
-    >>> plan = dict(beam=30 * u.deg**2, fluence_threshold=20 * u.Jy * u.ms, exposure=1 * u.yr)
+    >>> plan = dict(beam=30 * u.deg**2, fluence_threshold=30 * u.Jy * u.ms, exposure=1 * u.yr)
     >>> expected_bursts(all_sky_rate("askap"), rng=1, **plan).confidence_interval()
-    (9, 18)
+    (4, 11)
     """
     planned: Any = resolve_survey(
         survey, exposure=exposure, beam=beam, fluence_threshold=fluence_threshold,
@@ -323,7 +323,7 @@ def expected_bursts(
     if sky.draw is not None and not any("slope" in e or "shape" in e for e in sky.errors):
         omitted.append("the slope's error")
     omitted += [f"losses to {lost}"] if (lost := left_out(losses, planned)) else []
-    omitted += ["the form of the counts, the spectral index, and interference"]
+    omitted += ["the choice of model, the spectral index, and interference"]
     return Forecast(
         expected,
         fluence_threshold=planned.fluence_threshold,
@@ -360,8 +360,8 @@ def _spanning(each: dict[Any, Forecast], rejected: list[Any], raised: list[str])
             warn(ReliabilityWarning, note)
     return replace(
         kept[0],
-        includes=f"{kept[0].includes}, the form of the counts",
-        left_out=kept[0].left_out.replace("the form of the counts", "other forms of the counts"),
+        includes=f"{kept[0].includes}, the choice of model",
+        left_out=kept[0].left_out.replace("the choice of model", "other models of the counts"),
         notes=tuple(notes.values())[::-1],
         prediction=next(filter(None, (found.prediction for found in kept)), None),
         by_model=each,
@@ -389,7 +389,8 @@ def _to_frequency(
     if index is not None:
         text = f"Fluences are scaled {span} with a spectral index of {index:g}"
         ratio = fluence_ratio(planned.frequency, sky.frequency, index)
-        return ratio, [Note("spectral_index", text)], []
+        is_scaled = planned.frequency != sky.frequency
+        return ratio, [Note("spectral_index", text)] if is_scaled else [], []
     if abs(np.log(float(planned.frequency / sky.frequency))) <= np.log(_SAME_BAND):
         return 1.0, [], []
     advice = "Give another with spectral_index= (--spectral-index)"

@@ -44,9 +44,9 @@ class Comparison(Section):
                 test.method == "resampled"
                 and min(resampled_groups(fit) or 1 for fit in test.fits.values()) < _FEWEST_DAYS
             ):
-                same = (
-                    claim.removesuffix("differ")
-                    + "cannot be compared with so few groups to resample"
+                same = claim.removesuffix("differ") + (
+                    "cannot be compared, because there are too few observations or "
+                    "groups to resample"
                 )
             words = found.verdict(name, claim, f"There is a hint that {name}", same)
             sentences.append(

@@ -107,7 +107,10 @@ class Slopes(Section):
             rows = {"all bursts": self.combined}
         elif len(rows) > 1:
             rows["combined" if "combined" not in rows else "(combined)"] = self.combined
+        sizes = {name.lower(): result.sample.n for name, result in self.surveys.items()}
         for label, result in self.groups.items():
+            if len(sizes) > 1 and sizes.get(str(label).lower()) == result.sample.n:
+                continue  # the groups are the telescopes, which have their rows already
             rows[f"{self.by}: {label}" if label in rows else label] = result
         return rows
 
@@ -271,7 +274,7 @@ class Slopes(Section):
         if found.value != "snr":
             ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
             levels = " to ".join(f"{found.sample.with_unit(end):.4g}" for end in ends)
-            text = f" The bursts are counted in {found.value}, above {levels}."
+            text = f" The bursts are counted in {found.value}, with a threshold of {levels}."
             caption += latex.with_powers(latex.escape(text))
         if SURVEYS_DIFFER in found.significant:
             caption += " The surveys' slopes differ, so the combined slope describes none of them."
@@ -283,6 +286,8 @@ class Slopes(Section):
         notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
         if rejected := [survey_label(x) for x in rows if _CURVED.format(x) in found.significant]:
             notes.insert(0, f"A single power law is rejected for {', '.join(rejected)}")
+        ends = (end_tests(label, result.goodness) for label, result in rows.items())
+        notes[:0] = [name for tests in ends for name in tests if name in found.significant]
         if found.one_source and found.sessions is None:
             notes.append(
                 "The errors treat the bursts as independent, and so are probably too small"

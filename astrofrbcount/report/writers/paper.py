@@ -21,7 +21,9 @@ def as_latex(found: Findings) -> str:
 def as_bibtex(found: Findings) -> str:
     used = [key for section in found.sections for key in section.citations(found)]
     names = sorted(distinct(np.asarray(found.bursts["survey"])[found.counted])[0])
-    return bibtex(used, {name: known_surveys()[name] for name in names if name in known_surveys()})
+    # One source's telescope may share its name with a survey, whose papers do not apply.
+    known = {} if found.one_source else known_surveys()
+    return bibtex(used, {name: known[name] for name in names if name in known})
 
 
 def bibtex(keys: Iterable[str], surveys: Mapping[str, Survey]) -> str:
