@@ -150,7 +150,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--dm",
         type=amount(check.DM_UNIT),
-        help="with --position, also convert the times from infinite frequency, for this DM (pc/cm3)",
+        help="with --position, also convert from infinite frequency, for this DM (pc/cm3)",
     )
     add(
         "--frequency",

@@ -96,7 +96,7 @@ def _measured_sky(args: Namespace) -> Any:
     of_surveys = (args.min_snr, args.exclude, args.calibration_error, args.count, args.use_snr)
     if is_name and (args.model or any(of_surveys)):
         raise InputError("--model and the options for the surveys need files of bursts")
-    surveys: dict[str, Any]
+    surveys: Any
     with ignoring("bursts_left_out"):
         table, surveys = (
             (None, {first: named_survey(first)}) if is_name else read_sky(args, args.sources)

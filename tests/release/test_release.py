@@ -16,13 +16,16 @@ HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 #: The results that each release had wrong.
-# With resampled days, the test of fit took the bursts as independent; and the error from the few
-# days above the higher cut was smaller than that of independent bursts.
-OF_FIT = tuple(
-    f"{run}.{part}.{key}"
-    for run in ("repeater", "log")
-    for part in ("surveys.unknown", "combined")
-    for key in ("goodness_of_fit", "higher_cut.stderr", "higher_cut.interval")
+# With resampled days, the tests of fit and between models took the bursts as independent; and an
+# error from fewer than ten days could be smaller than that of independent bursts.
+GROUPS = ("repeater.groups.mjd < 62505", "repeater.groups.mjd >= 62505")
+WHOLE = [f"{run}.{part}" for run in ("repeater", "log") for part in ("surveys.unknown", "combined")]
+OF_FIT = (
+    *(f"{part}.goodness_of_fit" for part in (*WHOLE, *GROUPS)),
+    *(f"{part}.higher_cut.{key}" for part in (*WHOLE, *GROUPS) for key in ("stderr", "interval")),
+    *(f"{part}.{key}" for part in GROUPS for key in ("stderr", "interval")),
+    *(f"repeater.models.{x}.fit_pvalue" for x in ("power_law", "broken", "cutoff", "lognormal")),
+    *("repeater.models.broken.pvalue", "repeater.best_model.fit_pvalue"),
 )
 CORRECTED = {
     # With resampled days, these p-values took bursts as independent.
