@@ -129,7 +129,7 @@ class Fit:
         """It is found on cells, unless those hide something, such as how far out one burst lies."""
         problem = self.problem.on(self.problem.exact)
         try:
-            # Finer cells make a break's profile more jagged, so its data need the replicates' own.
+            # Finer cells make a break's profile more jagged, so the data use the replicates' cells.
             binned = self.on_cells if self.has_free_break else problem.binned(self.law, "fine")
         except InputError:  # cells cannot hold lower limits at several levels
             return Profile(problem, self.hints, self.parameters)
@@ -154,7 +154,7 @@ class Fit:
         problem, hints = self.on_cells, self.hints
         truth = hints.finite(problem, self.parameters)
         if problem.exact.n_groups is not None:
-            # The truth of a resample is the best fit to the cells that it is drawn from.
+            # A resample's true parameters are the best fit to the cells that it is drawn from.
             point = Refit.of(problem, hints, truth)(problem.data, 1).point[0]
             truth = hints.finite(problem, self.problem.result(point))
         names, held = [*problem.free, *problem.derived] if names is None else names, []
@@ -212,7 +212,7 @@ class Fit:
         return float(critical * self._widening(level) ** 2)
 
     def _widening(self, level: float) -> float:
-        """Return how much wider an interval is for its error being estimated from few groups."""
+        """Return the factor that widens an interval whose error is estimated from few groups."""
         if (n_groups := self.problem.exact.n_groups) is None:
             return 1.0
         freedom, q = max(n_groups - 1, 1), (1 + level) / 2
@@ -276,7 +276,7 @@ class Fit:
         refits = [Refit.of(rival.problem.on(data), rival.hints) for rival in rivals]
         ratios = partial(likelihood_ratios, null, refits, nested)
         drawn = self.simulate(ratios, n_mc_samples, driver)
-        # The data go the same way as the replicates, so the test holds however well that fits.
+        # The data are fitted as the replicates are, so an imperfect fit does not bias the test.
         return list(map(simulated_pvalue, drawn.T, ratios(data, 1)[0]))
 
 

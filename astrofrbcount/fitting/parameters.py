@@ -12,7 +12,7 @@ from ..stats.optimize import STEP
 from .dataset import Parameters
 from .family import Family, Tie
 
-#: How far a parameter is followed, in its ln or arcsinh, before it counts as run away.
+#: A parameter has diverged once its logarithm, or its arcsinh, has moved this far.
 #: A slope stops at about 4000, which is as good as infinite; one of unknown size goes further.
 _LOG_REACH, _SLOPE_REACH, _ARCSINH_REACH = 700.0, 9.0, 100.0
 

@@ -99,7 +99,7 @@ class Problem(ParameterSpace):
         maxiter: int | None = None,
         verify: bool = False,
     ) -> Maximum:
-        """Maximise from each row of ``starts``, keeping ``held`` as it is there."""
+        """Maximise from each row of ``starts``, with ``held`` fixed at its starting value."""
         is_held = np.array([name == held for name in self.names], bool)
         lower, upper = (np.where(is_held, starts, bound) for bound in (self.lower, self.upper))
         free = np.flatnonzero((self.lower < self.upper) & ~is_held)
@@ -124,11 +124,11 @@ class Problem(ParameterSpace):
         )
 
     def best_of(self, found: Maximum, held: str | None = None) -> tuple[float, Parameters]:
-        """Return the highest of some maxima and its parameters, or say why there is none."""
+        """Return the highest maximum and its parameters; raise an error if there is none."""
         best, name = found.best(), self.family.label
         if not np.isfinite(found.log_likelihood[best]):
             raise FitError(f"{name} cannot produce these values, or its counts are infinite")
-        # A fit that only creeps along a ridge is as good as it will get.
+        # A fit that is still moving slowly along a flat ridge counts as converged.
         again = self.maximize(found.point[[best]], held, 1e-4, verify=True)
         had_stalled = again.log_likelihood[0] > found.log_likelihood[best] + REAL_GAIN
         if not again.converged[0] or (had_stalled and not found.converged[best]):

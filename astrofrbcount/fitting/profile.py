@@ -13,7 +13,7 @@ _RISE = 0.4
 #: It goes on this far beyond the critical sqrt(D), in case the profile comes down again.
 _BEYOND = 1.0
 _MOST_STEPS, _LONGEST_STEP = 120, 2.0
-#: An interval that reaches this many factors of e from the data or the fit is open.
+#: An interval is open if it reaches this many e-folds beyond the data or the best fit.
 _FAR = 12.0
 #: A maximum is found when a step gains less log-likelihood than this.
 TOLERANCE = 3e-3

@@ -31,7 +31,7 @@ def rough_slope(*samples: Sample) -> float:
 class SampleDataset(Dataset):
     likelihood: Likelihood
     log_exposure: float = 0.0
-    #: Whether a power law of the values is taken for the same power law of s.
+    #: Whether a power law of the values is treated as the same power law of value / threshold.
     of_s: bool = False
     #: For replicates: the level at which they saturate, each burst's group if whole groups are
     #: drawn, whether they need their single values, and whether they are for a test of the law.

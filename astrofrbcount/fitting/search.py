@@ -13,7 +13,7 @@ from ..stats.optimize import Maximum
 from .dataset import Parameters
 from .problem import Problem
 
-#: Of the maxima on the cells, this many are followed up with the exact likelihood.
+#: The number of the binned likelihood's maxima that are refined with the exact likelihood.
 FOLLOWED = 4
 #: A break is first tried at about this many places.
 FIRST_BREAKS = 30
@@ -49,7 +49,7 @@ class SearchHints:
         }
 
     def confine(self, problem: Problem) -> Problem:
-        """Return the problem with a free break kept to where the data's own was sought."""
+        """Return the problem with its break limited to the range that was searched in the data."""
         if (name := problem.family.break_parameter) not in problem.names:
             return problem
         return problem.confined(name, *np.log(self.breaks[[0, -1]]))
@@ -136,7 +136,7 @@ def _short_of_overflow(problem: Problem, found: Maximum, hints: SearchHints) -> 
 
 
 def distinct_maxima(found: Maximum) -> Array:
-    """Return the best few points, without those that are one maximum reached twice."""
+    """Return the best few points, leaving out repeats of the same maximum."""
     order = np.argsort(-found.log_likelihood, kind="stable")
     heights = found.log_likelihood[order]
     with np.errstate(invalid="ignore"):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from .._core import checks as check
 from ..exceptions import InputError
 
-#: The burst is faded by this factor at a time, so that its first loss is not stepped over.
+#: The burst is faded in steps of this factor, so that its first non-detection is not skipped.
 _FADE = 0.95
 
 

@@ -28,7 +28,7 @@ def _likelihood_power(alpha: Any, null: float, n: int, significance: float) -> A
 
 
 def _vvmax_power(alpha: float, n: int, significance: float) -> float:
-    """The same for V/Vmax, from the n-fold convolution of its distribution."""
+    """Return the power of the V/Vmax test, from the n-fold convolution of its distribution."""
     cells = int(np.clip(2**21 // n, 64, 4096))
     if n > 30_000:
         mean, square = exact.expected_vvmax(alpha), alpha / (alpha + 2 * EUCLIDEAN)

@@ -24,7 +24,7 @@ from .slope import checked_groups, fit_sample, warn_if_rounded
 
 #: With fewer bursts than this, the chi-squared p-value is unreliable.
 _FEW = 20
-#: A word of a column's name that marks its numbers as dates.
+#: A word in a column's name that shows that its numbers are dates.
 _DATE_WORD = re.compile(
     r"(?<![a-z])(?:[bhm]?jd[a-z]*|(?:obs)?date(?:time|obs)?|epoch|toas?)(?![a-z])"
 )

@@ -62,7 +62,7 @@ class BrokenPowerLawCounts(CountsModel):
         return {"alpha_1": alpha, "alpha_2": alpha}
 
     def sufficient_statistics(self, log_s: Array, allowed: Array) -> Array:
-        # Nothing short of every value decides the break, so these are the fit itself.
+        # The break depends on every value, so the starting values are the exact fit.
         return np.column_stack(_profile_break(log_s, allowed))
 
     def exact_fit(

@@ -24,7 +24,7 @@ _MOST_STARTS = 80
 
 @dataclass(frozen=True)
 class _TieOfPart(Tie):
-    """A part's tie in a sum, where its parameters have other names."""
+    """A tied parameter of one component, whose parameters are renamed in the sum."""
 
     tie: Tie
     names: tuple[str, ...]
@@ -185,7 +185,7 @@ class MixtureFamily(CountsFamily):
         starts, last = [], len(values) - 1
         for i, (part, (low, high, weight)) in enumerate(zip(self.parts, plan, strict=True)):
             stretch = values[int(low * last) : int(high * last) + 2]
-            # A model that suggests no start has its own values first, then ones near the data.
+            # If a model suggests no start, try its given values first, then values near the data.
             start = part.starts(self.of_part(initial, i), stretch, alpha)[2 * part.multimodal]
             with np.errstate(all="ignore"):
                 scale = weight * (high - low) / np.exp(part.law(start).log_above(np.log(values[0])))

@@ -65,7 +65,7 @@ def _subsets(names: tuple[str, ...], with_first: bool) -> Iterator[tuple[str, ..
 
 
 def _trial_values(model: Model) -> dict[str, float]:
-    """Return parameters near the model's own, with none so special that it hides another."""
+    """Return parameters near the given ones, avoiding values that would cancel another's effect."""
     values = dict(zip(model.param_names, map(float, model.parameters), strict=True))
     large = max((abs(value) for value in values.values() if np.isfinite(value)), default=1)
     return {

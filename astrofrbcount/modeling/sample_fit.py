@@ -82,7 +82,7 @@ class SampleFit(Fit):
         return replace(self, problem=problem)
 
     def as_quoted(self) -> "SampleFit":
-        """Return the fit with each reference where the user put it, or else at the threshold."""
+        """Return the fit with each amplitude's reference at the user's value, or the threshold."""
         model = self.family.model
         chosen = {n: at for n, at in self.references.items() if getattr(model, n).value != 1}
         moved = replace(self, references=chosen)

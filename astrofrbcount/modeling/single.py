@@ -1,4 +1,4 @@
-"""The family of one model: its hooks where it has them, and ``evaluate`` for all the rest."""
+"""Fit one model through its optional methods, or else through ``evaluate``."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -236,7 +236,7 @@ class SingleFamily(CountsFamily):
         if not self.multimodal:
             self._scratch.parameters = [initial[name] for name in self.names]
             return [initial | start for start in self._scratch.starting_values(values, alpha)]
-        # The model's own values, then its scales among the data, then all scattered.
+        # Start from the given values, then from scales within the data, then from random values.
         free = [name for name in self.scales if not getattr(self.model, name).fixed]
         places = np.quantile(values, [0.15, 0.5, 0.85, 1]) * [1, 1, 1, 3]
         starts = [initial] + [

@@ -10,6 +10,11 @@ from ..inference.goodness import GoodnessOfFit
 from ..stats.verdicts import SIGNIFICANCE
 
 _NAME = "{}: {} bursts are missing"
+#: Why each end may lack bursts.
+_CAUSES = {
+    "faint": "The threshold may be higher than stated",
+    "bright": "The search may lose them, or the counts may steepen",
+}
 LOCAL_SLOPE_CAPTION = (
     "The slope within bins of S/N, with 68% intervals; the dotted line is the slope of the whole "
     "sample. A flatter first bin means that faint bursts are missing, and a steeper last bin that "
@@ -33,12 +38,13 @@ def end_sentences(
     sample: Sample,
     pvalues: Mapping[str, float],
     findings: list[str],
-    flag: str,
-    s_cut: float,
+    flag: str = "",
+    s_cut: float | None = None,
 ) -> list[str]:
     """Describe each end that fails, and the option that mends it.
 
     ``flag`` names the survey in that option, and ``s_cut`` is the cut that was already made.
+    If that is None, the option is left out, as for the notes of a table.
     """
     sentences = []
     for end in ("faint", "bright"):
@@ -46,11 +52,14 @@ def end_sentences(
             continue
         claim = f"{end.capitalize()} bursts are missing"
         claim = claim if name in findings else f"There is a hint that {claim.lower()}"
-        cause = "The threshold may be higher than stated"
+        text = (
+            f"{label}: {claim}, compared with one power law ({p_equals(pvalue)}). {_CAUSES[end]}."
+        )
+        sentences.append(text)
+        if s_cut is None:
+            continue
         if end == "bright":
-            cause = "The search may lose them, or the counts may steepen; a higher threshold "
-            cause += "does not help"
-        sentences.append(f"{label}: {claim} ({p_equals(pvalue)}). {cause}.")
+            sentences[-1] += " A higher threshold does not cure that."
         with noting([]):
             found = remedy(sample, end == "faint")
         if found is None:

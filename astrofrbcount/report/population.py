@@ -22,7 +22,6 @@ from .survey_slopes import (
     assumed_calibration,
     local_slope_pictures,
     missing_bursts,
-    missing_in_brief,
 )
 from .variants import dependence, variants_text
 from .writers import page, paper, text
@@ -207,7 +206,7 @@ class PopulationReport:
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += [] if self.variants is None else [dependence(self.variants)]
-        notes += missing_in_brief(self.slopes)
+        notes += missing_bursts(self.slopes, remedies=False)
         return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
 
     def write(self, directory: Path, overwrite: bool) -> Path:

@@ -36,7 +36,6 @@ from .survey_slopes import (
     assumed_calibration,
     local_slope_pictures,
     missing_bursts,
-    missing_in_brief,
 )
 from .variants import dependence, variants_text
 from .writers import page, paper, text
@@ -245,7 +244,7 @@ class SkyReport:
             caption += f" The rates are {convention_of(rate)}."
         quoted = sky_rows(self.fit)
         notes = [*self._test(), *([] if quoted else [_NO_BREAK]), *self._dependence()]
-        notes += missing_in_brief(self.slopes)
+        notes += missing_bursts(self.slopes, remedies=False)
         rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, self._notes, headings=2)
         if not quoted:
             return rates

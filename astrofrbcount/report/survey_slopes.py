@@ -67,24 +67,20 @@ def _quoted(label: str) -> str:
     return label if label.replace("-", "").isalnum() else f'"{label}"'
 
 
-def missing_bursts(slopes: dict[str, OwnSlope]) -> list[str]:
+def missing_bursts(slopes: dict[str, OwnSlope], remedies: bool = True) -> list[str]:
     """Say which surveys lack faint or bright bursts, allowing for the number of tests."""
     used = {label: x for label, x in slopes.items() if x.sample and x.survey.use_snr}
     pvalues = {n: p for label, x in used.items() for n, p in end_tests(label, x.goodness).items()}
     sentences: list[str] = []
     for label, slope in used.items():
         assert slope.sample is not None
+        s_cut = slope.s_cut if remedies else None
         sentences += end_sentences(
-            label, slope.sample, pvalues, holm(pvalues), f"{_quoted(label)}=", slope.s_cut
+            label, slope.sample, pvalues, holm(pvalues), f"{_quoted(label)}=", s_cut
         )
     return sentences or (
         ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []
     )
-
-
-def missing_in_brief(slopes: dict[str, OwnSlope]) -> list[str]:
-    """The same without the remedies, for the notes of a table."""
-    return [text.partition("). ")[0] + ")" for text in missing_bursts(slopes) if "). " in text]
 
 
 def assumed_calibration(parts: Iterable[Any]) -> list[Note]:

@@ -15,7 +15,7 @@ from .likelihood import Detected, complete_part, value_ranges
 #: Enough cells for a fit to lose about a hundredth of the information. In the bright tail, which
 #: weighs most on a slope, the counts fall by this ratio from one cell to the next.
 _CELLS, _TAIL_RATIO = 40, 1.8
-#: Points at which the distribution is tabulated, down by this many factors of e.
+#: The number of points in the tabulated distribution, and the e-folds that they span.
 _GRID, _DEPTH = 2500, 22.0
 #: Above this many bursts, a replicate is drawn as counts in parts of cells, not burst by burst.
 MANY_BURSTS = 4000

@@ -19,7 +19,7 @@ def curvature_at(
     peak, size = function(centre[None])[0], len(centre)
 
     def drop(shifts: Array) -> Array:
-        """The mean fall of the function over each step and its opposite."""
+        """The mean decrease of the function over each step and its opposite."""
         return peak - sum(function(centre + sign * shifts) for sign in (1, -1)) / 2
 
     for _ in range(12):

@@ -16,7 +16,7 @@ from .optimize import maximize
 
 #: The range of ln k, which is also that of its prior.
 LOG_SHAPES = (np.log(0.05), np.log(20.0))
-#: The posterior is followed until it has fallen by this much in ln.
+#: The posterior is integrated until its logarithm has decreased by this much.
 _DEPTH = 12.0
 
 
@@ -58,7 +58,7 @@ class Waits:
 
     @classmethod
     def of(cls, since_start: Array, rows: Array, durations: Array) -> "Waits":
-        """Take each burst's time since the start of its observation, and which that is."""
+        """Take each burst's time since the start of its observation, and that observation's row."""
         order = np.lexsort([since_start, rows])
         time, rows = np.clip(since_start, 0, durations[rows])[order], rows[order]
         first, last = np.diff(rows, prepend=-1) != 0, np.diff(rows, append=-1) != 0

@@ -82,6 +82,6 @@ class RateBootstrap:
 
 
 def effective_groups(groups: Array) -> float:
-    """Return the number of equal groups that would carry the same weight as these."""
+    """Return the effective number of groups, allowing for their unequal sizes."""
     sizes = np.bincount(groups).astype(float)
     return float(sizes.sum() ** 2 / (sizes**2).sum())

@@ -35,7 +35,7 @@ _BARE = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 def same_cuts(
     data: Data, sample: Sample, injections: Injections
 ) -> tuple[Survey, Array, list[Note]]:
-    """Return the bursts' survey, which injections pass its cuts, and a word on any others."""
+    """Return the bursts' survey, the injections that pass its cuts, and notes on other cuts."""
     survey, passed = Survey("injections"), np.ones(len(injections.snr), bool)
     if not isinstance(data, Table):
         return survey, passed, []

@@ -25,7 +25,7 @@ class Recovered:
     log_weight: Array
 
     def shares(self, law: Law) -> tuple[Array, float]:
-        """Return each one's share of the bursts that this sky would give, and ln of their sum."""
+        """Return each injection's normalised weight for this sky, and ln of the weights' sum."""
         logs = self.log_weight + law.log_density(self.log_fluence)
         weights = np.exp(logs - logs.max())
         return weights / weights.sum(), float(logs.max() + np.log(weights.sum()))

@@ -152,8 +152,9 @@ def _warn_of_shared_bursts(bursts: Arrivals, rows: Array, of_campaigns: bool) ->
         warn(
             ReliabilityWarning,
             "simultaneous_campaigns",
-            f"More than one telescope counts the same burst ({counted(n, 'case')}). The hours that "
-            "they share are unknown and count twice, so the intervals are too narrow",
+            f"More than one telescope counts the same burst ({counted(n, 'case')}), so the totals "
+            "are of detections. The hours that they share are unknown and count twice, so the "
+            "intervals are too narrow",
             "Give a log of the observations, with their telescopes, to count each moment once",
         )
 

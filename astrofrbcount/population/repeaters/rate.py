@@ -65,7 +65,7 @@ class BurstRate(Printable):
     n_ignored: int = 0
     observations: QTable | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
-    #: From resampling: the rate's relative error, and the equally active observations behind it.
+    #: From resampling: the rate's relative error, and the effective number of active observations.
     _resampled: tuple[float, float] | None = field(default=None, kw_only=True)
 
     @property

@@ -25,7 +25,7 @@ from ...stats.renewal import Marginal, Waits
 from .observing_log import SECOND, ObservingLog
 
 _MERGE = "merge_within=1 * u.s (--merge-within '1 s')"
-#: The waiting times that a fit of the shape needs, and that its intervals need to hold.
+#: The fewest waiting times for a fit of the shape, and for reliable intervals.
 _FEWEST_WAITS, _ENOUGH_WAITS = 2, 10
 _MUCH_DEAD_TIME = 0.1
 

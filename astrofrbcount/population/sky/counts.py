@@ -38,7 +38,7 @@ _DRAWS = 399
 _REFIT_REPLICATES = 199
 #: A slope beyond this is an edge to the counts, not a break in them.
 _EDGE_SLOPE = 10.0
-#: A calibration that is off by more than this many of its errors is in doubt.
+#: A fitted calibration warns if it lies more than this many standard deviations from 1.
 _LARGE_PULL = 2.5
 _TOO_NARROW = Note(
     "break_not_calibrated",

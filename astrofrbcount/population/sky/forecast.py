@@ -67,7 +67,7 @@ class _SkyYield(Yield):
     drawn: Law | None
     beam: Beam
     days: float
-    #: The survey's fluences over those of the same bursts at the sky's frequency.
+    #: The ratio of a burst's fluence at the survey's frequency to that at the model's frequency.
     ratio: float
     #: For each drawn law, the error of ln of the survey's threshold.
     miscalibration: Real
@@ -97,7 +97,7 @@ class _SkyYield(Yield):
 
 
 def _count_range(means: Array, level: float) -> tuple[int, int]:
-    """Return the central range of a Poisson count whose mean is any one of these."""
+    """Return the central range of a Poisson count, mixed over these equally likely means."""
     means = np.minimum(means, _MOST_BURSTS)
     counts = range(int(2 * means.max()) + 1000)
     low, high = (
@@ -382,7 +382,7 @@ def _to_frequency(
         said = [Note("no_frequency", text)]
         return (1.0, [], said) if asked else (1.0, [] if planned.frequency is None else said, [])
     if planned.frequency is None:
-        text = f"The planned survey is taken to observe at {sky.frequency:.5g}, as the others did"
+        text = f"No frequency was given, so the forecast uses the measured one, {sky.frequency:.5g}"
         return 1.0, [Note("no_frequency", text)], []
     index = sky.spectral_index if index is None else check.spectral_index(index)
     span = f"from {sky.frequency:.5g} to {planned.frequency:.5g}"

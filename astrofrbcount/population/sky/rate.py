@@ -194,7 +194,8 @@ class SkyRate(Printable):
         if not self.n:
             rows = [("95% upper limit", f"{self.upper_limit().value:.4g} per sky per day")]
         rows += [
-            ("from", f"{self.n} bursts in {self._exposure_text}, alpha = {self.alpha:.4f}"),
+            ("count", f"{self.n} bursts in {self._exposure_text}"),
+            ("slope used", f"alpha = {self.alpha:.4f}"),
         ]
         if "deg2" not in self._exposure_text:
             rows.append(("effective solid angle", f"{self.effective_solid_angle:.4g}"))
@@ -212,7 +213,7 @@ class SkyRate(Printable):
             (
                 "published",
                 f"{row['rate']:.4g} per sky per day above {row['fluence']:g} Jy ms "
-                f"({row['reference']}; {row['convention']}). With its own slope, this result "
+                f"({row['reference']}; {row['convention']}). With the slope above, this result "
                 f"gives {row['here']:.3g} there",
             )
             for row in published_beside(self)

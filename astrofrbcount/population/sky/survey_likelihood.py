@@ -43,7 +43,7 @@ class SurveyDataset(Dataset):
     nominal: float
     #: Its count in its exposure.
     n_bursts: int
-    #: The error of ln of its thresholds, or 0 if they are taken as exact.
+    #: The standard deviation of ln(threshold), or 0 if the thresholds are exact.
     calibration_error: float
     is_counted: bool = False
     #: The slope of the power law for which its cells are laid out.

@@ -49,6 +49,7 @@ class Comparison(Section):
                     "groups to resample"
                 )
             words = found.verdict(name, claim, f"There is a hint that {name}", same)
+            words = words.replace("surveys'", "telescopes'") if found.one_source else words
             sentences.append(
                 f"{words}: the likelihood-ratio statistic is {test.statistic:.2f}, and "
                 f"{p_equals(test.pvalue, test.sigma)}."

@@ -41,6 +41,11 @@ _EFFECTS = {
     "resolution": "rounding",
     "fractional_error": "fractional errors",
 }
+_UNRELIABLE = ", and the test against the Euclidean slope of -1.5 is not reliable"
+_POOLED = (
+    "The row 'combined' pools the telescopes' values divided by their thresholds. It does not use "
+    "their exposures, so it is not a joint fit of the source's rate."
+)
 _VALUE_CAVEAT = (
     "This describes the catalogue's {0}, not the sky. The search selected bursts by S/N, so the "
     "sample is not complete above any {0} threshold. The slope changes with the threshold that "
@@ -163,6 +168,8 @@ class Slopes(Section):
         text = f"{label}: alpha = {fit.alpha:.{places}f} +/- {fit.stderr:.{places}f}"
         if found.value != "snr" or found.one_source:
             text += f" (differential index {fit.alpha - 1:.{places}f})"
+        if result is self.combined and found.one_source and len(self.surveys) > 1:
+            return f"{text}. {_POOLED}"
         if result is self.combined and self.disagree:
             return text + found.verdict(
                 SURVEYS_DIFFER,
@@ -177,11 +184,7 @@ class Slopes(Section):
                 ". There is a hint of curvature, so the slope may depend on the cut",
                 "",
             )
-            text += (
-                ""
-                if euclidean is None
-                else ", and the test against the Euclidean slope of -1.5 is not reliable"
-            )
+            text += "" if euclidean is None else _UNRELIABLE
         else:
             text += (
                 ". A power law fits"
@@ -274,7 +277,7 @@ class Slopes(Section):
         if found.value != "snr":
             ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
             levels = " to ".join(f"{found.sample.with_unit(end):.4g}" for end in ends)
-            text = f" The bursts are counted in {found.value}, with a threshold of {levels}."
+            text = f" Here F is the {found.value}, and the detection threshold is {levels}."
             caption += latex.with_powers(latex.escape(text))
         if SURVEYS_DIFFER in found.significant:
             caption += " The surveys' slopes differ, so the combined slope describes none of them."
@@ -285,9 +288,14 @@ class Slopes(Section):
         rows = self.by_label
         notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
         if rejected := [survey_label(x) for x in rows if _CURVED.format(x) in found.significant]:
-            notes.insert(0, f"A single power law is rejected for {', '.join(rejected)}")
-        ends = (end_tests(label, result.goodness) for label, result in rows.items())
-        notes[:0] = [name for tests in ends for name in tests if name in found.significant]
+            text = f"A single power law is rejected for {', '.join(rejected)}, so the slope "
+            text += "depends on the cut" + ("" if found.one_source else _UNRELIABLE)
+            notes.insert(0, text)
+        significant = {name: found.pvalues[name] for name in found.significant}
+        for label, result in self._with_ends(found).items():
+            notes += end_sentences(label, result.sample, significant, found.significant)
+        if found.one_source and len(self.surveys) > 1:
+            notes.append(_POOLED)
         if found.one_source and found.sessions is None:
             notes.append(
                 "The errors treat the bursts as independent, and so are probably too small"
