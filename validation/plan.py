@@ -182,7 +182,9 @@ def _population():
 def _campaigns():
     straight, curved = ("power_law",), ("lognormal",)
     return [
-        *_cases(campaign_cases.campaigns, PLAIN, (12, 300), straight),
+        # A few of the small samples have too few bursts to fit.
+        *_cases(campaign_cases.campaigns, PLAIN, (12,), straight, trials=1020),
+        *_cases(campaign_cases.campaigns, PLAIN, (300,), straight),
         *_cases(campaign_cases.campaigns, ["calibration and epochs"], (100,), straight),
         *_cases(campaign_cases.campaigns, PLAIN, (300,), curved),
         *_cases(campaign_cases.logs, ["Poisson", "clustered"], (200,), straight),

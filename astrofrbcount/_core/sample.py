@@ -160,7 +160,11 @@ class Sample:
     @cached_property
     def log_s(self) -> Array:
         """ln(value / threshold), exactly zero for a burst at its threshold."""
-        log_s = self.values / self.thresholds
+        return self.log_s_of(slice(None))
+
+    def log_s_of(self, rows: slice) -> Array:
+        """Return `log_s` for some of the bursts, without keeping it."""
+        log_s = self.values[rows] / self.thresholds[rows]
         np.log(log_s, out=log_s)
         log_s[log_s <= self.tolerance] = 0.0
         return log_s

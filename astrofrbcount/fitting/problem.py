@@ -98,6 +98,7 @@ class Problem(ParameterSpace):
         rows: Array | None = None,
         maxiter: int | None = None,
         verify: bool = False,
+        has_converged: bool = False,
     ) -> Maximum:
         """Maximise from each row of ``starts``, with ``held`` fixed at its starting value."""
         is_held = np.array([name == held for name in self.names], bool)
@@ -121,15 +122,22 @@ class Problem(ParameterSpace):
             tolerance=tolerance,
             maxiter=maxiter or self.maxiter,
             verify=verify,
+            has_converged=has_converged,
         )
 
-    def best_of(self, found: Maximum, held: str | None = None) -> tuple[float, Parameters]:
-        """Return the highest maximum and its parameters; raise an error if there is none."""
+    def best_of(
+        self, found: Maximum, held: str | None = None, is_precise: bool = False
+    ) -> tuple[float, Parameters]:
+        """Return the highest maximum and its parameters; raise an error if there is none.
+
+        ``is_precise`` says that ``found`` was maximised to the default tolerance.
+        """
         best, name = found.best(), self.family.label
         if not np.isfinite(found.log_likelihood[best]):
             raise FitError(f"{name} cannot produce these values, or its counts are infinite")
         # A fit that is still moving slowly along a flat ridge counts as converged.
-        again = self.maximize(found.point[[best]], held, 1e-4, verify=True)
+        done = is_precise and bool(found.converged[best])
+        again = self.maximize(found.point[[best]], held, 1e-4, verify=True, has_converged=done)
         had_stalled = again.log_likelihood[0] > found.log_likelihood[best] + REAL_GAIN
         if not again.converged[0] or (had_stalled and not found.converged[best]):
             raise FitError(f"the fit of {name} did not converge")

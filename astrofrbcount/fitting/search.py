@@ -99,7 +99,7 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
         else:  # the cells cannot tell that the counts end just short of the brightest burst
             starts = starts[np.argsort(-problem.log_likelihood(starts))[:FOLLOWED]]
     found = problem.maximize(starts)
-    log_likelihood, parameters = problem.best_of(found)
+    log_likelihood, parameters = problem.best_of(found, is_precise=True)
     if np.isinf(parameters[problem.family.names[0]]):
         parameters = _short_of_overflow(problem, found, hints) or parameters
     limit = problem.family.power_law_limit(hints.alpha) or {}

@@ -17,6 +17,8 @@ from .scatter import error_nodes, mean_completeness, noise_nodes
 
 #: Values whose noise integrals are summed at once, few enough to stay in the cache.
 _BLOCK = 1024
+#: The same for the sum of ln s.
+_SUM_BLOCK = 2**14
 
 
 def _integrate(log_integrand: Array, weights: Array) -> Array:
@@ -194,7 +196,8 @@ class Likelihood:
     @cached_property
     def total(self) -> float:
         """T, the sum of ln s."""
-        return float(self.sample.log_s.sum())
+        blocks = (slice(i, i + _SUM_BLOCK) for i in range(0, self.sample.n, _SUM_BLOCK))
+        return float(sum(self.sample.log_s_of(rows).sum() for rows in blocks))
 
     @cached_property
     def _parts(self) -> list[tuple[Array | slice, _Homogeneous]]:

@@ -53,17 +53,20 @@ def maximize(
     tolerance: float = 1e-8,
     maxiter: int = 200,
     verify: bool = True,
+    has_converged: bool = False,
 ) -> Maximum:
     """Find a maximum from each row of ``start``. A coordinate whose bounds are equal is held.
 
     On a rough function, Newton's method stops wherever no short step helps. So ``verify`` goes on
     from there with derivatives over long steps, and starts again if that gains. A point from
     which it keeps gaining, or at which the gradient is undefined, has not converged.
+    With ``has_converged``, the starts are maxima over short steps already.
     """
     start = np.atleast_2d(np.asarray(start, float))
     lower, upper = (np.broadcast_to(bound, start.shape) for bound in (lower, upper))
     ascend = partial(_ascend, function, derivatives, lower, upper)
-    found = ascend(start, STEP, tolerance, maxiter)
+    found = ascend(start, STEP, tolerance, 0 if has_converged else maxiter)
+    found.converged[:] |= has_converged
     if not verify:
         return found
     for _ in range(_MOST_RESTARTS):

@@ -90,3 +90,11 @@ def test_a_break_is_tested_alike_on_both_sides_of_many_bursts():
         for own in (values[1:], values)
     )
     assert stats.ks_2samp(exact, on_cells).statistic < 0.1
+
+
+@pytest.mark.parametrize("n", [2**14, 2**14 + 1, 50_000])
+def test_a_sum_in_blocks_gives_the_closed_form(n):
+    values = 10 * np.random.default_rng(0).random(n) ** (-1 / 1.5)
+    assert afc.fit_slope(values, 10).alpha_ml == pytest.approx(
+        -n / np.log(values / 10).sum(), 1e-12
+    )
