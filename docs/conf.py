@@ -1,6 +1,7 @@
 """Sphinx settings."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,8 @@ from pathlib import Path
 from docutils import nodes
 from docutils.parsers.rst import Directive
 
-from astrofrbcount import __version__
+from astrofrbcount import CountsFit, __version__
+from astrofrbcount.population import CampaignsFit, PopulationFit, SkyCountsFit
 
 project = "astrofrbcount"
 copyright = "2026, the astrofrbcount developers"
@@ -71,13 +73,23 @@ def public_bases(app, name, obj, options, bases):
         next(
             base
             for base in obj.__mro__[1:]
-            if not base.__name__.startswith("_") and "._" not in base.__module__
+            if not base.__name__.startswith("_")
+            and not re.search(r"\._|fit_result", base.__module__)
         ),
         *(base for base in bases[1:] if issubclass(base, BaseException)),
     ]
 
 
+def show_inherited_methods():
+    """Copy what the results of fits share into each class, since a page lists only its own."""
+    for result in (CountsFit, CampaignsFit, PopulationFit, SkyCountsFit):
+        for name in dir(result.__base__):
+            if not name.startswith("_"):
+                setattr(result, name, getattr(result, name))
+
+
 def setup(app):
+    show_inherited_methods()
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-bases", public_bases)
     app.add_directive("command-help", CommandHelp)

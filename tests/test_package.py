@@ -24,6 +24,8 @@ LAYERS = [
     "surveys",
     "io",
     "fitting",
+    "universe",
+    "likelihoods",
     "modeling",
     "inference",
     "population",
@@ -154,7 +156,7 @@ def test_reports_and_figures_read_no_private_field():
         for path in (SOURCE / folder).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.Attribute) and re.match("_(?!_|replace)", node.attr):
-                    assert ast.unparse(node.value) == "self", f"{path}:{node.lineno}"
+                    assert ast.unparse(node.value) in ("self", "super()"), f"{path}:{node.lineno}"
 
 
 def test_every_warning_has_a_code():

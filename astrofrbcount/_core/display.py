@@ -1,9 +1,7 @@
 """Turn numbers, results and untrusted text into something fit to print."""
 
-import html
 import math
 import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, SupportsIndex
 
@@ -11,16 +9,6 @@ import astropy.units as u
 
 #: A parameter's name and value, the ends of its interval, and its unit.
 Row = tuple[str, float, float, float, str]
-
-
-class Printable:
-    """Give a class with ``__str__`` the same text as its repr and in a notebook."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return f'<pre style="font-family: monospace">{html.escape(str(self))}</pre>'
 
 
 def printable(text: object) -> str:
@@ -33,6 +21,12 @@ def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> st
     items = list(items)
     text = separator.join(printable(item) for item in items[:most])
     return text if len(items) <= most else f"{text} and {len(items) - most} more"
+
+
+def joined(items: Iterable[str]) -> str:
+    """Return ``a, b and c``."""
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def counted(n: SupportsIndex, noun: str) -> str:
@@ -126,14 +120,6 @@ def quote(row: Row) -> str:
     unit = re.sub("^1 / ", "per ", row[4])  # a 1 would run into the error before it
     text = with_errors(*row[1:4])
     return f"{text} {unit}".strip() if text[-1].isdigit() or text[-1] == ")" else text
-
-
-def describe(title: str, rows: Sequence[tuple[str, object]]) -> str:
-    """Lay out a result as a title and aligned ``label: value`` rows."""
-    width = max(len(label) for label, _ in rows) + 1
-    wrapper = textwrap.TextWrapper(100, subsequent_indent=" " * (width + 3), break_on_hyphens=False)
-    lines = [wrapper.fill(f"  {label + ':':<{width}} {value}") for label, value in rows]
-    return "\n".join([title, *lines])
 
 
 def columns(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:

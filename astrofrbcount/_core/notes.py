@@ -4,13 +4,13 @@ import inspect
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Self
 
 import yaml
 
-from ..exceptions import FRBCountWarning
+from ..exceptions import FRBCountWarning, ReliabilityWarning
 from .display import printable
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -76,6 +76,12 @@ def warn(category: type[Warning], code: str, text: str | None = None, advice: st
         frame, level = frame.f_back, level + 1
     message = category(Note(note.code, printable(note.text), printable(note.advice)))
     warnings.warn(message, stacklevel=level)
+
+
+def warn_of(doubts: Iterable[str]) -> None:
+    """Raise each of these notes as a `ReliabilityWarning`."""
+    for doubt in doubts:
+        warn(ReliabilityWarning, doubt)
 
 
 @contextmanager

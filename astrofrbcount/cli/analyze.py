@@ -12,13 +12,17 @@ from typing import Any
 import astropy.units as u
 
 from .._core import checks as check
-from .._core.display import printable
 from .._core.notes import Note, noting
 from ..exceptions import CatalogWarning, DataWarning, InputError, ReliabilityWarning
 from ..io.catalog.provenance import recall_notes, remember_notes
 from ..report.analysis import analyze
-from ..report.writers.export import as_json
-from .arguments import add_json, add_output, add_seed, amount, keyed, whole_number
+from .arguments import (
+    add_run_options,
+    amount,
+    options_of,
+    reported,
+    whole_number,
+)
 from .injections import add_injection_options, injection_options
 from .reading import add_reading_options, read_bursts, survey_name
 from .selection import add_selection_options, selection_options
@@ -39,144 +43,67 @@ def _edges(text: str) -> list[Any]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    text = "catalogues, or - for standard input; by default the sample of James et al. (2019)"
+    parser.add_argument("files", nargs="*", metavar="FILE", help=text)
+    add = options_of(parser)
     add(
-        "files",
-        nargs="*",
-        metavar="FILE",
-        help="catalogues, or - for standard input; by default the sample of James et al. (2019)",
+        "--survey NAME|FILE",
+        "the survey of any bursts for which the file names none; this labels bursts and does "
+        "not select them",
     )
-    add(
-        "--survey",
-        metavar="NAME|FILE",
-        help=(
-            "the survey of any bursts for which the file names none; this labels bursts and "
-            "does not select them"
-        ),
-    )
-    add("--value", metavar="COLUMN", help="count this column, such as fluence, in place of the S/N")
-    add(
-        "--unit",
-        action="append",
-        type=keyed(str),
-        metavar="[COLUMN=]UNIT",
-        help="supply or override the unit of a column, by default of the counted one",
-    )
+    add("--value COLUMN", "count this column, such as fluence, in place of the S/N")
+    add("--unit [COLUMN=]UNIT", "supply or override a column's unit, by default the counted one's")
     add_reading_options(parser)
-
     add_selection_options(parser)
 
-    add = parser.add_argument_group("further questions").add_argument
-    add("--by", metavar="COLUMN", help="compare the slope between this column's values or ranges")
+    add, on_or_off = options_of(parser, "further questions"), argparse.BooleanOptionalAction
+    add("--by COLUMN", "compare the slope between this column's values or ranges")
+    add("--edges A[,B...]", "the numbers or dates at which --by splits (default: median)", _edges)
+    add("--trend COLUMN", "test for a trend of the slope with this column")
+    add("--models", "compare curved models (default: only with --value)", action=on_or_off)
     add(
-        "--edges",
-        type=_edges,
-        metavar="A[,B...]",
-        help="the numbers or dates at which --by splits (default: the median)",
+        "--model NAME[,NAME...]",
+        "compare only these models with the power law: broken, cutoff, lognormal, "
+        "smoothly_broken, bent, thresholded, two_lognormals",
     )
-    add("--trend", metavar="COLUMN", help="test for a trend of the slope with this column")
+    text = "the bursts are all from one repeater (default: judged from the table)"
+    add("--one-source", text, action=on_or_off)
+    add("--find-threshold", "search for the value at which the power law starts")
+    add("--resample-by COLUMN", "take the errors from a bootstrap over this column's groups")
     add(
-        "--models",
-        action=argparse.BooleanOptionalAction,
-        help="compare curved models (default: only with --value)",
+        "--resample-gap TIME",
+        "take the errors from a bootstrap over observing sessions, which are separated by gaps "
+        "at least this long (hours)",
+        amount(u.hour),
     )
-    add(
-        "--model",
-        action="append",
-        metavar="NAME[,NAME...]",
-        help=(
-            "compare only these models with the power law: broken, cutoff, lognormal, "
-            "smoothly_broken, bent, thresholded, two_lognormals"
-        ),
-    )
-    add(
-        "--one-source",
-        action=argparse.BooleanOptionalAction,
-        help="the bursts are all from one repeater (default: judged from the table)",
-    )
-    add("--find-threshold", action="store_true", help="search for where the power law starts")
-    add(
-        "--resample-by",
-        metavar="COLUMN",
-        help="take the errors from a bootstrap over the groups that this column labels",
-    )
-    add(
-        "--resample-gap",
-        type=amount(u.hour),
-        metavar="TIME",
-        help=(
-            "take the errors from a bootstrap over observing sessions, which are separated "
-            "by gaps at least this long (hours)"
-        ),
-    )
-    add(
-        "--exposure",
-        action="append",
-        type=keyed(amount(u.hour)),
-        metavar="[GROUP=]TIME",
-        help="time on source (hours), for a rate; repeat it for each group or range of --by",
-    )
+    text = "the time on source (hours), for a rate; repeat it for each group or range of --by"
+    add("--exposure [GROUP=]TIME", text, amount(u.hour))
 
-    add = parser.add_argument_group("one repeating source").add_argument
+    add = options_of(parser, "one repeating source")
+    text = "its observing log, or a table of campaigns with a threshold and an exposure each"
+    add("--observations FILE", text)
+    add("--activity-by COLUMN", "a column of that file which labels epochs of differing activity")
+    text = "the error of each telescope's fluence scale, as 0.2 for about 20%%"
+    add("--calibration-error SIGMA", text, float)
+    add("--redshift Z", "count spectral energies, for a source at this redshift", float)
+    text = "count spectral energies, for a source at this luminosity distance (Mpc)"
+    add("--distance D", text, amount(u.Mpc))
+    add("--bandwidth B", "count the energies in a band this wide (MHz)", amount(u.MHz))
     add(
-        "--observations",
-        metavar="FILE",
-        help="its observing log, or a table of campaigns with a threshold and an exposure each",
+        '--position "RA DEC"',
+        "convert the bursts' times from barycentric to topocentric, for a source at this "
+        "position, as in '05:08:03.5 +26:03:38'",
     )
-    add(
-        "--activity-by",
-        metavar="COLUMN",
-        help="a column of that file which labels epochs, each with its own activity",
-    )
-    add(
-        "--calibration-error",
-        type=float,
-        metavar="SIGMA",
-        help="the error of each telescope's fluence scale, as 0.2 for about 20%%",
-    )
-    add("--redshift", type=float, help="count spectral energies, for a source at this redshift")
-    add(
-        "--distance",
-        type=amount(u.Mpc),
-        help="count spectral energies, for a source at this luminosity distance (Mpc)",
-    )
-    add("--bandwidth", type=amount(u.MHz), help="count the energies in a band this wide (MHz)")
-    add(
-        "--position",
-        metavar='"RA DEC"',
-        help="the bursts' times are barycentric and the log's are not: convert them, for a source "
-        "at this position, as in '05:08:03.5 +26:03:38'",
-    )
-    add(
-        "--dm",
-        type=amount(check.DM_UNIT),
-        help="with --position, also convert from infinite frequency, for this DM (pc/cm3)",
-    )
-    add(
-        "--frequency",
-        type=amount(u.MHz),
-        help="the observing frequency for that dispersion delay (MHz)",
-    )
-
+    text = "with --position, also convert from infinite frequency, for this DM (pc/cm3)"
+    add("--dm DM", text, amount(check.DM_UNIT))
+    add("--frequency F", "the observing frequency for that dispersion delay (MHz)", amount(u.MHz))
     add_injection_options(parser)
 
-    add = parser.add_argument_group("running").add_argument
-    add(
-        "--replicates",
-        type=whole_number,
-        metavar="N",
-        help="the number of simulated samples behind each p-value and interval",
-    )
-    add(
-        "--jobs",
-        type=whole_number,
-        default=1,
-        metavar="N",
-        help="simulate in N processes; the result is the same",
-    )
-    add_json(parser)
-    add_output(parser)
-    add_seed(parser)
+    add = options_of(parser, "running")
+    text = "the number of simulated samples behind each p-value and interval"
+    add("--replicates N", text, whole_number)
+    add("--jobs N", "simulate in N processes; the result is the same", whole_number, default=1)
+    add_run_options(parser)
 
 
 @contextmanager
@@ -209,8 +136,7 @@ def run(args: Namespace) -> str:
     if args.model is not None:
         if args.models is False:
             raise InputError("--model and --no-models contradict each other")
-        names = (name.strip() for given in args.model for name in given.split(","))
-        options["models"] = list(dict.fromkeys(names))
+        options["models"] = list(dict.fromkeys(map(str.strip, args.model)))
     units = {column or args.value or "snr": unit for column, unit in args.unit or ()}
     with warnings.catch_warnings():
         for category in (CatalogWarning, DataWarning):  # the summary has them as notes
@@ -240,8 +166,4 @@ def run(args: Namespace) -> str:
             executor=executor,
             **{name: value for name, value in options.items() if value is not None},
         )
-    text = as_json(analysis.to_dict()) if args.json else str(analysis)
-    if args.output is not None:
-        page = analysis.write(args.output, overwrite=args.overwrite)
-        text += "" if args.json else f"\n\nReport: {printable(page)}"
-    return text
+    return reported(analysis, args)

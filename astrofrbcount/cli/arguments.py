@@ -39,33 +39,52 @@ def whole_number(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
-def keyed(convert: Callable[[str], Any], form: str | None = None) -> Callable[[str], Any]:
-    """Return a converter of KEY=VALUE; without ``form``, the key may be absent."""
+def _keyed(convert: Callable[[str], Any], form: str) -> Callable[[str], Any]:
+    """Return a converter of KEY=VALUE. If ``form`` has the key in brackets, it may be absent."""
+    needs_key = not form.startswith("[")
 
     def split(text: str) -> tuple[str | None, Any]:
-        key, equals, value = text.partition("=") if form else text.rpartition("=")
-        if form and not (key and equals and value):
+        key, equals, value = text.partition("=") if needs_key else text.rpartition("=")
+        if needs_key and not (key and equals and value):
             raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}")
         return key or None, convert(value)
 
     return split
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print only JSON")
+def options_of(parser: Any, *heading: str) -> Callable[..., None]:
+    """Return a function that adds options to a parser, under any title and description.
+
+    It takes an option as its usage line shows it, its help, and a converter of its value. So
+    ``--json`` is a switch, ``--seed N`` takes a value, ``--exclude NAME[,NAME...]`` collects
+    names, and ``--count SURVEY=N`` collects pairs. The last two can be repeated.
+    """
+    group = parser.add_argument_group(*heading) if heading else parser
+
+    def add(usage: str, text: str, convert: Callable[[str], Any] = str, **more: Any) -> None:
+        flag, _, form = usage.partition(" ")
+        settings: dict[str, Any] = {"metavar": form, "type": convert}
+        if not form:
+            settings = {"action": "store_true", "default": None}
+        elif "=" in form:
+            settings |= {"action": "append", "type": _keyed(convert, form)}
+        elif form == "NAME[,NAME...]":
+            settings |= {"action": "extend", "type": lambda names: names.split(",")}
+        group.add_argument(flag, help=text, **settings | more)
+
+    return add
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--output", metavar="DIR", help="also write the results and figures to this folder"
-    )
-    parser.add_argument(
-        "--overwrite", action="store_true", help="replace earlier results in that folder"
-    )
-
-
-def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+def add_run_options(parser: argparse.ArgumentParser, *flags: str) -> None:
+    """Add those of ``--json``, ``--output`` and ``--seed`` that are named; by default all."""
+    add, flags = options_of(parser, "output"), flags or ("--json", "--output", "--seed")
+    if "--json" in flags:
+        add("--json", "print only JSON")
+    if "--output" in flags:
+        add("--output DIR", "also write the results and figures to this folder")
+        add("--overwrite", "replace earlier results in that folder")
+    if "--seed" in flags:
+        add("--seed N", "the seed of the random numbers (default: 0)", int, default=0)
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -78,6 +97,6 @@ def reported(report: Any, args: argparse.Namespace) -> str:
     """Return a report as the command prints it, and write its files if they were asked for."""
     text = as_json(report.to_dict()) if args.json else str(report)
     if args.output is not None:
-        page = report.write(Path(args.output), args.overwrite)
+        page = report.write(Path(args.output), overwrite=bool(args.overwrite))
         text += "" if args.json else f"\n\nReport: {printable(page)}"
     return text

@@ -4,6 +4,7 @@ import argparse
 import os
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,18 @@ from ..exceptions import DataWarning, InputError
 from ..inference.slope import fit_slope
 from ..io.ancillary.survey_file import is_yaml
 from ..report.writers import export
-from .arguments import add_json, add_output, add_seed, amount, given_options
+from ..surveys.survey import Survey
+from .arguments import (
+    add_run_options,
+    amount,
+    given_options,
+    options_of,
+)
 from .population import add_population_options, fitted_population
 from .reading import named_survey
 from .sky import add_survey_choices, calibrated_only, read_sky
 from .survey_options import (
+    SPECTRAL_INDEX,
     add_loss_options,
     add_telescope_options,
     beam_option,
@@ -39,52 +47,28 @@ _OF_ONE_FIT = ("break_not_calibrated", "break_not_located", "large_calibration")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    text = "the files of the surveys that measure the sky, as for sky; or one survey's name or YAML"
+    parser.add_argument("sources", nargs="+", metavar="SOURCE", help=text)
+    add = options_of(parser)
+    text = "with one survey, fix its slope at this value (default: fitted to its file, or -1.5)"
+    add("--alpha SLOPE", text, float)
     add(
-        "sources",
-        nargs="+",
-        metavar="SOURCE",
-        help=(
-            "the surveys that measure the sky: files, as for the command sky; or one "
-            "survey's name or YAML file"
-        ),
+        "--model NAME",
+        "use only this model: population, or one of the counts such as lognormal (default for "
+        "several surveys: a range that spans five models)",
     )
-    add(
-        "--alpha",
-        type=float,
-        help=(
-            "with one survey, fix its slope at this value (default: fitted to its file, or -1.5)"
-        ),
-    )
-    add(
-        "--model",
-        metavar="NAME",
-        help="use only this model: population, or one of the counts such as lognormal (default for "
-        "several surveys: a range that spans five forms)",
-    )
-    add(
-        "--spectral-index",
-        type=float,
-        help="the index s, where fluence is proportional to frequency^s",
-    )
-    planned = parser.add_argument_group("the planned survey")
-    add = planned.add_argument
-    add(
-        "--survey",
-        metavar="NAME|FILE",
-        help="a known survey's name or file; the other options replace its values",
-    )
-    add("--exposure", type=amount(u.day), help="its time on sky (days), or area times time")
-    add_telescope_options(planned)
+    add("--spectral-index S", SPECTRAL_INDEX, float)
+    add = options_of(parser, "the planned survey")
+    add("--survey NAME|FILE", "a known survey's name or file; the other options replace its values")
+    add("--exposure TIME", "its time on sky (days), or area times time", amount(u.day))
+    add_telescope_options(add)
     add_loss_options(parser)
     add_survey_choices(parser)
     add_population_options(parser)
-    add_json(parser)
-    add_output(parser)
-    add_seed(parser)
+    add_run_options(parser)
 
 
-def _measured_sky(args: Namespace) -> Any:
+def _measured_sky(args: Namespace, planned: Survey) -> Any:
     """Return one survey's rate or one fit of several; or, by their labels, a fit of each form."""
     from ..modeling.named import label_of  # slow to import
     from ..population import all_sky_rate, fit_sky_counts
@@ -124,6 +108,8 @@ def _measured_sky(args: Namespace) -> Any:
         return fit_sky_counts(table, args.model, **options)
     fits: dict[str, Any] = {label_of(x): fit_sky_counts(table, x, **options) for x in _FORMS}
     try:
+        if planned.frequency is None:
+            raise InputError("It needs the planned survey's --frequency")
         fits["population"] = fitted_population(args, table, surveys)
     except InputError as error:
         if of_population != (None,) * 5:
@@ -159,13 +145,7 @@ def run(args: Namespace) -> str:
         raise InputError("--scattering needs the planned survey's --frequency")
     notes: list[str] = []
     with noting(notes):
-        sky = _measured_sky(args)
-        if isinstance(sky, dict) and planned.frequency is None and sky.pop("population", None):
-            warn(
-                DataWarning,
-                "no_population",
-                "The population is not among the forms, because it needs --frequency",
-            )
+        sky = _measured_sky(args, planned)
         forecast = expected_bursts(sky, planned, spectral_index=args.spectral_index, rng=args.seed)
     notes = [note for note in notes if as_note(note).code not in _OF_ONE_FIT]
     said = {as_note(note).code for note in forecast.notes} - {""}
@@ -197,7 +177,7 @@ def run(args: Namespace) -> str:
         from ..report.writers.figures import render
         from ..report.writers.files import write_folder
 
-        pictures = {"forecast": render("", lambda ax: plot_forecast(forecast, ax=ax))}
+        pictures = {"forecast": render("", partial(plot_forecast, forecast))}
         write_folder(Path(args.output), {}, data, pictures, (), args.overwrite)
         text += "" if args.json else f"\n\nFigure: {printable(Path(args.output) / 'forecast.pdf')}"
     return text

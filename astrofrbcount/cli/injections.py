@@ -6,62 +6,31 @@ from typing import Any
 
 from .._core.checks import JY_MS
 from ..exceptions import InputError
-from .arguments import amount, keyed, whole_number
+from .arguments import amount, options_of, whole_number
 
 _FLAGS = ("drawn_from", "n_drawn", "sky_fraction", "injection_column", "population", "rate_above")
 
 
 def add_injection_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
+    add = options_of(
+        parser,
         "injections",
         "A LAW is powerlaw:SLOPE,MIN[,MAX], lognormal:MEDIAN,SIGMA, loguniform:MIN,MAX or "
         "uniform:MIN,MAX, in the unit of its column. A rate needs --exposure too.",
-    ).add_argument
-    add("--injections", metavar="FILE", help="injected bursts: true fluence and recovered S/N")
-    add(
-        "--drawn-from",
-        action="append",
-        type=keyed(str),
-        metavar="[PROPERTY=]LAW|COLUMN",
-        help=(
-            "the distribution from which the fluence, or another property, was drawn; or a "
-            "column of probability densities"
-        ),
     )
+    add("--injections FILE", "a table of injected bursts, with true fluence and recovered S/N")
     add(
-        "--n-drawn",
-        type=whole_number,
-        metavar="N",
-        help="the number of injections drawn, including those that were missed",
+        "--drawn-from [PROPERTY=]LAW|COLUMN",
+        "the distribution from which the fluence, or another property, was drawn; or a column of "
+        "probability densities",
     )
-    add(
-        "--sky-fraction",
-        type=float,
-        metavar="SHARE",
-        help="the fraction of the sky that the injections cover",
-    )
-    add(
-        "--population",
-        action="append",
-        type=keyed(str, "PROPERTY=LAW"),
-        metavar="PROPERTY=LAW",
-        help=(
-            "the sky's distribution of a property; or 'injected', to assume that of the injections"
-        ),
-    )
-    add(
-        "--injection-column",
-        action="append",
-        type=keyed(str, "ROLE=NAME"),
-        metavar="ROLE=NAME",
-        help="the column of the fluence, snr or a property, if it has another name",
-    )
-    add(
-        "--rate-above",
-        type=amount(JY_MS),
-        metavar="FLUENCE",
-        help="give the rate above this fluence (Jy ms)",
-    )
+    add("--n-drawn N", "the number of injections drawn, including any missed ones", whole_number)
+    add("--sky-fraction SHARE", "the fraction of the sky that the injections cover", float)
+    text = "the sky's distribution of a property; or 'injected', to assume that of the injections"
+    add("--population PROPERTY=LAW", text)
+    text = "the column of the fluence, snr or a property, if it has another name"
+    add("--injection-column ROLE=NAME", text)
+    add("--rate-above FLUENCE", "give the rate above this fluence (Jy ms)", amount(JY_MS))
 
 
 def injection_options(args: Namespace) -> dict[str, Any]:

@@ -8,65 +8,46 @@ from .._core import checks as check
 from .._core.notes import noting
 from ..exceptions import InputError
 from ..io.catalog.provenance import recall
-from .arguments import add_json, add_output, add_seed, amount, given_options, keyed, reported
-from .sky import add_leave_one_out, add_survey_choices, calibrated_only, read_sky
-from .survey_options import add_width_option, loss_options
+from .arguments import (
+    add_run_options,
+    amount,
+    given_options,
+    options_of,
+    reported,
+)
+from .sky import NO_LEAVE_ONE_OUT, add_survey_choices, calibrated_only, read_sky
+from .survey_options import add_loss_options, loss_options
 
 HELP = "fit the bursts' energy function, evolution and host galaxies to several surveys"
 
 
 def add_population_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the model of the population").add_argument
+    add = options_of(parser, "the model of the population")
     add(
-        "--fix",
-        action="append",
-        type=keyed(amount(), "NAME=VALUE"),
-        metavar="NAME=VALUE",
-        help=(
-            "fix a parameter: rate_density (per Gpc3 per year), e_max (erg), gamma, "
-            "evolution, spectral_index, host_median (pc/cm3), host_scatter (dex) or feedback"
-        ),
+        "--fix NAME=VALUE",
+        "fix a parameter: rate_density (per Gpc3 per year), e_max (erg), gamma, evolution, "
+        "spectral_index, host_median (pc/cm3), host_scatter (dex) or feedback",
+        amount(),
     )
-    add("--free", action="append", metavar="NAME", help="also fit spectral_index or feedback")
-    add(
-        "--cosmology",
-        metavar="NAME",
-        help="the name of one of astropy's cosmologies, such as WMAP9 (default: Planck18)",
-    )
-    add(
-        "--no-redshifts",
-        action="store_true",
-        default=None,
-        help="ignore the redshifts, which avoids a bias if distant hosts were missed",
-    )
-    add(
-        "--galactic-dm",
-        type=amount(check.DM_UNIT),
-        metavar="DM",
-        help="the DM of the Milky Way's disc, for bursts that have no value (pc/cm3)",
-    )
+    add("--free NAME", "also fit spectral_index or feedback", action="append")
+    add("--cosmology NAME", "one of astropy's cosmologies, such as WMAP9 (default: Planck18)")
+    add("--no-redshifts", "ignore the redshifts, which avoids a bias if distant hosts were missed")
+    text = "the DM of the Milky Way's disc, for bursts that have no value (pc/cm3)"
+    add("--galactic-dm DM", text, amount(check.DM_UNIT))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="zdm survey files; or catalogues with DMs, and a YAML file for any survey of your own",
-    )
+    text = "zdm survey files; or catalogues with DMs, and a YAML file for any survey of your own"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=text)
     add_population_options(parser)
-    add_width_option(parser)
+    add_loss_options(parser, with_dms=False)
     add_survey_choices(parser)
-    parser.add_argument(
-        "--s-max",
-        type=float,
-        metavar="FACTOR",
-        help="leave out bursts whose S/N is more than this multiple of the threshold",
+    add = options_of(parser)
+    add(
+        "--s-max FACTOR", "leave out bursts whose S/N exceeds this multiple of the threshold", float
     )
-    add_leave_one_out(parser)
-    add_json(parser)
-    add_output(parser)
-    add_seed(parser)
+    add(*NO_LEAVE_ONE_OUT)
+    add_run_options(parser)
 
 
 def fitted_population(args: Namespace, table: Any, surveys: Any, **selection: Any) -> Any:
@@ -86,10 +67,9 @@ def fitted_population(args: Namespace, table: Any, surveys: Any, **selection: An
         Population(cosmology=getattr(cosmology, name), fixed=fixed, **values),
         surveys=surveys,
         redshifts=not args.no_redshifts,
-        burst_widths=loss_options(args)["burst_widths"],
-        scattering=loss_options(args)["scattering"],
         galactic_dm=args.galactic_dm,
         rng=args.seed,
+        **loss_options(args, "burst_widths", "scattering"),
         **selection,
     )
 

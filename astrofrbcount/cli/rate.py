@@ -11,9 +11,10 @@ from ..exceptions import InputError
 from ..inference.slope import fit_slope
 from ..report.writers.export import as_json
 from ..surveys import get_survey
-from .arguments import add_json, add_seed, amount, whole_number
+from .arguments import add_run_options, amount, options_of, whole_number
 from .reading import ROW_OPTIONS, add_reading_options, read_bursts, survey_name
 from .survey_options import (
+    SPECTRAL_INDEX,
     add_loss_options,
     add_telescope_options,
     beam_option,
@@ -26,45 +27,30 @@ HELP = "give the rate of bursts over the whole sky"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("name", nargs="?", metavar="SURVEY", help="a survey's name, or its zdm or YAML file")
-    add("--survey", metavar="NAME|FILE", help="the same")
-    slope = parser.add_mutually_exclusive_group().add_argument
-    slope("--alpha", type=float, default=-1.5, help="the slope (default: -1.5)")
-    slope(
-        "--catalog",
-        action="append",
-        metavar="FILE",
-        help="fit the slope to the survey's bursts in this file, and include its error",
-    )
+    text = "a survey's name, or its zdm or YAML file"
+    parser.add_argument("name", nargs="?", metavar="SURVEY", help=text)
+    add, add_slope = options_of(parser), options_of(parser.add_mutually_exclusive_group())
+    add("--survey NAME|FILE", "another way to give SURVEY")
+    add_slope("--alpha SLOPE", "the slope of the counts (default: -1.5)", float, default=-1.5)
+    text = "fit the slope to the survey's bursts in this file, and include its error"
+    add_slope("--catalog FILE", text, action="append")
+    text = "give the rate above this fluence (Jy ms; default: the survey's threshold)"
+    add("--fluence F", text, amount(JY_MS))
+    add("--n N", "the number of bursts that the survey found", whole_number)
+    text = "the time on sky in which those bursts were found (days), or area times time"
+    add("--exposure TIME", text, amount(u.day))
+    add_telescope_options(options_of(parser, "the telescope"))
     add(
-        "--fluence",
-        type=amount(JY_MS),
-        help="give the rate above this fluence (Jy ms; default: the survey's threshold)",
-    )
-    add("--n", type=whole_number, help="the number of bursts")
-    add(
-        "--exposure",
-        type=amount(u.day),
-        help="the time on sky in which those bursts were found (days), or area times time",
-    )
-    add_telescope_options(parser.add_argument_group("the telescope"))
-    add(
-        "--to-frequency",
-        type=amount(u.MHz),
-        help="scale the rate to this frequency (MHz). So does --frequency, if it comes with "
+        "--to-frequency F",
+        "scale the rate to this frequency (MHz). So does --frequency, if it comes with "
         "--spectral-index for a survey that has a frequency of its own",
+        amount(u.MHz),
     )
-    add(
-        "--spectral-index",
-        type=float,
-        help="for --to-frequency: the index s, where fluence is proportional to frequency^s",
-    )
-    add("--width", type=amount(u.ms), help="scale to this burst width (ms)")
+    add("--spectral-index S", f"for --to-frequency: {SPECTRAL_INDEX}", float)
+    add("--width W", "give the rate for bursts that all have this width (ms)", amount(u.ms))
     add_loss_options(parser)
     add_reading_options(parser)
-    add_json(parser)
-    add_seed(parser)
+    add_run_options(parser, "--json", "--seed")
 
 
 def run(args: Namespace) -> str:

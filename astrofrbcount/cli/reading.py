@@ -14,80 +14,35 @@ from ..io.catalog.options import OTHER_SURVEYS
 from ..io.layouts import LAYOUTS
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.registry import find_survey
-from .arguments import amount, keyed
+from .arguments import amount, options_of
 
 ROW_OPTIONS = ("where", "exclude", "merge_within", "sheet")
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading").add_argument
+    add = options_of(parser, "reading")
     add(
-        "--threshold",
-        action="append",
-        type=keyed(amount()),
-        metavar="[SURVEY=]X",
-        help="the threshold of all bursts, or of one survey's; a number in the column's unit, "
-        "or with its own",
+        "--threshold [SURVEY=]X",
+        "the threshold of all bursts, or of one survey's; a number in the column's unit, or with "
+        "its own",
+        amount(),
     )
-    add(
-        "--min-snr",
-        action="append",
-        type=keyed(float),
-        metavar="[SURVEY=]X",
-        help="raise every lower S/N threshold, or one survey's, to X",
-    )
-    add(
-        "--where",
-        action="append",
-        metavar="CONDITION",
-        help=("keep only the rows that meet this condition, as in 'dm > 100'; it can be repeated"),
-    )
-    add(
-        "--exclude",
-        action="extend",
-        type=lambda text: text.split(","),
-        metavar="NAME[,NAME...]",
-        help="leave these bursts out",
-    )
-    add(
-        "--merge-within",
-        type=amount(u.s),
-        metavar="TIME",
-        help="join rows this close in time into one burst, unless their names differ (seconds)",
-    )
-    add("--sheet", help="the sheet or table to read, by name or by number from 1")
-    add(
-        "--column",
-        action="append",
-        type=keyed(str, "ROLE=NAME"),
-        metavar="ROLE=NAME",
-        help="say which column holds a quantity, by name or by number from 1, as in snr=SNdet",
-    )
-    add(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help="the decimal mark, '.' or ',', where the file does not show it",
-    )
-    add("--format", help=f"the layout, if it is not recognised: {', '.join(LAYOUTS)}")
-    add(
-        "--repeaters",
-        choices=["first", "all", "none"],
-        default="first",
-        help="which of a repeater's bursts count (default: first)",
-    )
-    add(
-        "--no-survey-cuts",
-        dest="survey_cuts",
-        action="store_false",
-        help="do not apply the surveys' standard cuts",
-    )
-    add(
-        "--no-records",
-        dest="records",
-        action="store_false",
-        help="do not use the registry's published values for single bursts",
-    )
+    add("--min-snr [SURVEY=]X", "raise every lower S/N threshold, or one survey's, to X", float)
+    text = "keep only the rows that meet this condition, as in 'dm > 100'; it can be repeated"
+    add("--where CONDITION", text, action="append")
+    add("--exclude NAME[,NAME...]", "leave these bursts out")
+    text = "join rows this close in time into one burst, unless their names differ (seconds)"
+    add("--merge-within TIME", text, amount(u.s))
+    add("--sheet SHEET", "the sheet or table to read, by name or by number from 1")
+    text = "say which column holds a quantity, by name or by number from 1, as in snr=SNdet"
+    add("--column ROLE=NAME", text)
+    text = "the decimal mark, '.' or ',', where the file does not show it"
+    add("--decimal MARK", text, choices=[".", ","])
+    add("--format NAME", f"the layout, if it is not recognised: {', '.join(LAYOUTS)}")
+    text = "which of a repeater's bursts count: first (the default), all or none"
+    add("--repeaters WHICH", text, choices=["first", "all", "none"], default="first")
+    add("--no-survey-cuts", "do not apply the surveys' standard cuts")
+    add("--no-records", "do not use the published S/N and thresholds of single bursts")
 
 
 def named_survey(text: str | None) -> Survey | None:
@@ -122,8 +77,8 @@ def read_bursts(args: Namespace, files: list[str], survey: str | None, **options
         threshold=thresholds or None,
         columns=dict(args.column or ()),
         **{name: getattr(args, name) for name in ("format", "decimal", "repeaters")},
-        survey_cuts=args.survey_cuts,
-        records=args.records,
+        survey_cuts=not args.no_survey_cuts,
+        records=not args.no_records,
         **options,
     )
     if sample is not None:

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from .._core.display import printable
 from ..report.reproduction import Reproduction
-from .arguments import add_output, add_seed
+from .arguments import add_run_options
 
 HELP = "recompute the results of James et al. (2019)"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_output(parser)
-    add_seed(parser)
+    add_run_options(parser, "--output", "--seed")
 
 
 def run(args: Namespace) -> str:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from ..io.ancillary.efficiency import read_efficiency
-from .arguments import amount
+from .arguments import amount, options_of
 
 
 def _number_or_column(text: str) -> float | str:
@@ -16,50 +16,18 @@ def _number_or_column(text: str) -> float | str:
 
 
 def add_selection_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("selection effects").add_argument
-    add("--s-cut", type=float, metavar="FACTOR", help="raise every threshold by this factor")
-    add(
-        "--s-max",
-        type=float,
-        metavar="FACTOR",
-        help=(
-            "leave out bursts above this multiple of the threshold, and allow for that in the fit"
-        ),
-    )
-    add(
-        "--noise",
-        nargs="?",
-        const="1",
-        metavar="SIGMA",
-        help="allow for Gaussian noise of this standard deviation (1 for an S/N)",
-    )
-    add("--resolution", type=amount(), metavar="STEP", help="the step to which values are rounded")
-    add(
-        "--cut-after-rounding",
-        action="store_true",
-        default=None,
-        help="the threshold acted on the rounded values",
-    )
-    add(
-        "--efficiency",
-        metavar="FILE",
-        help=(
-            "a table of injected and recovered bursts against the measured value, to correct for "
-            "losses"
-        ),
-    )
-    add(
-        "--fractional-error",
-        metavar="SIGMA|COLUMN",
-        help="each value's fractional error, as 0.2 for 20%%",
-    )
-    add(
-        "--completeness",
-        metavar="FILE",
-        help=(
-            "a table of injected and recovered bursts against the true value, to correct for losses"
-        ),
-    )
+    add = options_of(parser, "selection effects")
+    add("--s-cut FACTOR", "raise every threshold by this factor", float)
+    text = "leave out bursts above this multiple of the threshold, and allow for that in the fit"
+    add("--s-max FACTOR", text, float)
+    text = "allow for Gaussian noise of this standard deviation (1 for an S/N)"
+    add("--noise SIGMA", text, nargs="?", const="1")
+    add("--resolution STEP", "the step to which the values are rounded", amount())
+    add("--cut-after-rounding", "the threshold was applied to the rounded values")
+    text = "correct for losses, with a table of injected and recovered bursts against the {} value"
+    add("--efficiency FILE", text.format("measured"))
+    add("--completeness FILE", text.format("true"))
+    add("--fractional-error SIGMA|COLUMN", "each value's fractional error, as 0.2 for 20%%")
 
 
 def selection_options(args: Namespace) -> dict[str, Any]:

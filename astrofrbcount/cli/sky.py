@@ -19,121 +19,58 @@ from ..io.catalog.provenance import recall
 from ..surveys import Survey, get_survey, register_survey
 from ..surveys.names import canonical_names
 from .arguments import (
-    add_json,
-    add_output,
-    add_seed,
+    add_run_options,
     amount,
     given_options,
-    keyed,
+    options_of,
     reported,
     whole_number,
 )
 from .selection import add_selection_options, selection_options
-from .survey_options import add_loss_options, loss_options
+from .survey_options import SPECTRAL_INDEX, add_loss_options, loss_options
 
 HELP = "fit one model of the sky's counts to several surveys"
+NO_LEAVE_ONE_OUT = "--no-leave-one-out", "skip the slow fits that each leave one survey out"
 
 
 def add_survey_choices(parser: argparse.ArgumentParser) -> None:
     """Add the options that adjust the surveys from which the sky is measured."""
-    add = parser.add_argument_group("the surveys that measure the sky").add_argument
+    add = options_of(parser, "the surveys that measure the sky")
     add(
-        "--calibration-error",
-        action="append",
-        type=keyed(float),
-        metavar="[SURVEY=]SIGMA",
-        help=(
-            "the fractional error of each fluence threshold, or of one survey's, as a sigma "
-            "in natural logarithm (default in a fit of several surveys: 0.3)"
-        ),
+        "--calibration-error [SURVEY=]SIGMA",
+        "the fractional error of each fluence threshold, or of one survey's, as a sigma in "
+        "natural logarithm (default in a fit of several surveys: 0.3)",
+        float,
     )
-    add(
-        "--count",
-        action="append",
-        type=keyed(whole_number, "SURVEY=N"),
-        metavar="SURVEY=N",
-        help="the number of bursts that a survey found in its exposure, in place of its file's",
-    )
-    add(
-        "--min-snr",
-        action="append",
-        type=keyed(float),
-        metavar="[SURVEY=]X",
-        help=(
-            "fit only the S/N values above this; the number of bursts that gives the rate "
-            "does not change"
-        ),
-    )
-    add(
-        "--use-snr",
-        action="append",
-        metavar="SURVEY",
-        help="also fit the S/N of a survey, such as CHIME/FRB, whose S/N are left out by default",
-    )
-    add(
-        "--exclude",
-        action="extend",
-        type=lambda text: text.split(","),
-        metavar="NAME[,NAME...]",
-        help=(
-            "leave out the S/N of these bursts; the number of bursts that gives the rate "
-            "does not change"
-        ),
-    )
-
-
-def add_leave_one_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--no-leave-one-out",
-        action="store_true",
-        default=None,
-        help="skip the fits without each survey, which take most of the time",
-    )
+    text = "the number of bursts that a survey found in its exposure, in place of its file's"
+    add("--count SURVEY=N", text, whole_number)
+    text = "; the number of bursts that gives the rate does not change"
+    add("--min-snr [SURVEY=]X", f"fit only the S/N values above this{text}", float)
+    add("--exclude NAME[,NAME...]", f"leave out the S/N of these bursts{text}")
+    text = "also fit the S/N of a survey, such as CHIME/FRB, whose S/N are left out by default"
+    add("--use-snr SURVEY", text, action="append")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    text = "zdm survey files; or other catalogues, with a YAML file for any survey of your own"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=text)
+    add = options_of(parser)
     add(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="zdm survey files; or other catalogues, with a YAML file for any survey of your own",
-    )
-    add(
-        "--model",
+        "--model NAME",
+        "the model of the counts: broken (the default), power_law, cutoff, lognormal, "
+        "smoothly_broken, bent or thresholded",
         default="broken",
-        metavar="NAME",
-        help=(
-            "the model of the counts: broken (the default), power_law, cutoff, lognormal, "
-            "smoothly_broken, bent or thresholded"
-        ),
     )
-    add(
-        "--frequency",
-        type=amount(u.MHz),
-        default="1400",
-        help="the frequency at which to describe the sky (MHz; default: 1400)",
-    )
-    add(
-        "--spectral-index",
-        type=float,
-        default=0.0,
-        help="the index s, where fluence is proportional to frequency^s (default: 0)",
-    )
+    text = "the frequency at which to describe the sky (MHz; default: 1400)"
+    add("--frequency F", text, amount(u.MHz), default="1400")
+    add("--spectral-index S", f"{SPECTRAL_INDEX} (default: 0)", float, default=0.0)
     add_loss_options(parser)
     add_survey_choices(parser)
     add_selection_options(parser)
-    add(
-        "--replicates",
-        type=whole_number,
-        default=999,
-        metavar="N",
-        help="the number of simulated skies behind the p-value (default: 999)",
-    )
-    add_leave_one_out(parser)
-    add_json(parser)
-    add_output(parser)
-    add_seed(parser)
+    text = "the number of simulations behind each p-value (default: 999)"
+    add("--replicates N", text, whole_number, default=999)
+    add(*NO_LEAVE_ONE_OUT)
+    add_run_options(parser)
 
 
 def _for_each(given: Any, surveys: dict[str, Survey], flag: str) -> dict[str, float]:
@@ -249,8 +186,6 @@ def run(args: Namespace) -> str:
         fit.rates  # noqa: B018 (their warnings are notes too)
         variants = None if args.no_leave_one_out or len(surveys) < 2 else fit.leave_one_out()
     inputs = recall(table.meta, "inputs")
-    report = SkyReport(
-        fit, args.model, slopes, variants, notes, inputs, given_options(args), args.seed
-    )
+    report = SkyReport(fit, slopes, variants, notes, inputs, given_options(args), args.seed)
     with ignoring("break_not_calibrated", "break_not_located"):  # the summary says so
         return reported(report, args)

@@ -3,6 +3,7 @@
 import argparse
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,39 +17,30 @@ from ..exceptions import InputError, ReliabilityWarning
 from ..io.ancillary.samples import read_sample
 from ..io.formats import split_sheet
 from ..surveys import AiryBeam, Beam, GaussianBeam, Survey, radiometer_threshold
-from .arguments import amount, whole_number
+from .arguments import amount, options_of, whole_number
 
 _UNITS = {"burst_widths": ("width", u.ms), "burst_dms": ("dm", check.DM_UNIT)}
 _UNITS["scattering"] = ("scattering", u.ms)
 _QUANTILES = (np.arange(1000) + 0.5) / 1000
+SPECTRAL_INDEX = "the index s, where fluence is proportional to frequency^s"
 
 
-def add_loss_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("losses to width, DM smearing and sampling")
-    add_width_option(group)
-    text = "the sky's DMs (pc/cm3), in the same forms as --burst-widths"
-    group.add_argument("--burst-dms", metavar="MEDIAN[,SIGMA]|FILE", help=text)
-
-
-def add_width_option(parser: Any) -> None:
-    parser.add_argument(
-        "--burst-widths",
-        metavar="MEDIAN[,SIGMA]|FILE",
-        help=(
-            "the sky's intrinsic widths (ms): one value; a log-normal's median and its sigma "
-            "in natural logarithm, as in 3,1; or a file with a column of widths"
-        ),
+def add_loss_options(parser: argparse.ArgumentParser, with_dms: bool = True) -> None:
+    add = options_of(parser, "losses to width, DM smearing and sampling")
+    add(
+        "--burst-widths MEDIAN[,SIGMA]|FILE",
+        "the sky's intrinsic widths (ms): one value; a log-normal's median and its sigma in "
+        "natural logarithm, as in 3,1; or a file with a column of widths",
     )
-    parser.add_argument(
-        "--scattering",
-        metavar="MEDIAN[,SIGMA]|FILE",
-        help="the scattering times at 1 GHz (ms), in the same forms; they grow as frequency^-4",
-    )
+    text = "the scattering times at 1 GHz (ms), in the same forms; they grow as frequency^-4"
+    add("--scattering MEDIAN[,SIGMA]|FILE", text)
+    if with_dms:
+        add("--burst-dms MEDIAN[,SIGMA]|FILE", "the sky's DMs (pc/cm3), in the same forms")
 
 
-def loss_options(args: Namespace) -> dict[str, Any]:
-    """Return the samples of widths and DMs, as the rate functions take them."""
-    given = {name: getattr(args, name, None) for name in _UNITS}
+def loss_options(args: Namespace, *names: str) -> dict[str, Any]:
+    """Return the named samples of widths, DMs or scattering times; by default all three."""
+    given = {name: getattr(args, name) for name in names or _UNITS}
     return {name: None if text is None else _sample(text, name) for name, text in given.items()}
 
 
@@ -65,44 +57,24 @@ def _sample(text: str, name: str) -> u.Quantity:
     return middle * np.exp(spread * special.ndtri(_QUANTILES)) if spread else middle
 
 
-def add_telescope_options(parser: Any) -> None:
-    add = parser.add_argument
+def add_telescope_options(add: Callable[..., None]) -> None:
+    add("--fwhm ANGLE", "a Gaussian beam's full width at half maximum (degrees)", amount(u.deg))
+    add("--n-beams N", "the number of such beams (default: the survey's, or 1)", whole_number)
+    text = "in place of --fwhm, an area that is seen at full sensitivity (deg2)"
+    add("--field-of-view AREA", text, amount(u.deg**2))
+    text = "the on-axis fluence threshold (Jy ms) for a width of 1 ms, or a named survey's own"
+    add("--fluence-limit F", text, amount(check.JY_MS))
     add(
-        "--fwhm",
-        type=amount(u.deg),
-        help="the full width at half maximum of a Gaussian beam (degrees)",
+        "--sefd SEFD",
+        "the system equivalent flux density (Jy); with --bandwidth and --snr-threshold it "
+        "replaces --fluence-limit",
+        amount(u.Jy),
     )
-    add(
-        "--n-beams",
-        type=whole_number,
-        help="the number of such beams (default: the survey's, or 1)",
-    )
-    add(
-        "--field-of-view",
-        type=amount(u.deg**2),
-        help="in place of --fwhm, an area that is seen at full sensitivity (deg2)",
-    )
-    add(
-        "--fluence-limit",
-        type=amount(check.JY_MS),
-        help=(
-            "the on-axis fluence threshold (Jy ms) for a burst of 1 ms, or of a named "
-            "survey's own width"
-        ),
-    )
-    add(
-        "--sefd",
-        type=amount(u.Jy),
-        help=(
-            "the system equivalent flux density (Jy); with --bandwidth and --snr-threshold it "
-            "replaces --fluence-limit"
-        ),
-    )
-    add("--bandwidth", type=amount(u.MHz), help="the usable bandwidth (MHz), for two polarisations")
-    add("--snr-threshold", type=float, metavar="SNR", help="the search's threshold in S/N")
-    add("--frequency", type=amount(u.MHz), help="the centre frequency (MHz)")
-    add("--sampling-time", type=amount(u.ms), help="the time resolution (ms)")
-    add("--channel-width", type=amount(u.MHz), help="the width of a channel (MHz)")
+    add("--bandwidth B", "the usable bandwidth (MHz), for two polarisations", amount(u.MHz))
+    add("--snr-threshold SNR", "the search's threshold in S/N", float)
+    add("--frequency F", "the centre frequency (MHz)", amount(u.MHz))
+    add("--sampling-time T", "the time resolution (ms)", amount(u.ms))
+    add("--channel-width W", "the width of a channel (MHz)", amount(u.MHz))
 
 
 def described_survey(args: Namespace, survey: Survey | None, *, frequency: Any) -> Survey:

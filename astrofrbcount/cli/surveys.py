@@ -7,13 +7,13 @@ from .._core.display import columns, printable
 from ..report.writers.export import as_json
 from ..surveys import get_survey, list_surveys
 from ..surveys.survey import UNITS
-from .arguments import add_json
+from .arguments import add_run_options
 
 HELP = "list the known surveys"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
+    add_run_options(parser, "--json")
 
 
 def run(args: Namespace) -> str:
@@ -44,14 +44,8 @@ def _as_text() -> str:
 def _as_dict() -> dict[str, Any]:
     surveys = {}
     for survey in map(get_survey, list_surveys()):
-        names: tuple[str, ...] = (
-            "label",
-            "snr_threshold",
-            "telescopes",
-            "n_bursts",
-            "calibration_error",
-        )
-        names += ("reference", "caveat", "sources")
+        names = ["label", "snr_threshold", "telescopes", "n_bursts", "calibration_error"]
+        names += ["reference", "caveat", "sources"]
         quantities = {name: getattr(survey, name) for name in UNITS}
         surveys[survey.name] = {name: getattr(survey, name) for name in names} | {
             name: None if value is None else str(value) for name, value in quantities.items()

@@ -10,9 +10,10 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from .._core import checks as check
-from .._core.display import Printable, UpperBound, columns, format_p
+from .._core.display import UpperBound, columns, format_p
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.notes import warn
+from .._core.printing import Printable
 from .._core.sample import Sample
 from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare, require_slope
@@ -81,38 +82,24 @@ def table_pvalue(comparison: ModelComparison, row: int, name: str) -> float | No
     return (UpperBound if pvalue <= 1 / (comparison._n_mc_samples + 1) else float)(pvalue)
 
 
-def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
+def printed_name(model: str) -> str:
     from ..modeling.named import label_of  # slow to import
 
-    rows = [
-        [
-            "Model",
-            "ln L",
-            "AIC",
-            "BIC",
-            "p (better than a power law)",
-            "p (goodness of fit)",
-            "Parameters",
-        ]
-    ]
+    return label_of(model)
+
+
+def comparison_rows(comparison: ModelComparison) -> list[list[str]]:
+    rows = [["Model", "ln L", "AIC", "BIC", "p (better than a power law)", "p (goodness of fit)"]]
+    rows[0].append("Parameters")
     for row in comparison.table:
         fit = comparison._fits[row["model"]].as_quoted()
-        text = ", ".join(
-            f"{name} = {value:.4g}"
-            for name, value in fit.quoted().items()
-            if name not in fit.family.amplitudes
-        )
-        rows.append(
-            [
-                label_of(row["model"]),
-                *(f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic")),
-            ]
-            + [
-                "" if (p := table_pvalue(comparison, row.index, name)) is None else format_p(p)
-                for name in ("pvalue", "fit_pvalue")
-            ]
-            + ["the same as the power law" if row["at_power_law"] or _is_straight(row) else text]
-        )
+        shape = {name: x for name, x in fit.quoted().items() if name not in fit.family.amplitudes}
+        text = ", ".join(f"{name} = {value:.4g}" for name, value in shape.items())
+        pvalues = (table_pvalue(comparison, row.index, name) for name in ("pvalue", "fit_pvalue"))
+        cells = [f"{row[name]:.2f}" for name in ("log_likelihood", "aic", "bic")]
+        cells += ["" if p is None else format_p(p) for p in pvalues]
+        cells += ["the same as the power law" if row["at_power_law"] or _is_straight(row) else text]
+        rows.append([printed_name(row["model"]), *cells])
     return rows
 
 

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
-from numpy.typing import ArrayLike
 
 from .._core import checks as check
-from .._core.display import Printable, Row, as_row, describe, quotable, quote
-from .._core.notes import Note, warn
+from .._core.display import Row, as_row
+from .._core.notes import Note, warn, warn_of
 from .._core.sample import ONE_SIGMA
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import DataWarning, InputError, ReliabilityWarning
+from .fit_result import SampleableFit
 from .groups import group_codes
 from .slope import SlopeFit, checked_groups, fit_sample, resampled, warn_if_rounded
 
@@ -34,7 +33,7 @@ _NARROW = "they are a little too narrow"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CountsFit(Printable):
+class CountsFit(SampleableFit):
     """The result of `fit_counts`.
 
     Attributes
@@ -68,37 +67,29 @@ class CountsFit(Printable):
     _label: str = field(kw_only=True)
     _exposure: Scalar | None = field(kw_only=True)
 
-    def confidence_interval(
-        self, parameter: str, confidence_level: float = ONE_SIGMA
-    ) -> tuple[Any, Any]:
-        """Return the confidence interval of one parameter.
+    @property
+    def _names(self) -> list[str]:
+        return [*self._fit.problem.free, *self._fit.problem.derived, "rate"]
 
-        Parameters
-        ----------
-        parameter : str
-            A free parameter of the model, a key of ``parameters``, or ``'rate'``.
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        low : float or `~astropy.units.Quantity`
-            The lower end. An end that the data do not bound is zero or infinite, or the
-            parameter's own bound.
-        high : float or `~astropy.units.Quantity`
-            The upper end.
-        """
-        check.tails(confidence_level)
-        family, names = self._fit.family, [*self._fit.problem.free, *self._fit.problem.derived]
-        if parameter == "rate" and parameter not in names:
+    def _interval(self, name: str, level: float) -> tuple[Any, Any]:
+        if name == "rate" and name not in self._fit.problem.free:
             if self.rate is None:
                 raise InputError("a rate needs the exposure")
-            edges = counts_band(self, np.array(self._fit.highest_threshold), confidence_level)
-            return family.as_counts(float(edges[0])), family.as_counts(float(edges[1]))
-        check.choice(parameter, "parameter", names)
-        if self._slope is not None and parameter == "alpha":
-            return self._slope.confidence_interval(confidence_level)
-        return self._fit.interval(parameter, confidence_level)
+            edges = counts_band(self, np.array(self._fit.highest_threshold), level)
+            low, high = (self._fit.family.as_counts(float(edge)) for edge in edges)
+            return low, high
+        if self._slope is not None and name == "alpha":
+            return self._slope.confidence_interval(level)
+        return self._fit.interval(name, level)
+
+    def _rows(self, level: float) -> list[Row]:
+        rows = []
+        for name, value in (self.parameters | {"rate": self.rate}).items():
+            if value is not None:
+                known = name != "rate" or self._fit.replicates
+                ends = self._interval(name, level) if known else [value * np.nan] * 2
+                rows.append(as_row(name, value, ends))
+        return rows
 
     def band(
         self, x: Values, confidence_level: float = ONE_SIGMA, *, differential: bool = False
@@ -136,69 +127,11 @@ class CountsFit(Printable):
         low, high = counts_band(self, at, confidence_level, differential)
         return family.as_counts(low[()]), family.as_counts(high[()])
 
-    @property
-    def free_parameters(self) -> tuple[str, ...]:
-        """The names of the arguments of `log_likelihood_function`, in order."""
-        return tuple(self._fit.problem.free)
-
-    def log_likelihood_function(self, parameters: ArrayLike) -> Any:
-        """Return the log-likelihood at any parameters; a plain callable for emcee or dynesty.
-
-        It has a Poisson term for the number of bursts, which is zero at the best fit.
-
-        Parameters
-        ----------
-        parameters : array-like
-            Plain numbers in the units of ``model``, in the order of `free_parameters`; or all
-            of ``model.parameters``. Several sets, one a row, give an array.
-
-        Returns
-        -------
-        float or `~numpy.ndarray`
-            Minus infinity outside the bounds, or where the model is impossible.
-        """
-        return self._fit.log_likelihood_at(parameters)
-
-    def to_table(self, confidence_level: float = ONE_SIGMA) -> QTable:
-        """Return the parameters and their intervals.
-
-        Parameters
-        ----------
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        `~astropy.table.QTable`
-            A row for each ``parameter`` and for any rate, with ``value``, ``lower``, ``upper``
-            and ``unit``.
-        """
-        return parameter_table(
-            counts_rows(self, confidence_level),
-            model=self._label,
-            n=self.n,
-            confidence_level=float(confidence_level),
-            log_likelihood=self.log_likelihood,
-            method=self.method,
-        )
-
-    def _hidden(self) -> list[tuple[str, str]]:
-        """Return the parameters that were not fitted, such as where the amplitude is quoted."""
-        names = [name for name in self.model.param_names if name not in self.free_parameters]
-        held = (getattr(self.model, name) for name in names)
-        return [
-            (name, f"{p.value:.4g} {p.unit or ''}".strip() + (" (tied)" if p.tied else " (fixed)"))
-            for name, p in zip(names, held, strict=True)
-        ]
-
     def __str__(self) -> str:
-        rows = [(row[0], quote(row)) for row in quotable(counts_rows(self))]
-        rows += self._hidden()
-        if self._fit.of_ratios:
-            rows += [("x", "s = value / threshold, for each burst's own threshold")]
+        rows = [("x", "each burst's value / threshold")] if self._fit.of_ratios else []
         rows += [("ln L", f"{self.log_likelihood:.3f}")]
         rows += [("n", f"{self.n} ({self.n_ignored} ignored)"), ("method", self.method)]
-        return describe(f"Model: {self._label}, with 68% intervals", rows)
+        return self._describe(f"Model: {self._label}", rows)
 
 
 def counts_band(
@@ -208,16 +141,6 @@ def counts_band(
     log_x = np.log(x).ravel()
     low, high = result._fit.band(lambda law: getattr(law, name)(log_x), level)
     return low.reshape(x.shape), high.reshape(x.shape)
-
-
-def counts_rows(result: CountsFit, level: float = ONE_SIGMA) -> list[Row]:
-    rows = []
-    for name, value in (result.parameters | {"rate": result.rate}).items():
-        if value is not None:
-            known = name != "rate" or result._fit.replicates
-            ends = result.confidence_interval(name, level) if known else [value * np.nan] * 2
-            rows.append(as_row(name, value, ends))
-    return rows
 
 
 def fitted_exposure(result: CountsFit) -> Scalar | None:
@@ -342,8 +265,8 @@ def calibrated(
         slope = fit_sample(sample)
         slope = slope if groups is None else resampled(slope, groups, n_mc_samples, **driver)
         method += "; for the slope: " + slope.method.rpartition("; ")[2]
-    for doubt in doubts_of_intervals(fit, sample.n, n_mc_samples) if slope is None else ():
-        warn(ReliabilityWarning, doubt)
+    else:
+        warn_of(doubts_of_intervals(fit, sample.n, n_mc_samples))
     rate = float(np.exp(fit.law.log_above(np.log(fit.highest_threshold))))
     return CountsFit(
         fit.model(),
@@ -377,16 +300,5 @@ def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[Note]:
         doubt = f"with a sharp break and under {_ENOUGH_FOR_A_BREAK} bursts, {_NARROW}"
     elif fit.family.is_mixture and n < _ENOUGH_FOR_A_MIXTURE:
         doubt = f"with a mixture and under {_ENOUGH_FOR_A_MIXTURE} bursts, {_NARROW}"
-    return (
-        []
-        if doubt is None
-        else [Note("intervals_may_not_cover", f"the intervals may be too narrow: {doubt}")]
-    )
-
-
-def parameter_table(rows: list[Row], **meta: Any) -> QTable:
-    names = ("parameter", "value", "lower", "upper", "unit")
-    table = QTable(rows=rows or None, names=names, meta=meta)
-    for name in names[1:4]:
-        table[name].info.format = ".5g"
-    return table
+    text = f"the intervals may be too narrow: {doubt}"
+    return [] if doubt is None else [Note("intervals_may_not_cover", text)]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from .._core import checks as check
-from .._core.display import Printable, counted, describe, format_p
+from .._core.display import counted, format_p
 from .._core.montecarlo import Task, simulate, simulated_pvalue
 from .._core.notes import warn
+from .._core.printing import Printable, describe
 from .._core.sample import Sample, on_grid
 from .._core.types import Array, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import Selection, prepare, require_slope, saturation_level

@@ -51,6 +51,12 @@ def group_by_gaps(times: Any, gap: u.Quantity = 4 * u.hour) -> Array:
     return labels
 
 
+def in_one_case(labels: Array) -> Array:
+    """Spell labels that differ only in case, such as the dishes O8 and o8, as the first is."""
+    _, first, which = np.unique(np.strings.lower(labels), return_index=True, return_inverse=True)
+    return labels[first][which]
+
+
 def group_codes(
     data: Data, sample: Sample, by: PerBurst, what: str, edges: Values | None = None
 ) -> tuple[Array, list[Any]]:
@@ -64,13 +70,8 @@ def group_codes(
     else:
         array = as_text(column)
         missing = array == ""
-        if isinstance(by, str) and by.lower() in set(TELESCOPE) - {
-            "survey"
-        }:  # O8 and o8 are one dish
-            _, first, inverse = np.unique(
-                np.strings.lower(array), return_index=True, return_inverse=True
-            )
-            array = array[first][inverse]
+        if isinstance(by, str) and by.lower() in set(TELESCOPE) - {"survey"}:
+            array = in_one_case(array)
     array, missing = sample.pick(array), sample.pick(missing)
     labels, first, inverse = np.unique(array[~missing], return_index=True, return_inverse=True)
     # Names keep the order in which they appear; numbers are sorted.

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.columns import per_row
-from .._core.display import Printable, UpperBound, counted, describe, format_p, listing, printable
+from .._core.display import UpperBound, counted, format_p, listing, printable
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.notes import warn
+from .._core.printing import Printable, describe
 from .._core.sample import EUCLIDEAN
 from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Effects, Selection, prepare

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from .._core import checks as check
-from .._core.display import Printable, describe
 from .._core.montecarlo import simulate
 from .._core.notes import warn
+from .._core.printing import Printable, describe
 from .._core.sample import ONE_SIGMA, Sample
 from .._core.types import Array, Curve, Data, Driver, PerBurst, Scalar, Seed, Values
 from .._core.validation import prepare, require_slope

@@ -10,9 +10,10 @@ from astropy.table import Table
 
 from .._core import checks as check
 from .._core.columns import as_table, column_name, counted_column, unmask
-from .._core.display import Printable, describe, format_p
+from .._core.display import format_p
 from .._core.montecarlo import simulate, simulated_pvalue
 from .._core.notes import Note, warn
+from .._core.printing import Printable, describe
 from .._core.sample import MIN_BURSTS, ONE_SIGMA, Sample
 from .._core.types import Array, Data, Driver, Scalar, Seed, Values
 from .._core.validation import Selection, prepare

@@ -10,8 +10,9 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.columns import as_covariate, as_table, per_row
-from .._core.display import Printable, counted, describe, format_p, printable
+from .._core.display import counted, format_p, printable
 from .._core.notes import warn
+from .._core.printing import Printable, describe
 from .._core.sample import MIN_BURSTS, Sample
 from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare

@@ -5,7 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from .._core.display import Printable, describe, format_p
+from .._core.display import format_p
+from .._core.printing import Printable, describe
 from .._core.sample import EUCLIDEAN
 from .._core.types import Data, Values
 from .._core.validation import Selection, prepare, require_slope

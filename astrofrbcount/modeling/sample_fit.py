@@ -16,8 +16,8 @@ from ..fitting.dataset import Parameters
 from ..fitting.fit import Fit, fit
 from ..fitting.joint import JointData
 from ..fitting.problem import Problem
-from ..fitting.sample_likelihood import SampleDataset, rough_slope
 from ..fitting.search import SearchHints
+from ..likelihoods.sample import SampleDataset, rough_slope
 from ..stats.likelihood import Likelihood
 from ..stats.profile import fit_common_slope
 from .family import CountsFamily, family_of, has_units

@@ -3,10 +3,12 @@
 import re
 
 from .._core.display import printable
+from .._core.sample import Sample
 from .._core.types import Unit
 from ..io.table.headings import parse_unit, split_heading
 
 SLOPE_LABEL = r"Cumulative slope $\alpha$"
+RATIO = "divided by threshold"
 #: What a paper calls a column, by its name or else by its unit.
 _ACRONYMS = {"snr": "S/N", "dm": "DM", "rm": "RM", "mjd": "MJD"}
 _KINDS = {"Jy ms": "Fluence", "Jy": "Flux density", "erg": "Energy", "erg / Hz": "Spectral energy"}
@@ -69,5 +71,7 @@ def column_label(column: str | None, unit: Unit) -> str:
     return with_unit(*_name_and_unit(column, unit))
 
 
-def ratio_label(column: str | None, unit: Unit) -> str:
-    return f"{_name_and_unit(column, unit)[0]} over threshold, $s$"
+def counted_label(sample: Sample, is_ratio: bool) -> str:
+    """Return the label of an axis of a sample's values, or of those divided by their thresholds."""
+    name, unit = _name_and_unit(sample.column, sample.unit)
+    return f"{name} {RATIO}, $s$" if is_ratio else with_unit(name, unit)

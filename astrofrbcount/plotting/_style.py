@@ -5,15 +5,20 @@ from itertools import cycle
 from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like, same_color
 from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from .._core import checks as check
 from .._core.notes import warn
+from .._core.sample import ONE_SIGMA
+from .._core.types import Array, Real
 from ..exceptions import DataWarning
+from ..stats.exact import poisson_interval
 from ..surveys.registry import survey_label
-from ._labels import literal
+from ._labels import RATIO, literal
 from ._legend import OWN_FIGURE, Labels, add_legend, entries, make_taller
 
 #: The caller's colours, in the order in which the series are drawn.
@@ -92,6 +97,13 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def draw_poisson(ax: Axes, x: Array, counts: Array, scale: Real, style: Series) -> None:
+    """Draw counts times a scale, as points with 68% Poisson error bars."""
+    errors = np.abs(np.array(poisson_interval(counts, *check.tails(ONE_SIGMA))) - counts)
+    look: dict[str, Any] = {"fmt": style.marker, "ms": 3.5, "elinewidth": 0.8, "zorder": 3}
+    ax.errorbar(x, counts * scale, errors * scale, color=style.colour, label=style.label, **look)
+
+
 def split_axes(ax: Axes, count: int) -> list[Axes]:
     """Divide the place of ``ax`` among so many panels, of which it becomes the first."""
     if count == 1:
@@ -110,7 +122,7 @@ def split_axes(ax: Axes, count: int) -> list[Axes]:
 def finish(ax: Axes, xlabel: str, ylabel: str, log: str = "", labels: Labels = None) -> Axes:
     """Label the axes, make those named in ``log`` logarithmic, and add any legend."""
     earlier = _earlier.pop(ax, _Earlier([]))
-    if earlier.xlabel and ("over threshold" in xlabel) != ("over threshold" in earlier.xlabel):
+    if earlier.xlabel and (RATIO in xlabel) != (RATIO in earlier.xlabel):
         warn(
             DataWarning,
             "mixed_axes",

@@ -13,10 +13,10 @@ from .._core.sample import EUCLIDEAN, Sample
 from .._core.types import Array, Data, PerBurst, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import FitError, InputError, TooFewBurstsError
-from ..inference.comparison import ModelComparison, compared_fits
+from ..inference.comparison import ModelComparison, compared_fits, printed_name
 from ..inference.groups import group_codes
 from ..inference.slope import SlopeFit, fit_sample
-from ._labels import column_label, ratio_label
+from ._labels import counted_label
 from ._legend import Labels
 from ._style import Colors, Series, axes, finish, series, series_after
 from .curves import Shown, model_curve, models_by_label, slope_curve, slope_label
@@ -38,21 +38,14 @@ def _draw_data(
     edges = np.append(min(start, at[0]), at)
     path = np.repeat(edges, 2)[1:-1]
     ax.plot(path, np.repeat(above, 2) * scale(path), color=style.colour, linewidth=0.8, alpha=0.7)
-    ax.plot(
-        at,
-        above * scale(at),
-        linestyle="none",
-        marker=style.marker,
-        markersize=3.5 if len(x) < 200 else 2,
-        color=style.colour,
-        label=style.label,
-    )
+    size = 3.5 if len(x) < 200 else 2
+    ax.plot(at, above * scale(at), style.marker, ms=size, color=style.colour, label=style.label)
 
 
 def draw_counts(
-    ax: Axes | None,
     samples: Mapping[Any, Sample],
     fits: Mapping[Any, SlopeFit],
+    ax: Axes | None,
     *,
     models: Any = None,
     winner: int | None = None,
@@ -74,23 +67,14 @@ def draw_counts(
     first = next(iter(samples.values()))
     shared = len({sample.common_threshold for sample in samples.values()}) == 1
     floor = first.common_threshold if shared else None
-    hours = (
-        1.0 if exposure is None else check.quantity(exposure, u.hour, "exposure", one=True).value
-    )
-
-    given_hours = None if exposure is None else hours
+    given_hours = None
+    if exposure is not None:
+        given_hours = check.quantity(exposure, u.hour, "exposure", one=True).value
+    hours = given_hours or 1.0
     if differential:
+        options: dict[str, Any] = {"bins": bins, "residuals": residuals, "colors": colors}
         return draw_differential(
-            ax,
-            samples,
-            fits,
-            models,
-            floor,
-            given_hours,
-            bins=bins,
-            residuals=residuals,
-            colors=colors,
-            labels=labels,
+            ax, samples, fits, models, floor, given_hours, labels=labels, **options
         )
 
     def scale(x: Array) -> Array:
@@ -126,9 +110,7 @@ def draw_counts(
     ax.set_yscale("log")
     if not euclidean:
         ax.set_ylim(0.6 / hours, 1.6 * max(sample.n for sample in samples.values()) / hours)
-    xlabel = (
-        column_label(first.column, first.unit) if floor else ratio_label(first.column, first.unit)
-    )
+    xlabel = counted_label(first, not floor)
     return finish(
         ax, xlabel, ylabel + ("" if exposure is None else r" (h$^{-1}$)"), log="xy", labels=labels
     )
@@ -209,9 +191,9 @@ def plot_counts(
         with suppress(TooFewBurstsError, FitError):  # its bursts are drawn all the same
             fits[key] = fit if isinstance(fit, SlopeFit) else fit_sample(part)
     return draw_counts(
-        ax,
         samples,
         fits,
+        ax,
         models=models,
         euclidean=euclidean,
         exposure=exposure,
@@ -248,19 +230,11 @@ def plot_model_comparison(
     >>> bursts = read_catalog("repeater.tsv", value="fluence", threshold=0.06)
     >>> ax = plotting.plot_model_comparison(compare_models(bursts, n_mc_samples=0))
     """
-    from ..modeling.named import label_of
-
     excess = result.table["aic"] - result.table["aic"].min()
     models = {
-        f"{label_of(name)} ({'best, ' * (name == result.best)}ΔAIC = {delta:.1f})": model
+        f"{printed_name(name)} ({'best, ' * (name == result.best)}ΔAIC = {delta:.1f})": model
         for (name, model), delta in zip(result.models.items(), excess, strict=True)
     }
-    return draw_counts(
-        ax,
-        {None: next(iter(compared_fits(result).values())).sample},
-        {},
-        models=models,
-        winner=list(result.models).index(result.best),
-        colors=colors,
-        labels=labels,
-    )
+    samples = {None: next(iter(compared_fits(result).values())).sample}
+    winner = list(result.models).index(result.best)
+    return draw_counts(samples, {}, ax, models=models, winner=winner, colors=colors, labels=labels)

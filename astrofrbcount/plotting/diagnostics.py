@@ -219,12 +219,7 @@ def plot_threshold_search(
     ax.plot(chosen, result.statistic, mark.marker, color=mark.colour, label=label)
     if result.pvalue is not None:
         low, high = (scale * end for end in threshold_range(result))
-        bar: dict[str, Any] = {
-            "color": mark.colour,
-            "alpha": 0.3,
-            "lw": 6,
-            "solid_capstyle": "butt",
-        }
+        bar: dict[str, Any] = {"alpha": 0.3, "lw": 6, "solid_capstyle": "butt", "c": mark.colour}
         ax.plot([low, high], [result.statistic] * 2, label="68% of resamples", **bar)
     xlabel = (
         "Cut divided by threshold" if result.threshold is None else with_unit("Threshold", unit)
@@ -280,13 +275,8 @@ def plot_trend(
             continue
         centre = np.median(x[rows])
         spread = [[centre - x[rows].min()], [x[rows].max() - centre]]
-        style: dict[str, Any] = {
-            "fmt": points.marker,
-            "color": points.colour,
-            "elinewidth": 0.8,
-            "markersize": 4,
-        }
-        ax.errorbar(centre, fit.alpha, fit.stderr, spread, label=name, **style)
+        style: dict[str, Any] = {"fmt": points.marker, "elinewidth": 0.8, "ms": 4, "label": name}
+        ax.errorbar(centre, fit.alpha, fit.stderr, spread, color=points.colour, **style)
         name = None
     ax.ticklabel_format(axis="x", useOffset=False)
     xlabel = column_label(result.column, getattr(result.pivot, "unit", None))

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from .._core import checks as check
-from .._core.sample import ONE_SIGMA, Sample
+from .._core.sample import Sample
 from .._core.types import Array
 from ..exceptions import InputError
 from ..inference.slope import SlopeFit
-from ..stats.exact import poisson_interval
-from ._labels import column_label, ratio_label
+from ._labels import counted_label
 from ._legend import Labels
-from ._style import GUIDE, Colors, Series, finish, series, series_after
+from ._style import GUIDE, Colors, Series, draw_poisson, finish, series, series_after
 from .curves import Curve, Shown, model_curve, slope_curve, slope_label
 
 
@@ -43,22 +42,6 @@ def _in_bins(centres: Array, ratio: float, step: float | None, hours: float) -> 
         return np.subtract(*np.split(above(ends), 2, axis=-1)) / hours
 
     return shown
-
-
-def _draw_bins(ax: Axes, centres: Array, counts: Array, hours: float, style: Series) -> None:
-    low, high = poisson_interval(counts, *check.tails(ONE_SIGMA))
-    ax.errorbar(
-        centres,
-        counts / hours,
-        [(counts - low) / hours, (high - counts) / hours],
-        linestyle="none",
-        marker=style.marker,
-        markersize=3.5,
-        elinewidth=0.9,
-        color=style.colour,
-        label=style.label,
-        zorder=3,
-    )
 
 
 def _residuals(counts: Array, expected: Array) -> Array:
@@ -92,7 +75,8 @@ def draw_differential(
         x = sample.values if floor else np.exp(sample.log_s)
         found.append(np.histogram(np.maximum(x * (1 + 1e-12), edges[0]), edges)[0])
         highest = max(highest, found[-1].max())
-        _draw_bins(ax, centres, found[-1], time, style._replace(label=f"{name}$n$ = {sample.n}"))
+        points = style._replace(label=f"{name}$n$ = {sample.n}")
+        draw_poisson(ax, centres, found[-1], 1 / time, points)
         if (fit := fits.get(key)) is not None:
             curve = slope_curve(fit, sample, floor)
             curve.draw(ax, at, along, style._replace(label=slope_label(fit)))
@@ -106,9 +90,7 @@ def draw_differential(
 
     ax.set_yscale("log")
     ax.set_ylim(0.3 / time, 4 * highest / time)
-    xlabel = (
-        column_label(first.column, first.unit) if floor else ratio_label(first.column, first.unit)
-    )
+    xlabel = counted_label(first, not floor)
     ylabel = f"Bursts in a bin of {np.log10(ratio):.2g} dex" + (r" (h$^{-1}$)" if hours else "")
     finish(ax, "" if residuals else xlabel, ylabel, log="xy", labels=labels)
     if residuals:

@@ -5,12 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._core.checks import tails
-from .._core.sample import ONE_SIGMA
 from ..population.injections.fit import compared_in
-from ..stats.exact import poisson_interval
 from ._legend import Labels
-from ._style import GUIDE, Colors, axes, finish, series
+from ._style import GUIDE, Colors, axes, draw_poisson, finish, series
 
 if TYPE_CHECKING:
     from ..population import InjectionFit
@@ -67,14 +64,8 @@ def plot_recovery(
     (points,) = series([None], colors)
     ax.errorbar(centres, share, error, fmt=points.marker, color=points.colour, label="injections")
     span = np.quantile(log_f, [0.05, 0.95], weights=compared.shares, method="inverted_cdf")
-    ax.plot(
-        np.exp(span),
-        [0, 0],
-        color="0.6",
-        lw=10,
-        solid_capstyle="butt",
-        label="90% of the bursts found",
-    )
+    label = "90% of the bursts found"
+    ax.plot(np.exp(span), [0, 0], color="0.6", lw=10, solid_capstyle="butt", label=label)
     ax.axhline(1, **GUIDE)
     ax.set_ylim(bottom=0)
     return finish(ax, "True fluence (Jy ms)", "Share recovered", log="x", labels=labels)
@@ -118,19 +109,10 @@ def plot_injection_fit(
     )
     data, model = series([None, None], colors)
     snr, found = compared.threshold * np.exp(edges), counts > 0
-    low, high = np.array([poisson_interval(n, *tails(ONE_SIGMA)) for n in counts[found]]).T
-    errors = [counts[found] - low, high - counts[found]]
     centres = np.sqrt(snr[1:] * snr[:-1])[found]
-    ax.errorbar(
-        centres, counts[found], errors, fmt=data.marker, color=data.colour, label="catalogue"
-    )
-    ax.stairs(
-        sums,
-        snr,
-        baseline=None,
-        color=model.colour,
-        label=f"{compared.label}, through the injections",
-    )
+    draw_poisson(ax, centres, counts[found], 1, data._replace(label="catalogue"))
+    label = f"{compared.label}, through the injections"
+    ax.stairs(sums, snr, baseline=None, color=model.colour, label=label)
     noise = np.sqrt(squares)
     ax.stairs(
         sums + noise, snr, baseline=sums - noise, fill=True, color=model.colour, alpha=0.2, lw=0

@@ -14,7 +14,7 @@ from .._core.validation import Selection, prepare
 from ..inference.ends import local_slopes
 from ..inference.groups import split_sample
 from ..inference.slope import fit_sample
-from ._labels import column_label, ratio_label
+from ._labels import counted_label
 from ._style import GUIDE, Colors, axes, finish, series, split_axes
 
 
@@ -36,7 +36,7 @@ def draw_local_slopes(samples: Mapping[Any, Sample], ax: Axes, colors: Colors = 
         panel.set_ylim(max(steep.min(), 6 * min(alpha, -1)) - 0.2, max(flat.max(), 0) + 0.1)
         if key is not None:
             panel.set_title(style.label or "", fontsize="medium")
-        xlabel = (column_label if floor else ratio_label)(sample.column, sample.unit)
+        xlabel = counted_label(sample, not floor)
         finish(panel, xlabel, r"Local slope $\alpha$", log="x")
     return panels[0]
 

@@ -9,10 +9,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._core import checks as check
 from ..fitting.fit import fit_of
-from ..population.cosmology.dispersion import DM_EDGES
 from ..population.cosmology.fit import profile_of
 from ..population.cosmology.prediction import detected_map
-from ..population.cosmology.universe import mean_cosmic_dm
+from ..universe.dispersion import DM_EDGES
+from ..universe.distances import mean_cosmic_dm
 from ._labels import literal
 from ._legend import Labels
 from ._style import GUIDE, Colors, axes, finish, series, split_axes

@@ -1,6 +1,6 @@
 """Figures of one source in time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -8,19 +8,18 @@ from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
 from .._core import checks as check
-from .._core.sample import ONE_SIGMA
 from .._core.types import Array
 from ..exceptions import InputError
 from ..fitting.fit import fit_of
+from ..inference.fit_result import model_label
 from ..inference.groups import group_by_gaps
-from ..population.repeaters.campaign_fit import counted_name, model_label
+from ..population.repeaters.campaign_fit import counted_name
 from ..population.repeaters.repetition import fitted_waits
-from ..stats.exact import poisson_interval
 from ..stats.renewal import expected_waits
 from ..stats.verdicts import SIGNIFICANCE
 from ._labels import column_label
 from ._legend import Labels
-from ._style import GUIDE, Colors, axes, finish, series
+from ._style import GUIDE, Colors, axes, draw_poisson, finish, series
 
 if TYPE_CHECKING:
     from ..population import BurstRate, CampaignsFit, RepetitionFit
@@ -71,15 +70,8 @@ def plot_burst_rate(
             *(end.value for end in rate.confidence_interval()), color="0.5", alpha=0.15, lw=0
         )
     if not seen.all():
-        ax.plot(
-            date[~seen],
-            limit[~seen],
-            "v",
-            ms=5,
-            mfc="none",
-            color=empty.colour,
-            label="none: 95% limit",
-        )
+        label = "95% limit, with no bursts"
+        ax.plot(date[~seen], limit[~seen], "v", ms=5, mfc="none", color=empty.colour, label=label)
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=6)
     return finish(ax, "MJD", r"Rate (h$^{-1}$)", log="y", labels=labels)
@@ -171,21 +163,18 @@ def plot_campaigns(
     ax, found = axes(ax), fit_of(fit)
     data, unit = found.datasets[0], found.family.unit or u.one
     thresholds, names = np.exp(data.log_thresholds), fit.campaigns["campaign"].tolist()
-    for label, number, colour, _, marker in series({x: i for i, x in enumerate(names)}, colors):
-        mine = data.campaign == number
+    for style in series({name: i for i, name in enumerate(names)}, colors):
+        mine = data.campaign == style.item
         x = np.sort(np.exp(data.log_x[mine[data.stretch]]))[::-1]
         if not len(x):
             limit = -np.log(0.05) / data.hours[mine].sum()
             top = thresholds[mine].max()
-            ax.errorbar(top, limit, limit / 2, uplims=True, color=colour, label=label)
+            ax.errorbar(top, limit, limit / 2, uplims=True, color=style.colour, label=style.label)
             continue
         # Each burst counts over the hours in which it would have been found.
         hours = (thresholds[mine] <= x[:, None] * (1 + 1e-9)) @ data.hours[mine]
         counts = np.unique(np.geomspace(1, len(x), 40).round().astype(int))
-        rates = np.cumsum(1 / hours)[counts - 1]
-        errors = np.abs(np.array(poisson_interval(counts, *check.tails(ONE_SIGMA))) / counts - 1)
-        style: dict[str, Any] = {"fmt": marker, "ms": 3.5, "elinewidth": 0.6, "color": colour}
-        ax.errorbar(x[counts - 1], rates, errors * rates, label=label, **style)
+        draw_poisson(ax, x[counts - 1], counts, np.cumsum(1 / hours)[counts - 1] / counts, style)
     nodes = np.geomspace(thresholds.min(), 1.3 * found.hints.values[-1], 9)
     fine = np.geomspace(nodes[0], nodes[-1], 200)
     best = fit.rate(fine * unit).value

@@ -1,12 +1,12 @@
 """From the slope to the sky: rates, energies, forecasts, simulation and cosmology."""
 
 from ..inference.power import bursts_for_precision, bursts_to_distinguish
+from ..universe.distances import mean_cosmic_dm
+from ..universe.energy import band_energy, break_fluence, spectral_energy
 from .cosmology.counts import CosmologicalCounts
-from .cosmology.energy import band_energy, break_fluence, spectral_energy
 from .cosmology.fit import PopulationFit, fit_population
 from .cosmology.model import Population
 from .cosmology.prediction import Prediction
-from .cosmology.universe import mean_cosmic_dm
 from .injections.fit import InjectionFit, fit_injections
 from .injections.injected import Injections
 from .injections.simulation import simulate_injections

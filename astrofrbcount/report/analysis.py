@@ -11,8 +11,9 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .._core import checks as check
-from .._core.display import Printable, UpperBound
-from .._core.notes import Note, as_note, noting
+from .._core.display import UpperBound
+from .._core.notes import as_note, noting
+from .._core.printing import Printable
 from .._core.types import Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
 from ..exceptions import InputError
@@ -234,13 +235,11 @@ def analyze(
         isinstance(p, UpperBound) and name not in holm(found.pvalues)
         for name, p in found.pvalues.items()
     ):
-        runner.notes.append(
-            Note(
-                "pvalue_at_floor",
-                "a simulated p-value is as small as the number of replicates allows, which is too "
-                "high to survive the correction for the number of tests",
-                "more replicates (--replicates) may make that result significant",
-            )
+        runner.note(
+            "pvalue_at_floor",
+            "a simulated p-value is as small as the number of replicates allows, which is too "
+            "high to survive the correction for the number of tests",
+            "more replicates (--replicates) may make that result significant",
         )
     found.notes = list(dict.fromkeys(runner.notes))
     return Analysis(found)

@@ -1,10 +1,10 @@
 """Say at which end a survey's bursts are missing, and what to do about it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from .._core.display import p_equals
 from .._core.notes import noting
-from .._core.sample import Sample
 from ..inference.ends import remedy
 from ..inference.goodness import GoodnessOfFit
 from ..stats.verdicts import SIGNIFICANCE
@@ -34,46 +34,40 @@ def end_tests(label: str, test: GoodnessOfFit | None) -> dict[str, float]:
 
 
 def end_sentences(
-    label: str,
-    sample: Sample,
-    pvalues: Mapping[str, float],
-    findings: list[str],
-    flag: str = "",
-    s_cut: float | None = None,
-) -> list[str]:
-    """Describe each end that fails, and the option that mends it.
+    label: str, pvalues: Mapping[str, float], findings: list[str], cuts: "Cuts | None" = None
+) -> Iterator[str]:
+    """Describe each end of a survey that fails its test; with ``cuts``, suggest a remedy too."""
+    for end, cause in _CAUSES.items():
+        if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
+            claim = f"{end.capitalize()} bursts are missing"
+            claim = claim if name in findings else f"There is a hint that {claim.lower()}"
+            text = f"{label}: {claim}, compared with one power law ({p_equals(pvalue)}). {cause}."
+            yield text + ("" if cuts is None else cuts.advice(end == "faint"))
 
-    ``flag`` names the survey in that option, and ``s_cut`` is the cut that was already made.
-    If that is None, the option is left out, as for the notes of a table.
-    """
-    sentences = []
-    for end in ("faint", "bright"):
-        if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) > SIGNIFICANCE:
-            continue
-        claim = f"{end.capitalize()} bursts are missing"
-        claim = claim if name in findings else f"There is a hint that {claim.lower()}"
-        text = (
-            f"{label}: {claim}, compared with one power law ({p_equals(pvalue)}). {_CAUSES[end]}."
-        )
-        sentences.append(text)
-        if s_cut is None:
-            continue
-        if end == "bright":
-            sentences[-1] += " A higher threshold does not cure that."
+
+class Cuts(NamedTuple):
+    """A survey's bursts, the factor that raised their threshold, and their key in --min-snr."""
+
+    sample: Any
+    s_cut: float
+    key: str
+
+    def advice(self, is_faint: bool) -> str:
+        """Return sentences on the cut that would leave a power law at one end, if there is one."""
+        sample, text = self.sample, "" if is_faint else " A higher threshold does not cure that."
         with noting([]):
-            found = remedy(sample, end == "faint")
-        if found is None:
-            continue
-        factor = f"{found.factor * s_cut:.4g}"
+            if (found := remedy(sample, is_faint)) is None:
+                return text
+        factor = f"{found.factor * self.s_cut:.4g}"
         option, level = f"--s-max {factor}", f"below {factor} times the threshold"
-        if end == "faint":
+        if is_faint:
             option, level = f"--s-cut {factor}", f"above {factor} times the threshold"
-            is_uncut = s_cut == 1 and not sample.truncated  # --min-snr would move those cuts too
+            is_uncut = self.s_cut == 1 and not sample.truncated  # --min-snr would move those cuts
             if sample.column == "snr" and sample.common_threshold and is_uncut:
                 snr = f"{found.factor * sample.common_threshold:.3g}"
-                option, level = f"--min-snr {flag}{snr}", f"above an S/N of {snr}"
-        sentences[-1] += (
-            f" The {found.fit.n} bursts {level} ({option}) give alpha = {found.fit.alpha:.2f} +/- "
-            f"{found.fit.stderr:.2f}. That cut was chosen from the data, so say so if you quote it."
+                option, level = f"--min-snr {self.key}{snr}", f"above an S/N of {snr}"
+        return (
+            f"{text} The {found.fit.n} bursts {level} ({option}) give alpha = "
+            f"{found.fit.alpha:.2f} +/- {found.fit.stderr:.2f}. That cut was chosen from the data, "
+            "so say so if you quote it."
         )
-    return sentences

@@ -9,7 +9,6 @@ from astropy.table import QTable
 from .._core.sample import Sample
 from .._core.types import Array
 from ..stats.verdicts import SIGNIFICANCE, holm
-from .in_print import with_survey_label
 
 if TYPE_CHECKING:
     from .sections.base import Section
@@ -36,10 +35,6 @@ class Findings:
     #: Those that were asked for, in the order in which they are shown.
     sections: list["Section"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-    def named(self, text: str) -> str:
-        """Return a survey's key, or a text that starts with one, with its printed name."""
-        return with_survey_label(text)
 
     @property
     def quantity(self) -> str:

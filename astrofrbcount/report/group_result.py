@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.notes import Note, noting, warn
+from .._core.notes import noting, warn
 from .._core.sample import EUCLIDEAN, Sample
 from .._core.types import Array
 from ..exceptions import FitError, InputError, ReliabilityWarning, TooFewBurstsError
@@ -91,9 +91,7 @@ class GroupFitter:
                     **runner.driver,
                 )
             except InputError as error:
-                runner.notes.append(
-                    Note("no_test", f"{label}: the power law was not tested, because {error}")
-                )
+                runner.note("no_test", f"{label}: the power law was not tested, because {error}")
         # The higher cut repeats the warnings above, if it has any.
         with noting([]):
             result.euclidean = None if self.one_source else self._euclidean(sample, result.fit)

@@ -1,32 +1,23 @@
 """The report of ``astrofrbcount population``."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from astropy.table import QTable
 
 from .._core.display import Row, counted, format_p, listing, printable, with_errors
 from ..fitting.fit import fit_of
-from ..population import PopulationFit
+from ..inference.fit_result import rows_of
 from ..population.cosmology.checks import verdicts
-from ..population.cosmology.fit import exact_pvalue, population_rows
+from ..population.cosmology.fit import exact_pvalue
 from . import latex
 from .in_print import printed_notes
-from .sections.base import parameters_as_dict, survey_notes, table_as_list
+from .joint import JointReport
+from .sections.base import Plot, parameters_as_dict, table_as_list
 from .summary import Summary, TextTable
-from .survey_slopes import (
-    OwnSlope,
-    assumed_calibration,
-    local_slope_pictures,
-    missing_bursts,
-)
-from .variants import dependence, variants_text
-from .writers import page, paper, text
+from .variants import variants_text
 
-_FIGURES = ("redshift_dm", "energy_function", "profiles", "local_slope")
 #: What a reader is told of each parameter, in plain text and in LaTeX. A name that starts with
 #: log10 is quoted as its logarithm.
 _MEANINGS = {
@@ -61,33 +52,19 @@ def _cell(value: Any, form: str = ".3g") -> str:
     return "-" if value is np.ma.masked else format_p(value) if form == "p" else f"{value:{form}}"
 
 
-@dataclass(frozen=True)
-class PopulationReport:
-    """A fit of the population, in each form that it is shown."""
+class PopulationReport(JointReport):
+    """The report of a fit of the population."""
 
-    fit: PopulationFit
-    slopes: dict[str, OwnSlope]
-    #: The fits that leave something out, if they were made.
-    variants: QTable | None
-    warnings: list[str]
-    inputs: list[dict[str, Any]]
-    options: dict[str, Any]
-    seed: int
+    figure_names = ("redshift_dm", "energy_function", "profiles")
 
     @cached_property
     def _rows(self) -> list[Row]:
-        return population_rows(fit_of(self.fit))
+        return rows_of(self.fit)
 
     @property
     def _fixed(self) -> dict[str, float]:
         model = self.fit.model
         return {n: getattr(model, n).value for n in model.param_names if getattr(model, n).fixed}
-
-    @property
-    def _notes(self) -> list[str]:
-        parts = [data.part for data in fit_of(self.fit).datasets]
-        notes = [*self.fit.notes, *self.warnings, *survey_notes({x.name: x.survey for x in parts})]
-        return list(dict.fromkeys([*notes, *assumed_calibration(parts)]))
 
     def _conclusions(self) -> list[str]:
         quoted = [
@@ -100,8 +77,7 @@ class PopulationReport:
         sentences += verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         if unbounded := [row[0] for row in self._rows if np.isnan(row[1])]:
             sentences.append(f"The data do not bound {listing(unbounded)}; quote only a limit.")
-        sentences += [] if self.variants is None else [dependence(self.variants)]
-        return sentences + missing_bursts(self.slopes)
+        return sentences + self._checks()
 
     def _parameters(self) -> TextTable:
         rows = [["Parameter", "Meaning", "Value and 68% interval"]]
@@ -156,16 +132,9 @@ class PopulationReport:
         notes = {"Notes": printed_notes(self._notes)} if self._notes else {}
         return Summary(headline, self._conclusions(), tables, notes)
 
-    def __str__(self) -> str:
-        return text.lay_out(self.summary())
-
-    def to_dict(self) -> dict[str, Any]:
+    def _results(self) -> dict[str, Any]:
         fit = self.fit
         return {
-            "seed": self.seed,
-            "inputs": self.inputs,
-            "options": self.options,
-            "n_bursts": fit.n,
             "n_redshifts": fit.n_redshifts,
             "cosmology": fit.model.cosmology.name,
             "parameters": parameters_as_dict(self._rows),
@@ -174,10 +143,6 @@ class PopulationReport:
             "pvalue": fit.pvalue,
             "pvalue_stated_thresholds": exact_pvalue(fit),
             "surveys": table_as_list(fit.surveys),
-            "slopes": {label: slope.to_dict() for label, slope in self.slopes.items()},
-            "leave_one_out": None if self.variants is None else table_as_list(self.variants),
-            "conclusions": self._conclusions(),
-            "notes": self._notes,
         }
 
     def _latex(self) -> str:
@@ -205,38 +170,24 @@ class PopulationReport:
             "columns are the measured and the predicted slope of its cumulative counts."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
-        notes += [] if self.variants is None else [dependence(self.variants)]
-        notes += missing_bursts(self.slopes, remedies=False)
+        notes += self._checks(remedies=False)
         return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
 
-    def write(self, directory: Path, overwrite: bool) -> Path:
-        """Write the page, the JSON, tables, references and figures; return the page's path."""
-        from .. import plotting  # slow to import
-        from .writers.figures import render
-        from .writers.files import write_folder
+    def _citations(self) -> list[str]:
+        return ["James2019", "James2022", "Macquart2020", "Madau2014"]
 
-        fit, found = self.fit, fit_of(self.fit)
+    def _plots(self) -> Iterator[Plot]:
+        from ..plotting import plot_energy_function, plot_profiles, plot_redshift_dm  # slow
+
         caption = (
             "Each survey's bursts, over the regions of redshift and extragalactic DM that hold "
             "50%, 90% and 99% of its detections. The dotted line is the mean cosmic DM. Ticks "
             "on the right mark bursts with no redshift."
         )
-        pictures = {_FIGURES[0]: render(caption, lambda ax: plotting.plot_redshift_dm(fit, ax=ax))}
-        if found.problem.is_counted:
+        yield Plot("redshift_dm", caption, partial(plot_redshift_dm, self.fit))
+        if fit_of(self.fit).problem.is_counted:
             caption = "The local rate of bursts above each energy, with its 68% and 95% bands."
-            pictures[_FIGURES[1]] = render(
-                caption, lambda ax: plotting.plot_energy_function(fit, ax=ax)
-            )
-        if fit.parameters:
+            yield Plot("energy_function", caption, partial(plot_energy_function, self.fit))
+        if self.fit.parameters:
             caption = "Each parameter's profile likelihood. The lines mark 68% and 95% intervals."
-            pictures[_FIGURES[2]] = render(caption, lambda ax: plotting.plot_profiles(fit, ax=ax))
-        pictures |= local_slope_pictures(self.slopes)
-        surveys = {data.part.name: data.part.survey for data in found.datasets}
-        keys = ["James2019", "James2022", "Macquart2020", "Madau2014"]
-        texts = {
-            "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
-            "table.tex": self._latex(),
-            "references.bib": paper.bibtex(keys, surveys),
-        }
-        write_folder(directory, texts, self.to_dict(), pictures, _FIGURES, overwrite)
-        return directory.expanduser() / "index.html"
+            yield Plot("profiles", caption, partial(plot_profiles, self.fit))

@@ -1,6 +1,7 @@
 """Calculate the results of James et al. (2019) from its two tables, beside the printed ones."""
 
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -129,17 +130,15 @@ class Reproduction:
         fits = {name: fit_slope(sample, noise=1) for name, sample in self.samples.items()}
         band = [5, 40] * u.Jy * u.ms
         plans = {
-            "counts": lambda ax: plotting.plot_counts(self.bursts, by="survey", ax=ax),
-            "counts_euclidean": lambda ax: plotting.plot_counts(
-                self.bursts, by="survey", euclidean=True, ax=ax
+            "counts": partial(plotting.plot_counts, self.bursts, by="survey"),
+            "counts_euclidean": partial(
+                plotting.plot_counts, self.bursts, by="survey", euclidean=True
             ),
-            "scan": lambda ax: plotting.plot_threshold_scan(scans, ax=ax),
-            "scan_uncorrected": lambda ax: plotting.plot_threshold_scan(
-                scans, corrected=False, ax=ax
-            ),
-            "goodness": lambda ax: plotting.plot_null_distribution(self.tests, ax=ax),
-            "likelihood": lambda ax: plotting.plot_likelihood(fits, ax=ax),
-            "break_fluence": lambda ax: plotting.plot_break_fluence(fluence_range=band, ax=ax),
+            "scan": partial(plotting.plot_threshold_scan, scans),
+            "scan_uncorrected": partial(plotting.plot_threshold_scan, scans, corrected=False),
+            "goodness": partial(plotting.plot_null_distribution, self.tests),
+            "likelihood": partial(plotting.plot_likelihood, fits),
+            "break_fluence": partial(plotting.plot_break_fluence, fluence_range=band),
         }
         files = picture_files({name: render(name, draw) for name, draw in plans.items()})
         write_files(directory, files | {"reproduction.txt": f"{self}\n".encode()}, overwrite)

@@ -52,6 +52,9 @@ class AnalysisRunner:
     calibration_error: float = 0.0
     notes: list[str] = field(default_factory=list)
 
+    def note(self, code: str, text: str, advice: str = "") -> None:
+        self.notes.append(Note(code, text, advice))
+
     def use_log(self, observations: Any) -> None:
         """Take the exposures and any thresholds from a log or a table of campaigns."""
         from ..population.repeaters.campaigns import read_campaigns, watch_of  # slow to import
@@ -120,7 +123,7 @@ class AnalysisRunner:
         text += " for the Planck18 cosmology" if distance is None else ""
         text += "" if bandwidth is None else " and B the bandwidth"
         text += f". At z = {float(redshift or 0):.3g}, 1 {unit} corresponds to {factor:.4g}"
-        self.notes.append(Note("energy_convention", text))
+        self.note("energy_convention", text)
 
     def replicates(self, cost: float, budget: float, fewest: int, most: int) -> int:
         """Return the number of replicates: by default, fewer where each costs more."""

@@ -1,12 +1,10 @@
 """The report of ``astrofrbcount sky``."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from astropy.table import QTable
 
 from .._core.checks import JY_MS
 from .._core.display import (
@@ -21,59 +19,40 @@ from .._core.display import (
 )
 from .._core.notes import as_note
 from ..fitting.fit import fit_of
+from ..inference.fit_result import rows_of
 from ..modeling.named import label_of, name_in_a_sentence
-from ..population import SkyCountsFit
-from ..population.sky.counts import sky_rows
 from ..population.sky.rate import convention_of, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE
 from . import latex
 from .in_print import printed_notes
-from .sections.base import parameters_as_dict, rate_as_dict, survey_notes, table_as_list
+from .joint import JointReport
+from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
-from .survey_slopes import (
-    OwnSlope,
-    assumed_calibration,
-    local_slope_pictures,
-    missing_bursts,
-)
-from .variants import dependence, variants_text
-from .writers import page, paper, text
+from .variants import variants_text
 
-_FIGURES = ("sky_rate", "break_profile", "local_slope")
 _NO_BREAK = "These data do not locate a break, so its parameters are not quoted."
 
 
-@dataclass(frozen=True)
-class SkyReport:
-    """A fit of several surveys, in each form that it is shown."""
+class SkyReport(JointReport):
+    """The report of one model of the sky's counts."""
 
-    fit: SkyCountsFit
-    #: The model's name.
-    model: str
-    #: Of every survey, also of those that the model leaves out.
-    slopes: dict[str, OwnSlope]
-    #: The fits without each survey, if they were made.
-    variants: QTable | None
-    #: What reading the files warned of.
-    warnings: list[str]
-    inputs: list[dict[str, Any]]
-    options: dict[str, Any]
-    seed: int
+    figure_names = ("sky_rate", "break_profile")
+
+    @property
+    def model(self) -> str:
+        return self.options["model"]
 
     @property
     def _notes(self) -> list[str]:
-        surveys = {name: slope.survey for name, slope in self.slopes.items()}
         of_rates = [
-            as_note(note).about(name)
+            note.about(name)
             for name, rate in self.fit.rates.items()
-            for note in rate.notes
-            if note not in (surveys[name].caveat, *surveys[name].notes)
-            and as_note(note).code != "no_losses"  # the fit says that once for all
+            for note in map(as_note, rate.notes)
+            if note not in (self.slopes[name].survey.caveat, *self.slopes[name].survey.notes)
+            and note.code != "no_losses"  # the fit says that once for all
         ]
-        notes = [*self.fit.notes, *self.warnings, *survey_notes(surveys), *of_rates]
-        notes += assumed_calibration(fit_of(self.fit).datasets)
-        return list(dict.fromkeys(notes))
+        return super()._notes + of_rates
 
     @property
     def _will_do(self) -> bool | None:
@@ -110,14 +89,11 @@ class SkyReport:
         at = spell(where) if where in self.fit.parameters else f"{fit.parameters[where]:.3g} Jy ms"
         return f" The amplitude is the all-sky rate above {at}."
 
-    def _dependence(self) -> list[str]:
-        return [] if self.variants is None else [dependence(self.variants)]
-
     def _conclusions(self) -> list[str]:
-        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in sky_rows(self.fit))
+        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in rows_of(self.fit))
         model = f"The {label_of(self.model)} model has {quoted}, with 68% intervals."
         model = model + self._amplitude() if quoted else _NO_BREAK
-        return [*self._test(), model, *self._dependence(), *missing_bursts(self.slopes)]
+        return [*self._test(), model, *self._checks()]
 
     def _slopes(self) -> TextTable:
         rows = [["Survey", "Bursts with S/N", "Slope alpha", "p (power law)"]]
@@ -134,23 +110,14 @@ class SkyReport:
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
     def _rates(self) -> list[TextTable]:
-        rows = [
-            [
-                "Survey",
-                "Bursts in exposure",
-                "Effective threshold (Jy ms)",
-                "Rate (per sky per day)",
-            ]
-        ]
-        rows[0] += ["Efficiency", "Threshold correction"]
+        rows = [["Survey", "Bursts in exposure", "Effective threshold (Jy ms)"]]
+        rows[0] += ["Rate (per sky per day)", "Efficiency", "Threshold correction"]
         for name, rate in self.fit.rates.items():
-            limit, factor = (
-                f"< {rate.upper_limit().value:.3g}",
-                self.fit.threshold_factors.get(name),
-            )
+            limit = f"< {rate.upper_limit().value:.3g}"
+            factors = rate.share_kept, self.fit.threshold_factors.get(name)
             rows.append([printable(name), str(rate.n), f"{rate.fluence.value:.3g}"])
             rows[-1] += [with_errors(*rate_with_errors(rate)) if rate.n else limit]
-            rows[-1] += ["" if x is None else f"{x:.2f}" for x in (rate.share_kept, factor)]
+            rows[-1] += ["" if x is None else f"{x:.2f}" for x in factors]
         if not self.fit.rates:
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
@@ -177,10 +144,7 @@ class SkyReport:
         notes = {"Notes": printed_notes(self._notes)}
         return Summary(headline, self._conclusions(), tables, notes)
 
-    def __str__(self) -> str:
-        return text.lay_out(self.summary())
-
-    def to_dict(self) -> dict[str, Any]:
+    def _results(self) -> dict[str, Any]:
         fit, found = self.fit, fit_of(self.fit)
         surveys = {
             part.name: {
@@ -193,17 +157,12 @@ class SkyReport:
         }
         unquoted = [as_row(n, x * np.nan, [x * np.nan] * 2) for n, x in fit.parameters.items()]
         return {
-            "seed": self.seed,
-            "inputs": self.inputs,
-            "options": self.options,
-            "n_bursts": fit.n,
             "frequency_mhz": fit.frequency,
             "spectral_index": fit.model.meta.get("spectral_index"),
             "surveys": surveys,
-            "slopes": {name: slope.to_dict() for name, slope in self.slopes.items()},
             "model": {
                 "name": self.model,
-                "parameters": parameters_as_dict(sky_rows(fit) or unquoted),
+                "parameters": parameters_as_dict(rows_of(fit) or unquoted),
                 "reference_jy_ms": {n: found.parameters[n] for n in found.family.references},
                 "log_likelihood": fit.log_likelihood,
                 "break_located": None if fit.profile is None else fit.located,
@@ -215,9 +174,6 @@ class SkyReport:
                 "pvalue": fit.pvalue,
                 "will_do": self._will_do,
             },
-            "leave_one_out": None if self.variants is None else table_as_list(self.variants),
-            "conclusions": self._conclusions(),
-            "notes": self._notes,
         }
 
     def _latex(self) -> str:
@@ -242,9 +198,8 @@ class SkyReport:
         )
         for rate in list(self.fit.rates.values())[:1]:
             caption += f" The rates are {convention_of(rate)}."
-        quoted = sky_rows(self.fit)
-        notes = [*self._test(), *([] if quoted else [_NO_BREAK]), *self._dependence()]
-        notes += missing_bursts(self.slopes, remedies=False)
+        quoted = rows_of(self.fit)
+        notes = [*self._test(), *([] if quoted else [_NO_BREAK]), *self._checks(remedies=False)]
         rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, self._notes, headings=2)
         if not quoted:
             return rates
@@ -252,39 +207,23 @@ class SkyReport:
         caption += latex.with_powers(self._amplitude(latex.parameter))
         return rates + "\n" + latex.table("skymodel", caption, "lc", latex.parameter_rows(quoted))
 
-    def _bibtex(self) -> str:
-        samples = [slope.sample for slope in self.slopes.values() if slope.sample]
-        keys = [*slope_citations(samples), *(item.get("citation", "") for item in self.inputs)]
-        return paper.bibtex(keys, {label: slope.survey for label, slope in self.slopes.items()})
+    def _citations(self) -> list[str]:
+        return slope_citations([slope.sample for slope in self.slopes.values() if slope.sample])
 
-    def write(self, directory: Path, overwrite: bool) -> Path:
-        """Write the page, the JSON, tables, references and figures; return the page's path."""
+    def _plots(self) -> Iterator[Plot]:
         from ..plotting import plot_break_profile, plot_sky_rate  # slow to import
-        from .writers.figures import render
-        from .writers.files import write_folder
 
-        fit, pictures = self.fit, {}
-        if fit.rates:
+        if (fit := self.fit).rates:
             models: dict[str, Any] = {"one power law": fit.power_law}
             if not self._will_do:
-                label = label_of(self.model) + ("" if sky_rows(fit) else " (break not located)")
+                label = label_of(self.model) + ("" if rows_of(fit) else " (break not located)")
                 models = {label: fit} | (models if self.model != "power_law" else {})
             caption = (
                 "Each survey's all-sky rate at its effective threshold. The short lines and bands "
                 "show its own slope and 68% range, and the long lines are models fitted to all "
                 "surveys."
             )
-            pictures[_FIGURES[0]] = render(
-                caption, lambda ax: plot_sky_rate(fit.rates, models=models, ax=ax)
-            )
+            yield Plot("sky_rate", caption, partial(plot_sky_rate, fit.rates, models=models))
         if fit.profile is not None:
             caption = "The likelihood against the fluence of the break."
-            pictures[_FIGURES[1]] = render(caption, lambda ax: plot_break_profile(fit, ax=ax))
-        pictures |= local_slope_pictures(self.slopes)
-        texts = {
-            "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
-            "table.tex": self._latex(),
-            "references.bib": self._bibtex(),
-        }
-        write_folder(directory, texts, self.to_dict(), pictures, _FIGURES, overwrite)
-        return directory.expanduser() / "index.html"
+            yield Plot("break_profile", caption, partial(plot_break_profile, fit))

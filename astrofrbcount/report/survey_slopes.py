@@ -1,23 +1,21 @@
 """Each survey's S/N on their own, beside a fit of several surveys."""
 
-from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from typing import Any, NamedTuple
 
 from astropy.table import Table
 
-from .._core.display import listing
-from .._core.notes import Note, noting
+from .._core.notes import noting
 from .._core.sample import Sample
 from .._core.validation import prepare
 from ..exceptions import FitError, TooFewBurstsError
 from ..inference.goodness import GoodnessOfFit, goodness_of_fit
 from ..inference.groups import split_sample
 from ..inference.slope import SlopeFit, fit_sample
+from ..io.catalog.roles import for_shell
 from ..stats.verdicts import holm
 from ..surveys import Survey
-from .ends import LOCAL_SLOPE_CAPTION, end_sentences, end_tests, ends_of
+from .ends import Cuts, end_sentences, end_tests, ends_of
 
 
 class OwnSlope(NamedTuple):
@@ -63,40 +61,14 @@ def own_slopes(
     return slopes
 
 
-def _quoted(label: str) -> str:
-    return label if label.replace("-", "").isalnum() else f'"{label}"'
-
-
-def missing_bursts(slopes: dict[str, OwnSlope], remedies: bool = True) -> list[str]:
+def missing_bursts(slopes: dict[str, OwnSlope], remedies: bool) -> list[str]:
     """Say which surveys lack faint or bright bursts, allowing for the number of tests."""
     used = {label: x for label, x in slopes.items() if x.sample and x.survey.use_snr}
     pvalues = {n: p for label, x in used.items() for n, p in end_tests(label, x.goodness).items()}
-    sentences: list[str] = []
+    sentences, findings = list[str](), holm(pvalues)
     for label, slope in used.items():
-        assert slope.sample is not None
-        s_cut = slope.s_cut if remedies else None
-        sentences += end_sentences(
-            label, slope.sample, pvalues, holm(pvalues), f"{_quoted(label)}=", s_cut
-        )
+        cuts = Cuts(slope.sample, slope.s_cut, f"{for_shell(label)}=") if remedies else None
+        sentences += end_sentences(label, pvalues, findings, cuts)
     return sentences or (
         ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []
     )
-
-
-def assumed_calibration(parts: Iterable[Any]) -> list[Note]:
-    """State the calibration errors that a fit of these surveys allowed for."""
-    if not (errors := sorted({part.calibration_error for part in parts} - {0, None})):
-        return []
-    text = (
-        f"The fit allows each fluence threshold an error of {listing(f'{x:.0%}' for x in errors)}"
-    )
-    return [Note("calibration_error", text, "Change that with --calibration-error")]
-
-
-def local_slope_pictures(slopes: dict[str, OwnSlope]) -> dict[str, Any]:
-    from ..plotting.local_slope import draw_local_slopes  # slow to import
-    from .writers.figures import render
-
-    samples = {label: x.sample for label, x in slopes.items() if x.fit and x.sample}
-    draw = partial(draw_local_slopes, samples)
-    return {"local_slope": render(LOCAL_SLOPE_CAPTION, draw)} if samples else {}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable, Table
 
-from .._core.display import printable, unbounded
+from .._core.display import joined, printable, unbounded
 from .summary import TextTable
 
 
@@ -14,7 +14,7 @@ def dependence(variants: QTable) -> str:
     """Return a sentence that names whatever the result depends on."""
     found = [
         f"leaving out {printable(row['left_out'])} changes "
-        + " and ".join(row["changes"].replace("power_law_alpha", "its slope").rsplit(", ", 1))
+        + joined(row["changes"].replace("power_law_alpha", "its slope").split(", "))
         for row in variants
         if row["changes"]
     ]

@@ -1,5 +1,7 @@
 """Recognise the usual mistakes from the values alone."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
@@ -83,23 +85,19 @@ def unshared_rounding(sample: Sample, others: Array) -> float | None:
     return None if shared and _is_between_steps(sample, step) else step
 
 
-def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> list[Note]:
+def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> Iterator[Note]:
     """Describe a gap or an excess just above the threshold, and a pile-up at the top."""
     n = len(values)
     if n < 8 or has_limits:  # limits make a pile, and a T so small as to pass for a gap
-        return []
-    found = []
+        return
     pile = int(np.count_nonzero(values == values.max()))
     step = rounding_step(values) or 0.0
     next_step = np.count_nonzero(np.abs(values.max() - step - values) < step / 2)
     if 3 <= pile < n - 2 and pile > 2 * next_step:
-        found.append(
-            Note(
-                "pile",
-                f"{pile} bursts share the highest value, {values.max():g}, which suggests "
-                "saturation",
-                f"if so, mark them as lower limits (>{values.max():g})",
-            )
+        yield Note(
+            "pile",
+            f"{pile} bursts share the highest value, {values.max():g}, which suggests saturation",
+            f"if so, mark them as lower limits (>{values.max():g})",
         )
 
     # Under a power law, the share of T that is gathered below the k-th faintest burst
@@ -118,19 +116,14 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> l
         gap |= least > _FACTOR * k / n and special.betaincc(k, n - k, min(least, 1)) < limit
         excess |= k >= 5 and most < k / n / _FACTOR and special.betainc(k, n - k, most) < limit
     if gap:
-        found.append(
-            Note(
-                "gap",
-                "there is a gap just above the threshold. The values may be from a later refit, "
-                "or the stated threshold may be too low, and either makes the slope too flat",
-            )
+        yield Note(
+            "gap",
+            "there is a gap just above the threshold. The values may be from a later refit, "
+            "or the stated threshold may be too low, and either makes the slope too flat",
         )
     if excess and not gap:
-        found.append(
-            Note(
-                "excess",
-                "there is an excess just above the threshold. Noise triggers may be among the "
-                "bursts, which makes the slope too steep",
-            )
+        yield Note(
+            "excess",
+            "there is an excess just above the threshold. Noise triggers may be among the "
+            "bursts, which makes the slope too steep",
         )
-    return found

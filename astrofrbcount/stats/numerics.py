@@ -78,6 +78,13 @@ def sorted_exponentials(rng: np.random.Generator, count: int, n: int) -> Array:
     return np.cumsum(spacings, axis=1, out=spacings)
 
 
+def sum_by_group(values: Array, groups: Array, n_groups: int | None = None) -> Array:
+    """Return the sum of each group's rows of ``values``. The groups are numbered from 0."""
+    sums = np.zeros((n_groups or groups.max() + 1, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
 def tail_totals(ordered: Array) -> Array:
     """Return the sum of ``ordered[j] - ordered[k]`` over j >= k, for each k of the last axis.
 

@@ -10,6 +10,7 @@ from .._core.types import Array
 from ..exceptions import FitError
 from .laws import PowerLaw
 from .likelihood import Likelihood
+from .numerics import sum_by_group
 from .optimize import maximize
 
 #: Gives each burst's log-likelihood and its first two derivatives, at its own ln(-alpha).
@@ -69,7 +70,7 @@ def slope_terms(likelihood: Likelihood, alpha: float) -> Terms:
 def regress(terms: Terms, design: Array, alpha: float) -> Regression:
     """Fit from the constant slope ``alpha``, which the design must be able to give."""
 
-    def derivatives(points: Array, *unused: object) -> tuple[Array, Array]:
+    def derivatives(points: Array, *_unused: object) -> tuple[Array, Array]:
         _, first, second = terms(design @ points[0])
         return (design.T @ first)[None], (design.T @ (design * -second[:, None]))[None]
 
@@ -92,17 +93,11 @@ def regress(terms: Terms, design: Array, alpha: float) -> Regression:
     raise FitError("the slopes have no finite best fit: too few bursts constrain one of them")
 
 
-def _by_group(values: Array, groups: Array) -> Array:
-    sums = np.zeros((groups.max() + 1, *values.shape[1:]))
-    np.add.at(sums, groups, values)
-    return sums
-
-
 def grouped_covariance(fit: Regression, groups: Array) -> Array:
     """Return the jackknife covariance over whole groups, from one Newton step without each."""
     design = fit.design
-    of_each_group = _by_group(np.einsum("i,ij,ik->ijk", fit.curvatures, design, design), groups)
-    scores = _by_group(design * fit.scores[:, None], groups)
+    of_each_group = sum_by_group(np.einsum("i,ij,ik->ijk", fit.curvatures, design, design), groups)
+    scores = sum_by_group(design * fit.scores[:, None], groups)
     shifts = np.einsum(
         "gjk,gk->gj", np.linalg.pinv(of_each_group.sum(axis=0) - of_each_group, 1e-10), scores
     )
@@ -126,10 +121,10 @@ class GroupScoreTest:
     def __init__(self, null: Regression, extra: Array, groups: Array) -> None:
         design, weights = null.design, null.curvatures[:, None]
         extra = _unexplained(null, extra)
-        self.scores = _by_group(extra * null.scores[:, None], groups)
+        self.scores = sum_by_group(extra * null.scores[:, None], groups)
         #: How each group's score changes when the null hypothesis is refitted to a replicate.
-        self.pull = _by_group(np.einsum("ij,ik->ijk", extra * weights, design), groups)
-        self.shifts = _by_group(design * null.scores[:, None], groups) @ null.covariance
+        self.pull = sum_by_group(np.einsum("ij,ik->ijk", extra * weights, design), groups)
+        self.shifts = sum_by_group(design * null.scores[:, None], groups) @ null.covariance
 
     def _statistic(self, signs: Array) -> Array:
         refitted = np.einsum("gjk,rk->rgj", self.pull, signs @ self.shifts)
@@ -155,7 +150,7 @@ class GroupPermutationTest:
         extra = _unexplained(null, extra)
         self.scores = np.bincount(groups, null.scores)
         self.sizes = np.bincount(groups).astype(float)
-        self.means = _by_group(extra, groups) / self.sizes[:, None]
+        self.means = sum_by_group(extra, groups) / self.sizes[:, None]
         #: Whether the columns vary more between the groups than within them.
         self.applies = extra.var(axis=0).sum() < 2 * self.means[groups].var(axis=0).sum()
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.columns import unmask
+from .._core.display import joined
 from .._core.notes import warn
 from .._core.types import Array, Real
 from ..exceptions import InputError, ReliabilityWarning
@@ -22,6 +23,8 @@ _QUANTILES = 1000
 _STEP = 0.02
 #: No known population is as narrow as this, in ms.
 _NARROW = 0.03
+#: The advice of a note that says that the losses were left out.
+GIVE_LOSSES = "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)"
 
 
 def _sampled_width(survey: Survey, width: Real) -> Array:
@@ -180,10 +183,8 @@ class Losses:
 
 def left_out(losses: Losses | None, *surveys: Survey) -> str:
     """Name the losses that lack a sample, or a property of any of these surveys."""
-    no_widths, no_dms = (
-        losses is None or losses.widths is None,
-        losses is None or losses.dms is None,
-    )
+    no_widths = losses is None or losses.widths is None
+    no_dms = losses is None or losses.dms is None
     lacks = {
         "width": no_widths,
         "DM smearing": no_dms
@@ -193,7 +194,7 @@ def left_out(losses: Losses | None, *surveys: Survey) -> str:
         "the search's limit in DM": no_dms
         and any(s.max_dm is not None or s.dm_efficiency is not None for s in surveys),
     }
-    return " and ".join(", ".join(name for name in lacks if lacks[name]).rsplit(", ", 1))
+    return joined(filter(lacks.get, lacks))
 
 
 def beam_with(losses: Losses | None, survey: Any) -> Beam:

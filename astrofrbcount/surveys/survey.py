@@ -10,8 +10,8 @@ import astropy.units as u
 import numpy as np
 
 from .._core import checks as check
-from .._core.display import Printable, describe, printable
-from .._core.notes import as_sentences
+from .._core.display import printable
+from .._core.printing import Printable, describe
 from .._core.types import Array
 from ..exceptions import InputError, SurveyError
 from .beams import Beam, FieldOfView, freeze
@@ -235,9 +235,8 @@ class Survey(Printable):
         names += ["reference", "caveat"]
         values = [(name, getattr(self, name)) for name in names]
         rows = [(name, v) for name, v in values if v is not None and str(v)]
-        rows += [("note", as_sentences(note)) for note in self.notes]
         title = self.name if self.label.lower() == self.name else f"{self.name} ({self.label})"
-        return describe(f"Survey {printable(title)}", rows or [("properties", "none")])
+        return describe(f"Survey {printable(title)}", rows or [("properties", "none")], self.notes)
 
 
 def _checked_dm_curve(given: Any, name: str) -> tuple[u.Quantity, Array]:

@@ -213,7 +213,7 @@ def test_an_axis_has_a_paper_s_words(ax, column, unit, label):
 def test_surveys_have_their_names_in_print_and_a_panel_each(ax):
     plotting.plot_counts(BURSTS, by="survey", labels={"Parkes": "Murriyang"}, ax=ax)
     assert {text.partition(",")[0] for text in legend_of(ax)} == {"Murriyang", "ASKAP fly's eye"}
-    assert ax.get_xlabel().startswith("S/N over threshold")
+    assert ax.get_xlabel().startswith("S/N divided by threshold")
     scans = dict.fromkeys(("dsa110", "fast", "chime"), afc.scan_threshold(VALUES, 10))
     panels = plotting.plot_threshold_scan(scans, ax=Figure().subplots()).figure.axes
     assert [legend_of(panel) for panel in panels] == [["DSA-110"], ["FAST"], ["CHIME/FRB"]]

@@ -19,9 +19,10 @@ import astrofrbcount as afc
 from astrofrbcount import population
 from astrofrbcount.exceptions import InputError, ReliabilityWarning
 from astrofrbcount.io.ancillary.several_surveys import read_surveys
+from astrofrbcount.likelihoods import population as burst_likelihood
 from astrofrbcount.population import Population, fit_population
-from astrofrbcount.population.cosmology import burst_likelihood, dispersion
-from astrofrbcount.population.cosmology.universe import Universe
+from astrofrbcount.universe import dispersion
+from astrofrbcount.universe.distances import Universe
 from validation import population_cases as universe
 
 DM = u.pc / u.cm**3

@@ -1,1 +1,1 @@
-"""Energies, distances, and the counts of a population that is spread through the universe."""
+"""The models of a population that is spread through the universe, and their fit to surveys."""

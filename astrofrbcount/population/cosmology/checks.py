@@ -9,11 +9,11 @@ from scipy import integrate, optimize, special, stats
 from ..._core.display import p_equals, printable
 from ..._core.types import Array
 from ...fitting.fit import Fit
+from ...likelihoods.population import PopulationDataset
 from ...stats.exact import poisson_deviance, poisson_pvalue
 from ...stats.verdicts import SIGNIFICANCE, holm
+from ...universe.dispersion import DM_EDGES
 from ..sky.counts import own_slope
-from .burst_likelihood import PopulationDataset
-from .dispersion import DM_EDGES
 
 #: Where the counts are calculated, in ln of S/N over the threshold.
 _LOG_S = np.append(np.linspace(0, 3, 21), np.linspace(3.5, 12, 18))

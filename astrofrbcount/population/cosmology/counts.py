@@ -11,8 +11,8 @@ from ..._core import checks as check
 from ..._core.types import Array, Real
 from ...exceptions import InputError
 from ...modeling import CountsModel
-from .energy import resolve_cosmology, spectral_energy
-from .universe import star_formation
+from ...universe.distances import star_formation
+from ...universe.energy import resolve_cosmology, spectral_energy
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW  # slow to import

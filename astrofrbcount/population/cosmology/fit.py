@@ -9,26 +9,25 @@ from typing import Any, Unpack
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
-from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from ..._core import checks as check
-from ..._core.display import Printable, Row, as_row, describe, quotable, quote
-from ..._core.notes import Note, as_sentences, warn
+from ..._core.display import Row, as_row, quotable
+from ..._core.notes import Note, warn_of
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Seed
 from ..._core.validation import Selection
-from ...exceptions import InputError, ReliabilityWarning
+from ...exceptions import InputError
 from ...fitting.dataset import Parameters
 from ...fitting.fit import Fit, fit
 from ...fitting.problem import Problem
 from ...fitting.search import SearchHints
-from ...inference.counts import parameter_table
+from ...inference.fit_result import SampleableFit
+from ...likelihoods.population import PopulationDataset
 from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.losses import Losses
 from ..sky.preparation import Band, open_surveys, split_surveys
 from ..tables import variants_table
-from .burst_likelihood import PopulationDataset
 from .checks import counts_pvalue, failed_tests, survey_table, verdicts
 from .forecast import forecast
 from .model import REACH, UNITS, Population, PopulationFamily
@@ -42,7 +41,7 @@ WITHOUT_REDSHIFTS = "all redshifts"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PopulationFit(Printable):
+class PopulationFit(SampleableFit):
     """The result of `fit_population`.
 
     Attributes
@@ -72,27 +71,10 @@ class PopulationFit(Printable):
     _fit: Fit = field(kw_only=True)
     _losses: Losses | None = field(kw_only=True)
     _seed: int = field(kw_only=True)
+    _label = "population"
 
-    def confidence_interval(
-        self, parameter: str, confidence_level: float = ONE_SIGMA
-    ) -> tuple[Any, Any]:
-        """Return the profile-likelihood interval of one parameter.
-
-        Parameters
-        ----------
-        parameter : str
-            A key of ``parameters``.
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        tuple of float or `~astropy.units.Quantity`
-            The ends. One that the data do not bound is zero or infinite.
-        """
-        check.tails(confidence_level)
-        check.choice(parameter, "parameter", self.parameters)
-        return _interval(self._fit, parameter, confidence_level)
+    def _interval(self, name: str, level: float) -> tuple[Any, Any]:
+        return _open_interval(self._fit, name, level)
 
     def band(
         self, energy: u.Quantity, confidence_level: float = ONE_SIGMA
@@ -137,47 +119,6 @@ class PopulationFit(Printable):
         """
         return survey_table(self._fit, self._exact)
 
-    @property
-    def free_parameters(self) -> tuple[str, ...]:
-        """The arguments of `log_likelihood_function`: the parameters, then the calibrations."""
-        return tuple(self._fit.problem.free)
-
-    def log_likelihood_function(self, parameters: ArrayLike) -> Any:
-        """Return the log-likelihood at any parameters; a plain callable for emcee or dynesty.
-
-        Parameters
-        ----------
-        parameters : array-like
-            Plain numbers in the units of ``model``, in the order of `free_parameters`. A
-            calibration is ln of a factor, and its Gaussian prior is included. All of
-            ``model.parameters`` also serve, with the calibrations as fitted. Several sets, one
-            a row, give an array.
-
-        Returns
-        -------
-        float or `~numpy.ndarray`
-            Minus infinity outside the bounds.
-        """
-        return self._fit.log_likelihood_at(parameters)
-
-    def to_table(self, confidence_level: float = ONE_SIGMA) -> QTable:
-        """Return the parameters and their intervals.
-
-        Parameters
-        ----------
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        `~astropy.table.QTable`
-            A row for each ``parameter``, with ``value``, ``lower``, ``upper`` and ``unit``. The
-            value is NaN if the interval is open.
-        """
-        check.tails(confidence_level)
-        rows = population_rows(self._fit, confidence_level)
-        return parameter_table(rows, n=self.n, confidence_level=float(confidence_level))
-
     def leave_one_out(self) -> QTable:
         """Fit again without each survey in turn, and without the redshifts.
 
@@ -193,11 +134,11 @@ class PopulationFit(Printable):
         if self.n_redshifts:
             variants[WITHOUT_REDSHIFTS] = [replace(x, z=x.z * np.nan) for x in datasets]
         refits = {
-            name: population_rows(_fit_to(whole.family, kept, whole.parameters))
+            name: _rows_of(_fit_to(whole.family, kept, whole.parameters))
             for name, kept in variants.items()
             if any(len(data.dm) for data in kept)
         }
-        return variants_table(population_rows(whole), population_rows(whole, 0.95), refits)
+        return variants_table(_rows_of(whole), _rows_of(whole, 0.95), refits)
 
     @property
     def _is_rejected(self) -> bool:
@@ -210,18 +151,9 @@ class PopulationFit(Printable):
         return forecast(found.law, response, rng, drawn, [data.part for data in found.datasets])
 
     def __str__(self) -> str:
-        rows = [(row[0], quote(row)) for row in population_rows(self._fit)]
-        rows += [
-            (name, f"{self._fit.family.as_parameter(name, self._fit.parameters[name]):.4g} (fixed)")
-            for name in self.model.param_names
-            if getattr(self.model, name).fixed
-        ]
-        rows += [
-            ("verdict", text) for text in verdicts(self.surveys, self.pvalue, exact_pvalue(self))
-        ]
-        rows += [("note", as_sentences(note)) for note in self.notes]
+        rows = [("verdict", x) for x in verdicts(self.surveys, self.pvalue, exact_pvalue(self))]
         title = f"The population, from {self.n} bursts with {self.n_redshifts} redshifts"
-        return describe(f"{title}; the intervals are 68%", rows)
+        return self._describe(title, rows)
 
 
 def drawn_fit(result: PopulationFit) -> Fit:
@@ -246,7 +178,7 @@ def exact_pvalue(result: PopulationFit) -> float | None:
     return counts_pvalue(result._exact)
 
 
-def _interval(found: Fit, name: str, level: float) -> tuple[Any, Any]:
+def _open_interval(found: Fit, name: str, level: float) -> tuple[Any, Any]:
     low, high = found.plain_interval(name, level)
     if np.isclose(low, REACH[name][0], rtol=1e-6, atol=0):
         low = 0.0 if name in found.family.positive else -np.inf
@@ -255,9 +187,11 @@ def _interval(found: Fit, name: str, level: float) -> tuple[Any, Any]:
     return found.family.as_parameter(name, low), found.family.as_parameter(name, high)
 
 
-def population_rows(found: Fit, level: float = ONE_SIGMA) -> list[Row]:
+def _rows_of(found: Fit, level: float = ONE_SIGMA) -> list[Row]:
     """Return each free parameter and its interval. It has no value if that is open."""
-    return quotable(as_row(n, x, _interval(found, n, level)) for n, x in found.quoted().items())
+    return quotable(
+        as_row(n, x, _open_interval(found, n, level)) for n, x in found.quoted().items()
+    )
 
 
 def _fit_to(
@@ -350,10 +284,8 @@ def fit_population(
         reader.z = reader.z * np.nan
     datasets = [reader.dataset(part) for part in parts]
     found = _fit_to(family, datasets)
-    n, doubts = (
-        sum(len(data.dm) for data in datasets),
-        reader.warnings + missing_far_hosts(datasets),
-    )
+    n = sum(len(data.dm) for data in datasets)
+    doubts = reader.warnings + missing_far_hosts(datasets)
     if n < _FEWEST_CHECKED:
         text = f"The intervals are only approximate, because there are only {n} bursts"
         doubts.append(Note("few_bursts", text))
@@ -363,8 +295,7 @@ def fit_population(
     if edges := [n for n in found.problem.at_edge(found.parameters) if n in REACH]:
         text = f"The best fit of {', '.join(edges)} lies at a bound, and so is not a measurement"
         doubts.append(Note("at_bound", text))
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+    warn_of(doubts)
     is_known = found.problem.is_counted or "rate_density" not in family.variable
     rate = {} if is_known else {"rate_density": np.nan}
     return PopulationFit(

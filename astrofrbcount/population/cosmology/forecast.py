@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.notes import warn
+from ..._core.notes import warn_of
 from ..._core.types import Array, Real
-from ...exceptions import InputError, ReliabilityWarning
+from ...exceptions import InputError
+from ...likelihoods.survey import SurveyDataset
+from ...universe.detection import SurveyResponse
+from ...universe.energy_function import PopulationLaw
 from ..sky.forecast import Forecast, Yield, beyond_measurements, unscattered
 from ..sky.preparation import measured_fluences
-from ..sky.survey_likelihood import SurveyDataset
-from .law import PopulationLaw
 from .prediction import predict
-from .response import SurveyResponse
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ def forecast(
     if parts and response.losses.scattering is None:
         measured_at: list[Any] = [part.survey.frequency for part in parts]
         doubts += unscattered(survey, min(measured_at))
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+    warn_of(doubts)
     return Forecast(
         float(found.best(threshold)[0]),
         fluence_threshold=survey.fluence_threshold,

@@ -15,12 +15,12 @@ from ...fitting.family import Bounds, Family
 from ...surveys import Survey
 from ...surveys.losses import Losses
 from ...surveys.survey import require
+from ...universe.detection import SurveyResponse
+from ...universe.distances import Universe
+from ...universe.energy_function import PopulationLaw
 from ..sky.response import resolve_survey
 from . import prediction
 from .forecast import forecast
-from .law import PopulationLaw
-from .response import SurveyResponse
-from .universe import Universe
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW  # slow to import

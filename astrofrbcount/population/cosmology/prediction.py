@@ -9,16 +9,17 @@ from astropy.table import QTable, Table
 from scipy import stats
 
 from ..._core import checks as check
-from ..._core.display import Printable, describe, printable
+from ..._core.display import printable
+from ..._core.printing import Printable, describe
 from ..._core.types import Array, Real
 from ...exceptions import InputError
 from ...surveys.losses import dms_searched
+from ...universe.detection import DM_NODES, SurveyResponse
+from ...universe.dispersion import DM_EDGES, HALO_DM, density_by_host, draw_cosmic
+from ...universe.distances import redshift_cells
+from ...universe.energy_function import PopulationLaw
 from ..sky.forecast import reach_rows
 from ..sky.simulation import as_burst_table
-from .dispersion import DM_EDGES, HALO_DM, density_by_host, draw_cosmic
-from .law import PopulationLaw
-from .response import DM_NODES, SurveyResponse
-from .universe import redshift_cells
 
 #: The slope at the threshold is measured up to this multiple of it.
 _NEAR_THRESHOLD = 1.1

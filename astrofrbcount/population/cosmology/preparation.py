@@ -15,12 +15,12 @@ from ..._core.notes import Note
 from ..._core.types import Array
 from ...exceptions import InputError
 from ...io.catalog.galactic import dms_in, galactic_dms
+from ...likelihoods.population import PopulationDataset
+from ...likelihoods.survey import SurveyDataset
 from ...surveys.losses import Losses
-from ..sky.survey_likelihood import SurveyDataset
-from .burst_likelihood import PopulationDataset
-from .dispersion import DM_EDGES, HALO_DM, cosmic_below
-from .response import SurveyResponse
-from .universe import Z_MAX, Z_MIN, Universe
+from ...universe.detection import SurveyResponse
+from ...universe.dispersion import DM_EDGES, HALO_DM, cosmic_below
+from ...universe.distances import Z_MAX, Z_MIN, Universe
 
 #: The Galactic DM is uncertain by more than this, in pc/cm3, so less is none at all.
 _LEAST_DM = 10.0

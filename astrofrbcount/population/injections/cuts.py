@@ -1,6 +1,7 @@
 """Choose the injections that a catalogue would have held."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,10 +22,10 @@ from ...io.catalog.roles import matching_columns
 from ...io.catalog.schema import BY_NAME, BY_USER
 from ...io.table.conditions import Condition
 from ...io.table.raw import RawTable
+from ...stats.reweighting import Recovered
 from ...surveys import Survey
 from ...surveys.registry import known_surveys
 from .injected import Injections
-from .reweighting import Recovered
 
 _FEWEST_RECOVERED = 20
 #: A share that may be left out, by hand or for want of a value, without a word.
@@ -56,9 +57,7 @@ def same_cuts(
     if not (stated & set(dict(standard)) or (is_fresh and options.get("survey_cuts", True))):
         standard = []
     results = [(reason, table.passes_cut(cut)) for reason, cut in standard]
-    unknown = sorted(
-        stated - set(dict(standard))
-    )  # such as those of a survey that is not registered
+    unknown = sorted(stated - set(dict(standard)))  # as are the cuts of an unregistered survey
     results += [(text, None) for text in unknown if " cut: " in text and "to apply it" not in text]
     failed = [text.removeprefix("fails ") for text in unknown if text.startswith("fails ")]
     conditions = list(map(Condition.parse, dict.fromkeys([*(options.get("where") or ()), *failed])))
@@ -70,9 +69,9 @@ def same_cuts(
     for _, met in results:
         passed &= True if met is None else met
     needed = [name for _, cut in standard if not cut.optional for name in (cut.column, cut.times)]
-    doubts = _doubts_of_gaps(
-        injections, passed, needed + [condition.column for condition in conditions]
-    )
+    doubts = list(_doubts_of_gaps(injections, passed, needed + [x.column for x in conditions]))
+    if doubts and np.count_nonzero((injections.snr > 0) & passed) < _FEWEST_RECOVERED:
+        raise InputError(doubts[0])
     if lacking := dict.fromkeys(reason for reason, met in results if met is None):
         doubts.append(
             Note(
@@ -85,33 +84,25 @@ def same_cuts(
         )
     cut_on = [cut.column for _, cut in standard] + [condition.column for condition in conditions]
     if true := sorted({name for name in cut_on if name and table.stands_in_for(name)}):
-        doubts.append(
-            Note(
-                "cut_on_true_values",
-                f"the catalogue is cut on its measured {listing(true)}, and the injections on "
-                "their true values; that is right only if the two agree",
-            )
-        )
+        text = f"the catalogue is cut on its measured {listing(true)}, and the injections on their "
+        doubts.append(Note("cut_on_true_values", f"{text}true values. The two may not agree"))
     return survey, passed, doubts
 
 
-def _doubts_of_gaps(injections: Injections, passed: Array, needed: list[str | None]) -> list[Note]:
+def _doubts_of_gaps(
+    injections: Injections, passed: Array, needed: list[str | None]
+) -> Iterator[Note]:
     """Say where recovered injections fail a cut for want of a value, and so count as missed."""
-    recovered, doubts = injections.snr > 0, []
+    recovered = injections.snr > 0
     for name in dict.fromkeys(filter(None, needed)):
         n = np.count_nonzero(recovered & ~passed & injections._table.lacks(name))
         if n > _NOTICEABLE * np.count_nonzero(recovered & passed):
-            doubts.append(
-                Note(
-                    "injections_lack_value",
-                    f"{counted(n, 'recovered injection')} have no {name} to cut on, and count as "
-                    "missed",
-                    "fill it in, or the rate is too high unless real bursts lack it as often",
-                )
+            yield Note(
+                "injections_lack_value",
+                f"{counted(n, 'recovered injection')} have no {name} to cut on, and count as "
+                "missed",
+                "fill it in, or the rate is too high unless real bursts lack it as often",
             )
-    if doubts and np.count_nonzero(recovered & passed) < _FEWEST_RECOVERED:
-        raise InputError(doubts[0])
-    return doubts
 
 
 def _with_unit(condition: Condition, data: Table, reasons: Array) -> Condition | None:

@@ -7,29 +7,38 @@ from typing import Any, NamedTuple, Unpack
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling import Model
 from scipy import special
 
 from ..._core import checks as check
 from ..._core.columns import as_table
-from ..._core.display import Printable, as_row, describe, format_p, quote, with_errors
+from ..._core.display import as_row, format_p, quote, with_errors
 from ..._core.montecarlo import simulated_pvalue
-from ..._core.notes import Note, as_sentences, warn
+from ..._core.notes import Note, warn_of
+from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Data, Driver, Seed, Values
 from ..._core.validation import Selection, prepare, require_slope
-from ...exceptions import InputError, ReliabilityWarning
+from ...exceptions import InputError
 from ...fitting.fit import Fit
+from ...fitting.fit import fit as fit_problem
+from ...fitting.problem import Problem
+from ...fitting.search import SearchHints
 from ...inference.counts import doubts_of_intervals
+from ...likelihoods.injections import InjectionDataset
 from ...modeling import CountsModel
 from ...modeling.named import NULL_MODEL, label_of, resolve_model
+from ...stats.reweighting import ReweightedSlope
 from ..sky.rate import SkyRate, rate_with_errors
+from ..sky.response import sky_family
 from .cuts import recovered_like, same_cuts
 from .distributions import as_distribution
 from .guards import doubts_of_fluences, doubts_of_properties, doubts_of_rounding
 from .injected import Injections
-from .injection_likelihood import InjectionDataset, fit_through_injections
 from .rate import FittedSky
-from .reweighting import ReweightedSlope
+
+#: The number of fluences at which a break is tried.
+_BREAKS = 121
 
 
 class Compared(NamedTuple):
@@ -143,9 +152,10 @@ class InjectionFit(Printable):
             rows.append(("p-value of the fit", format_p(self.pvalue)))
         rows.append(("n", f"{self.n} ({self.n_ignored} ignored)"))
         rows.append(("effective injections", f"{self.n_effective:.0f}"))
-        rows += [("note", as_sentences(note)) for note in self.notes]
         return describe(
-            f"The sky through the injections: {self._compared.label}, with 68% intervals", rows
+            f"The sky through the injections: {self._compared.label}, with 68% intervals",
+            rows,
+            self.notes,
         )
 
 
@@ -250,7 +260,7 @@ def fit_injections(
     if not (isinstance(model, str) and model == NULL_MODEL) or (
         n_mc_samples and dataset.n_cells > 2
     ):
-        fit = fit_through_injections(resolve_model(model, float(np.exp(slope.pivot))), dataset)
+        fit = _fit_model(resolve_model(model, float(np.exp(slope.pivot))), dataset)
         label = label_of(model) if isinstance(model, str) else fit.family.label
         if n_mc_samples:
             distances = fit.distances("ks")
@@ -264,18 +274,12 @@ def fit_injections(
             doubts += doubts_of_intervals(fit, sample.n, n_mc_samples)
 
     doubts += doubts_of_fluences(injections, recovered, sky.law, sky.shares, sample.log_s)
-    doubts += doubts_of_properties(injections, stated) + doubts_of_rounding(injections, sample)
+    doubts += [*doubts_of_properties(injections, stated), *doubts_of_rounding(injections, sample)]
     faintest, brightest = sky.measured
     if exposure is not None and not faintest / 5 < sky.fluence.value < 5 * brightest:
-        doubts.append(
-            Note(
-                "rate_extrapolated",
-                f"the rate above {sky.fluence:.3g} is an extrapolation: the bursts lie from about "
-                f"{faintest:.3g} to {brightest:.3g} Jy ms",
-            )
-        )
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+        text = f"the rate above {sky.fluence:.3g} is an extrapolation: the bursts lie from about "
+        doubts.append(Note("rate_extrapolated", f"{text}{faintest:.3g} to {brightest:.3g} Jy ms"))
+    warn_of(doubts)
     notes = (*injections._doubts, *doubts)
     return InjectionFit(
         alpha=slope.alpha,
@@ -323,3 +327,24 @@ def _sky_days(
     return float(
         check.quantity(exposure, u.day, "exposure", one=True).value * injections.sky_fraction
     )
+
+
+def _fit_model(model: Model, dataset: InjectionDataset) -> Fit:
+    problem, slope = Problem(family := sky_family(model), [dataset]), dataset.slope
+    if not set(family.amplitudes) <= set(problem.free):
+        raise InputError("a fit through injections finds the amplitude, so it cannot be fixed")
+    if problem.n_shape_parameters >= dataset.n_cells - 1:
+        raise InputError(
+            f"the injections fill only {dataset.n_cells} cells of S/N, too few for "
+            f"{family.label}; inject more"
+        )
+    # The fluences of typical bursts, from the faintest.
+    count, log_f = min(slope.n, 1000), slope.recovered.log_fluence
+    levels = (np.arange(count) + 0.5) / count
+    values = np.exp(np.quantile(log_f, levels, weights=slope.shares, method="inverted_cdf"))
+    breaks = np.empty(0)
+    if (name := family.break_parameter) in problem.free:
+        low, high = np.clip(np.quantile(values, [0.01, 0.99]), *problem.bounds[name])
+        breaks = np.geomspace(low, high, _BREAKS)
+    found = fit_problem(problem.binned(None, "model"), SearchHints(values, slope.alpha, breaks))
+    return replace(found, break_profile=None)

@@ -1,6 +1,6 @@
 """The ways in which a set of injections gives a wrong answer that looks right."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import astropy.units as u
@@ -13,8 +13,8 @@ from ..._core.sample import Sample
 from ..._core.types import Array
 from ...stats.diagnostics import unshared_rounding
 from ...stats.laws import Law
+from ...stats.reweighting import Recovered
 from .injected import Injections
-from .reweighting import Recovered
 
 #: Effective injections that are needed for each burst.
 ENOUGH_EACH = 4
@@ -32,19 +32,17 @@ _USUAL = ("width", "dm", "scattering")
 
 def doubts_of_fluences(
     injections: Injections, recovered: Recovered, law: Law, shares: Array, log_s: Array
-) -> list[Note]:
+) -> Iterator[Note]:
     """Return what is wrong with the number and the range of the injections, for this sky."""
-    doubts, n, effective = [], len(log_s), 1 / (shares @ shares)
+    n, effective = len(log_s), 1 / (shares @ shares)
     tolerance = _NOTICEABLE / np.sqrt(n)
     if effective < ENOUGH_EACH * n:
-        doubts.append(
-            Note(
-                "few_injections",
-                f"there are only {effective:.0f} effective injections for {n} bursts, so their "
-                "own noise matters and is poorly known",
-                f"draw {ENOUGH_EACH * n / effective:.1f} times as many, or from distributions "
-                "closer to the sky's",
-            )
+        yield Note(
+            "few_injections",
+            f"there are only {effective:.0f} effective injections for {n} bursts, so their "
+            "own noise matters and is poorly known",
+            f"draw {ENOUGH_EACH * n / effective:.1f} times as many, or from distributions "
+            "closer to the sky's",
         )
     log_f, injected_s = recovered.log_fluence, recovered.log_s
 
@@ -57,13 +55,11 @@ def doubts_of_fluences(
             law.log_between(lowest - margin, lowest) - law.log_between(lowest, lowest + _FAINT_END)
         )
     if (missing := shares[edge] @ np.nan_to_num(fainter)) > max(tolerance, 3 * shares[edge].mean()):
-        doubts.append(
-            Note(
-                "injections_too_bright",
-                f"the injections start too bright, at {np.exp(lowest):.3g} Jy ms: the search "
-                f"would find about {missing:.0%} more bursts below that, so the slope is too steep",
-                "inject fainter ones",
-            )
+        yield Note(
+            "injections_too_bright",
+            f"the injections start too bright, at {np.exp(lowest):.3g} Jy ms: the search "
+            f"would find about {missing:.0%} more bursts below that, so the slope is too steep",
+            "inject fainter ones",
         )
 
     unit: Any = injections._table.values("fluence")[1]
@@ -74,103 +70,84 @@ def doubts_of_fluences(
     # Each of those would pull the mean ln S/N by its distance from it.
     leverage = (injected_s.max() - shares @ injected_s) / max(log_s.std(), 1e-3)
     if missing * leverage > tolerance:
-        doubts.append(
-            Note(
-                "injections_too_faint",
-                f"the injections stop too faint, at {np.exp(highest):.3g} Jy ms: about "
-                f"{100 * missing:.2g}% of the bursts are brighter, so the slope is too flat",
-                "inject brighter ones",
-            )
+        yield Note(
+            "injections_too_faint",
+            f"the injections stop too faint, at {np.exp(highest):.3g} Jy ms: about "
+            f"{100 * missing:.2g}% of the bursts are brighter, so the slope is too flat",
+            "inject brighter ones",
         )
 
     share, error = recovered.efficiency(np.unique(np.quantile(log_f, [0, 0.5, 0.8, 0.95, 0.99])))
     if (share - 5 * error > 1.1).any():
-        doubts.append(
-            Note(
-                "weights_too_large",
-                f"the weights imply that the search recovers {share.max():.3g} times the bursts "
-                "that there are, so the rate is too low",
-                "Check n_drawn and drawn_from, and that population has every property that a "
-                "column of joint densities covers",
-            )
+        yield Note(
+            "weights_too_large",
+            f"the weights imply that the search recovers {share.max():.3g} times the bursts "
+            "that there are, so the rate is too low",
+            "Check n_drawn and drawn_from, and that population has every property that a "
+            "column of joint densities covers",
         )
 
     if above := np.count_nonzero(log_s > injected_s.max() + np.log(_FAR_ABOVE)):
-        doubts.append(
-            Note(
-                "snr_above_injections",
-                f"the S/N of {counted(above, 'burst')} is over {_FAR_ABOVE} times that of any "
-                "injection, which makes the slope too flat",
-                "inject brighter ones, or leave the bright bursts out with s_max (--s-max)",
-            )
+        yield Note(
+            "snr_above_injections",
+            f"the S/N of {counted(above, 'burst')} is over {_FAR_ABOVE} times that of any "
+            "injection, which makes the slope too flat",
+            "inject brighter ones, or leave the bright bursts out with s_max (--s-max)",
         )
 
     # Only rounding puts bursts exactly at the threshold.
     below = np.count_nonzero((log_s > 0) & (log_s < injected_s.min()))
     if below >= 3 and below / n * effective > 20:
-        doubts.append(
-            Note(
-                "snr_below_injections",
-                f"{below} bursts have a lower S/N than any injection",
-                "list the injections down to the catalogue's threshold, or raise that",
-            )
+        yield Note(
+            "snr_below_injections",
+            f"{below} bursts have a lower S/N than any injection",
+            "list the injections down to the catalogue's threshold, or raise that",
         )
-    return doubts
 
 
-def doubts_of_properties(injections: Injections, population: Mapping[str, Any]) -> list[Note]:
+def doubts_of_properties(injections: Injections, population: Mapping[str, Any]) -> Iterator[Note]:
     """Return what is wrong with the other properties. None in ``population`` means as injected."""
-    drawn, table, doubts = injections._drawn_from, injections._table, []
+    drawn, table = injections._drawn_from, injections._table
     varied = [name for name in _USUAL if table.find(name) and np.nanstd(table.values(name)[0]) > 0]
     varied += [] if isinstance(drawn, str) else [name for name in drawn if name != "fluence"]
     given = {table.find(name) for name in population}
     left = list({table.find(n) or n: n for n in varied if table.find(n) not in given}.values())
     if left and isinstance(drawn, str):
-        doubts.append(
-            Note(
-                "density_column",
-                f"the column {drawn!r} is taken to be a density of the fluence and of the "
-                "properties in population alone",
-                f"If it is one of {listing(left)} too, the rate is meaningless until population "
-                "has that; if not, the sky is taken to be as injected in it",
-            )
+        yield Note(
+            "density_column",
+            f"the column {drawn!r} is taken to be a density of the fluence and of the "
+            "properties in population alone",
+            f"If it is one of {listing(left)} too, the rate is meaningless until population "
+            "has that; if not, the sky is taken to be as injected in it",
         )
     elif left:
-        doubts.append(
-            Note(
-                "injected_distribution",
-                f"the sky is taken to have the injected distribution of {listing(left)}, which "
-                "can bias the slope and the rate",
-                "give the sky's in population (--population), or say that it is the injected one "
-                "with None (injected)",
-            )
+        yield Note(
+            "injected_distribution",
+            f"the sky is taken to have the injected distribution of {listing(left)}, which "
+            "can bias the slope and the rate",
+            "give the sky's in population (--population), or say that it is the injected one "
+            "with None (injected)",
         )
     for name, sky in population.items():
         low, high = injections._range(name)
         if sky is not None and (outside := 1 - sky.cdf(high) + sky.cdf(low)) > _UNTRIED:
-            doubts.append(
-                Note(
-                    "outside_injections",
-                    f"{outside:.0%} of the population has a {name} outside the injected {low:.3g} "
-                    f"to {high:.3g}, and is taken to be undetectable",
-                    "inject there, or narrow the population",
-                )
+            yield Note(
+                "outside_injections",
+                f"{outside:.0%} of the population has a {name} outside the injected {low:.3g} "
+                f"to {high:.3g}, and is taken to be undetectable",
+                "inject there, or narrow the population",
             )
-    return doubts
 
 
-def doubts_of_rounding(injections: Injections, sample: Sample) -> list[Note]:
+def doubts_of_rounding(injections: Injections, sample: Sample) -> Iterator[Note]:
     """Say where rounding may move bursts and injections across the threshold unequally."""
     threshold = float(sample.thresholds[0])
     recovered = injections.snr[injections.snr >= threshold * (1 - sample.tolerance)]
-    if (step := unshared_rounding(sample, recovered)) is None:
-        return []
-    halfway = (np.ceil(threshold / step - 0.501) + 0.5) * step
-    return [
-        Note(
+    if (step := unshared_rounding(sample, recovered)) is not None:
+        yield Note(
             "rounding",
-            f"ties suggest S/N that are rounded to a step of {step:g}, which can bias the "
-            "slope and the rate; round both the bursts' and the injections' to it, and cut "
-            f"halfway between two steps, at {halfway:g}",
+            f"ties suggest S/N that are rounded to a step of {step:g}, which can bias the slope "
+            "and the rate",
+            "round both the bursts' and the injections' to it, and cut halfway between two steps, "
+            f"at {(np.ceil(threshold / step - 0.501) + 0.5) * step:g}",
         )
-    ]

@@ -1,15 +1,16 @@
 """Bursts that were injected into a search, and how they were drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._core import checks as check
-from ..._core.display import Printable, describe, listing, printable
-from ..._core.notes import Note, warn
+from ..._core.display import listing, printable
+from ..._core.notes import Note, warn_of
+from ..._core.printing import Printable, describe
 from ..._core.types import Array
-from ...exceptions import InputError, ReliabilityWarning
+from ...exceptions import InputError
 from ...io.ancillary.injections import InjectionTable
 from .distributions import as_distribution, is_distribution
 
@@ -104,9 +105,11 @@ class Injections(Printable):
             self.sky_fraction = check.number(sky_fraction, "sky_fraction", above=0, below=1 + 1e-9)
         self._doubts = list(self._table.notes)
         self.n_drawn = self._count(n_drawn)
-        self._doubts += self._mismatches()
-        for doubt in self._doubts:
-            warn(ReliabilityWarning, doubt)
+        self._doubts += (mismatches := list(self._mismatches()))
+        if self.snr.all() and self.n_drawn == len(self.snr) and not mismatches:
+            text = "every draw was recovered; n_drawn must count the missed ones too"
+            self._doubts.append(Note("all_recovered", text))
+        warn_of(self._doubts)
 
     def _checked(self, drawn_from: Any) -> dict[str, Any] | str:
         if isinstance(drawn_from, str) and not is_distribution(drawn_from):
@@ -135,13 +138,9 @@ class Injections(Printable):
                 "the table holds only recovered injections, so give n_drawn (--n-drawn): the "
                 "number that were drawn, with those that were missed or never injected"
             )
-        self._doubts.append(
-            Note(
-                "n_drawn_assumed",
-                f"n_drawn is taken to be the table's {rows} rows; if any draws were dropped "
-                "before injection, give the whole number, or the rate will be too low",
-            )
-        )
+        text = f"n_drawn is taken to be the table's {rows} rows; if any draws were dropped before "
+        text += "injection, give the whole number, or the rate will be too low"
+        self._doubts.append(Note("n_drawn_assumed", text))
         return rows
 
     def _distribution(self, name: str) -> Any:
@@ -149,9 +148,8 @@ class Injections(Printable):
         given = None if isinstance(self._drawn_from, str) else self._drawn_from.get(name)
         return None if isinstance(given, str) else given
 
-    def _mismatches(self) -> list[Note]:
-        """Say where the table holds more injections than the stated draws could have given."""
-        doubts = []
+    def _mismatches(self) -> Iterator[Note]:
+        """Say where the table does not look like the stated draws."""
         for name in () if isinstance(self._drawn_from, str) else self._drawn_from:
             if (drawn := self._distribution(name)) is None:
                 continue
@@ -159,41 +157,27 @@ class Injections(Printable):
             expected = np.diff(drawn.cdf(edges)) * self.n_drawn
             found = np.histogram(self._table.values(name)[0], edges)[0]
             if (found > expected + _SIGMAS * np.sqrt(expected) + _SIGMAS).any():
-                doubts.append(
-                    Note(
-                        "too_many_injections",
-                        f"in some range of {name} there are more injections than {self.n_drawn} "
-                        "draws from drawn_from would give",
-                        "Check its distribution and unit, and that n_drawn counts the draws that "
-                        "were missed or dropped",
-                    )
+                yield Note(
+                    "too_many_injections",
+                    f"in some range of {name} there are more injections than {self.n_drawn} "
+                    "draws from drawn_from would give",
+                    "Check its distribution and unit, and that n_drawn counts the draws that "
+                    "were missed or dropped",
                 )
             elif self._is_another_law(name, drawn):
-                doubts.append(
-                    Note(
-                        "drawn_from_mismatch",
-                        f"the table lists every draw, and their {name} does not follow "
-                        "drawn_from, so the slope and the rate will be wrong",
-                        "Check its distribution and unit",
-                    )
+                yield Note(
+                    "drawn_from_mismatch",
+                    f"the table lists every draw, and their {name} does not follow drawn_from, so "
+                    "the slope and the rate will be wrong",
+                    "Check its distribution and unit",
                 )
             elif name == "fluence" and _falls_steeply(found, expected):
-                doubts.append(
-                    Note(
-                        "bright_injections_lost",
-                        "the table holds a far smaller share of the bright draws than of fainter "
-                        "ones. Either the search loses bright bursts, or drawn_from is flatter "
-                        "than the true distribution, and then the slope and the rate will be wrong",
-                    )
+                yield Note(
+                    "bright_injections_lost",
+                    "the table holds a far smaller share of the bright draws than of fainter "
+                    "ones. Either the search loses bright bursts, or drawn_from is flatter "
+                    "than the true distribution, and then the slope and the rate will be wrong",
                 )
-        if self.snr.all() and self.n_drawn == len(self.snr) and not doubts:
-            doubts.append(
-                Note(
-                    "all_recovered",
-                    "every draw was recovered; n_drawn must count the missed ones too",
-                )
-            )
-        return doubts
 
     def _is_another_law(self, name: str, drawn: Any) -> bool:
         """Return whether a table of all the draws fails the Kolmogorov-Smirnov test by far."""

@@ -13,10 +13,10 @@ from ..._core.types import Array
 from ...fitting.fit import Fit
 from ...modeling import PowerLawCounts
 from ...stats.laws import Law, PowerLaw
+from ...stats.reweighting import ReweightedSlope
 from ...surveys import Survey
 from ...surveys.beams import SKY
 from ..sky.rate import SkyRate
-from .reweighting import ReweightedSlope
 
 #: The slopes that are drawn for the interval of a rate.
 _DRAWS = 4000

@@ -75,11 +75,8 @@ def simulate_injections(
     """
     setup: Any = resolve_survey(survey)
     require(setup, "a simulation", "fluence_threshold", "snr_threshold")
-    if not isinstance(drawn_from, Mapping) or not {"fluence"} <= set(drawn_from) <= {
-        "fluence",
-        "width",
-        "dm",
-    }:
+    names = set(drawn_from) if isinstance(drawn_from, Mapping) else set()
+    if names - {"width", "dm"} != {"fluence"}:
         raise InputError(
             "drawn_from must map 'fluence', and any of 'width' and 'dm', to distributions"
         )

@@ -11,9 +11,9 @@ from scipy import special, stats
 
 from ..._core import checks as check
 from ..._core.columns import as_table, column_name, counted_column
-from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quotable, quote
+from ..._core.display import format_p, printable
 from ..._core.montecarlo import simulated_pvalue
-from ..._core.notes import Note, as_sentences, noting, warn
+from ..._core.notes import Note, noting, warn, warn_of
 from ..._core.sample import ONE_SIGMA, Sample
 from ..._core.types import Array, Driver, Seed, Values
 from ..._core.validation import prepare, require_slope
@@ -21,14 +21,14 @@ from ...exceptions import InputError, ReliabilityWarning
 from ...fitting.fit import Fit, fit
 from ...fitting.problem import Problem
 from ...fitting.profile import Profile
-from ...fitting.sample_likelihood import rough_slope
 from ...fitting.search import SearchHints
-from ...inference.counts import parameter_table
+from ...inference.fit_result import FitResult
+from ...likelihoods.campaigns import CampaignDataset
+from ...likelihoods.sample import rough_slope
 from ...modeling import CountsModel
 from ...modeling.family import rate_family
 from ...modeling.named import label_of, resolve_model
 from ...modeling.sample_fit import breaks_among
-from .campaign_likelihood import CampaignDataset
 from .campaigns import Watch, read_campaigns, watch_of
 from .clustering import DayScores
 
@@ -38,7 +38,7 @@ _FEWEST_BURSTS, _FEWEST_FOR_A_CURVE, _FEWEST_DAYS = 8, 100, 15
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CampaignsFit(Printable):
+class CampaignsFit(FitResult):
     """The result of `fit_campaigns`.
 
     Attributes
@@ -132,79 +132,29 @@ class CampaignsFit(Printable):
             return float(special.ndtri((1 + level) / 2) ** 2)
         return self._days.critical(quantity, is_rate, level)
 
-    def confidence_interval(
-        self, parameter: str, confidence_level: float = ONE_SIGMA
-    ) -> tuple[Any, Any]:
-        """Return the profile-likelihood interval of one parameter.
-
-        Parameters
-        ----------
-        parameter : str
-            A key of ``parameters``.
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        tuple of float or `~astropy.units.Quantity`
-            The ends. One that the data do not bound is zero or infinite.
-        """
-        check.tails(confidence_level)
-        name, family = check.choice(parameter, "parameter", self.parameters), self._fit.family
+    def _interval(self, name: str, level: float) -> tuple[Any, Any]:
+        family = self._fit.family
 
         def quantity(law: Any, values: dict[str, Any]) -> Array:
             value = family.derive(name, values) if name in family.derived else values[name]
             return np.log(value) if self._fit.problem.is_logged(name) else value
 
-        critical = self._critical(quantity, name in family.amplitudes, confidence_level)
+        critical = self._critical(quantity, name in family.amplitudes, level)
         low, high = self._fit.profile.interval(name, critical)
         return family.as_parameter(name, low), family.as_parameter(name, high)
 
-    def to_table(self, confidence_level: float = ONE_SIGMA) -> QTable:
-        """Return the parameters and their intervals.
-
-        Parameters
-        ----------
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        `~astropy.table.QTable`
-            A row for each ``parameter``, with ``value``, ``lower``, ``upper`` and ``unit``.
-        """
-        rows = campaign_rows(self, confidence_level)
-        return parameter_table(rows, model=self._label, n=self.n, confidence_level=confidence_level)
-
     def __str__(self) -> str:
-        rows = [(row[0], quote(row)) for row in campaign_rows(self)]
-        rows += [
-            (name, f"{value:.4g} (the amplitude is the rate above this)")
-            for name, value in self._fit.quoted(self._fit.family.references).items()
-        ]
-        rows += [
+        rows = [
             (printable(row["campaign"]), f"{row['seen']} seen, {row['expected']:.3g} expected")
             for row in self.campaigns
         ]
         if self.pvalue is not None:
             rows.append(("p (goodness of fit)", format_p(self.pvalue)))
-        rows += [("note", as_sentences(note)) for note in self.notes]
-        return describe(f"Model: {self._label}, from {self.n} bursts, with 68% intervals", rows)
-
-
-def model_label(result: CampaignsFit) -> str:
-    return result._label
+        return self._describe(f"Model: {self._label}, from {self.n} bursts", rows)
 
 
 def counted_name(result: CampaignsFit) -> str:
     return result._value
-
-
-def campaign_rows(result: CampaignsFit, level: float = ONE_SIGMA) -> list[Row]:
-    return quotable(
-        as_row(name, value, result.confidence_interval(name, level))
-        for name, value in result.parameters.items()
-    )
 
 
 def fit_campaigns(
@@ -345,8 +295,7 @@ def fit_watch(
         np.add.at(hours, (watch.days, stretch), 24 * watch.log.exposure)
         days = DayScores(found, watch.days[sample.pick(watch.rows)], hours)
     doubts = _doubts(found, days)
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+    warn_of(doubts)
     return CampaignsFit(
         problem.fitted(found.parameters),
         found.quoted(),

@@ -13,6 +13,7 @@ from ..._core.display import counted, listing
 from ..._core.notes import warn
 from ..._core.types import Array
 from ...exceptions import DataWarning, InputError, ReliabilityWarning
+from ...inference.groups import in_one_case
 from ...io.ancillary.arrivals import TELESCOPE, Arrivals, read_arrivals
 from ...io.catalog.roles import time_column
 from ...io.catalog.schema import NO_THRESHOLD
@@ -74,11 +75,7 @@ def _names(log: ObservingLog) -> Array:
     """Return each row's campaign: its own label, or else its telescope or its threshold."""
     for keys in (["campaign"], TELESCOPE):
         if (column := log.column(*keys)) is not None and (as_text(column) != "").all():
-            names = as_text(column)
-            _, first, which = np.unique(
-                np.strings.lower(names), return_index=True, return_inverse=True
-            )
-            return names[first][which]
+            return in_one_case(as_text(column))
     if log.thresholds is not None and 1 < len(set(log.thresholds)) <= _FEW_THRESHOLDS:
         return np.array([f"threshold {value:.4g}" for value in log.thresholds])
     return np.full(len(log), "all")

@@ -13,6 +13,7 @@ from scipy import special
 from ..._core.montecarlo import simulated_pvalue
 from ..._core.types import Array
 from ...fitting.fit import Fit
+from ...stats.numerics import sum_by_group
 from ...stats.resampling import effective_groups
 
 _STEP = 1e-5
@@ -34,7 +35,7 @@ class DayScores:
         self.expected = data.expected(fit.law, fit.parameters) * hours / data.hours
         self.scores = self._slopes(data.log_terms(self.law, self.parameters))
         centres = self._slopes(data.log_shares(self.law, self.parameters))
-        self.of_days = self._by_day(self.scores) - self.expected @ centres
+        self.of_days = sum_by_group(self.scores, day, len(hours)) - self.expected @ centres
         self.excess = np.bincount(day, minlength=len(hours)) - self.expected.sum(axis=1)
         self.priors = np.array([data.nuisances.get(name, np.inf) ** -2 for name in problem.names])
         information = self.scores.T @ self.scores + np.diag(self.priors)
@@ -44,11 +45,6 @@ class DayScores:
     def _slopes(self, table: Array) -> Array:
         with np.errstate(invalid="ignore"):
             return np.nan_to_num((table[1:] - table[0]).T / _STEP, posinf=0, neginf=0)
-
-    def _by_day(self, of_bursts: Array) -> Array:
-        sums = np.zeros((len(self.expected), of_bursts.shape[1]))
-        np.add.at(sums, self.day, of_bursts)
-        return sums
 
     def critical(self, quantity: Callable[..., Array], is_rate: bool, level: float) -> float:
         """Return the D that bounds a quantity, which is never less than for independent bursts.
@@ -76,7 +72,7 @@ class DayScores:
         shares = np.exp(data.log_shares(fit.law, fit.parameters))
         centred = in_campaign - data.in_epoch @ (data.in_epoch.T * shares) @ in_campaign
         features = np.hstack([centred[data.stretch], below - _CHANCES])
-        residuals = self._by_day(features)
+        residuals = sum_by_group(features, self.day, len(self.expected))
         residuals[:, : centred.shape[1]] -= self.expected @ centred
         unfitted = residuals - self.of_days @ self.covariance @ (self.scores.T @ features)
         errors = np.sqrt((unfitted**2).sum(axis=0)) + 1e-3

@@ -11,9 +11,10 @@ from scipy import special
 
 from ..._core import checks as check
 from ..._core.columns import as_table, unmask
-from ..._core.display import Printable, describe, listing, printable
+from ..._core.display import listing, printable
 from ..._core.montecarlo import simulate
-from ..._core.notes import Note, as_note, as_sentences, warn
+from ..._core.notes import Note, as_note, warn
+from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA, Sample
 from ..._core.types import Array, Data, PerBurst, Seed, Values
 from ..._core.validation import prepare
@@ -108,8 +109,7 @@ class BurstRate(Printable):
             where = "" if group.above == self.above else f", above {group.above:.4g}"
             rows.append((printable(label) + where, describe_rate(group)))
         rows += [("peak", describe_peak(self))] if self.observations is not None and self.n else []
-        rows += [("note", as_sentences(note)) for note in self.notes]
-        return describe(f"Rate above {self.above:.4g}", rows)
+        return describe(f"Rate above {self.above:.4g}", rows, self.notes)
 
 
 def peak_row(rate: BurstRate) -> int:
@@ -352,14 +352,9 @@ def _resample(
 ) -> tuple[tuple[float, float] | None, tuple[str, ...]]:
     """Return the mean rate's relative error and the equally active observations, and any doubt."""
     if len(counts) < 2 or not counts.any():
-        return None, (
-            Note(
-                "poisson_assumed",
-                "with no bursts, or only one observation, the interval assumes Poisson arrivals, "
-                "and is too narrow if the bursts cluster",
-                "see fit_repetition",
-            ),
-        )
+        text = "with no bursts, or only one observation, the interval assumes Poisson arrivals, "
+        text += "and is too narrow if the bursts cluster"
+        return None, (Note("poisson_assumed", text, "see fit_repetition"),)
     rates = simulate(
         RateBootstrap(counts, hours), _REPLICATES, len(counts), rng=rng, progress=False
     )
@@ -368,19 +363,11 @@ def _resample(
     error = max(error, 0.75 / np.sqrt(counts.sum()))
     active = effective_groups(np.repeat(np.arange(len(counts)), counts))
     if active >= _FEWEST_ACTIVE and counts.sum() < _FEWEST_BURSTS:
-        return (error, active), (
-            Note(
-                "few_bursts",
-                (f"with only {counts.sum()} bursts, the interval of the mean rate is approximate"),
-            ),
-        )
+        text = f"with only {counts.sum()} bursts, the interval of the mean rate is approximate"
+        return (error, active), (Note("few_bursts", text),)
     varies = error**2 * counts.sum() > 2
     if active >= (_ENOUGH_ACTIVE if varies else _FEWEST_ACTIVE):
         return (error, active), ()
-    return (error, active), (
-        Note(
-            "few_observations",
-            f"most bursts come from about {active:.0f} observations, so the interval of the mean "
-            "rate is approximate, and may be too narrow",
-        ),
-    )
+    text = f"most bursts come from about {active:.0f} observations, so the interval of the mean "
+    text += "rate is approximate, and may be too narrow"
+    return (error, active), (Note("few_observations", text),)

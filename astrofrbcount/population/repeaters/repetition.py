@@ -1,5 +1,6 @@
 """How one source's bursts follow each other."""
 
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,13 +12,14 @@ from scipy import optimize, special
 
 from ..._core import checks as check
 from ..._core.columns import as_covariate, as_table, counted_column
-from ..._core.display import Printable, counted, describe, format_p, with_errors
+from ..._core.display import counted, format_p, with_errors
 from ..._core.montecarlo import simulate, simulated_pvalue
-from ..._core.notes import Note, as_sentences, warn
+from ..._core.notes import Note, warn, warn_of
+from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA
-from ..._core.types import Array, Seed
+from ..._core.types import Array, Driver, Seed
 from ..._core.validation import prepare
-from ...exceptions import DataWarning, InputError, ReliabilityWarning, TooFewBurstsError
+from ...exceptions import DataWarning, InputError, TooFewBurstsError
 from ...inference.groups import group_by_gaps
 from ...io.ancillary.arrivals import Arrivals, read_arrivals
 from ...stats import renewal
@@ -130,8 +132,7 @@ class RepetitionFit(Printable):
             rows.append(("p (Poisson arrivals)", format_p(self.pvalue)))
         observed = f"{counted(len(self._durations), 'observation')}, {self.exposure:.4g}"
         rows.append(("n", f"{self.n} ({self.n_ignored} ignored) in {observed}"))
-        rows += [("note", as_sentences(note)) for note in self.notes]
-        return describe("Weibull waiting times, with 68% intervals", rows)
+        return describe("Weibull waiting times, with 68% intervals", rows, self.notes)
 
 
 def daily_rate(fit: RepetitionFit) -> tuple[float, float, float]:
@@ -320,40 +321,17 @@ def fit_repetition(
         rate, of_poisson = np.exp(best[1]), waits.n * (np.log(waits.n / waits.exposure) - 1)
         if shape is None:
             posteriors["shape"], shape = of_shape, float(np.exp(best[0]))
-        doubts = _doubts(waits, shape, np.bincount(rows, minlength=len(log)), log.exposure)
+        doubts = list(_doubts(waits, shape, np.bincount(rows, minlength=len(log)), log.exposure))
     if "shape" in posteriors:
-        if (dead := 1 - waits.exposure / log.duration.sum()) > _MUCH_DEAD_TIME:
-            doubts.append(
-                Note(
-                    "dead_time",
-                    f"{dead:.0%} of the log is dead time. Gaps in the recording look like "
-                    "clustering, so the Weibull shape may be too low",
-                    "give each unbroken stretch a row",
-                )
-            )
-        if len(waits.between) < _ENOUGH_WAITS:
-            doubts.append(
-                Note(
-                    "few_waits",
-                    f"there are only {len(waits.between)} waiting times, so the intervals depend "
-                    "on the priors",
-                )
-            )
+        doubts += _doubts_of_shape(waits, log.duration.sum())
         if n_mc_samples:
             test = renewal.PoissonTest(waits.n, log.exposure)
             places = np.clip(since_start, 0, log.exposure[rows] * (1 - 1e-9))
             places = np.sort(places + (np.cumsum(log.exposure) - log.exposure)[rows])
-            null = simulate(
-                test,
-                n_mc_samples,
-                waits.n + len(log),
-                rng=rng,
-                executor=executor,
-                progress=progress,
-            )
+            driver = Driver(rng=rng, executor=executor, progress=progress)
+            null = simulate(test, n_mc_samples, waits.n + len(log), **driver)
             pvalue = simulated_pvalue(null, test.gain(places[None])[0])
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+    warn_of(doubts)
     assert shape is not None
     return RepetitionFit(
         rate / u.day, shape, float(log_likelihood), float(of_poisson), pvalue, waits.n, n_ignored,
@@ -384,30 +362,36 @@ def _has_sub_bursts(waits: Waits) -> bool:
     return bool(short > 3 * expected and special.gammainc(short, expected) < 1e-3)
 
 
-def _doubts(waits: Waits, k: float, counts: Array, durations: Array) -> list[Note]:
-    doubts = []
+def _doubts(waits: Waits, k: float, counts: Array, durations: Array) -> Iterator[Note]:
     if _has_sub_bursts(waits):
-        doubts.append(
-            Note(
-                "sub_bursts",
-                f"{np.count_nonzero(waits.between <= SECOND)} of {len(waits.between)} waiting "
-                "times are under a second, far more than the others predict. They are probably "
-                "sub-bursts, which make the shape too low",
-                f"join them with {_MERGE}",
-            )
+        yield Note(
+            "sub_bursts",
+            f"{np.count_nonzero(waits.between <= SECOND)} of {len(waits.between)} waiting "
+            "times are under a second, far more than the others predict. They are probably "
+            "sub-bursts, which make the shape too low",
+            f"join them with {_MERGE}",
         )
     # The variance of a count is at most its mean times the waits' squared relative scatter.
     scatter = max(np.exp(special.gammaln(1 + 2 / k) - 2 * special.gammaln(1 + 1 / k)) - 1, 1)
     residuals = counts - waits.n * durations / durations.sum()
     excess = residuals @ residuals / (scatter * waits.n)
     if excess > 1 + 5 / np.sqrt(min(len(counts), waits.n)):
-        doubts.append(
-            Note(
-                "varying_activity",
-                f"the counts vary {np.sqrt(excess):.1f} times as much between observations as "
-                "this shape allows, so the source's activity changes and these intervals are too "
-                "narrow",
-                "quote the mean rate from burst_rate",
-            )
+        yield Note(
+            "varying_activity",
+            f"the counts vary {np.sqrt(excess):.1f} times as much between observations as "
+            "this shape allows, so the source's activity changes and these intervals are too "
+            "narrow",
+            "quote the mean rate from burst_rate",
         )
-    return doubts
+
+
+def _doubts_of_shape(waits: Waits, whole_duration: float) -> Iterator[Note]:
+    if (dead := 1 - waits.exposure / whole_duration) > _MUCH_DEAD_TIME:
+        yield Note(
+            "dead_time",
+            f"{dead:.0%} of the log is dead time. Gaps in the recording look like clustering, so "
+            "the Weibull shape may be too low",
+            "give each unbroken stretch a row",
+        )
+    if (n := len(waits.between)) < _ENOUGH_WAITS:
+        yield Note("few_waits", f"with only {n} waiting times, the intervals depend on the priors")

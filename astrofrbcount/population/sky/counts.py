@@ -1,7 +1,7 @@
 """Fit one model of the sky's counts to several surveys."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -13,24 +13,25 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from ..._core import checks as check
-from ..._core.display import Printable, Row, as_row, describe, format_p, printable, quotable, quote
-from ..._core.notes import Note, as_sentences, noting, warn
+from ..._core.display import Row, as_row, format_p, printable, quotable
+from ..._core.notes import Note, noting, warn, warn_of
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Driver, Seed
 from ..._core.validation import Selection
 from ...exceptions import InputError, ReliabilityWarning
 from ...fitting.fit import Fit
+from ...inference.fit_result import FitResult, rows_of
 from ...inference.slope import SlopeFit, fit_sample
+from ...likelihoods.survey import SurveyDataset
 from ...modeling import CountsModel
-from ...modeling.named import NULL_MODEL, SKY_MODEL, model_in_words, resolve_model
+from ...modeling.named import NULL_MODEL, SKY_MODEL, label_of, model_in_words, resolve_model
 from ...stats.verdicts import SIGNIFICANCE
-from ...surveys.losses import Losses, left_out
+from ...surveys.losses import GIVE_LOSSES, Losses, left_out
 from ..tables import variants_table
 from .known_sky import KnownSky
 from .preparation import Band, measured_fluences, open_surveys, split_surveys
 from .rate import SkyRate, rate_of_survey
 from .search import fit_sky
-from .survey_likelihood import SurveyDataset
 
 #: Refits to replicates, for a band or a forecast.
 _DRAWS = 399
@@ -51,7 +52,7 @@ _NOT_LOCATED = Note(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SkyCountsFit(Printable):
+class SkyCountsFit(FitResult):
     """The result of `fit_sky_counts`.
 
     Attributes
@@ -108,6 +109,7 @@ class SkyCountsFit(Printable):
     _band: Band = field(default=Band(None, None), kw_only=True)
     _losses: Losses | None = field(default=None, kw_only=True)
     _seed: int = field(default=0, kw_only=True)
+    _label: str = field(default="", kw_only=True)
     #: The same model's fit to other surveys.
     _refit: Any = field(default=None, kw_only=True)
     _null: Fit = field(default=None, kw_only=True)  # type: ignore[assignment]
@@ -135,26 +137,14 @@ class SkyCountsFit(Printable):
         low, high = self._ends(self._fit.family.break_parameter, confidence_level)
         return low.to(check.JY_MS), high.to(check.JY_MS)
 
-    def confidence_interval(
-        self, parameter: str, confidence_level: float = ONE_SIGMA
-    ) -> tuple[Any, Any]:
-        """Return the profile-likelihood interval of one parameter, with the calibrations free.
-
-        Parameters
-        ----------
-        parameter : str
-            A key of ``parameters``.
-        confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
-
-        Returns
-        -------
-        tuple of float or `~astropy.units.Quantity`
-            The ends. One that the data do not bound is zero or infinite.
-        """
-        ends = self._ends(check.choice(parameter, "parameter", self.parameters), confidence_level)
+    def _interval(self, name: str, level: float) -> tuple[Any, Any]:
         self._warn_of_break()
-        return ends
+        return self._ends(name, level)
+
+    def _rows(self, level: float) -> list[Row]:
+        if self.profile is not None and not self.located:
+            return []
+        return quotable(as_row(n, x, self._ends(n, level)) for n, x in self.parameters.items())
 
     def _ends(self, name: str, level: float = ONE_SIGMA) -> tuple[Any, Any]:
         check.tails(level)
@@ -165,8 +155,7 @@ class SkyCountsFit(Printable):
 
     def _warn_of_break(self) -> None:
         if self.profile is not None:
-            message = _TOO_NARROW if self.located else _NOT_LOCATED
-            warn(ReliabilityWarning, message)
+            warn(ReliabilityWarning, _TOO_NARROW if self.located else _NOT_LOCATED)
 
     def band(
         self, fluence: u.Quantity, confidence_level: float = ONE_SIGMA
@@ -190,11 +179,7 @@ class SkyCountsFit(Printable):
         faintest, brightest = self._known_sky().measured or (0, np.inf)
         if ((at < faintest / 1.25) | (at > brightest * 1.25)).any():
             text = f"The band is an extrapolation outside {faintest:.3g} to {brightest:.3g} Jy ms"
-            warn(
-                ReliabilityWarning,
-                "band_extrapolated",
-                text + ", and may miss the true counts there",
-            )
+            warn(ReliabilityWarning, "band_extrapolated", f"{text}, and may miss the counts there")
         low, high = self._drawn.band(
             lambda law: law.log_above(np.log(at).ravel()), confidence_level
         )
@@ -260,9 +245,9 @@ class SkyCountsFit(Printable):
 
         def rows(result: SkyCountsFit, level: float = ONE_SIGMA) -> list[Row]:
             if result._fit is result._null:
-                return sky_rows(result, level)
+                return rows_of(result, level)
             slope = next(row for row in result._null.rows(level) if row[0] == "alpha")
-            return [("power_law_alpha", *slope[1:]), *sky_rows(result, level)]
+            return [("power_law_alpha", *slope[1:]), *rows_of(result, level)]
 
         table = variants_table(
             rows(self), rows(self, 0.95), {n: rows(x) for n, x in refits.items()}
@@ -281,13 +266,7 @@ class SkyCountsFit(Printable):
         return table
 
     def __str__(self) -> str:
-        family = self._fit.family
-        rows: list[tuple[str, object]] = [(row[0], quote(row)) for row in sky_rows(self)]
-        rows += [
-            (name, f"{family.as_parameter(name, self._fit.parameters[name]):.4g} (fixed)")
-            for name in family.names[1:]
-            if name not in self._fit.problem.free and not getattr(self.model, name).tied
-        ]
+        rows: list[tuple[str, object]] = []
         if self.profile is not None and not self.located:
             rows += [("break", "These data do not locate a break, so no parameter is quoted")]
         factors = (f"{printable(name)} {x:.2f}" for name, x in self.threshold_factors.items())
@@ -300,18 +279,9 @@ class SkyCountsFit(Printable):
         ]
         if self.pvalue is not None:
             rows += [("null hypothesis", self.null_hypothesis), ("p-value", format_p(self.pvalue))]
-        rows += [("note", as_sentences(note)) for note in self.notes]
         where = "" if self.frequency is None else f" at {self.frequency:.5g}"
-        title = f"The {model_in_words(self.model)} model of the sky{where}"
-        title += f", from {self.n} bursts, with 68% intervals"
-        return describe(title, rows)
-
-
-def sky_rows(result: SkyCountsFit, level: float = ONE_SIGMA) -> list[Row]:
-    """Return each parameter with its interval and unit; none if a break is not located."""
-    if result.profile is not None and not result.located:
-        return []
-    return quotable(as_row(n, x, result._ends(n, level)) for n, x in result.parameters.items())
+        title = f"The {self._label} model of the sky{where}, from {self.n} bursts"
+        return self._describe(title, rows)
 
 
 def own_slope(part: SurveyDataset) -> SlopeFit | None:
@@ -473,8 +443,7 @@ def _fit_parts(
         for part, shift in shifts.items()
         if abs(shift) > _LARGE_PULL * part.calibration_error
     ]
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+    warn_of(doubts)
     if located:
         doubts.append(_TOO_NARROW)
     return SkyCountsFit(
@@ -495,6 +464,7 @@ def _fit_parts(
         notes=tuple(doubts),
         _fit=fit,
         _null=null,
+        _label=label_of(model) if isinstance(model, str) else model_in_words(fit.family.model),
         _band=band,
         _losses=losses,
         _seed=int(rng.integers(2**31)),
@@ -514,36 +484,16 @@ def _is_located(fit: Fit, statistic: float, pvalue: float | None) -> bool:
 
 def _assumptions(
     parts: list[SurveyDataset], use_exposure: bool, band: Band, losses: Losses | None
-) -> list[Note]:
-    notes = []
+) -> Iterator[Note]:
     if use_exposure and (alone := [part.name for part in parts if not part.is_counted]):
-        notes.append(
-            Note(
-                "no_count",
-                "these surveys lack an exposure or a count, so only their S/N values enter the "
-                f"fit: {', '.join(alone)}",
-            )
-        )
-    if band.spectral_index is None:
-        notes.append(
-            Note(
-                "flat_spectrum", "the spectrum is taken to be flat between the surveys' frequencies"
-            )
-        )
+        text = "these surveys lack an exposure or a count, so only their S/N values enter the fit"
+        yield Note("no_count", f"{text}: {', '.join(alone)}")
+    if (index := band.spectral_index) is None:
+        text = "the spectrum is taken to be flat between the surveys' frequencies"
+        yield Note("flat_spectrum", text)
     else:
-        notes.append(
-            Note(
-                "spectral_index",
-                f"fluences are scaled with a spectral index of {band.spectral_index:g}",
-            )
-        )
+        yield Note("spectral_index", f"fluences are scaled with a spectral index of {index:g}")
     if lost := left_out(losses, *(part.survey for part in parts)):
-        notes.append(
-            Note(
-                "no_losses",
-                f"losses to {lost} are left out, so the rates and the fluence of any break are "
-                "too low. Different losses between surveys can also mimic a break",
-                "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
-            )
-        )
-    return notes
+        text = f"losses to {lost} are left out, so the rates and the fluence of any break are too "
+        text += "low. Different losses between surveys can also mimic a break"
+        yield Note("no_losses", text, GIVE_LOSSES)

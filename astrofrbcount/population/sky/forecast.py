@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from ..._core import checks as check
-from ..._core.display import Printable, describe, printable
-from ..._core.notes import Note, as_note, as_sentences, noting, warn
+from ..._core.display import printable
+from ..._core.notes import Note, as_note, noting, warn, warn_of
+from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
@@ -20,7 +21,7 @@ from ...fitting.fit import fit_of
 from ...stats.laws import Law, PowerLaw
 from ...surveys import Beam, Survey
 from ...surveys.beams import SKY
-from ...surveys.losses import Losses, beam_with, left_out
+from ...surveys.losses import GIVE_LOSSES, Losses, beam_with, left_out
 from ...surveys.quadrature import Response, observed
 from ...surveys.survey import require
 from .known_sky import KnownSky, known_sky
@@ -173,7 +174,7 @@ class Forecast(Printable):
         if self.prediction is not None:
             rows += reach_rows(self.prediction)
         rows += [("errors included", self.includes), ("left out", self.left_out)]
-        return describe("Forecast", rows + [("note", as_sentences(note)) for note in self.notes])
+        return describe("Forecast", rows, self.notes)
 
 
 def expected_bursts(
@@ -291,31 +292,13 @@ def expected_bursts(
     threshold = np.array([planned.fluence_threshold.value])
     expected = float(found.best(threshold)[0])
 
-    doubts += _doubts(found, float(threshold[0]), losses)
-    if losses is None or losses.scattering is None:
-        doubts += unscattered(
-            planned, sky.frequency if sky.lowest_frequency is None else sky.lowest_frequency
-        )
-    if losses is None and sky.is_true:
-        doubts.append(
-            Note(
-                "forecast_without_losses",
-                "the sky's rate allows for losses to width and DM, but this search is taken to "
-                "have none, so the forecast is too high",
-                "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
-            )
-        )
-    for doubt in doubts:
-        warn(ReliabilityWarning, doubt)
+    doubts += _doubts(found, planned, losses)
+    warn_of(doubts)
     if losses is None and not sky.is_true:
-        notes.append(
-            Note(
-                "no_losses",
-                "losses to width, DM smearing and sampling are left out; the forecast is too high "
-                "if this search loses more than the one that measured the sky",
-                "Give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
-            )
-        )
+        text = "losses to width, DM smearing and sampling are left out. The forecast is too high "
+        text += "if this search loses more than the one that measured the sky"
+        notes.append(Note("no_losses", text, GIVE_LOSSES))
+
     includes = ["Poisson", *sky.errors]
     if np.ndim(shift):
         includes.append("this survey's calibration")
@@ -425,36 +408,33 @@ def unscattered(planned: Survey, lowest: u.Quantity | None) -> list[Note]:
     ]
 
 
-def _doubts(found: _SkyYield, threshold: float, losses: Losses | None) -> list[Note]:
-    """Return the reasons, if any, why a forecast may be further off than its range says."""
-    sky, doubts = found.sky, beyond_measurements(found, threshold)
-    response, reach = Response(found.beam), found.reach * threshold
-    if sky.measured is not None:
-        if losses is not None and not sky.is_true:
-            doubts.append(
-                Note(
-                    "losses_twice",
-                    "the sky was measured without burst_widths and burst_dms, so its rate already "
-                    "includes one search's losses. This forecast applies losses again, and is too "
-                    "low",
-                    "give them to both the measurement and the forecast",
-                )
-            )
+def _doubts(found: _SkyYield, planned: Any, losses: Losses | None) -> Iterator[Note]:
+    """Yield the reasons, if any, why a forecast may be further off than its range says."""
+    sky, threshold = found.sky, float(planned.fluence_threshold.value)
+    yield from beyond_measurements(found, threshold)
+    if sky.measured is not None and losses is not None and not sky.is_true:
+        yield Note(
+            "losses_twice",
+            "the sky was measured without burst_widths and burst_dms, so its rate already includes "
+            "one search's losses. This forecast applies losses again, and is too low",
+            "give them to both the measurement and the forecast",
+        )
     if not isinstance(sky.law, PowerLaw):
         # The beam's faint parts see only the bright end, and may see too much of it.
         with np.errstate(invalid="ignore"):
-            bright = sky.law.log_above(np.log(reach) + np.array([25.0, 26.0]))
+            bright = sky.law.log_above(np.log(found.reach * threshold) + np.array([25.0, 26.0]))
             far = float(np.fmax(np.diff(bright)[0], -50))
-        whole = found.beam.effective_solid_angle(far).value / SKY
+        whole, response = found.beam.effective_solid_angle(far).value / SKY, Response(found.beam)
         if far > -1 and response.weights @ np.exp(far * response.nodes) < 0.99 * whole:
-            doubts.append(
-                Note(
-                    "beyond_beam",
-                    f"counts with a slope as flat as {far:.2g} include bursts from beyond the "
-                    "modelled part of the beam, so this forecast is too low",
-                )
-            )
-    return doubts
+            text = f"counts with a slope as flat as {far:.2g} include bursts from beyond the "
+            yield Note("beyond_beam", f"{text}modelled beam, so this forecast is too low")
+    if losses is None or losses.scattering is None:
+        lowest = sky.frequency if sky.lowest_frequency is None else sky.lowest_frequency
+        yield from unscattered(planned, lowest)
+    if losses is None and sky.is_true:
+        text = "the sky's rate allows for losses to width and DM, but this search is taken to have "
+        text += "none, so the forecast is too high"
+        yield Note("forecast_without_losses", text, GIVE_LOSSES)
 
 
 def yield_of(forecast: Any) -> Yield | None:

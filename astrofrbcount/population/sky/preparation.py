@@ -16,17 +16,17 @@ from ..._core.notes import warn
 from ..._core.sample import Sample
 from ..._core.validation import Selection, prepare, require_slope
 from ...exceptions import DataWarning, InputError, ReliabilityWarning
-from ...fitting.sample_likelihood import rough_slope
 from ...inference.groups import group_codes, split_sample
 from ...io.ancillary.several_surveys import read_surveys
 from ...io.ancillary.survey_file import is_yaml
 from ...io.catalog.provenance import recall
+from ...likelihoods.sample import rough_slope
+from ...likelihoods.survey import CALIBRATION_ERROR, SurveyDataset
 from ...stats.diagnostics import undeclared_rounding
 from ...surveys import Survey, get_survey, register_survey
 from ...surveys.losses import Losses, beam_with
 from ...surveys.survey import require
 from .response import fluence_ratio
-from .survey_likelihood import CALIBRATION_ERROR, SurveyDataset
 
 #: One survey's S/N thresholds may differ by this factor, as those of Parkes do.
 _ALIKE = 1.5

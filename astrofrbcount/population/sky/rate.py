@@ -1,5 +1,6 @@
 """The rate of bursts over the whole sky."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -11,8 +12,9 @@ from scipy.optimize import brentq
 
 from ..._core import checks as check
 from ..._core.data import catalog_path
-from ..._core.display import Printable, describe, printable
-from ..._core.notes import Note, as_sentences, warn
+from ..._core.display import joined, printable
+from ..._core.notes import Note, warn, warn_of
+from ..._core.printing import Printable, describe
 from ..._core.sample import EUCLIDEAN, ONE_SIGMA
 from ..._core.types import Array, Real, Seed
 from ...exceptions import InputError, ReliabilityWarning
@@ -22,6 +24,7 @@ from ...stats.laws import Law, PowerLaw
 from ...surveys import Beam, PowerLawBeam, Survey
 from ...surveys.beams import SKY
 from ...surveys.losses import (
+    GIVE_LOSSES,
     Losses,
     beam_with,
     left_out,
@@ -42,7 +45,12 @@ NO_LOSSES = Note(
     "no_losses",
     "losses to width, DM smearing and sampling are left out, which makes the rate too "
     "low, often by 2 to 7 times",
-    "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)",
+    GIVE_LOSSES,
+)
+_FITTED_BEAM = Note(
+    "effective_threshold",
+    "the effective threshold is from a law fitted to the beam; it depends on the faint side lobes, "
+    "and a measured beam can give half as much. The rate above a given fluence does not",
 )
 
 
@@ -183,10 +191,7 @@ class SkyRate(Printable):
 
     def __str__(self) -> str:
         low, high = rate_interval(self, ONE_SIGMA)
-        *first, last = self._errors
-        errors = " and ".join(filter(None, [", ".join(first), last]))
-        if "slope" not in self._errors:
-            errors += "; slope held fixed"
+        errors = joined(self._errors) + ("" if "slope" in self._errors else "; slope held fixed")
         rows: list[tuple[str, object]] = [
             ("rate", f"{self.rate.value:.4g} per sky per day"),
             ("68% interval", f"{low:.4g} to {high:.4g} ({errors})"),
@@ -219,8 +224,9 @@ class SkyRate(Printable):
             for row in published_beside(self)
         ]
         rows += [("systematic errors left out", self.systematics)]
-        rows += [("note", as_sentences(note)) for note in self.notes]
-        return describe(f"All-sky rate above {self.fluence:.4g} ({printable(self._label)})", rows)
+        return describe(
+            f"All-sky rate above {self.fluence:.4g} ({printable(self._label)})", rows, self.notes
+        )
 
 
 def rate_quantile(rate: SkyRate, q: float, shape: int, fluence: u.Quantity | None = None) -> float:
@@ -374,15 +380,10 @@ def all_sky_rate(
     notes = []
     paired = stated.n_bursts is not None and stated.exposure is not None
     if paired and (n is None) != (exposure is None) and n != stated.n_bursts:
-        notes.append(
-            Note(
-                "unpaired_exposure",
-                f"{stated.name} found {stated.n_bursts} bursts in {stated.exposure:g}, and you "
-                "replaced only one of those two numbers. Check that the count and the exposure "
-                "belong together",
-            )
-        )
-        warn(ReliabilityWarning, notes[-1])
+        text = f"{stated.label} found {stated.n_bursts} bursts in {stated.exposure:g}, and you "
+        text += "replaced only one of those two numbers"
+        notes.append(Note("unpaired_exposure", text, "Check that they belong together"))
+    warn_of(notes)
     band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms, scattering)
     if width is not None:
         if losses is not None:
@@ -455,28 +456,18 @@ def rate_of_survey(
     if isinstance(alpha, SlopeFit):
         notes += _notes_on_effects(alpha, setup.snr_threshold if own_count else None)
     if effective is not None and isinstance(setup.beam, PowerLawBeam):
-        notes.append(
-            Note(
-                "effective_threshold",
-                "the effective threshold is from a law fitted to the beam; it depends on the "
-                "faint side lobes, and a measured beam can give half as much. The rate above a "
-                "given fluence does not depend on it",
-            )
-        )
-    stated = {
-        "fluence threshold": setup.calibration_error,
-        "beam": 0,
-        "exposure": setup.exposure_error,
-    }
-    unsure = " and ".join(", ".join(name for name in stated if not stated[name]).rsplit(", ", 1))
-    omitted, lost = [f"errors in the {unsure}"], left_out(losses, setup)
-    if lost:
+        notes.append(_FITTED_BEAM)
+    unsure = {"fluence threshold": not setup.calibration_error, "beam": True}
+    unsure["exposure"] = not setup.exposure_error
+    omitted = [f"errors in the {joined(filter(unsure.get, unsure))}"]
+    if lost := left_out(losses, setup):
         omitted.append(f"losses to {lost}")
     is_scattered = losses is not None and losses.scattering is not None
     omitted += ["interference" if is_scattered else "scattering and interference", "repeaters"]
     omitted.append("any departure from one power law")
     if "slope" not in errors:
         omitted.append("the slope's own error")
+    notes += filter(None, [setup.caveat, *setup.notes])
     # The brightest of n bursts is expected at about n ** (2 / 3) times a typical threshold.
     faintest = threshold * np.exp(beam._usual_depth)
     typical = faintest if effective is None else effective.value
@@ -494,12 +485,7 @@ def rate_of_survey(
         setup.width if losses is None else None,
         setup.name,
         "; ".join(omitted),
-        (
-            *notes,
-            *filter(None, [setup.caveat]),
-            *setup.notes,
-            *([NO_LOSSES] if losses is None else []),
-        ),
+        (*notes, *([NO_LOSSES] if losses is None else [])),
         share_kept=None if losses is None else beam._moment(-slope) / solid_angle.value,
         _shape=PowerLaw(slope),
         _shapes=PowerLaw(np.minimum(slopes, -0.01)[:, None]),
@@ -514,30 +500,22 @@ def rate_of_survey(
     )
 
 
-def _notes_on_effects(fit: SlopeFit, counted_from: float | None) -> list[Note]:
+def _notes_on_effects(fit: SlopeFit, counted_from: float | None) -> Iterator[Note]:
     """Say how a fit's effects change the rate, and warn if the count has other cuts."""
     if abs(kept := float(_log_detected_share(fit, np.array([fit.alpha]))[0])) < 1e-6:
-        return []
-    notes = [
-        Note(
-            "selection_effects",
-            f"the count is divided by {np.exp(kept):.3f} to correct for the fit's selection "
-            "effects. It must therefore count only bursts that were subject to them, including "
-            "any cut at s_max",
-        )
-    ]
+        return
+    yield Note(
+        "selection_effects",
+        f"the count is divided by {np.exp(kept):.3f} to correct for the fit's selection effects. "
+        "It must therefore count only bursts that were subject to them, including any cut at s_max",
+    )
     cut = float(np.median(fit._likelihood.sample.thresholds))
     if counted_from and cut > 1.01 * counted_from:
-        notes.append(
-            Note(
-                "fit_above_count",
-                f"the fit starts at {cut:g} and the survey's count at {counted_from:g}, so losses "
-                "between them are left out",
-                "give n and fluence_threshold for the fit's cut",
-            )
-        )
-        warn(ReliabilityWarning, notes[-1])
-    return notes
+        text = f"the fit starts at an S/N of {cut:g} and the survey's count at {counted_from:g}, "
+        text += "so losses between them are left out"
+        note = Note("fit_above_count", text, "give n and fluence_threshold for the fit's cut")
+        warn(ReliabilityWarning, note)
+        yield note
 
 
 def published_rates() -> QTable:

@@ -8,8 +8,8 @@ from ...fitting.dataset import Parameters
 from ...fitting.fit import Fit, fit
 from ...fitting.problem import Problem
 from ...fitting.search import SearchHints
+from ...likelihoods.survey import SurveyDataset
 from .response import sky_family
-from .survey_likelihood import SurveyDataset
 
 #: Up to this many bursts, a curved model is fitted burst by burst if no threshold is in doubt.
 MOST_UNBINNED = 200

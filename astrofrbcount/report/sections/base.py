@@ -15,8 +15,6 @@ from ..runner import AnalysisRunner
 from ..summary import TextTable
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from ...population import SkyRate
 
 
@@ -26,7 +24,8 @@ class Plot(NamedTuple):
     #: The name of its files.
     name: str
     caption: str
-    draw: Callable[["Axes"], object]
+    #: It is called with ``ax=``.
+    draw: Callable[..., object]
     #: Whether it comes before the other figures.
     leads: bool = False
 

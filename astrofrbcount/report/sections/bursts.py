@@ -11,7 +11,7 @@ from ..._core.strings import distinct
 from ..._core.types import Array
 from ...io.catalog.provenance import recall
 from ..findings import Findings
-from ..in_print import printed_notes
+from ..in_print import printed_notes, with_survey_label
 from ..runner import AnalysisRunner
 from .base import Section
 
@@ -39,7 +39,7 @@ class BurstAccount(Section):
         if assumed.any() and found.value == "snr":
             surveys, thresholds = np.asarray(table["survey"]), np.asarray(table["snr_threshold"])
             defaults = (
-                f"{found.named(name)} {thresholds[assumed & (surveys == name)][0]:g}"
+                f"{with_survey_label(name)} {thresholds[assumed & (surveys == name)][0]:g}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
             number = counted(int(assumed.sum()), "burst")
@@ -78,8 +78,12 @@ def _left_out(found: Findings) -> list[str]:
         surveys = sorted(distinct(all_surveys[mine])[0])
         several = len(fitted) > 1 or surveys != fitted
         detail = (
-            listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
+            listing(names)
+            if names
+            else listing(map(with_survey_label, surveys), 5)
+            if several
+            else ""
         )
-        reason = found.named(reasons[i]) + (f" [{detail}]" if detail else "")
+        reason = with_survey_label(reasons[i]) + (f" [{detail}]" if detail else "")
         lines.append(f"{counted(n, 'burst')}: {reason}")
     return lines

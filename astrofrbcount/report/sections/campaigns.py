@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ..._core import checks as check
 from ..._core.display import Row, counted, p_equals, printable, quote, with_errors
-from ..._core.notes import Note, noting
+from ..._core.notes import noting
 from ...exceptions import InputError
+from ...inference.fit_result import model_label, rows_of
 from ...stats.verdicts import SIGNIFICANCE
 from .. import latex
 from ..findings import Findings
@@ -43,10 +44,10 @@ class Campaigns(Section):
             return None
         if found.sample.effects or runner.selection.get("s_cut", 1) != 1 or runner.find_threshold:
             text = "There is no joint fit of the campaigns, because it takes no selection options"
-            runner.notes.append(Note("no_campaign_fit", text))
+            runner.note("no_campaign_fit", text)
             return None
         from ...modeling.named import label_models  # slow to import
-        from ...population.repeaters.campaign_fit import fit_watch, model_label
+        from ...population.repeaters.campaign_fit import fit_watch
 
         rounds: Any = _CURVES if runner.models is None or runner.models is True else ()
         if chosen := not isinstance(runner.models, bool | None):
@@ -78,9 +79,7 @@ class Campaigns(Section):
 
     @cached_property
     def _rows(self) -> list[Row]:
-        from ...population.repeaters.campaign_fit import campaign_rows
-
-        return [row for row in campaign_rows(self.fit) if not row[0].startswith("amplitude")]
+        return [row for row in rows_of(self.fit) if not row[0].startswith("amplitude")]
 
     @cached_property
     def _rates(self) -> list[tuple[Any, float, float, float]]:
@@ -178,7 +177,7 @@ class Campaigns(Section):
             "Each campaign's rate above each value, with Poisson errors or a 95% upper limit, and "
             f"the {self.label} model with its 68% band."
         )
-        yield Plot("campaigns", caption, lambda ax: plot_campaigns(self.fit, ax=ax), True)
+        yield Plot("campaigns", caption, partial(plot_campaigns, self.fit), True)
 
 
 def _acceptable(fits: dict[str, "CampaignsFit"]) -> list[str]:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from ..._core.display import p_equals, with_errors
-from ..._core.notes import Note
 from ...exceptions import InputError
 from .. import latex
 from ..findings import Findings
@@ -49,11 +49,9 @@ class Injected(Section):
         )
         runner.notes += fit.notes
         if found.sessions is not None:
-            runner.notes.append(
-                Note(
-                    "independent_bursts",
-                    "the fit through the injections treats the bursts as independent",
-                )
+            runner.note(
+                "independent_bursts",
+                "the fit through the injections treats the bursts as independent",
             )
         return cls(fit, source_of(injections) | attributes(injections, "n_drawn", "sky_fraction"))
 
@@ -111,9 +109,9 @@ class Injected(Section):
         from ...plotting import plot_injection_fit, plot_recovery
 
         caption = "The catalogue's S/N, and what the fitted sky predicts through the injections."
-        yield Plot("injection_fit", caption, lambda ax: plot_injection_fit(self.fit, ax=ax), True)
+        yield Plot("injection_fit", caption, partial(plot_injection_fit, self.fit), True)
         caption = "The share of the sky's bursts that the search recovers."
-        yield Plot("recovery", caption, lambda ax: plot_recovery(self.fit, ax=ax), True)
+        yield Plot("recovery", caption, partial(plot_recovery, self.fit), True)
 
 
 def _with_ends(rate: "SkyRate") -> list[float]:

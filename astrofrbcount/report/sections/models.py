@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..._core.display import p_equals, quotable, quote
-from ..._core.notes import Note, noting
+from ..._core.notes import noting
 from ..._core.types import Array
 from ...exceptions import InputError
 from ...inference.comparison import (
@@ -18,10 +18,12 @@ from ...inference.comparison import (
     comparison_rows,
     comparison_title,
     fit_models,
+    printed_name,
     pvalue_of_best,
     table_pvalue,
 )
-from ...inference.counts import CountsFit, calibrated, counts_rows
+from ...inference.counts import CountsFit, calibrated
+from ...inference.fit_result import rows_of
 from ...inference.slope import checked_groups
 from ...stats.verdicts import SIGNIFICANCE
 from .. import latex
@@ -65,17 +67,15 @@ class Models(Section):
         except InputError as error:
             if runner.models is not None:
                 raise
-            runner.notes.append(Note("no_models", f"curved models were not compared: {error}"))
+            runner.note("no_models", f"curved models were not compared: {error}")
             return None
         if goodness := found[Slopes].combined.goodness:  # the same test, with more replicates
             comparison.table["fit_pvalue"][0] = max(goodness.pvalue, 1 / (count + 1))
         best = list(comparison.table["model"]).index(comparison.best)
         fit = _with_intervals(runner, comparison, groups)
         if best:
-            from ...modeling.named import label_of
-
             model = fit or comparison.models[comparison.best]
-            found[Slopes].best_model = {label_of(comparison.best): model}
+            found[Slopes].best_model = {printed_name(comparison.best): model}
         return cls(comparison, best, fit)
 
     @property
@@ -98,7 +98,7 @@ class Models(Section):
         return {_CURVE_IS_BETTER: pvalue_of_best(self.comparison)} if several else {}
 
     def sentences(self, found: Findings) -> list[str]:
-        from ...modeling.named import label_of, name_in_a_sentence
+        from ...modeling.named import name_in_a_sentence
 
         table = self.comparison.table
         row, lowest = table[self.best], table[np.argmin(table["aic"])]
@@ -128,11 +128,11 @@ class Models(Section):
             )
         sentences = [text + " These models describe the observed values, not the sky."]
         if self.best and self.fit is not None:
-            quoted = [f"{row[0]} = {quote(row)}" for row in quotable(counts_rows(self.fit))]
+            quoted = [f"{row[0]} = {quote(row)}" for row in quotable(rows_of(self.fit))]
             of_s = self._variable(found)
             sentences.append(
-                f"The best model ({label_of(self.name)}{of_s}) has {'; '.join(quoted)}, with 68% "
-                "intervals."
+                f"The best model ({printed_name(self.name)}{of_s}) has {'; '.join(quoted)}, with "
+                "68% intervals."
             )
         return sentences
 
@@ -154,27 +154,22 @@ class Models(Section):
             "fits": self.fits,
             "fit_pvalue": models[self.name]["fit_pvalue"],
             "method": self.fit and self.fit.method,
-            "parameters": parameters_as_dict(counts_rows(self.fit) if self.fit else ()),
+            "parameters": parameters_as_dict(rows_of(self.fit) if self.fit else ()),
         }
         return {self.key: models, "best_model": best}
 
     def latex(self, found: Findings) -> str:
-        from ...modeling.named import label_of
-
         table = self.comparison.table
         rows = [["Model", "$k$", r"$\ln L$", r"$\Delta$AIC", "$p$", r"$p_{\mathrm{KS}}$"]]
-        rows += [
-            [latex.escape(label_of(row["model"])), str(row["n_parameters"])]
-            + [f"${row['log_likelihood']:.2f}$", f"{row['aic'] - table['aic'].min():.1f}"]
-            + [
-                "--" if p is None else latex.pvalue(p)
-                for p in (
-                    table_pvalue(self.comparison, row.index, "pvalue"),
-                    table_pvalue(self.comparison, row.index, "fit_pvalue"),
-                )
-            ]
-            for row in table
-        ]
+        for row in table:
+            pvalues = (
+                table_pvalue(self.comparison, row.index, x) for x in ("pvalue", "fit_pvalue")
+            )
+            cells = [f"${row['log_likelihood']:.2f}$", f"{row['aic'] - table['aic'].min():.1f}"]
+            cells += ["--" if p is None else latex.pvalue(p) for p in pvalues]
+            rows.append(
+                [latex.escape(printed_name(row["model"])), str(row["n_parameters"]), *cells]
+            )
         caption = (
             f"Models of the counts{latex.escape(self._variable(found))}, each with $k$ shape "
             "parameters and log-likelihood $\\ln L$. A small $p$ means that the model fits better "
@@ -185,37 +180,36 @@ class Models(Section):
         text = latex.table("models", caption, "lrrrcc", rows)
         if self.fit is None or not self.best:
             return text
-        rows = latex.parameter_rows(quotable(counts_rows(self.fit)))
-        caption = rf"The best model, {latex.escape(label_of(self.name) + self._variable(found))}, "
+        rows = latex.parameter_rows(quotable(rows_of(self.fit)))
+        caption = (
+            rf"The best model, {latex.escape(printed_name(self.name) + self._variable(found))}, "
+        )
         caption += r"with 68\% intervals. An amplitude is a number of bursts."
-        if any(row[0].startswith("sigma") for row in counts_rows(self.fit)):
+        if any(row[0].startswith("sigma") for row in rows_of(self.fit)):
             caption += r" A width $\sigma$ is in the natural logarithm."
         caption += " The K-S test rejects this model too." if self.fits is False else ""
         return text + "\n" + latex.table("bestmodel", caption, "lc", rows)
 
     def plots(self, found: Findings) -> Iterator[Plot]:
-        from ...modeling.named import label_of
         from ...plotting import plot_model_comparison
         from ...plotting.counts import draw_counts
 
         caption = (
-            "The counts in logarithmic bins, with Poisson errors, and the best model with its "
-        )
-        caption += (
-            "68% band. Dotted lines are the parts of a mixture. The fit does not use the bins."
+            "The counts in logarithmic bins, with Poisson errors, and the best model with its 68% "
+            "band. Dotted lines are the parts of a mixture. The fit does not use the bins."
         )
         draw = partial(
             draw_counts,
             samples={None: found.sample},
             fits={},
-            models={label_of(self.name): self.fit or self.comparison.models[self.name]},
+            models={printed_name(self.name): self.fit or self.comparison.models[self.name]},
             exposure=found[Slopes].exposure,
             differential=True,
             residuals=True,
         )
         yield Plot("differential", caption, draw, leads=found.one_source or found.value != "snr")
         caption = "The cumulative counts and the compared models. The thick line is the best model."
-        yield Plot(self.key, caption, lambda ax: plot_model_comparison(self.comparison, ax=ax))
+        yield Plot(self.key, caption, partial(plot_model_comparison, self.comparison))
 
 
 def _fits(runner: AnalysisRunner, found: Findings) -> dict[str, "SampleFit"]:
@@ -229,9 +223,7 @@ def _fits(runner: AnalysisRunner, found: Findings) -> dict[str, "SampleFit"]:
             try:
                 fits[name] = fit_models([name], found.sample)[name]
             except InputError as error:
-                runner.notes.append(
-                    Note("model_left_out", f"the model {name} was left out: {error}")
-                )
+                runner.note("model_left_out", f"the model {name} was left out: {error}")
     return fits
 
 
@@ -244,5 +236,5 @@ def _with_intervals(
             count, driver = runner.n_mc_samples or 999, runner.driver
             return calibrated(compared_fits(comparison)[name], name, None, groups, count, driver)
     except InputError as error:
-        runner.notes.append(Note("no_intervals", f"{name}: no intervals, because {error}"))
+        runner.note("no_intervals", f"{name}: no intervals, because {error}")
         return None

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._core.columns import as_covariate
 from ..._core.display import counted, p_equals, with_errors
-from ..._core.notes import Note
 from ..._core.sample import Sample
 from ..._core.types import Array
 from ..._core.validation import prepare
@@ -84,7 +83,7 @@ class Observations(Section):
             f"The rate of bursts detected above {self.rate.above:.4g} in each observation, with "
             "68% Poisson intervals, and the mean with its interval from whole observations."
         )
-        yield Plot("burst_rate", caption, lambda ax: plot_burst_rate(self.rate, ax=ax), True)
+        yield Plot("burst_rate", caption, partial(plot_burst_rate, self.rate), True)
 
 
 @dataclass(eq=False)
@@ -107,7 +106,7 @@ class Repetition(Section):
         try:
             return cls(fit_repetition(times, log, n_mc_samples=count, **runner.driver))
         except InputError as error:
-            runner.notes.append(Note("no_waits", f"there is no fit of the waiting times: {error}"))
+            runner.note("no_waits", f"there is no fit of the waiting times: {error}")
             return None
 
     def pvalues(self, found: Findings) -> dict[str, float]:
@@ -156,7 +155,7 @@ class Repetition(Section):
         from ...plotting import plot_waiting_times
 
         caption = "The waiting times within observations, and those that each law expects of them."
-        yield Plot("waiting_times", caption, lambda ax: plot_waiting_times(self.fit, ax=ax), True)
+        yield Plot("waiting_times", caption, partial(plot_waiting_times, self.fit), True)
 
     def citations(self, found: Findings) -> list[str]:
         return ["Oppermann2018"]
@@ -199,6 +198,4 @@ class ArrivalTimes(Section):
         yield Plot("days", caption, partial(draw_days, self.mjd))
         if len(self.waits):
             caption = "The waiting times between bursts that are less than 4 hours apart."
-            yield Plot(
-                "waiting_times", caption, lambda ax: plot_waiting_times(self.waits * u.s, ax=ax)
-            )
+            yield Plot("waiting_times", caption, partial(plot_waiting_times, self.waits * u.s))

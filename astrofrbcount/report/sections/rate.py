@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._core import checks as check
 from ..._core.display import with_errors
-from ..._core.notes import Note
 from ..._core.sample import ONE_SIGMA
 from ...inference.counts import CountsFit, counts_band
 from ..findings import Findings
@@ -45,11 +44,9 @@ class Rate(Section):
             if logged.log.whole is None or sample.common_threshold:
                 found[Slopes].exposure = logged.rate.exposure
             if set(sample.effects) - {*_HARMLESS, "s_max"}:
-                runner.notes.append(
-                    Note(
-                        "detected_rate",
-                        "the rate counts detected bursts only, with no correction for losses",
-                    )
+                runner.note(
+                    "detected_rate",
+                    "the rate counts detected bursts only, with no correction for losses",
                 )
             return cls(logged.rate, False)
         sample.allow("a rate an hour", *_HARMLESS)

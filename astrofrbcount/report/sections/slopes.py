@@ -22,7 +22,7 @@ from ...io.catalog.schema import UNKNOWN
 from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.registry import known_surveys, survey_label
 from .. import latex
-from ..ends import LOCAL_SLOPE_CAPTION, end_sentences, end_tests, ends_of
+from ..ends import LOCAL_SLOPE_CAPTION, Cuts, end_sentences, end_tests, ends_of
 from ..findings import Findings
 from ..group_result import GroupFitter, GroupResult, compare
 from ..in_print import with_survey_label
@@ -76,8 +76,7 @@ class Slopes(Section):
     @classmethod
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self:
         sample, by = found.sample, runner.by
-        sessions = found.sessions
-        fit = GroupFitter(runner, sessions, found.one_source)
+        fit = GroupFitter(runner, found.sessions, found.one_source)
         samples = dict(sorted(runner.split(sample, "survey").items(), key=lambda item: -item[1].n))
         several = len(samples) > 1
         surveys = {
@@ -90,7 +89,7 @@ class Slopes(Section):
                     result.caveat and f' The note on its S/N is: "{result.caveat}"'
                 )
         combined = fit(sample, "combined") if several else next(iter(surveys.values()))
-        agreement = compare(runner, surveys, sessions)
+        agreement = compare(runner, surveys, found.sessions)
         s_cut = runner.selection.get("s_cut") or 1.0
         if by is None or (isinstance(by, str) and by == "survey"):
             return cls(surveys, combined, agreement, {}, None, s_cut=s_cut)
@@ -155,9 +154,8 @@ class Slopes(Section):
                 sentences.append(self._verdict(found, label, result))
             if label in self._with_ends(found):
                 flag = f"{label}=" if label in self.surveys and len(self.surveys) > 1 else ""
-                sentences += end_sentences(
-                    label, result.sample, found.pvalues, found.significant, flag, self.s_cut
-                )
+                cuts = Cuts(result.sample, self.s_cut, flag)
+                sentences += end_sentences(label, found.pvalues, found.significant, cuts)
         return sentences
 
     def _verdict(self, found: Findings, label: str, result: GroupResult) -> str:
@@ -210,19 +208,10 @@ class Slopes(Section):
 
     def tables(self, found: Findings) -> list[TextTable]:
         fifth = "alpha - 1" if found.one_source else "p (Euclidean)"
-        rows = [
-            [
-                "Sample",
-                "Bursts",
-                "alpha",
-                "68% interval",
-                "p (power law)",
-                fifth,
-                "Slope above a higher threshold",
-            ]
-        ]
+        rows = [["Sample", "Bursts", "alpha", "68% interval", "p (power law)", fifth]]
+        rows[0].append("Slope above a higher threshold")
         rows += [
-            [printable(found.named(label))[:40], str(result.sample.n), *_cells(found, result)]
+            [printable(with_survey_label(label))[:40], str(result.sample.n), *_cells(found, result)]
             for label, result in self.by_label.items()
         ]
         legend = "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
@@ -292,8 +281,8 @@ class Slopes(Section):
             text += "depends on the cut" + ("" if found.one_source else _UNRELIABLE)
             notes.insert(0, text)
         significant = {name: found.pvalues[name] for name in found.significant}
-        for label, result in self._with_ends(found).items():
-            notes += end_sentences(label, result.sample, significant, found.significant)
+        for label in self._with_ends(found):
+            notes += end_sentences(label, significant, found.significant)
         if found.one_source and len(self.surveys) > 1:
             notes.append(_POOLED)
         if found.one_source and found.sessions is None:
@@ -353,15 +342,13 @@ class Slopes(Section):
                 found.sample if found.value != "snr" and found.sample.common_threshold else None
             )
             draw = partial(draw_scans, scans, euclidean=not found.one_source, sample=in_unit)
-            yield Plot("scan", caption, lambda ax: draw(ax=ax))
+            yield Plot("scan", caption, draw)
         fits = {label: result.fit for label, result in shown.items()}
         caption = "The likelihood of the slope."
-        yield Plot("likelihood", caption, lambda ax: plotting.plot_likelihood(fits, ax=ax))
+        yield Plot("likelihood", caption, partial(plotting.plot_likelihood, fits))
         if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
             caption = "The K-S distances of simulated power laws, and of the data (vertical lines)."
-            yield Plot(
-                "goodness", caption, lambda ax: plotting.plot_null_distribution(tests, ax=ax)
-            )
+            yield Plot("goodness", caption, partial(plotting.plot_null_distribution, tests))
         if groups := _largest(self.groups):
             yield Plot("groups", "The counts of each group.", counts(groups))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 from ..._core.display import p_equals
@@ -58,7 +59,7 @@ class ThresholdSearch(Section):
         from ...plotting import plot_threshold_search
 
         caption = "The search for the threshold."
-        yield Plot(self.key, caption, lambda ax: plot_threshold_search(self.search, ax=ax))
+        yield Plot(self.key, caption, partial(plot_threshold_search, self.search))
 
     def citations(self, found: Findings) -> list[str]:
         return ["Clauset2009"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 from ..._core.display import p_equals
@@ -22,17 +23,9 @@ class Trend(Section):
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
         if runner.trend is None:
             return None
-        sessions, count = found.sessions, runner.n_mc_samples or 9999
-        return cls(
-            slope_trend(
-                runner.table,
-                runner.trend,
-                resample_by=sessions,
-                n_mc_samples=count,
-                **runner.driver,
-                **runner.selection,
-            )
-        )
+        options: Any = {"n_mc_samples": runner.n_mc_samples or 9999, **runner.driver}
+        options |= {"resample_by": found.sessions, **runner.selection}
+        return cls(slope_trend(runner.table, runner.trend, **options))
 
     @property
     def _name(self) -> str:
@@ -42,7 +35,7 @@ class Trend(Section):
         return {self._name: self.trend.pvalue}
 
     def doubted(self, found: Findings) -> list[str]:
-        return [self._name] * is_confounded(self.trend)
+        return [self._name] if is_confounded(self.trend) else []
 
     def sentences(self, found: Findings) -> list[str]:
         trend = self.trend
@@ -62,4 +55,4 @@ class Trend(Section):
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting import plot_trend
 
-        yield Plot(self.key, "The trend of the slope.", lambda ax: plot_trend(self.trend, ax=ax))
+        yield Plot(self.key, "The trend of the slope.", partial(plot_trend, self.trend))

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import matplotlib
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...plotting._legend import OWN_FIGURE
@@ -22,7 +21,7 @@ class Picture(NamedTuple):
     pdf: bytes
 
 
-def render(caption: str, draw: Callable[[Axes], object]) -> Picture:
+def render(caption: str, draw: Callable[..., object]) -> Picture:
     # TeX would execute a label that came from a user's file.
     with (
         matplotlib.rc_context({"text.usetex": False, "pdf.fonttype": 42}),
@@ -30,7 +29,7 @@ def render(caption: str, draw: Callable[[Axes], object]) -> Picture:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=FIGURE_SIZE, layout="constrained", gid=OWN_FIGURE)
-        draw(figure.subplots())
+        draw(ax=figure.subplots())
         png, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=160)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

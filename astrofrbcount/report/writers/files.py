@@ -40,14 +40,15 @@ def write_folder(
     pictures: dict[str, figures.Picture],
     figure_names: Iterable[str],
     overwrite: bool,
-) -> None:
-    """Write texts, the JSON and figures. Of ``figure_names``, an earlier report's others go."""
+) -> Path:
+    """Write texts, the JSON and figures, and remove an earlier report's other ``figure_names``."""
     directory, files = directory.expanduser(), picture_files(pictures)
     names = [name for name in FILES if name in texts or name == "results.json"]
     texts = texts | {"results.json": export.as_json(results | {"files": [*names, *files]}) + "\n"}
     files |= {name: text.encode(errors="replace") for name, text in texts.items()}
     stale = [name for name in _earlier_figures(directory, figure_names) if name not in files]
     write_files(directory, files, overwrite, stale)
+    return directory / FILES[0]
 
 
 def write_report(found: Findings, directory: Path, overwrite: bool) -> Path:
@@ -61,5 +62,4 @@ def write_report(found: Findings, directory: Path, overwrite: bool) -> Path:
         "references.bib": paper.as_bibtex(found),
     }
     names = [name for section in SECTIONS for name in section.figure_names]
-    write_folder(directory, texts, export.as_dict(found), pictures, names, overwrite)
-    return directory.expanduser() / FILES[0]
+    return write_folder(directory, texts, export.as_dict(found), pictures, names, overwrite)

@@ -7,6 +7,7 @@ from ..._core.display import columns, counted, listing, printable
 from ...io.catalog.provenance import recall
 from ...io.catalog.sources import IN_MEMORY
 from ..findings import Findings
+from ..in_print import with_survey_label
 from ..summary import Summary
 
 _WIDTH = 100
@@ -28,7 +29,7 @@ def headline(found: Findings) -> str:
 
 def conclusions(found: Findings) -> list[str]:
     sentences = (text for section in found.sections for text in section.sentences(found))
-    return [printable(found.named(text)) for text in sentences]
+    return [printable(with_survey_label(text)) for text in sentences]
 
 
 def summarize(found: Findings) -> Summary:

@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 from astropy.utils.masked import Masked
 
-from ..._core import checks as check
-from ..._core.columns import unmask
-from ...exceptions import InputError
+from .._core import checks as check
+from .._core.columns import unmask
+from ..exceptions import InputError
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW  # slow to import

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.sample import EUCLIDEAN, Sample
-from ..._core.types import Array, Real
-from ..._core.validation import saturation_level
-from ...exceptions import InputError
-from ...fitting.binned import BinnedDataset
-from ...fitting.dataset import CountTerm, Dataset, Parameters
-from ...stats.binning import Binning, Edges
-from ...stats.cells import Cells, Counts, Expected, response_matrix
-from ...stats.laws import Law, PowerLaw
-from ...stats.likelihood import Likelihood
-from ...surveys import Beam, Survey
-from ...surveys.quadrature import Response, observed
+from .._core.sample import EUCLIDEAN, Sample
+from .._core.types import Array, Real
+from .._core.validation import saturation_level
+from ..exceptions import InputError
+from ..fitting.binned import BinnedDataset
+from ..fitting.dataset import CountTerm, Dataset, Parameters
+from ..stats.binning import Binning, Edges
+from ..stats.cells import Cells, Counts, Expected, response_matrix
+from ..stats.laws import Law, PowerLaw
+from ..stats.likelihood import Likelihood
+from ..surveys import Beam, Survey
+from ..surveys.quadrature import Response, observed
 
 #: The sky's counts are cut into this many cells, which reach this far, in ln fluence, beyond the
 #: survey's brightest cell of S/N.

@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from ..._core.types import Array
-from ...fitting.dataset import CountTerm, Dataset, Parameters
-from ..sky.survey_likelihood import SurveyDataset
-from .dispersion import density_by_host
-from .law import PopulationLaw
-from .response import HostTables, SurveyResponse
+from .._core.types import Array
+from ..fitting.dataset import CountTerm, Dataset, Parameters
+from ..universe.detection import HostTables, SurveyResponse
+from ..universe.dispersion import density_by_host
+from ..universe.energy_function import PopulationLaw
+from .survey import SurveyDataset
 
 #: Bursts with no redshift share the sum over redshift if their DMs agree to this, in ln.
 _DM_ROUNDING = 0.02

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ..._core.types import Array
-from ...fitting.dataset import CountTerm, Dataset, Parameters
-from ...stats.distances import kolmogorov_smirnov
-from ...stats.exact import poisson_deviance
-from ...stats.laws import Law
+from .._core.types import Array
+from ..fitting.dataset import CountTerm, Dataset, Parameters
+from ..stats.distances import kolmogorov_smirnov
+from ..stats.exact import poisson_deviance
+from ..stats.laws import Law
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import ndimage, special
 
-from ..._core.types import Array, Real
-from .universe import Universe, redshift_cells
+from .._core.types import Array, Real
+from .distances import Universe, redshift_cells
 
 #: The DM of the Milky Way's halo, and that of its disc where nothing else is known, in pc/cm3.
 HALO_DM, USUAL_GALACTIC_DM = 50.0, 30.0

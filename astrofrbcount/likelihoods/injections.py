@@ -4,23 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from astropy.modeling import Model
 
-from ..._core.types import Array
-from ...exceptions import InputError
-from ...fitting.binned import BinnedDataset
-from ...fitting.dataset import Parameters
-from ...fitting.fit import Fit, fit
-from ...fitting.problem import Problem
-from ...fitting.search import SearchHints
-from ...stats.binning import cell_shares
-from ...stats.cells import Cells, Counts
-from ...stats.laws import Law, PowerLaw
-from ..sky.response import sky_family
-from .reweighting import Recovered, ReweightedSlope
+from .._core.types import Array
+from ..fitting.binned import BinnedDataset
+from ..fitting.dataset import Parameters
+from ..stats.binning import cell_shares
+from ..stats.cells import Cells, Counts
+from ..stats.laws import Law, PowerLaw
+from ..stats.reweighting import Recovered, ReweightedSlope
 
-#: Cells of true fluence, and the places at which a break is tried.
-_TRUE_CELLS, _BREAKS = 70, 121
+#: The number of cells of true fluence.
+_TRUE_CELLS = 70
 #: A cell of S/N is joined to the next until it holds this many effective injections.
 _FEWEST = 10
 
@@ -90,26 +84,3 @@ class InjectionDataset(BinnedDataset):
         total = true.sum(axis=1)
         drawn = rng.multinomial(self.slope.n, true / total[:, None])
         return replace(self, counts=Counts(drawn, total))
-
-
-def fit_through_injections(model: Model, dataset: InjectionDataset) -> Fit:
-    problem, slope = Problem(family := sky_family(model), [dataset]), dataset.slope
-    if not set(family.amplitudes) <= set(problem.free):
-        raise InputError("a fit through injections finds the amplitude, so it cannot be fixed")
-    if problem.n_shape_parameters >= dataset.n_cells - 1:
-        raise InputError(
-            f"the injections fill only {dataset.n_cells} cells of S/N, too few for "
-            f"{family.label}; inject more"
-        )
-    # The fluences of typical bursts, from the faintest.
-    levels, log_f = (
-        (np.arange(min(slope.n, 1000)) + 0.5) / min(slope.n, 1000),
-        slope.recovered.log_fluence,
-    )
-    values = np.exp(np.quantile(log_f, levels, weights=slope.shares, method="inverted_cdf"))
-    breaks = np.empty(0)
-    if (name := family.break_parameter) in problem.free:
-        low, high = np.clip(np.quantile(values, [0.01, 0.99]), *problem.bounds[name])
-        breaks = np.geomspace(low, high, _BREAKS)
-    found = fit(problem.binned(None, "model"), SearchHints(values, slope.alpha, breaks))
-    return replace(found, break_profile=None)

@@ -8,14 +8,14 @@ import numpy as np
 from .._core.sample import Sample
 from .._core.types import Array, Scalar
 from .._core.validation import saturation_level
+from ..fitting.binned import BinnedDataset
+from ..fitting.dataset import CountTerm, Dataset, Parameters
 from ..stats.binning import PARTS_OF_A_CELL, Binning, Draws, Edges
 from ..stats.distances import binned_distance
 from ..stats.laws import Law, PowerLaw
 from ..stats.likelihood import Likelihood
 from ..stats.replicates import distances, fitted_cells
 from ..stats.resampling import BinnedBootstrap, effective_groups
-from .binned import BinnedDataset
-from .dataset import CountTerm, Dataset, Parameters
 
 #: With more thresholds than this, finer cells would need too much memory.
 _MANY_RANGES = 5000

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from ..._core.types import Array
-from ...exceptions import FitError
-from ...stats.laws import Law, PowerLaw
+from .._core.types import Array
+from ..exceptions import FitError
+from .laws import Law, PowerLaw
 
 #: The slopes between which a solution is sought.
 _STEEPEST, _FLATTEST = -8.0, -0.05

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..._core.types import Array, Real
-from ...fitting.dataset import Parameters
+from .._core.types import Array, Real
+from ..fitting.dataset import Parameters
 from .dispersion import host_weights
-from .universe import Universe, star_formation
+from .distances import Universe, star_formation
 
 #: ln of the energy in erg above which the rate is quoted, and of that where every sum ends.
 LOG_PIVOT, LOG_HIGHEST = np.log(1e39), np.log(1e47)

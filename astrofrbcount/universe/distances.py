@@ -10,9 +10,9 @@ from astropy import constants
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from ..._core import checks as check
-from ..._core.types import Array, Real
-from ...exceptions import InputError
+from .._core import checks as check
+from .._core.types import Array, Real
+from ..exceptions import InputError
 from .energy import resolve_cosmology
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse, special
 
-from ..._core.types import Array, Real
-from ...surveys.losses import (
+from .._core.types import Array, Real
+from ..surveys.losses import (
     Losses,
     dms_searched,
     require_searched,
@@ -22,11 +22,11 @@ from ...surveys.losses import (
     warn_if_unsmeared,
     widths_searched,
 )
-from ...surveys.quadrature import Response
-from ...surveys.survey import require
+from ..surveys.quadrature import Response
+from ..surveys.survey import require
 from .dispersion import DM_EDGES, HALO_DM, USUAL_GALACTIC_DM, shares_by_host
-from .law import LOG_HIGHEST, PopulationLaw
-from .universe import Z_MIN, Universe, redshift_cells
+from .distances import Z_MIN, Universe, redshift_cells
+from .energy_function import LOG_HIGHEST, PopulationLaw
 
 #: The intrinsic widths in ms, unless others are given: log-normal, as in James et al. (2022).
 USUAL_WIDTHS = 5.5 * np.exp(0.898 * special.ndtri((np.arange(400) + 0.5) / 400))

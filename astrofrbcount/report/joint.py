@@ -1,0 +1,105 @@
+"""What the reports of a fit of several surveys have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+from astropy.table import QTable
+
+from .._core.display import joined
+from .._core.notes import Note
+from ..fitting.fit import fit_of
+from .ends import LOCAL_SLOPE_CAPTION
+from .sections.base import Plot, attributes, survey_notes, table_as_list
+from .summary import Summary
+from .survey_slopes import OwnSlope, missing_bursts
+from .variants import dependence
+from .writers import page, paper, text
+
+
+@dataclass(frozen=True)
+class JointReport(ABC):
+    """A fit of several surveys, as a summary, as JSON and as a folder of files."""
+
+    fit: Any
+    #: The slope of every survey, also of those that the model leaves out.
+    slopes: dict[str, OwnSlope]
+    #: The fits that each leave something out, if they were made.
+    variants: QTable | None
+    #: The warnings from reading the files and from the fit.
+    warnings: list[str]
+    inputs: list[dict[str, Any]]
+    options: dict[str, Any]
+    seed: int
+
+    #: The names of all the figures that this kind of report can have.
+    figure_names: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    @abstractmethod
+    def _results(self) -> dict[str, Any]:
+        """Return the entries of the JSON that only this kind of report has."""
+
+    @abstractmethod
+    def _latex(self) -> str: ...
+
+    @abstractmethod
+    def _plots(self) -> Iterator[Plot]: ...
+
+    @abstractmethod
+    def _citations(self) -> list[str]:
+        """Return the keys of the BibTeX entries for the method."""
+
+    @property
+    def _notes(self) -> list[str]:
+        surveys = {name: slope.survey for name, slope in self.slopes.items()}
+        notes = [*self.fit.notes, *self.warnings, *survey_notes(surveys)]
+        parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
+        if errors := sorted({part.calibration_error for part in parts} - {0}):
+            words = "The fit allows each fluence threshold an error of "
+            words += joined(f"{error:.0%}" for error in errors)
+            notes.append(Note("calibration_error", words, "Change that with --calibration-error"))
+        return list(dict.fromkeys(notes))
+
+    def _checks(self, remedies: bool = True) -> list[str]:
+        """Say what the result rests on, and which surveys lack faint or bright bursts."""
+        rests_on = [] if self.variants is None else [dependence(self.variants)]
+        return rests_on + missing_bursts(self.slopes, remedies)
+
+    def __str__(self) -> str:
+        return text.lay_out(self.summary())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **attributes(self, "seed", "inputs", "options"),
+            "n_bursts": self.fit.n,
+            **self._results(),
+            "slopes": {label: slope.to_dict() for label, slope in self.slopes.items()},
+            "leave_one_out": None if self.variants is None else table_as_list(self.variants),
+            "conclusions": self.summary().conclusions,
+            "notes": self._notes,
+        }
+
+    def write(self, directory: Path, overwrite: bool) -> Path:
+        """Write the page, the JSON, tables, references and figures; return the page's path."""
+        from ..plotting.local_slope import draw_local_slopes  # slow to import
+        from .writers.figures import render
+        from .writers.files import write_folder
+
+        plots = list(self._plots())
+        if samples := {label: x.sample for label, x in self.slopes.items() if x.fit and x.sample}:
+            plots += [Plot("local_slope", LOCAL_SLOPE_CAPTION, partial(draw_local_slopes, samples))]
+        pictures = {plot.name: render(plot.caption, plot.draw) for plot in plots}
+        keys = [*self._citations(), *(item.get("citation", "") for item in self.inputs)]
+        texts = {
+            "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
+            "table.tex": self._latex(),
+            "references.bib": paper.bibtex(keys, {n: x.survey for n, x in self.slopes.items()}),
+        }
+        names = (*self.figure_names, "local_slope")
+        return write_folder(directory, texts, self.to_dict(), pictures, names, overwrite)
