@@ -142,7 +142,7 @@ def read_catalog(
     for catalog in catalogs:
         for note in recall_notes(catalog.raw.meta) if catalog.layout.saved else ():
             notes.note(note.code, note.text, note.advice)
-        notes.about(os.path.basename(catalog.raw.label)).include(catalog.notes)
+        notes.include(catalog.notes, os.path.basename(catalog.raw.label))
     rows, others = _find_bursts(_in_one_unit(parts, catalogs), others, catalogs, options, notes)
 
     table = _as_burst_table(rows, others, catalogs[0])
@@ -238,12 +238,11 @@ def _in_one_unit(parts: list[Rows], catalogs: list[Catalog]) -> Rows:
     for rows, catalog in zip(parts[1:], catalogs[1:], strict=True):
         stated, wanted = catalog.counted.unit or u.one, first.counted.unit or u.one
         if catalog.counted.name != first.counted.name or not stated.is_equivalent(wanted):
-            raise CatalogError(
-                ", but ".join(
-                    f"{c.raw.label} counts {c.counted.name} ({c.counted.unit or 'no unit'})"
-                    for c in (first, catalog)
-                )
+            counts = (
+                f"{c.raw.label} counts {c.counted.name} ({c.counted.unit or 'no unit'})"
+                for c in (first, catalog)
             )
+            raise CatalogError(", but ".join(counts))
         value, threshold = stated.to(wanted, rows.value), stated.to(wanted, rows.threshold)
         converted.append(replace(rows, value=value, threshold=threshold))
     return Rows.concatenate(converted)

@@ -18,7 +18,7 @@ from ..formats import open_table
 from ..table.columns import read_use
 from ..table.raw import RawTable
 from ..table.summary_rows import summary_rows
-from ..table.times import fullest_times, is_mjd, is_single_precision, time_unit
+from ..table.times import fullest_times, is_mjd, refuse_single_precision, time_unit
 
 #: The headings of the source that was watched, and of the telescope.
 SOURCE = ("repeater", "repeatername", "source", "target", "object")
@@ -58,7 +58,7 @@ def read_arrivals(times: Any) -> Arrivals:
         days, unit, _ = as_covariate(times, "times")
         if days.ndim != 1 or not (unit or u.day).is_equivalent(u.day):
             raise InputError("times must be a burst table, or a list of times or of MJDs")
-        _require_precision(times, days)
+        refuse_single_precision(times, days, "times")
         return Arrivals((unit or u.day).to(u.day, days), np.ones(len(days), bool))
     raw = open_table(times, "the bursts", roles.is_heading)[0]
     name = roles.time_column(raw) or (next(iter(raw.columns)) if len(raw.columns) == 1 else None)
@@ -66,9 +66,10 @@ def read_arrivals(times: Any) -> Arrivals:
         raise raw.error(
             f"there are no arrival times among {listing(raw.columns, 40)}; call their column mjd"
         )
-    use = _in_use(raw) & ~summary_rows(raw, raw.find("name"), name)
+    use = read_use(raw, flag) if (flag := raw.find("use")) else np.ones(len(raw), bool)
+    use = use & ~summary_rows(raw, raw.find("name"), name)
     days = fullest_times(raw, name).checked(raw, use)
-    _require_precision(raw.columns[name], days)
+    refuse_single_precision(raw.columns[name], days, "times")
     if time_unit(raw, name) is None and "mjd" not in raw.keys[name]:
         raw.refuse(name, ~is_mjd(days) & ~np.isnan(days) & use, "is not an MJD, and has no unit")
     arrivals = Arrivals(days, use, raw)
@@ -76,12 +77,3 @@ def read_arrivals(times: Any) -> Arrivals:
         named = listing(source or "one-off bursts" for source in sources)
         raise raw.error(f"the bursts must be one source's, but are of {named}; choose with where")
     return arrivals
-
-
-def _require_precision(given: Any, days: Array) -> None:
-    if is_single_precision(given) and is_mjd(days).any():
-        raise InputError("times must not be in single precision, which rounds an MJD to minutes")
-
-
-def _in_use(raw: RawTable) -> Array:
-    return np.ones(len(raw), bool) if (name := raw.find("use")) is None else read_use(raw, name)

@@ -1,5 +1,7 @@
 """Read a file of injected and recovered bursts."""
 
+import re
+
 from astropy.table import Table
 
 from ..formats import open_table
@@ -7,20 +9,11 @@ from ..formats.source import Source
 from ..table.columns import carried_column
 from ..table.headings import normalize_name
 
-_HEADINGS = (
-    "snr",
-    "value",
-    "injected",
-    "recovered",
-    "ninjected",
-    "nrecovered",
-    "efficiency",
-    "completeness",
-)
+_HEADING = re.compile("snr|value|n?injected|n?recovered|efficiency|completeness")
 
 
 def _is_heading(cell: str) -> bool:
-    return normalize_name(cell) in _HEADINGS
+    return bool(_HEADING.fullmatch(normalize_name(cell)))
 
 
 def read_efficiency(source: Source) -> Table:

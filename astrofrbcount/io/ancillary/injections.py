@@ -26,7 +26,7 @@ from ..table.headings import Unit, is_unknown, name_without_unit, normalize_name
 _TRUE = ("true{}", "{}true", "injected{}", "{}injected", "inj{}", "{}inj", "{}")
 _FOUND = ("recovered", "detected", "found", "isrecovered", "isdetected")
 _RECOVERED_SNR = ("recoveredsnr", "snrrecovered", "measuredsnr", "snrmeasured", "detectedsnr")
-_NOT_MEASURED = ("true", "inj", "expected", "input", "optimal")
+_NOT_MEASURED = re.compile("true|inj|expected|input|optimal", re.IGNORECASE)
 #: The other names of each property, normalised.
 _OTHER_NAMES = {
     "width": ("pulsewidth", "burstwidth"),
@@ -66,9 +66,8 @@ class InjectionTable:
         grade = raw.find("l2rfigrade")
         if grade is not None and not (self.chosen.get("recovered") or raw.find(*_FOUND)):
             snr = self._numbers(str(raw.find("bonsaisnr")))
-            added["recovered"] = (snr > 0) & (
-                (self._numbers(grade) > _RFI_GRADE) | (snr > _SNR_OVERRIDE)
-            )
+            is_kept = (self._numbers(grade) > _RFI_GRADE) | (snr > _SNR_OVERRIDE)
+            added["recovered"] = (snr > 0) & is_kept
             self.notes.append(
                 Note(
                     "recovery_rule",
@@ -81,9 +80,8 @@ class InjectionTable:
             self.chosen.setdefault("scattering", tau)
             added["scattering"], raw.units["scattering"] = self._numbers(tau) * _FROM_1_GHZ, u.ms
             self._derived.append("scattering")
-        if (models := raw.find_all("dmgalne2001max", "dmgalymw2016max")) and not raw.has(
-            "dmgalactic"
-        ):
+        models = raw.find_all("dmgalne2001max", "dmgalymw2016max")
+        if models and not raw.has("dmgalactic"):
             added["dm_galactic"] = np.fmax.reduce([self._numbers(name) for name in models])
             raw.units["dm_galactic"] = MEASURES["dm"]
         self.raw = replace(raw, columns=raw.columns | added)
@@ -98,13 +96,8 @@ class InjectionTable:
         for heading in self.raw.columns:
             bare = _without_true(heading)
             stems[heading] = name_without_unit(bare) + ("" if bare == heading else "true")
-        true = (
-            heading
-            for key in keys
-            for form in _TRUE
-            for heading in stems
-            if stems[heading] == form.format(key)
-        )
+        forms = [form.format(key) for key in keys for form in _TRUE]
+        true = (heading for form in forms for heading, stem in stems.items() if stem == form)
         exact = roles.matching_columns(self.raw, name)
         return self.chosen.get(name) or next(true, None) or next(iter(exact), None)
 
@@ -132,9 +125,7 @@ class InjectionTable:
     def snr(self) -> Array:
         """Return the S/N at which each was recovered, and 0 for one that was missed."""
         raw = self.raw
-        found = [
-            c for c in roles.snr_candidates(raw) if not any(w in c.lower() for w in _NOT_MEASURED)
-        ]
+        found = [name for name in roles.snr_candidates(raw) if not _NOT_MEASURED.search(name)]
         if (column := self.chosen.get("snr") or raw.find(*_RECOVERED_SNR)) is None:
             if len(found) != 1:
                 raise raw.error(

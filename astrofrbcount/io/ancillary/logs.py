@@ -12,7 +12,7 @@ from ..._core.columns import as_text, parse_flags
 from ..._core.display import counted, listing
 from ..._core.notes import warn
 from ..._core.types import Array
-from ...exceptions import CatalogWarning, InputError
+from ...exceptions import CatalogWarning
 from ..catalog import roles
 from ..formats import open_table
 from ..table.columns import read_numbers
@@ -21,10 +21,10 @@ from ..table.raw import RawTable
 from ..table.summary_rows import summary_rows
 from ..table.times import (
     is_mjd,
-    is_single_precision,
     read_durations,
     read_time_of_day,
     read_times,
+    refuse_single_precision,
     time_unit,
 )
 
@@ -101,10 +101,7 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
     start = read_times(raw, first, start_date).checked(raw, use)
     raw.refuse(first, np.isnan(start) & use, "is no start")
     for name in filter(None, (first, last)):
-        if is_single_precision(raw.columns[name]) and is_mjd(start).any():
-            raise InputError(
-                f"column {name!r} must not be in single precision, which rounds an MJD to minutes"
-            )
+        refuse_single_precision(raw.columns[name], start, f"column {name!r}")
     if last is None:
         duration = _durations(raw, str(length or recorded), use)
     else:
@@ -208,13 +205,10 @@ def _find_one(raw: RawTable, found: list[str], what: str) -> str | None:
 
 def _duration_column(raw: RawTable, found: list[str], what: str) -> str | None:
     """Of several columns that give one duration in different units, the first serves."""
-    days = [read_durations(raw, name) for name in found] if len(found) > 1 else []
-    if (
-        days
-        and days[0]
-        and all(other and not _differs(other.values, days[0].values).any() for other in days)
-    ):
-        return found[0]
+    if len(found) > 1 and (first := read_durations(raw, found[0])):
+        durations = (read_durations(raw, name) for name in found)
+        if all(days and not _differs(days.values, first.values).any() for days in durations):
+            return found[0]
     return _find_one(raw, found, what)
 
 

@@ -18,15 +18,13 @@ from ..table.headings import name_without_unit, split_heading, unit_in_name
 def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
     """Return a file's only column, or the one of this name; in ``unit`` if it states none."""
     raw = open_table(source, f"the sample of {name}", roles.is_heading)[0]
-    named = [
-        heading for heading in raw.columns if name_without_unit(split_heading(heading)[0]) == name
-    ]
+    keys = {heading: name_without_unit(split_heading(heading)[0]) for heading in raw.columns}
+    named = [heading for heading, key in keys.items() if key == name]
     if len(columns := named or list(raw.columns)) != 1:
         raise raw.error(
             f"it needs one column, or one called {name!r}; it has {listing(raw.columns)}"
         )
-    column = columns[0]
-    key = name_without_unit(split_heading(column)[0])
+    column, key = columns[0], keys[columns[0]]
     is_another = roles.is_heading(key) or bool(re.search("^z$|redshift|flu|energy|snr|^dm", key))
     if raw.named and is_another and not key.startswith(USUAL_NAMES[name]):
         raise raw.error(f"its only column is {column!r}, which is not a {name}")

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ def read_surveys(
     """
     if not files or not all(isinstance(file, str | os.PathLike) for file in files):
         raise CatalogError("expected the paths of one or more surveys' files")
-    files, found = _without_planned(files, [read_zdm_survey(file) for file in files])
+    files, found = _without_planned(files)
     bands = [survey for survey in found if _is_band(survey)]
     if len(bands) > 1:
         whole = joined_bands(bands)
@@ -82,21 +83,17 @@ def _is_band(survey: Survey | None) -> bool:
     return bool(survey and survey.dm_sensitivity and survey.beam and survey.name == "chime")
 
 
-def _without_planned(
-    files: Sequence[Any], found: list[Survey | None]
-) -> tuple[list[Any], list[Any]]:
+def _without_planned(files: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     """Leave out the files of planned surveys, which measure nothing."""
-    kept = [
-        i
-        for i, survey in enumerate(found)
-        if not (survey and survey.sources.get("n_bursts") == PLANNED)
-    ]
-    for i in sorted(set(range(len(files))) - set(kept)):
-        problem = f"{printable(files[i])}: {PLANNED}. Give it to forecast as --survey"
-        if not kept:
+    surveys = [read_zdm_survey(file) for file in files]
+    planned = [bool(survey and survey.sources.get("n_bursts") == PLANNED) for survey in surveys]
+    for file in compress(files, planned):
+        problem = f"{printable(file)}: {PLANNED}. Give it to forecast as --survey"
+        if all(planned):
             raise CatalogError(problem)
         warn(CatalogWarning, "planned_survey", f"{problem}; it is left out here")
-    return [files[i] for i in kept], [found[i] for i in kept]
+    kept = [not is_planned for is_planned in planned]
+    return list(compress(files, kept)), list(compress(surveys, kept))
 
 
 def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str | None:
@@ -137,11 +134,8 @@ def _labels(surveys: list[Survey | None], files: Sequence[str | os.PathLike[str]
     """Return each survey's name in print; where two share it, with their band or their file."""
     labels = [survey.label if survey else "" for survey in surveys]
     bands = [f"{s.frequency:.0f}" if s and s.frequency is not None else "" for s in surveys]
-    for details in (
-        bands,
-        [printable(Path(file).name) for file in files],
-        range(1, len(files) + 1),
-    ):
+    names = [printable(Path(file).name) for file in files]
+    for details in (bands, names, range(1, len(files) + 1)):
         pairs = zip(labels, surveys, details, strict=True)
         sharing = Counter(label for label, _ in set(zip(labels, surveys, strict=True)))
         labels = [

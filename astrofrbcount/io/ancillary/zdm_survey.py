@@ -84,6 +84,9 @@ class _ZdmFile:
         self.applied.add(key)
         return zdm.setting(self.raw, key)
 
+    def note(self, code: str, text: str, advice: str = "") -> None:
+        self.notes.append(Note(code, text, advice))
+
     def warn(self, code: str, text: str, advice: str = "") -> None:
         warn(CatalogWarning, Note(code, text, advice).about(os.path.basename(self.raw.label)))
 
@@ -112,27 +115,22 @@ class _ZdmFile:
         base = Survey(name, label=printable(self.path.stem))
         if known and (zdm.has_threshold_of(self.raw, known) or not self.settings.get("BEAM")):
             base = get_survey(known)
-        notes = (*self.notes, *self._not_applied())
-        return replace(base, **values, reference=source, sources=sources | self.causes, notes=notes)
-
-    def _not_applied(self) -> list[str]:
-        keys = [
+        unapplied = [
             f"{key} = {value}"
             for key, value in self.settings.items()
             if key not in self.applied and str(value) not in ("None", "", str(_DEFAULTS.get(key)))
         ]
-        return (
-            [f"these keys of {self.path.name} are not applied: {listing(keys, 30)}"] if keys else []
-        )
+        if keys := listing(unapplied, 30):
+            self.notes.append(f"these keys of {self.path.name} are not applied: {keys}")
+        sources |= self.causes
+        return replace(base, **values, reference=source, sources=sources, notes=tuple(self.notes))
 
     def _chime_search(self) -> dict[str, Any]:
         self.applied |= {"WBIAS", "NORM_REPS"}
-        self.notes.append(
-            Note(
-                "repeaters_once",
-                "Each of CHIME/FRB's repeaters counts as one burst, so its count is too low for a "
-                "model of all bursts. Its S/N are left out, because its search loses bright bursts",
-            )
+        self.note(
+            "repeaters_once",
+            "Each of CHIME/FRB's repeaters counts as one burst, so its count is too low for a "
+            "model of all bursts. Its S/N are left out, because its search loses bright bursts",
         )
         dms = np.geomspace(50, 7000, 60)
         sensitivity = np.minimum(np.polyval(_CHIME_RATE, np.log(dms)), 1) ** (2 / 3)
@@ -200,13 +198,11 @@ class _ZdmFile:
             return rows[0] * DM_UNIT, rows[1]
         if name in _CARRIED_MASKS:
             return get_survey(_CARRIED_MASKS[name]).dm_efficiency
-        self.notes.append(
-            Note(
-                "mask_missing",
-                f"the DMMASK {name!r} of {self.path.name} is not applied, so losses at high DM "
-                "are left out",
-                "put that file beside it",
-            )
+        self.note(
+            "mask_missing",
+            f"the DMMASK {name!r} of {self.path.name} is not applied, so losses at high DM "
+            "are left out",
+            "put that file beside it",
         )
         return None
 
@@ -219,13 +215,9 @@ class _ZdmFile:
         if method != 5:  # with which zdm ignores the beam; the others only choose its bins
             self.applied.add("BMETHOD")
         if borrowed := zdm.borrowed_beam(self.raw):
-            self.notes.append(
-                Note(
-                    "borrowed_beam",
-                    f"{borrowed}, so a Gaussian beam of that dish is used in its place",
-                )
-            )
-            self.warn("borrowed_beam", self.notes[-1])
+            text = f"{borrowed}, so a Gaussian beam of that dish is used in its place"
+            self.note("borrowed_beam", text)
+            self.warn("borrowed_beam", text)
         elif name and method != 0:
             return self._measured_beam(str(name))
         if not (diameter := self.number("DIAM")) or frequency is None:
@@ -253,9 +245,7 @@ class _ZdmFile:
 def joined_bands(bands: list[Any]) -> Survey:
     """Return one survey from a drift scan's bands of declination, which share a calibration."""
     days = np.array([band.exposure.value for band in bands])
-    areas = [
-        band.beam.solid_angle * time / days.mean() for band, time in zip(bands, days, strict=True)
-    ]
+    areas = [band.beam.solid_angle * band.exposure.value / days.mean() for band in bands]
     counts = [band.n_bursts or 0 for band in bands]
     galactic = np.repeat([band.galactic_dm.value for band in bands], np.maximum(counts, 1))
     return replace(

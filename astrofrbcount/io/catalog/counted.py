@@ -130,9 +130,9 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
 
 def read_measured(raw: RawTable, layout: Layout, name: str, scale: Scale) -> Numbers:
     """Read a quantity that is never negative, without its placeholders."""
-    numbers = read_numbers(raw, name).without(layout.nulls)[0]
-    numbers, removed = numbers.without(scale.placeholders)
-    if len(removed):
+    listed = read_numbers(raw, name).without(layout.nulls)
+    if (numbers := listed.without(scale.placeholders)) is not listed:
+        removed = listed.values[np.isnan(numbers.values) & ~np.isnan(listed.values)]
         raw.notes.warn(
             "placeholders",
             f"column {name!r} has {describe_placeholders(removed)}, which is read as a missing "
@@ -167,8 +167,8 @@ def read_counted(
     elif numbers.lower_limit.any():
         rows = replace(rows, lower_limit=numbers.lower_limit)
     if (column := roles.get("snr_threshold")) is not None:
-        thresholds, own_faults = _read_thresholds(raw, layout, column, quantity)
-        return replace(rows, threshold=thresholds), faults + own_faults
+        thresholds, threshold_faults = _read_thresholds(raw, layout, column, quantity)
+        return replace(rows, threshold=thresholds), faults + threshold_faults
     return rows, faults
 
 
@@ -176,9 +176,8 @@ def _read_thresholds(
     raw: RawTable, layout: Layout, name: str, quantity: Counted
 ) -> tuple[Array, list[Fault]]:
     scale = Scale.of(raw, name)
-    if is_unknown(scale.unit) and (
-        quantity.name == "snr" or str(scale.unit) == str(quantity.scale.unit)
-    ):
+    is_same_unit = str(scale.unit) == str(quantity.scale.unit)
+    if is_unknown(scale.unit) and (quantity.name == "snr" or is_same_unit):
         scale = replace(scale, unit=None)
     if scale.unit is None and not normalize_name(name).startswith(normalize_name(quantity.name)):
         scale = replace(scale, base=scale.base or quantity.scale.base)
@@ -189,9 +188,8 @@ def _read_thresholds(
             + (f"in {quantity.file_unit}" if quantity.unit else "has no unit")
         )
     numbers = read_measured(raw, layout, name, scale)
-    values = (scale.unit or quantity.file_unit or u.one).to(
-        quantity.unit or u.one, scale.linear(numbers.values)
-    )
+    stated = scale.unit or quantity.file_unit or u.one
+    values = stated.to(quantity.unit or u.one, scale.linear(numbers.values))
     faults = [(name, bad, problem) for bad, problem in numbers.faults]
     return values, [*faults, (name, np.isinf(values) | (values <= 0), "is not a threshold")]
 

@@ -82,11 +82,7 @@ def pattern_warnings(table: Table, use: Array) -> list[Note]:
     """Describe what looks wrong in the S/N of each survey of a burst table."""
     if "snr_threshold" not in table.colnames:
         return []
-    limits = (
-        as_flags(table["snr_is_limit"], "snr_is_limit")
-        if "snr_is_limit" in table.colnames
-        else ~use
-    )
+    limits = as_flags(table.columns.get("snr_is_limit", ~use), "snr_is_limit")
     values, thresholds = np.asarray(table["snr"]), np.asarray(table["snr_threshold"])
     keys, which = distinct(np.asarray(table["survey"]))
     messages = []

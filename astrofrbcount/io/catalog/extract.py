@@ -106,7 +106,7 @@ def _redshift(catalog: Catalog) -> Array | None:
     if name is None:
         return None
     numbers = read_numbers(raw, name)
-    values = numbers.without((0, *PLACEHOLDERS))[0].values
+    values = numbers.without((0, *PLACEHOLDERS)).values
     odd = numbers.unreadable | numbers.ambiguous | numbers.lower_limit | numbers.upper_limit
     odd |= (values < 0) | (values > _HIGHEST_REDSHIFT)
     if odd.any():
@@ -150,9 +150,8 @@ def _elapsed(catalog: Catalog) -> Array | None:
     """Return the seconds since the start of the observation, if a column has them."""
     raw = catalog.raw
     timed = [name for name, key in raw.keys.items() if key in ("time", "toa", "arrivaltime")]
-    for name in [catalog.roles.get("time"), *timed]:
-        unit = None if name is None else raw.unit(name)
-        if name is not None and unit is not None and unit != u.day and unit.is_equivalent(u.s):
+    for name in filter(None, [catalog.roles.get("time"), *timed]):
+        if (unit := raw.unit(name)) is not None and unit != u.day and unit.is_equivalent(u.s):
             return unit.to(u.s, read_numbers(raw, name).values)
     return None
 

@@ -51,15 +51,13 @@ def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
     role = "time" if key == "arrival_mjd" else ROLE_ALIASES.get(key, key)
     in_file = bool(matching_columns(raw, condition.column))
     if key == "survey" and not in_file:
-        named = find_survey(condition.value)
-        return replace(condition, value=named.name if named else condition.value).on_text(
-            rows.survey
-        )
-    name = (
-        catalog.roles[role]
-        if role in catalog.roles and not in_file
-        else pick(raw, condition.column, "where")
-    )
+        if named := find_survey(condition.value):
+            condition = replace(condition, value=named.name)
+        return condition.on_text(rows.survey)
+    if role in catalog.roles and not in_file:
+        name = catalog.roles[role]
+    else:
+        name = pick(raw, condition.column, "where")
     role = next((role for role, column in catalog.roles.items() if column == name), "")
     unit = raw.unit(name) or catalog.layout.units.get(role) or MEASURES.get(role)
     positive = role in ("snr", "time", *MEASURES) and not isinstance(unit, u.DexUnit)
@@ -83,11 +81,10 @@ def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
     return met
 
 
-def row_label(row: int, catalog: Catalog, among_several: bool) -> str:
+def row_label(row: int, file: int, catalogs: list[Catalog]) -> str:
     """Return what messages, and ``exclude``, call a row that has no name."""
-    return f"row {row + 1}" + (
-        f" of {os.path.basename(catalog.raw.label)}" if among_several else ""
-    )
+    name = os.path.basename(catalogs[file].raw.label)
+    return f"row {row + 1} of {name}" if len(catalogs) > 1 else f"row {row + 1}"
 
 
 def apply_exclusions(parts: list[Rows], catalogs: list[Catalog], names: list[str]) -> list[Rows]:
@@ -106,7 +103,7 @@ def apply_exclusions(parts: list[Rows], catalogs: list[Catalog], names: list[str
 def _rows_named(name: str, rows: Rows, catalogs: list[Catalog]) -> Array:
     if name.startswith("row ") and (number := name.split()[1]).isdecimal():
         row = int(number) - 1
-        files = [i for i, c in enumerate(catalogs) if row_label(row, c, len(catalogs) > 1) == name]
+        files = [i for i in range(len(catalogs)) if row_label(row, i, catalogs) == name]
         if (found := np.isin(rows.file, files) & (rows.row == row)).any():
             return found
     parsed = parse_names(np.array([name]))

@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.display import printable
 from ..._core.types import Array
 from ..layouts import LAYOUTS
-from ..layouts.base import Layout
+from ..layouts.base import Interpretation, Layout
 from ..layouts.plain import USUAL_NAMES
 from ..table.headings import normalize_name
 from ..table.notes import Notes
@@ -19,19 +19,14 @@ from .roles import assign_roles, pick, refuse_side_by_side, station_column, twin
 from .schema import MEASURES
 
 
-@dataclass(frozen=True)
-class Catalog:
-    """A raw table and what it means. See `Interpretation` for ``survey`` to ``clock``."""
+@dataclass(frozen=True, kw_only=True)
+class Catalog(Interpretation):
+    """A raw table and what it means."""
 
-    raw: RawTable
     layout: Layout
     #: The column that plays each role. The S/N's threshold and limits are the counted column's.
     roles: dict[str, str]
     counted: Counted
-    survey: str | None
-    citation: str | None
-    waived_cuts: tuple[str, ...]
-    clock: str
     #: The cells that cannot be arrival times, which stop only a step that needs those.
     time_faults: list[Fault] = field(default_factory=list)
 
@@ -83,7 +78,8 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
         raw.units[column if key == name else roles.get(key) or pick(raw, key, "units")] = unit
     counted = describe_counted(raw, layout, name, column)
     citation, clock = found.citation or layout.citation, found.clock or f"{id(raw)}"
-    return Catalog(raw, layout, roles, counted, found.survey, citation, found.waived_cuts, clock)
+    found = replace(found, raw=raw, citation=citation, clock=clock)
+    return Catalog(**vars(found), layout=layout, roles=roles, counted=counted)
 
 
 def _threshold_keys(column: str) -> tuple[str, ...]:
@@ -113,8 +109,7 @@ def _counted_column(raw: RawTable, roles: dict[str, str], wanted: str | int) -> 
     if text.lower() in MEASURES and text.lower() in roles:
         column = roles[text.lower()]
     elif not raw.named and len(raw.columns) == 1 and not text.isdecimal():
-        column = next(iter(raw.columns))
-        return text, column
+        return text, next(iter(raw.columns))
     else:
         column = pick(raw, wanted, "value")
     return next((name for name in MEASURES if roles.get(name) == column), column), column

@@ -42,24 +42,16 @@ def _in_period(survey: Survey, rows: Rows) -> Array:
     return inside
 
 
-def _telescopes(rows: Rows, catalog: Catalog) -> tuple[Array, Array]:
-    """Return each row's telescope, and where a column "survey" gives a key of the registry.
-
-    A key needs no sorting out by date.
-    """
-    column = catalog.raw.find("survey")
-    if column is None or not rows.has("survey"):
-        return rows.survey, np.zeros(len(rows), bool)
-    stated = read_text(catalog.raw, column)
-    is_key = np.isin(stated, list(known_surveys()))
-    return np.where(is_key, stated, rows.survey), is_key
-
-
 def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
     """Label each row with a key of the registry, else with its telescope in lower case."""
     keys = [catalog.survey or UNKNOWN]
     index = np.zeros(len(rows), np.intp)
-    stated, is_key = _telescopes(rows, catalog)
+    stated, is_key = rows.survey, np.zeros(len(rows), bool)
+    if rows.has("survey") and (column := catalog.raw.find("survey")):
+        # A column "survey" may give a key of the registry, which needs no sorting out by date.
+        text = read_text(catalog.raw, column)
+        is_key = np.isin(text, list(known_surveys()))
+        stated = np.where(is_key, text, rows.survey)
     telescopes, which = distinct(stated)
     by_date = np.zeros(len(rows), bool)
     for i, telescope in enumerate(telescopes):
@@ -78,14 +70,13 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
                 keys.append(survey.name)
     if options.survey is not None:
         name = str(getattr(options.survey, "name", options.survey))
-        if not (
-            find_survey(name) or options.threshold is not None or catalog.counted.name != "snr"
-        ):
-            if np.isnan(rows.threshold).all():
-                get_survey(name)  # nothing else gives a threshold, so it has to be a known one
+        asked = find_survey(name)
+        needs_threshold = options.threshold is None and catalog.counted.name == "snr"
+        if not asked and needs_threshold and np.isnan(rows.threshold).all():
+            get_survey(name)  # nothing else gives a threshold, so it has to be a known one
         relabel = _relabelling(name, [keys[i] for i in np.flatnonzero(np.bincount(index))], catalog)
         keys = [relabel.get(key, key) for key in keys]
-        if asked := find_survey(name):
+        if asked:
             is_asked = (np.array(keys) == asked.name)[index]
             if n := np.count_nonzero(is_asked & ~_in_period(asked, rows)):
                 catalog.notes.warn(

@@ -80,12 +80,11 @@ def _mapping(option: object, name: str, example: str) -> Mapping[Any, Any]:
     return option or {}
 
 
-def _strings(option: object, name: str, example: str) -> list[str]:
+def _strings(option: Any, name: str, example: str) -> list[str]:
     if option is None:
         return []
-    items = (
-        list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
-    )
+    is_one = isinstance(option, str) or not isinstance(option, Iterable)
+    items = [option] if is_one else list(option)
     if isinstance(option, Mapping) or not all(type(x) is int or isinstance(x, str) for x in items):
         raise InputError(f"{name} must be text such as {example}, or a list of such")
     return [str(item).strip() for item in items]

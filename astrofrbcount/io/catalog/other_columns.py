@@ -66,7 +66,7 @@ def _is_held(catalog: Catalog, rows: Rows, role: str) -> bool:
     numbers = read_numbers(catalog.raw, name)
     lost = numbers.unreadable | numbers.ambiguous
     if role == "redshift":
-        lost |= np.isnan(rows.redshift) & (np.abs(numbers.without(PLACEHOLDERS)[0].values) > 0)
+        lost |= np.isnan(rows.redshift) & (np.abs(numbers.without(PLACEHOLDERS).values) > 0)
     return not lost.any()
 
 
@@ -81,9 +81,8 @@ def _mask_placeholders(catalog: Catalog, columns: dict[str, Any]) -> None:
         if values[found][0] not in catalog.layout.nulls and name not in catalog.roles.values():
             described.append(f"{name!r} ({describe_placeholders(values[found])})")
         if not catalog.layout.saved:  # a saved table opens as it was saved
-            columns[name] = MaskedColumn(
-                values, mask=found | (False if mask is None else mask), unit=unit
-            )
+            missing = found if mask is None else found | mask
+            columns[name] = MaskedColumn(values, mask=missing, unit=unit)
     if described:
         done = "seem to stand for no value" if catalog.layout.saved else "were taken for no value"
         catalog.notes.note(

@@ -6,7 +6,6 @@ survives FITS and `~astropy.table.vstack`.
 
 import json
 from collections.abc import Mapping
-from itertools import starmap
 from typing import Any
 
 from astropy.table import Table
@@ -56,9 +55,7 @@ def remember_notes(table: Table, notes: list[str]) -> None:
 
 
 def recall_notes(meta: Mapping[str, Any]) -> list[Note]:
-    parts = (
-        [str(entry.get(key, "")) for key in ("code", "text", "advice")]
-        for entry in recall(meta, "codes")
-    )
-    coded: dict[str, Note] = {note: note for note in starmap(Note, parts)}
+    keys = ("code", "text", "advice")
+    notes = [Note(*(str(entry.get(key, "")) for key in keys)) for entry in recall(meta, "codes")]
+    coded: dict[str, Note] = {note: note for note in notes}
     return [coded.get(text) or Note("", text) for text in recall(meta, "notes")]

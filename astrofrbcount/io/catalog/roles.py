@@ -45,9 +45,8 @@ def is_heading(cell: str) -> bool:
 
 def _words(name: str) -> str:
     """Return a name in lower case, with the words of SNRerr or logSNR set apart."""
-    return (
-        re.sub(r"(?i)(snr)", r"_\1_", re.sub("(?<=[a-z])(?=[A-Z])", "_", name)).lower().strip("_")
-    )
+    name = re.sub("(?<=[a-z])(?=[A-Z])", "_", name)
+    return re.sub("(?i)(snr)", r"_\1_", name).lower().strip("_")
 
 
 def holds_values(name: str) -> bool:
@@ -116,9 +115,7 @@ def _candidates(raw: RawTable, layout: Layout, role: str) -> list[str]:
     if role in MEASURES and not found:
         found = _with_any_unit(raw, role)
     if role in UCDS and not found:
-        found = [
-            name for name in raw.columns if raw.ucds.get(name, "").lower().startswith(UCDS[role])
-        ]
+        found = [c for c in raw.columns if raw.ucds.get(c, "").lower().startswith(UCDS[role])]
     if role == "redshift":
         return _redshift_candidates(raw, found)
     return _time_candidates(raw, found) if role == "time" else found
@@ -131,9 +128,7 @@ def _redshift_candidates(raw: RawTable, usual: list[str]) -> list[str]:
         is_saved = name == "redshift" and raw.has("formatversion")
         return not is_saved, not (read_numbers(raw, name).values > 0).any(), name == "Z"
 
-    plain = [
-        name for name in usual if raw.unit(name) in (None, u.one) or is_unknown(raw.unit(name))
-    ]
+    plain = [c for c in usual if raw.unit(c) in (None, u.one) or is_unknown(raw.unit(c))]
     return sorted(plain, key=rank)
 
 

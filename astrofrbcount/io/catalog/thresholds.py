@@ -31,11 +31,8 @@ def _origin(stated: Array, values: Array) -> Array:
 
 def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> Rows:
     """Take a missing threshold from a burst's record, and in some catalogues its S/N too."""
-    value, threshold, snr_catalog = (
-        rows.value.copy(),
-        rows.threshold.copy(),
-        rows.snr_catalog.copy(),
-    )
+    value, threshold = rows.value.copy(), rows.threshold.copy()
+    snr_catalog = rows.snr_catalog.copy()
     value_origin = _origin(rows.snr_source, value)
     threshold_origin = _origin(rows.threshold_source, threshold)
     layout, replaced = catalog.layout, np.zeros(len(rows), bool)

@@ -22,7 +22,7 @@ from ..table.notes import Notes
 _DAY = 86400.0
 _ADVICE = "merge_within=1 * u.s (--merge-within '1 s')"
 #: Rows of one name that lie within this many seconds are parts of one burst.
-_ONE_BURST = 60.0
+ONE_BURST = 60.0
 #: If a third of the rows lie within this many seconds of another, they are hardly all bursts.
 _CROWDED = 0.1
 
@@ -150,9 +150,8 @@ class _Joiner:
         self.is_part = rows.file == rows.file[self.brightest][burst]
         marks = [rows.value, rows.arrival_mjd, rows.elapsed, _labels(rows.component), rows.file]
         table = np.nan_to_num(np.column_stack([burst, *marks]), nan=-1)
-        self.is_part &= np.isin(
-            np.arange(len(rows)), np.unique(table, axis=0, return_index=True)[1]
-        )
+        first_listings = np.unique(table, axis=0, return_index=True)[1]
+        self.is_part &= np.isin(np.arange(len(rows)), first_listings)
         if (whole := self._wholes()).any():  # a row of the whole burst stands beside its parts
             self.is_part &= whole | (np.bincount(burst, whole & self.is_part)[burst] == 0)
         self.repeats_whole = np.array([c.layout.repeats_totals for c in catalogs])[rows.file]
@@ -180,11 +179,8 @@ class _Joiner:
                 "burst",
             )
             return of_brightest
-        return np.where(
-            n_parts > 0,
-            np.bincount(self.burst[known], values[known], len(of_brightest)),
-            of_brightest,
-        )
+        sums = np.bincount(self.burst[known], values[known], len(of_brightest))
+        return np.where(n_parts > 0, sums, of_brightest)
 
     def join(self, others: Table, within: u.Quantity) -> tuple[Rows, Table]:
         rows, name = self.rows, self.quantity.name
@@ -250,10 +246,10 @@ def _refuse_named_parts(rows: Rows, catalogs: list[Catalog], joined: bool) -> No
     order, gaps = _neighbours(rows, catalogs, names, rows.file, _labels(rows.observation))
     first, second = order[:-1], order[1:]
     # A name whose rows are spread out in time is a source's or a day's, not one burst's.
-    spread = np.isin(names[first], names[first][(gaps > _ONE_BURST) & np.isfinite(gaps)])
+    spread = np.isin(names[first], names[first][(gaps > ONE_BURST) & np.isfinite(gaps)])
     spread |= np.bincount(names)[names[first]] == len(rows)
-    numbered = (rows.component[first] != rows.component[second]) & ~(gaps > _ONE_BURST)
-    timed = (gaps > 0) & (gaps <= _ONE_BURST) & ~spread
+    numbered = (rows.component[first] != rows.component[second]) & ~(gaps > ONE_BURST)
+    timed = (gaps > 0) & (gaps <= ONE_BURST) & ~spread
     differ = np.abs(rows.value[first] - rows.value[second]) > 0
     parts = (numbered & ~(spread & joined) | timed) & differ & (rows.name[first] != "")
     for i in first[parts][:1]:

@@ -14,15 +14,13 @@ from ..catalog.roles import for_shell, station_column
 from ..catalog.rows import Rows
 from ..catalog.schema import UNKNOWN
 from ..table.notes import Notes
-from .components import time_resolution
+from .components import ONE_BURST, time_resolution
 from .merge import SAME_DM, SAME_TIME
 
 #: Telescopes see one burst within this many seconds, unless their bands lie far apart.
 _SAME_BURST = 2.0
 #: Times that are rounded more coarsely than this many seconds agree by chance.
 _COARSEST_TIME = 100.0
-#: The components of a burst lie within this many seconds of it.
-_ONE_BURST = 60.0
 _MOST_NAMES = 20_000
 #: A burst's name, and what marks one of its components: B7_a, B7A, B7 (a), B7.1 or B7-c2.
 _COMPONENT = re.compile(
@@ -73,7 +71,7 @@ def _warn_of_shared_bursts(rows: Rows, catalogs: list[Catalog], notes: Notes) ->
             return
 
     def describe(i: int) -> str:
-        name = rows.name[i] or row_label(rows.row[i], catalogs[rows.file[i]], len(catalogs) > 1)
+        name = rows.name[i] or row_label(rows.row[i], rows.file[i], catalogs)
         return f"{name} ({telescopes[i]})"
 
     busiest = int(np.argmax(which == np.argmax(np.bincount(which))))
@@ -96,7 +94,7 @@ def _warn_of_listed_components(rows: Rows, notes: Notes) -> None:
             if rows.date[i] and name[-1].isupper():  # the suffix of another burst of that day
                 continue
             gap = abs(rows.arrival_mjd[i] - rows.arrival_mjd[row_of[match[1]]])
-            if not gap * 86400 > _ONE_BURST:
+            if not gap * 86400 > ONE_BURST:
                 parts[match[1]].append(name)
     if bursts := list(parts):
         names = ",".join(name for burst in bursts for name in parts[burst])

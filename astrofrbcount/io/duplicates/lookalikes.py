@@ -19,9 +19,7 @@ _MOST_FOR_LOOK_ALIKES = 20_000
 
 def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> None:
     def label(i: int) -> str:
-        return str(rows.name[i]) or row_label(
-            rows.row[i], catalogs[rows.file[i]], len(catalogs) > 1
-        )
+        return rows.name[i] or row_label(rows.row[i], rows.file[i], catalogs)
 
     if pairs := _look_alikes(rows):
         notes.warn(
@@ -34,9 +32,8 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
 
 def _look_alikes(rows: Rows) -> list[tuple[int, int]]:
     """Return pairs of rows whose DM and S/N nearly agree, unless chance explains it."""
-    known = np.flatnonzero(
-        (rows.dm > 0) & (rows.value > 0) & ~rows.filtered & (rows.reason != BY_NAME)
-    )
+    wanted = ~rows.filtered & (rows.reason != BY_NAME)
+    known = np.flatnonzero(wanted & (rows.dm > 0) & (rows.value > 0))
     if not 2 <= len(known) <= _MOST_FOR_LOOK_ALIKES:
         return []
     known = known[np.argsort(rows.dm[known])]
@@ -59,17 +56,12 @@ def _look_alikes(rows: Rows) -> list[tuple[int, int]]:
     # Among rows with no date, some pairs agree by chance. The share of all other pairs
     # with the same S/N says how many.
     ordered = np.sort(log_snr)
-    close = (
-        np.searchsorted(ordered, ordered + _ALIKE_SNR, "right") - np.arange(len(known)) - 1
-    ).sum()
-    share = (close - alike.sum()) / (len(known) * (len(known) - 1) / 2)
+    close = np.searchsorted(ordered, ordered + _ALIKE_SNR, "right") - np.arange(len(known)) - 1
+    share = (close.sum() - alike.sum()) / (len(known) * (len(known) - 1) / 2)
     undated = ~dated & np.isnan(rows.arrival_mjd[a] - rows.arrival_mjd[b])
-    seen = (alike & undated).sum()
-    if seen and special.gammainc(seen, share * (possible & undated).sum()) > 0.03:
-        alike &= ~undated
-    if len(known) > 100:  # in a busy catalogue, a shared day alone is no evidence
-        same_day = (possible & ~undated).sum()
-        seen = (alike & ~undated).sum()
-        if seen and special.gammainc(seen, share * same_day) > 0.03:
-            alike &= undated
+    # In a busy catalogue, a shared day alone is no evidence either.
+    for group in (undated, ~undated) if len(known) > 100 else (undated,):
+        seen = (alike & group).sum()
+        if seen and special.gammainc(seen, share * (possible & group).sum()) > 0.03:
+            alike &= ~group
     return sorted((min(i, j), max(i, j)) for i, j in zip(a[alike], b[alike], strict=True))

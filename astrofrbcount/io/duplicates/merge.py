@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,39 +23,28 @@ SAME_DM = 0.05
 SAME_TIME = 20 / 1440
 
 
-@dataclass
-class Matches:
-    """What the names say about the rows."""
-
-    #: The rows of each burst that has two or more.
-    groups: list[list[int]] = field(default_factory=list)
-    #: The rows that are named after their repeating source.
-    of_repeaters: list[int] = field(default_factory=list)
-
-
 def merge_rows(
     rows: Rows, catalogs: list[Catalog], repeaters: str, notes: Notes
 ) -> tuple[Rows, Array | None]:
     """Return one row a burst, and which of ``rows`` those are (None for all)."""
     if not rows.has("name"):
         return rows, None
-    matches = _same_bursts(rows, notes)
-    if unmarked := [row for row in matches.of_repeaters if not rows.repeater[row]]:
+    groups, of_repeaters = _same_bursts(rows, notes)
+    if unmarked := [row for row in of_repeaters if not rows.repeater[row]]:
         rows = replace(rows, repeater=with_text(rows.repeater, unmarked, rows.name[unmarked]))
-    if not matches.groups:
+    if not groups:
         return rows, None
-    _refuse_shared_names(rows, catalogs, matches.groups, repeaters)
+    _refuse_shared_names(rows, catalogs, groups, repeaters)
     chosen, names, sources = np.arange(len(rows)), rows.name.copy(), rows.repeater.copy()
     quantity, disagreements = catalogs[0].counted.name, []
-    for group in matches.groups:
+    for group in groups:
         best = min(group, key=lambda row: _preference(rows, row))
         chosen[group] = -1
         chosen[group[0]] = best
         names[best] = max(names[group].tolist(), key=len)
         sources[best] = max(sources[[best, *group]].tolist(), key=bool)
-        disagreements += [
-            f"{names[best]} {text}" for text in _disagreements(rows, group, best, quantity)
-        ]
+        for text in _disagreements(rows, group, best, quantity):
+            disagreements.append(f"{names[best]} {text}")
     if disagreements:
         notes.warn(
             "rows_disagree",
@@ -161,7 +150,8 @@ def _is_one_detection(rows: Rows, a: int, b: int) -> bool:
     return not (differ or set(surveys) <= set(known_surveys()))
 
 
-def _same_bursts(rows: Rows, notes: Notes) -> Matches:
+def _same_bursts(rows: Rows, notes: Notes) -> tuple[list[list[int]], list[int]]:
+    """Return the rows of each burst that has several, and the rows named after their repeater."""
     prints = fingerprints(rows.name)
     ordered = np.sort(prints)
     shared = np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]) & (rows.name != "")
@@ -171,28 +161,28 @@ def _same_bursts(rows: Rows, notes: Notes) -> Matches:
     for row, name in zip(np.flatnonzero(shared).tolist(), rows.name[shared].tolist(), strict=True):
         by_name[name].append(row)
 
-    found, sizes = Matches(), np.bincount(rows.file[~rows.filtered], minlength=rows.file.max() + 1)
+    sizes = np.bincount(rows.file[~rows.filtered], minlength=rows.file.max() + 1)
     with_suffix: dict[int, list[list[int]]] = defaultdict(list)
-    bare, twice = [], []
+    groups, of_repeaters, bare, twice = [], [], [], []
     for name, group in by_name.items():
         first = group[0]
         if _names_many(rows, group, sizes):
-            found.groups += _identical(rows, group)
+            groups += _identical(rows, group)
             whole = len(group) >= sizes[rows.file[first]]
             if whole or (rows.date[first] and not np.ptp(rows.arrival_mjd[group]) <= 2):
-                found.of_repeaters += group
+                of_repeaters += group
         elif rows.bare[first]:
             bare += _compatible(rows, group)
         elif rows.date[first]:
             detections = _compatible(rows, group, _is_one_detection)
             with_suffix[rows.date[first]] += detections
-            found.groups += detections
+            groups += detections
             if len(detections) > 1:
                 twice.append(name)
         elif name.replace(".", "").lstrip("#").isdigit():  # it means nothing outside its list
-            found.groups += _identical(rows, group, timed=False)
+            groups += _identical(rows, group, timed=False)
         else:
-            found.groups += _compatible(rows, group)
+            groups += _compatible(rows, group)
     if twice:
         notes.warn(
             "listed_twice",
@@ -204,15 +194,14 @@ def _same_bursts(rows: Rows, notes: Notes) -> Matches:
         if len(fitting) == 1:
             fitting[0] += group
             continue
-        found.groups.append(group)
+        groups.append(group)
         if fitting:
             others = " or ".join(str(rows.name[other[0]]) for other in fitting)
             notes.warn(
                 "ambiguous_name",
                 f"{rows.name[first]} could be {others}; it counts as another burst",
             )
-    found.groups = [sorted(group) for group in found.groups if len(group) > 1]
-    return found
+    return [sorted(group) for group in groups if len(group) > 1], of_repeaters
 
 
 def _names_many(rows: Rows, group: list[int], sizes: Array) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 
+from astropy.table import Table
 from charset_normalizer import from_bytes
 
 from ..table.raw import RawTable
@@ -59,13 +60,18 @@ class Format:
 def parsing(kind: str) -> Iterator[None]:
     """Run another package's parser, and turn whatever it raises into one message."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # remarks on conformance that a user cannot act on
+        with warnings.catch_warnings(action="ignore"):  # a user cannot act on its remarks
             yield
     except MemoryError:
         raise
     except Exception as error:  # a damaged file can make a parser raise anything
         raise ValueError(f"cannot read this {kind}: {' '.join(str(error).split())[:500]}") from None
+
+
+def read_with_astropy(file: File, format: str, kind: str) -> list[RawTable]:
+    with parsing(kind):
+        table = Table.read(file.text.split("\n"), format=format)
+    return [RawTable.from_table(table, file.label)]
 
 
 def optional_import(module: str, kind: str) -> ModuleType:

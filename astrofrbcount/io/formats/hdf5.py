@@ -1,6 +1,7 @@
 """HDF5 files, read with h5py: data sets of records, and groups of equally long columns."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
 from astropy.table import Table
@@ -53,9 +54,7 @@ def _records(root: Any, path: str, datasets: dict[str, Any], label: str) -> RawT
         check_size("the unpacked table", header.nbytes)
         check_aliases(b"\n".join(header[()]).decode())
         table = Table.read(root, path=path, format="hdf5")
-    raw = RawTable.from_table(table, label)
-    raw.title = path
-    return raw
+    return replace(RawTable.from_table(table, label), title=path)
 
 
 def _columns(path: str, columns: dict[str, Any], label: str) -> RawTable:

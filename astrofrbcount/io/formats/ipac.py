@@ -2,20 +2,11 @@
 
 import re
 
-from astropy.table import Table
-
-from ..table.raw import RawTable
-from .base import File, Format, parsing
+from .base import File, Format, read_with_astropy
 
 
 def _recognise(file: File) -> bool:
     return re.match(r"(?:\\.*\n)*(?:\|.*\| *\n){2,4} +[^|\s][^|]*$", file.head) is not None
 
 
-def _read(file: File) -> list[RawTable]:
-    with parsing("IPAC table"):
-        table = Table.read(file.text.split("\n"), format="ascii.ipac")
-    return [RawTable.from_table(table, file.label)]
-
-
-FORMAT = Format(_recognise, _read)
+FORMAT = Format(_recognise, lambda file: read_with_astropy(file, "ascii.ipac", "IPAC table"))

@@ -38,15 +38,14 @@ def _read(file: File) -> list[RawTable]:
         raise ValueError(f"this JSON is {'cut off' if at_end else 'damaged'} ({error})") from None
     except RecursionError:
         raise ValueError("this JSON is nested too deeply") from None
-    tables = [
-        RawTable(file.label, _as_cells(columns), title=title, typed=False, decimal=file.decimal)
-        for title, columns in found.items()
-        if columns
-    ]
+    tables = []
+    for title, columns in found.items():
+        if columns:
+            cells = {name: _as_cells(items) for name, items in columns.items()}
+            tables.append(RawTable(file.label, cells, title=title, typed=False))
+            tables[-1].decimal, tables[-1].named = file.decimal, list(columns) != ["col1"]
     if not tables:
         raise ValueError("this JSON holds neither a list of records nor columns of equal length")
-    for table in tables:
-        table.named = list(table.columns) != ["col1"]
     return tables
 
 
@@ -85,14 +84,11 @@ def _columns(item: Any, is_heading: Callable[[str], bool]) -> dict[str, list[Any
     return {}
 
 
-def _as_cells(columns: dict[str, list[Any]]) -> dict[str, Any]:
-    def cells(items: list[Any]) -> Any:
-        if all(isinstance(item, float) for item in items):
-            return np.array(items)
-        texts = [item if _is_scalar(item) else json.dumps(item) for item in items]
-        return as_text(np.array(texts, object), fixed_width=False)
-
-    return {name: cells(items) for name, items in columns.items()}
+def _as_cells(items: list[Any]) -> np.ndarray:
+    if all(isinstance(item, float) for item in items):
+        return np.array(items)
+    texts = [item if _is_scalar(item) else json.dumps(item) for item in items]
+    return as_text(np.array(texts, object), fixed_width=False)
 
 
 FORMAT = Format(_recognise, _read)

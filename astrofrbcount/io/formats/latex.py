@@ -74,13 +74,9 @@ def _read(file: File) -> list[RawTable]:
     return [read_rows(file, _rows(body.partition("\\enddata")[0], line)) for line, body in bodies]
 
 
-def _keep_lines(match: re.Match[str]) -> str:
-    return "\n" * match[0].count("\n")
-
-
 def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line and cells."""
-    body = _FURNITURE.sub(_keep_lines, body)
+    body = _FURNITURE.sub(lambda match: "\n" * match[0].count("\n"), body)  # keep line numbers
     rows: list[tuple[int, list[str]]] = []
     width, spans = None, []
     for row in _ROW_END.split(body):

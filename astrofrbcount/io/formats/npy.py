@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 from astropy.table import Table
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
 from ..table.raw import RawTable
 from .base import File, Format, parsing
 from .text.delimited import MAX_COLUMNS
 
 
-def table_of_array(array: np.ndarray, label: str) -> RawTable:
+def _table(array: np.ndarray, label: str) -> RawTable:
     """Return an array of records, of values, or of rows with no names, as a table."""
     if array.dtype.names:
         return RawTable.from_table(Table(array.ravel()), label)
@@ -24,10 +25,8 @@ def table_of_array(array: np.ndarray, label: str) -> RawTable:
 def _read(file: File) -> list[RawTable]:
     stream = io.BytesIO(file.content)
     with parsing("NumPy file"):
-        is_first = np.lib.format.read_magic(stream) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-        )(stream)
+        is_first = read_magic(stream) == (1, 0)
+        shape, _, dtype = (read_array_header_1_0 if is_first else read_array_header_2_0)(stream)
         if dtype.hasobject:
             raise ValueError(
                 "it holds pickled Python objects, which could run code and are never loaded; if "
@@ -35,7 +34,7 @@ def _read(file: File) -> list[RawTable]:
             )
         if math.prod(shape) * max(dtype.itemsize, 1) > len(file.content) - stream.tell():
             raise ValueError("it is cut off")
-        return [table_of_array(np.load(io.BytesIO(file.content), allow_pickle=False), file.label)]
+        return [_table(np.load(io.BytesIO(file.content), allow_pickle=False), file.label)]
 
 
 FORMAT = Format(lambda file: file.content.startswith(b"\x93NUMPY"), _read)

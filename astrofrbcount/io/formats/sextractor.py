@@ -2,11 +2,10 @@
 
 import re
 
-from astropy.table import Table
-
 from ..table.cells import is_number
-from ..table.raw import RawTable
-from .base import File, Format, parsing
+from .base import File, Format, read_with_astropy
+
+_KIND = "table with a numbered header"
 
 
 def _recognise(file: File) -> bool:
@@ -16,10 +15,4 @@ def _recognise(file: File) -> bool:
     return numbers == [str(i + 1) for i in range(len(row))] and any(map(is_number, row))
 
 
-def _read(file: File) -> list[RawTable]:
-    with parsing("table with a numbered header"):
-        table = Table.read(file.text.split("\n"), format="ascii.sextractor")
-    return [RawTable.from_table(table, file.label)]
-
-
-FORMAT = Format(_recognise, _read)
+FORMAT = Format(_recognise, lambda file: read_with_astropy(file, "ascii.sextractor", _KIND))

@@ -65,19 +65,19 @@ class _Inspector:
         self.parser = parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self.start, self.end
-        parser.CharacterDataHandler, parser.EntityDeclHandler = self.characters, self.entity
+        self.cell: list[str] = []
+        parser.CharacterDataHandler, parser.EntityDeclHandler = self.cell.append, self.entity
         #: The fields of each table, in order and by its ID.
         self.tables: list[list[_Field]] = [[]]
         self.by_id: dict[str, list[_Field]] = {}
         self.infos: list[list[str]] = []
         self.open_tags: list[str] = []
         self.row = self.column = self.row_size = self.declared_rows = 0
-        self.cell: list[str] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2].upper()
         self.open_tags.append(tag)
-        self.cell = []
+        self.cell.clear()
         if len(self.open_tags) > MAX_DEPTH:
             raise ValueError(f"its XML is nested deeper than the limit of {MAX_DEPTH} levels")
         if self.open_tags[0] != "VOTABLE":
@@ -111,9 +111,8 @@ class _Inspector:
     def end(self, _: str) -> None:
         tag, fields = self.open_tags.pop(), self.tables[-1]
         if tag == "TD":
-            if self.column < len(fields) and not fields[self.column].fits(
-                "".join(self.cell).strip()
-            ):
+            text = "".join(self.cell).strip()
+            if self.column < len(fields) and not fields[self.column].fits(text):
                 fields[self.column].as_text = True
             self.column += 1
         elif tag == "TR" and self.column != len(fields):
@@ -122,9 +121,6 @@ class _Inspector:
             raise ValueError(f"it declares {self.declared_rows} rows but has {self.row}")
         elif tag == "INFO":
             self.infos[-1][2] = "".join(self.cell)
-
-    def characters(self, text: str) -> None:
-        self.cell.append(text)
 
     def entity(self, *_: object) -> None:
         raise ValueError("it declares XML entities, which can point to outside data")

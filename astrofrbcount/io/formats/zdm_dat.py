@@ -15,9 +15,8 @@ def _recognise(file: File) -> bool:
 
 def _read(file: File) -> list[RawTable]:
     # Each line is a keyword, its values, and perhaps a comment.
-    lines = [
-        (line.partition("#")[0].split(None, 1) + ["", ""])[:2] for line in file.text.split("\n")
-    ]
+    uncommented = re.sub("#.*", "", file.text).split("\n")
+    lines = [(line.split(None, 1) + ["", ""])[:2] for line in uncommented]
     tokens = tokenize("".join(f"{values}\n" for _, values in lines), WORDS)
     names: list[str] = []
     settings, rows = {}, []

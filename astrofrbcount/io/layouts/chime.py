@@ -38,7 +38,7 @@ def _numbers(raw: RawTable, *keys: str, unit: u.UnitBase = u.one) -> Array | Non
     name = raw.find(*keys)
     if name is None or not (stated := raw.unit(name) or unit).is_equivalent(unit):
         return None
-    return stated.to(unit, read_numbers(raw, name).without((_NULL,))[0].values)
+    return stated.to(unit, read_numbers(raw, name).without((_NULL,)).values)
 
 
 def _galactic_dm(raw: RawTable) -> Array | None:

@@ -28,9 +28,8 @@ _BEAMS = {
 }
 #: The diameters in metres that name a telescope, since no other has them; and two that do not.
 _UNIQUE_DISHES = {"dsa110": 4.65, "meertrap": 13.5, "fast": 300.0}
-_DISHES = (
-    _UNIQUE_DISHES | {"parkes": 64.0} | dict.fromkeys(("askap", "askap-ics", "askap-craco"), 12.0)
-)
+_ASKAP_SURVEYS = ("askap", "askap-ics", "askap-craco")
+_DISHES = _UNIQUE_DISHES | {"parkes": 64.0} | dict.fromkeys(_ASKAP_SURVEYS, 12.0)
 #: What zdm writes for "no value".
 NULL = -1
 #: The name of the one row in a planned survey's file.
@@ -92,7 +91,7 @@ def survey_of(raw: RawTable) -> str | None:
     if not settings.get("BEAM") or borrowed_beam(raw):
         return next((s for s, size in _UNIQUE_DISHES.items() if size == settings.get("DIAM")), None)
     # The fly's eye lent its beam to ASKAP's later searches, which are over four times as deep.
-    alike = ("askap", "askap-ics", "askap-craco") if owner == "askap" else ()
+    alike = _ASKAP_SURVEYS if owner == "askap" else ()
     return next((survey for survey in alike if has_threshold_of(raw, survey)), owner)
 
 
@@ -132,7 +131,7 @@ def _interpret(raw: RawTable) -> Interpretation:
     if not np.isnan(threshold):  # it serves wherever a burst has none of its own
         if (name := raw.find("snrthresh")) is None:
             columns["SNRTHRESH"] = np.full(len(raw), threshold)
-        elif not (listed := read_numbers(raw, name).without((NULL,))[0]).unreadable.any():
+        elif not (listed := read_numbers(raw, name).without((NULL,))).unreadable.any():
             columns[name] = np.where(np.isnan(listed.values), threshold, listed.values)
     name, repeats = raw.find("tns", "id"), raw.find("nrep")
     if name and repeats and (marked := read_numbers(raw, repeats).values > 1).any():

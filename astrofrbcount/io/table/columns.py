@@ -44,15 +44,11 @@ class Numbers:
         advice = "is ambiguous; name the decimal mark with decimal='.' or ',' (--decimal)"
         return [(self.unreadable, "is not a number"), (self.ambiguous, advice)]
 
-    def without(self, placeholders: tuple[float, ...]) -> tuple["Numbers", Array]:
-        """Return the numbers with NaN for these values, and the values that were so removed."""
-        rows = np.flatnonzero(self.values <= max(placeholders, default=-np.inf))
-        rows = rows[np.isin(self.values[rows], placeholders)]
-        if not len(rows):
-            return self, self.values[rows]
-        values = self.values.copy()
-        values[rows] = np.nan
-        return replace(self, values=values), self.values[rows]
+    def without(self, placeholders: tuple[float, ...]) -> "Numbers":
+        """Return the numbers with NaN for these values."""
+        found = self.values <= max(placeholders, default=-np.inf)  # few cells need a closer look
+        found[found] = np.isin(self.values[found], placeholders)
+        return replace(self, values=np.where(found, np.nan, self.values)) if found.any() else self
 
 
 def read_numbers(raw: RawTable, name: str) -> Numbers:
@@ -69,7 +65,7 @@ def read_numbers(raw: RawTable, name: str) -> Numbers:
     else:
         numbers = _parse_cells(raw, _cells(raw, name))
     if name in raw.nulls:
-        numbers = numbers.without((raw.nulls[name],))[0]
+        numbers = numbers.without((raw.nulls[name],))
     if f"l_{name}" in raw.columns:  # VizieR keeps limits in a column of their own
         flags = _cells(raw, f"l_{name}")
         numbers.lower_limit[np.isin(flags, [">", ">="])] = True
@@ -229,10 +225,10 @@ def _lossless_numbers(raw: RawTable, name: str) -> Any:
     return MaskedColumn(values, mask=missing) if missing.any() else values
 
 
-def clear_numbers(raw: RawTable, name: str, wanted: str = "number") -> Array:
+def clear_numbers(raw: RawTable, name: str) -> Array:
     """Return a column's numbers, NaN where it has none; refuse a cell that is in doubt."""
     numbers = read_numbers(raw, name)
-    raw.refuse(name, numbers.unreadable | numbers.ambiguous, f"is not one clear {wanted}")
+    raw.refuse(name, numbers.unreadable | numbers.ambiguous, "is not one clear number")
     return numbers.values
 
 

@@ -70,17 +70,15 @@ class Condition:
         (wanted, not_a_flag), (flags, not_flags) = parse_flags([self.value]), parse_flags(text)
         if self.tests_equality and self.value and not (not_a_flag[0] or not_flags.any()):
             return _COMPARISONS[self.sign](flags, wanted[0])  # 1, true and yes agree; blank is no
-        values = numbers.without(PLACEHOLDERS)[0].values if positive else numbers.values.copy()
+        values = numbers.without(PLACEHOLDERS).values if positive else numbers.values.copy()
         if re.match(r"\d{4}[-/]\d\d?[-/]\d", self.value):
             dates = read_dates(raw, name)
             if dates is not None or (values > 40_000).any():
                 raw.refuse(*serial_dates(name, values))
                 with suppress(ValueError):
                     days = values if dates is None else dates
-                    whole_day = ":" not in self.value
-                    return self._on_numbers(
-                        np.floor(days) if whole_day else days, as_mjd(self.value)[0]
-                    )
+                    days = days if ":" in self.value else np.floor(days)  # a date is a whole day
+                    return self._on_numbers(days, as_mjd(self.value)[0])
         try:
             bound = parse_quantity(self.value)
         except ValueError:

@@ -1,6 +1,7 @@
 """What a column's heading says: its name, its unit, and whether it is a logarithm."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -92,8 +93,6 @@ def parse_unit(text: str) -> Unit | None:
     if not words or "," in text or not all(word in known for word in words):
         return None
     for format in ("generic", "cds"):
-        try:
+        with suppress(ValueError, TypeError, OverflowError, u.UnitsWarning):
             return u.Unit(text, format=format)
-        except (ValueError, TypeError, OverflowError, u.UnitsWarning):
-            continue
     return None

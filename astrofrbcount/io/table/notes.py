@@ -1,7 +1,6 @@
 """What the user is told about the reading of a catalogue."""
 
-import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from ..._core.notes import Note
 
@@ -12,18 +11,14 @@ class Notes:
 
     #: Every note so far, and whether it is a warning.
     messages: dict[Note, bool] = field(default_factory=dict)
-    label: str = ""
-
-    def about(self, label: str) -> "Notes":
-        """Return a view that puts this file's name before each message."""
-        return replace(self, label=os.path.basename(label))
 
     def note(self, code: str, text: str, advice: str = "") -> None:
-        self.messages.setdefault(Note(code, text, advice).about(self.label), False)
+        self.messages.setdefault(Note(code, text, advice), False)
 
     def warn(self, code: str, text: str, advice: str = "") -> None:
-        self.messages[Note(code, text, advice).about(self.label)] = True
+        self.messages[Note(code, text, advice)] = True
 
-    def include(self, other: "Notes") -> None:
+    def include(self, other: "Notes", label: str) -> None:
+        """Add the messages of another collection, with ``label`` in front of each."""
         for note, is_warning in other.messages.items():
-            (self.warn if is_warning else self.note)(note.code, note.text, note.advice)
+            (self.warn if is_warning else self.note)(note.code, note.about(label).text, note.advice)

@@ -11,6 +11,7 @@ from ..._core.columns import as_text, seconds_of_day, unmask
 from ..._core.strings import distinct
 from ..._core.types import Array
 from ..._core.units import with_symbols
+from ...exceptions import InputError
 from .cells import is_null
 from .columns import read_dates, read_numbers, read_text
 from .headings import is_unknown, parse_unit, split_heading
@@ -40,7 +41,7 @@ class Days(NamedTuple):
     values: Array
     faults: list[Fault]
 
-    def checked(self, raw: RawTable, needed: Array | bool = True) -> Array:
+    def checked(self, raw: RawTable, needed: Array) -> Array:
         """Return the values, or refuse the first fault in a row that is needed."""
         for column, bad, problem in self.faults:
             raw.refuse(column, bad & needed, problem)
@@ -69,9 +70,10 @@ def serial_dates(column: str, days: Array) -> Fault:
     return column, bad, problem
 
 
-def is_single_precision(given: Any) -> bool:
-    """Return whether numbers are stored so coarsely that an MJD is rounded to minutes."""
-    return unmask(given)[0].dtype.str[1:] == "f4"
+def refuse_single_precision(given: Any, days: Array, what: str) -> None:
+    """Refuse MJDs that are stored so coarsely that they are rounded to minutes."""
+    if unmask(given)[0].dtype.str[1:] == "f4" and is_mjd(days).any():
+        raise InputError(f"{what} must not be in single precision, which rounds an MJD to minutes")
 
 
 def time_unit(raw: RawTable, name: str) -> u.UnitBase | None:
@@ -151,7 +153,10 @@ def _clock_seconds(text: str) -> float:
 
 def read_times(raw: RawTable, name: str, date: str | None = None) -> Days:
     """Read a column of times as MJD, joined to the date or the time of day if that is apart."""
-    date = date or next((c for c in raw.find_all(*_DATES) if _has_dates(raw, c)), None)
+    # A column "day" may only number the days.
+    columns = raw.find_all(*_DATES)
+    dated = (c for c in columns if raw.keys[c] != "day" or read_dates(raw, c) is not None)
+    date = date or next(dated, None)
     if date not in (None, name) and (clock := read_time_of_day(raw, name)) is not None:
         days = _read_days(raw, str(date))
         if time_unit(raw, name) is None:  # a clock, and not the seconds since that MJD
@@ -163,11 +168,6 @@ def read_times(raw: RawTable, name: str, date: str | None = None) -> Days:
         if (clock := read_time_of_day(raw, str(other))) is None:
             return days
     return Days(days.values + clock.values, days.faults + clock.faults)
-
-
-def _has_dates(raw: RawTable, name: str) -> bool:
-    """A column "day" may only number the days."""
-    return raw.keys[name] != "day" or read_dates(raw, name) is not None
 
 
 def fullest_times(raw: RawTable, name: str) -> Days:

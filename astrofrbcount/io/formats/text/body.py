@@ -202,13 +202,8 @@ class Body:
         """Return whether a row is blank under a heading, and has what may be text with a space."""
         line, spans = self.tokens.line(row), self.tokens.spans(row)
         has_space = any(start - end == 1 for (_, end), (start, _) in pairwise(spans))
-        return (
-            has_space
-            and "  " in line
-            and any(
-                not line[max(start - 1, 0) : end + 1].strip() for start, end in self.shape.spans
-            )
-        )
+        under = (line[max(start - 1, 0) : end + 1].strip() for start, end in self.shape.spans)
+        return has_space and "  " in line and not all(under)
 
     def _refuse_width(self, row: int) -> None:
         n, width = self.n_cells[row], self.shape.width

@@ -44,16 +44,14 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
         raise ValueError(f"it has more columns than the limit of {MAX_COLUMNS}")
     above = head[: shape.start]
     _check_preamble(above, shape, raw)
-    body = Body(
-        text[sum(len(line) + 1 for line in above) :], shape, comment, file.is_heading, raw.notes
-    )
+    below = text[sum(len(line) + 1 for line in above) :]
+    body = Body(below, shape, comment, file.is_heading, raw.notes)
     columns, raw.lines = body.read()
     _report_query_status(above + body.comments, raw)
 
-    names = unique_names(shape.names or [""] * shape.width)
-    for name, heading, column in zip(
-        names, shape.names or [""] * shape.width, columns, strict=True
-    ):
+    headings = shape.names or [""] * shape.width
+    names = unique_names(headings)
+    for name, heading, column in zip(names, headings, columns, strict=True):
         if heading or (column != "").any():
             raw.columns[name] = column
     raw.named = shape.names is not None

@@ -122,10 +122,8 @@ class Sniffer:
                 break
             if text.strip():
                 cells, is_rule = tokens.cells(number), _RULE.fullmatch(text) is not None
-                numbers = sum(map(is_number, cells))
-                lines.append(
-                    Line(number, cells, tokens.spans(number), numbers, is_comment, is_rule)
-                )
+                spans, numbers = tokens.spans(number), sum(map(is_number, cells))
+                lines.append(Line(number, cells, spans, numbers, is_comment, is_rule))
                 n_data += numbers > 0 and not is_comment
                 n_text += any(cells) and not is_comment
         return lines
@@ -150,11 +148,8 @@ class Sniffer:
                         units = None if line.is_comment else shape.units
                         # Among equals take no comment, and the last unless it has known names.
                         i = line.number
-                        yield (
-                            shape,
-                            known,
-                            i if line.is_comment else 1e4 + (5e3 - i if known else i),
-                        )
+                        rank = i if line.is_comment else 1e4 + (5e3 - i if known else i)
+                        yield shape, known, rank
             n_data += line.n_numbers > 0 and not line.is_comment
         if numeric := [row for row in rows if row.n_numbers or _like_data(row.cells)]:
             width = Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
@@ -172,9 +167,8 @@ class Sniffer:
             if len(row.cells) == shape.sheet_width
             or (width <= len(row.cells) and not any(row.cells[width:]))
         ]
-        lost = sum(
-            r.n_numbers > 0 and len(r.cells) == width for r in rows if r.number < shape.start
-        )
+        above = [row for row in rows if row.number < shape.start]
+        lost = sum(row.n_numbers > 0 and len(row.cells) == width for row in above)
         share = len(fitting) / len(data) if data else float(known > 0)
         agreed = bool(fitting) and not lost and self._agreed(shape, fitting, share, words)
         named = known > 0 or (agreed and any(map(self._known_words, shape.names or ())))
@@ -256,7 +250,7 @@ def _with_header(header: Line, below: list[Line], delimiter: str) -> Shape:
     shape = Shape(delimiter, len(names), header.number + 1, names, header.spans, len(header.cells))
     for position, line in enumerate(below[:3]):
         filled = [cell for cell in line.cells if cell]
-        numbered = bool(filled) and bool(re.fullmatch(r"(?:\(\d+\) ?)+", " ".join(filled)))
+        numbered = re.fullmatch(r"(?:\(\d+\) ?)+", " ".join(filled))
         ruled = any(r.is_rule and "---" in "".join(r.cells) for r in below[position + 1 :][:1])
         if not (line.is_rule or numbered):
             if shape.units or not _holds_units(line, ruled):
