@@ -1,4 +1,4 @@
-"""Files to burst tables. `reading` lists the steps."""
+"""Read catalogues into burst tables. The module `reading` lists the steps."""
 
 from .ancillary.survey_file import read_survey
 from .connect import register_readers

@@ -1,4 +1,4 @@
-"""Make ``Table.read(path, format=...)`` know the catalogues."""
+"""Let ``Table.read(path, format=...)`` read the published FRB catalogues."""
 
 from functools import partial, wraps
 from typing import Any
@@ -15,22 +15,23 @@ def _read_layout(layout: str, source: Any, catalog_units: Any = None, **options:
     return read_catalog(source, format=layout, **{"units": catalog_units} | options)
 
 
-#: Of the published catalogues; a plain or a saved table has nothing to cite.
+#: One reader for each published catalogue. Plain and saved tables, which cite nothing, get none.
 _READERS = {name: partial(_read_layout, name) for name, x in LAYOUTS.items() if x.citations}
 
 
 def register_readers() -> None:
     """Register each catalogue's layout with astropy.
 
-    They get no identifier, because that would make every ordinary VOTable ambiguous.
+    No identifier function is registered, because astropy would then find more than one format for
+    every ordinary VOTable.
     """
     for layout, reader in _READERS.items():
         reader.__doc__ = read_catalog.__doc__
         registry.register_reader(layout, Table, reader, force=True)
 
-    # Table.read keeps units= from the reader, and stamps it on the columns afterwards. By then
-    # they are converted and cut, so the numbers would be wrong. It has no hook for this, so for
-    # these readers alone the argument is passed on under another name.
+    # Table.read does not pass units= to the reader, but sets the units on the columns afterwards.
+    # By then the columns have been converted and cut, so the numbers would be wrong. astropy has no
+    # hook for this, so for these readers alone the argument is passed on under another name.
     read = TableRead.__call__
 
     @wraps(read)

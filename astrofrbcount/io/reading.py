@@ -67,7 +67,7 @@ def read_catalog(
     format : str, optional
         The layout: ``'frbcat'``, ``'chime'``, ``'tns'``, ``'zdm'``, ``'blinkverse'``,
         ``'presto'``, ``'bursts'`` or ``'table'``. By default it is recognised from the
-        content; the kind of file (text, FITS, Excel and so on) always is.
+        content. The kind of file (text, FITS, Excel and so on) is always recognised that way.
     survey : str, optional
         The survey of bursts whose file names no telescope, or only one. It labels
         bursts and never filters them.
@@ -76,7 +76,7 @@ def read_catalog(
         rest). It replaces a known threshold, with a warning. A plain number is in
         the unit of the file's column, and is a logarithm if that column holds them.
     min_snr : float or mapping, optional
-        Raise every lower S/N threshold to this, or each survey's to its own.
+        Raise every lower S/N threshold to this value. A mapping gives a value for each survey.
     columns : mapping, optional
         The column for a role, by name or by number from 1, as in ``{"snr": "SNdet"}``.
         The roles are ``name``, ``survey``, ``snr``, ``snr_threshold``, ``snr_is_limit``,
@@ -109,7 +109,7 @@ def read_catalog(
     Returns
     -------
     `~astropy.table.QTable`
-        One row a burst. Where ``use`` is false, ``reason`` says why.
+        One row per burst. Where ``use`` is false, ``reason`` says why.
         See :ref:`burst-table`.
 
     Raises
@@ -159,7 +159,7 @@ def read_catalog(
 def _open_catalogs(
     source: Any, options: Options, notes: Notes
 ) -> tuple[list[Catalog], list[dict[str, Any]]]:
-    """Return every table of bursts, and what the burst table remembers of each file."""
+    """Return every table of bursts, and each file's name, checksum, layout and citation."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise CatalogError("no catalogue was given")
@@ -191,23 +191,23 @@ def _open_catalogs(
 
 
 def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
-    """Take the steps that look at one row at a time, for each catalogue."""
+    """Return each catalogue's rows, after the steps that look at one row at a time."""
     parts, faults = [], []
     for number, catalog in enumerate(catalogs):
-        rows, own_faults = extract(catalog, number, options.repeaters)
+        rows, file_faults = extract(catalog, number, options.repeaters)
         rows = assign_surveys(rows, catalog, options)
         rows = with_recorded_names(rows, find_records(rows))
         rows = leave_out_other_rows(keep_stated_reasons(rows, options), catalog)
         parts.append(apply_conditions(rows, catalog, options.conditions))
-        faults.append(own_faults)
+        faults.append(file_faults)
     check_survey_keys(options, [key for rows in parts for key in distinct(rows.survey)[0]])
     parts = apply_exclusions(parts, catalogs, options.exclude)
 
     finished = []
-    for rows, catalog, own_faults in zip(parts, catalogs, faults, strict=True):
+    for rows, catalog, file_faults in zip(parts, catalogs, faults, strict=True):
         refuse_histogram(rows, catalog)
         _require_times(rows, catalog, options)
-        for column, bad, problem in own_faults:
+        for column, bad, problem in file_faults:
             if bad.any():  # a bad cell matters only in a row that the user wants
                 catalog.raw.refuse(column, bad & (rows.reason == ""), problem)
                 rows = replace(rows, value=np.where(bad, np.nan, rows.value))
@@ -221,7 +221,7 @@ def _read_rows(catalogs: list[Catalog], options: Options) -> list[Rows]:
 
 
 def _require_times(rows: Rows, catalog: Catalog, options: Options) -> None:
-    """Refuse a time that cannot be, if the result depends on it."""
+    """Refuse an invalid arrival time, but only if the result depends on that time."""
     if not catalog.time_faults:
         return
     wanted = rows.reason == ""
@@ -233,7 +233,7 @@ def _require_times(rows: Rows, catalog: Catalog, options: Options) -> None:
 
 
 def _in_one_unit(parts: list[Rows], catalogs: list[Catalog]) -> Rows:
-    """Put the catalogues' rows together, in the unit of the first."""
+    """Concatenate the catalogues' rows, converted to the unit of the first catalogue."""
     first, converted = catalogs[0], parts[:1]
     for rows, catalog in zip(parts[1:], catalogs[1:], strict=True):
         stated, wanted = catalog.counted.unit or u.one, first.counted.unit or u.one
@@ -251,7 +251,7 @@ def _in_one_unit(parts: list[Rows], catalogs: list[Catalog]) -> Rows:
 def _find_bursts(
     rows: Rows, others: Table, catalogs: list[Catalog], options: Options, notes: Notes
 ) -> tuple[Rows, Table]:
-    """Take the steps that compare rows, and that leave one row a burst."""
+    """Apply the steps that compare rows, and return one row per burst."""
     if options.merge_within is not None:
         rows, others = join_components(rows, others, catalogs, options.merge_within, notes)
     check_components(rows, catalogs, options.merge_within is not None, notes)

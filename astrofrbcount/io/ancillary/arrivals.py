@@ -20,28 +20,28 @@ from ..table.raw import RawTable
 from ..table.summary_rows import summary_rows
 from ..table.times import fullest_times, is_mjd, refuse_single_precision, time_unit
 
-#: The headings of the source that was watched, and of the telescope.
+#: The normalised headings of the observed source, and of the telescope.
 SOURCE = ("repeater", "repeatername", "source", "target", "object")
 TELESCOPE = ("station", "dish", "telescope", "observatory", "survey")
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Every row of a list of bursts."""
+    """The arrival time of every row in a list of bursts, and whether the row is in use."""
 
-    #: NaN where it is unknown.
+    #: NaN where the arrival time is unknown.
     mjd: Array
     use: Array
-    #: The table, if there is one.
+    #: The table that the times came from; None if they were given as a list.
     raw: RawTable | None = None
 
     def text(self, *keys: str) -> Array:
-        """Return the first of these columns that there is; empty text if there is none."""
+        """Return the first of these columns that exists, as text; empty strings if none does."""
         name = self.raw and self.raw.find(*keys)
         return as_text(self.raw.columns[name]) if self.raw and name else np.full(len(self.mjd), "")
 
     def require_times(self, which: Array) -> None:
-        """Refuse any of these bursts that has no time, with what its reader said of that."""
+        """Raise an error if a selected burst has no time, quoting the reader's notes on why."""
         rows = np.arange(len(self.mjd))[which]
         if len(rows := rows[~np.isfinite(self.mjd[rows])]):
             notes = recall_notes(self.raw.meta) if self.raw else []
@@ -53,7 +53,7 @@ class Arrivals:
 
 
 def read_arrivals(times: Any) -> Arrivals:
-    """Read one source's burst table or file, or take times or MJDs."""
+    """Return the arrival times in one source's burst table, file, or list of times or MJDs."""
     if not isinstance(times := as_table(times), Table | str | os.PathLike):
         days, unit, _ = as_covariate(times, "times")
         if days.ndim != 1 or not (unit or u.day).is_equivalent(u.day):

@@ -22,7 +22,7 @@ from ..table.columns import clear_numbers
 from ..table.conditions import Condition
 from ..table.headings import Unit, is_unknown, name_without_unit, normalize_name, unit_in_name
 
-#: A column of an injection's true value may have one of these around its name.
+#: The forms that the heading of an injected (true) value can take, in order of preference.
 _TRUE = ("true{}", "{}true", "injected{}", "{}injected", "inj{}", "{}inj", "{}")
 _FOUND = ("recovered", "detected", "found", "isrecovered", "isdetected")
 _RECOVERED_SNR = ("recoveredsnr", "snrrecovered", "measuredsnr", "snrmeasured", "detectedsnr")
@@ -34,7 +34,7 @@ _OTHER_NAMES = {
 }
 #: CHIME/FRB's Catalog 1 kept an event above this RFI grade, or else above this S/N.
 _RFI_GRADE, _SNR_OVERRIDE = 7, 30
-#: Its cut on the scattering time is at 600 MHz, and the time falls as frequency**-4.
+#: Catalog 1 cuts on the scattering time at 600 MHz, and that time scales as frequency**-4.
 _FROM_1_GHZ = (1000 / 600) ** 4
 
 
@@ -44,7 +44,7 @@ def _without_true(heading: str) -> str:
 
 
 class InjectionTable:
-    """The injections' columns, found by the names that the package has for them."""
+    """A table of injected bursts, whose columns are looked up by the package's standard names."""
 
     def __init__(self, source: Any, columns: Mapping[str, str | int] | None) -> None:
         self.raw, self.sha256 = open_table(source, "the injections", _is_heading)
@@ -52,15 +52,15 @@ class InjectionTable:
         self.chosen = {
             role: roles.pick(self.raw, given, role) for role, given in (columns or {}).items()
         }
-        #: What had to be assumed in reading them.
+        #: The assumptions that were made in reading the table.
         self.notes: list[str] = []
-        #: The columns that were worked out from true values, for the cuts.
+        #: The columns that were calculated from injected values, for use in the cuts.
         self._derived: list[str] = []
         if self.raw.has("bonsaisnr"):
             self._add_columns_of_chime()
 
     def _add_columns_of_chime(self) -> None:
-        """Work out what CHIME/FRB's notes on its injections ask of their user."""
+        """Add the columns that CHIME/FRB's notes on its injections tell the user to calculate."""
         raw = self.raw
         added: dict[str, Array] = {}
         grade = raw.find("l2rfigrade")
@@ -123,16 +123,16 @@ class InjectionTable:
         return unit
 
     def snr(self) -> Array:
-        """Return the S/N at which each was recovered, and 0 for one that was missed."""
+        """Return the S/N at which each injection was recovered, and 0 for one that was missed."""
         raw = self.raw
-        found = [name for name in roles.snr_candidates(raw) if not _NOT_MEASURED.search(name)]
+        measured = [name for name in roles.snr_candidates(raw) if not _NOT_MEASURED.search(name)]
         if (column := self.chosen.get("snr") or raw.find(*_RECOVERED_SNR)) is None:
-            if len(found) != 1:
+            if len(measured) != 1:
                 raise raw.error(
-                    f"it needs one column of recovered S/N, but has {listing(found) or 'none'}; "
+                    f"it needs one column of recovered S/N, but has {listing(measured) or 'none'}; "
                     "name it with columns={'snr': NAME} (--injection-column snr=NAME)"
                 )
-            column = found[0]
+            column = measured[0]
         snr = np.fmax(self._numbers(column), 0)
         raw.refuse(column, np.isinf(snr), "is infinite")
         if (flag := self.chosen.get("recovered") or raw.find(*_FOUND)) is not None:
@@ -143,13 +143,13 @@ class InjectionTable:
         return snr
 
     def _for_a_cut(self, name: str) -> str | None:
-        """A cut is on what was measured, so a column of just that name comes first."""
+        """Return the column to cut on. Cuts are on measured values, so an exact name wins."""
         column = next(iter(roles.matching_columns(self.raw, name)), None) or self.find(name)
-        # A catalogue's fluence takes no account of the beam, so the true one cannot stand for it.
+        # A catalogue's fluence is not corrected for the beam, so the true one cannot replace it.
         return None if column == self.find("fluence") else column
 
     def stands_in_for(self, name: str) -> bool:
-        """Return whether a cut on this falls on a true value that a search measures poorly."""
+        """Return whether a cut on ``name`` uses a true value that a search measures poorly."""
         column = self._for_a_cut(name)
         true = (self.find("width"), self.find("scattering"), *self._derived)
         return column is not None and column in true
@@ -166,21 +166,21 @@ class InjectionTable:
         columns = [self._for_a_cut(name) for name in (cut.column, cut.times) if name]
         if cut.column is None or None in columns:
             return None
-        found = []
+        operands = []
         for column, name in zip(map(str, columns), (cut.column, cut.times), strict=False):
             numbers = read_for_cut(self.raw, column)
             for bad, problem in numbers.faults:
                 self.raw.refuse(column, bad, problem)
             values = Scale.of(self.raw, column).linear(numbers.values)
-            found.append((values, self._unit(column) or MEASURES.get(str(name))))
+            operands.append((values, self._unit(column) or MEASURES.get(str(name))))
         try:
-            failed, unknown = cut.failures(*found)
+            failed, unknown = cut.failures(*operands)
         except u.UnitsError as error:
             raise self.raw.error(f"the cut {cut.reason!r} {error}") from None
         return ~failed & (~unknown | cut.optional)
 
     def meets(self, condition: Condition) -> Array | None:
-        """The same for a condition of ``where``."""
+        """Return which injections meet a ``where`` condition, or None if they lack its column."""
         if (column := self._for_a_cut(condition.column)) is None:
             return None
         unit = self._unit(column) or MEASURES.get(condition.column.lower())

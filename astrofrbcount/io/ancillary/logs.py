@@ -28,10 +28,10 @@ from ..table.times import (
     time_unit,
 )
 
-#: The words of a log's headings. Any others in them must be of the last kind.
+#: The key words of a log's headings. Any other word in such a heading must be in `_FILLERS`.
 _START, _END = "start|begin|beginning", "end|stop|finish"
 _LENGTH = "duration|dur|length|len"
-#: These name a time on source only with a unit, or if nothing else gives the length.
+#: These words mean time on source only if the column has a unit, or no other gives the length.
 _VAGUE = "integration|tint|obstime|observed|usable|rec|recorded|recording|net|effective|tos|ton"
 _ON_SOURCE = (
     f"exposure|exptime|texp|tobs|ontime|onsource|onsrc|ontarget|onsky|observingtime|live|{_VAGUE}"
@@ -40,9 +40,9 @@ _FILLERS = (
     "mjd|jd|utc|ut|tdb|date|datetime|time|iso|isot|obs|observation|observing|bary|topo|t|of|total"
     "|s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?"
 )
-#: An observation that seems to run through midnight for longer than this, in days, is in doubt.
+#: Warn of an observation that seems to run through midnight for more than this many days.
 _LONGEST_NIGHT = 0.5
-#: A smaller share of a whole log than this is no time on source.
+#: A column that sums to less than this fraction of the log's duration is not the time on source.
 _LEAST_LIVE = 0.1
 #: Rows that typically span more days than this are campaigns, and not single observations.
 _LONGEST_OBSERVATION = 3.0
@@ -57,13 +57,13 @@ class LogTable:
     """Every row of a log, with times in days. A row that is not in use has no exposure."""
 
     start: Array
-    #: End minus start, and the part of that which was on source.
+    #: ``duration`` is end minus start, and ``exposure`` is the part of it that was on source.
     duration: Array
     exposure: Array
     raw: RawTable
     sha256: str | None
-    #: Whether its rows are whole campaigns, with hours that lie anywhere between their dates. A
-    #: table of them that has no dates has starts of NaN.
+    #: Whether each row is a whole campaign, whose hours lie anywhere between its two dates. If a
+    #: table of campaigns has no dates, ``start`` is NaN.
     of_campaigns: bool = False
 
 
@@ -141,16 +141,17 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
 
 
 def _are_campaigns(raw: RawTable, recorded: str, duration: Array, use: Array) -> bool:
-    """Return whether most rows span days, or any spans days of which it observed only a few."""
+    """Return whether most rows span days, or such a row was on source under half the time."""
     long, days = duration[use] > _LONGEST_OBSERVATION, read_durations(raw, recorded)
     is_sparse = days is not None and (long & (days.values < duration / 2)[use]).any()
     return bool(is_sparse or long.mean() > 0.5)
 
 
 def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Array | None:
-    """Return each row's threshold in the bursts' ``unit``, which is None if they have no values.
+    """Return each row's threshold in the bursts' ``unit``, or None if the log gives none.
 
-    A column that cannot be of those values is passed over, unless one is ``needed``.
+    ``unit`` is None if the bursts have no values. A threshold column whose unit does not match is
+    ignored, unless thresholds are ``needed``; then it is an error.
     """
     raw, used, file = log.raw, log.exposure > 0, os.path.basename(log.raw.label)
     keys = {name: normalize_name(split_heading(name)[0]) for name in raw.columns}
@@ -176,7 +177,7 @@ def read_thresholds(log: LogTable, unit: u.UnitBase | None, needed: bool) -> Arr
     numbers = read_numbers(raw, name).values
     if raw.unit(name) is None and unit not in (None, u.one):
         if not needed and len(set(numbers[used])) == 1:
-            return None  # it may as well be the search's threshold in S/N
+            return None  # a constant with no unit could be the search's S/N threshold
         text = f"{file}: the column {name!r} has no unit, and is taken to be in {unit}"
         warn(CatalogWarning, "assumed_unit", text, f"Call it '{name} ({unit})' if that is right")
     raw.refuse(name, ~(numbers > 0) & used, "is not a positive threshold")
@@ -197,28 +198,28 @@ def _matching(raw: RawTable, words: str) -> list[str]:
     return [name for name in raw.columns if _is_of_kind(name, words)]
 
 
-def _find_one(raw: RawTable, found: list[str], what: str) -> str | None:
-    if len(found) > 1:
-        raise raw.error(f"{listing(found)} could each be the {what}; keep one")
-    return next(iter(found), None)
+def _find_one(raw: RawTable, names: list[str], what: str) -> str | None:
+    if len(names) > 1:
+        raise raw.error(f"{listing(names)} could each be the {what}; keep one")
+    return next(iter(names), None)
 
 
-def _duration_column(raw: RawTable, found: list[str], what: str) -> str | None:
-    """Of several columns that give one duration in different units, the first serves."""
-    if len(found) > 1 and (first := read_durations(raw, found[0])):
-        durations = (read_durations(raw, name) for name in found)
+def _duration_column(raw: RawTable, names: list[str], what: str) -> str | None:
+    """Return the one column of a duration; the first, if several agree in different units."""
+    if len(names) > 1 and (first := read_durations(raw, names[0])):
+        durations = (read_durations(raw, name) for name in names)
         if all(days and not _differs(days.values, first.values).any() for days in durations):
-            return found[0]
-    return _find_one(raw, found, what)
+            return names[0]
+    return _find_one(raw, names, what)
 
 
 def _moment_columns(raw: RawTable, words: str, what: str) -> tuple[str | None, str | None]:
-    """Return the column of a moment, and that of its date if it holds only the time of day."""
-    found = _matching(raw, words)
-    if len(found) < 2:
-        return next(iter(found), None), None
-    clocks = [name for name in found if read_time_of_day(raw, name) is not None]
-    dates = [name for name in found if name not in clocks]
+    """Return the column of a start or end, and its date column if it has only the time of day."""
+    names = _matching(raw, words)
+    if len(names) < 2:
+        return next(iter(names), None), None
+    clocks = [name for name in names if read_time_of_day(raw, name) is not None]
+    dates = [name for name in names if name not in clocks]
     full = [name for name in dates if (read_times(raw, name, name).values % 1 > 0).any()]
     dates = full or dates
     dates = [name for name in dates if "mjd" in name.lower()] or dates
@@ -228,7 +229,7 @@ def _moment_columns(raw: RawTable, words: str, what: str) -> tuple[str | None, s
 
 
 def _in_use(raw: RawTable) -> Array:
-    """Read the column "use", in which a blank keeps its row."""
+    """Return which rows the column "use" keeps. A blank cell keeps its row."""
     if (name := raw.find("use", "used")) is None:
         return np.ones(len(raw), bool)
     flags, bad = parse_flags(raw.columns[name])
@@ -270,13 +271,13 @@ def _until_end(raw: RawTable, name: str, date: str | None, start: Array, use: Ar
 
 
 def _differs(stated: Array, duration: Array) -> Array:
-    """Return where two lengths differ by more than their rounding."""
+    """Return where two durations differ by more than rounding explains (2% plus a minute)."""
     return np.abs(stated - duration) > 0.02 * duration + 60 / 86400
 
 
 def _exposures(raw: RawTable, name: str, duration: Array, use: Array) -> Array:
-    """Return the recorded times, or the whole duration where none is given."""
-    if read_durations(raw, name) is None:  # with no unit, it serves if it only repeats the length
+    """Return each row's time on source, or its whole duration where none is given."""
+    if read_durations(raw, name) is None:  # with no unit, it may only repeat the duration
         numbers = read_numbers(raw, name)
         raw.refuse(name, numbers.unreadable & use, "is not one clear duration")
         for unit in (u.s, u.min, u.h, u.day):

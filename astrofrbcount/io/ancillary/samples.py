@@ -1,4 +1,4 @@
-"""Read a sample of one property, such as the sky's widths, from a file."""
+"""Read a sample of one burst property, such as the intrinsic widths, from a file."""
 
 import re
 
@@ -16,7 +16,7 @@ from ..table.headings import name_without_unit, split_heading, unit_in_name
 
 
 def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
-    """Return a file's only column, or the one of this name; in ``unit`` if it states none."""
+    """Return the column called ``name``, or the file's only column; ``unit`` is the default."""
     raw = open_table(source, f"the sample of {name}", roles.is_heading)[0]
     keys = {heading: name_without_unit(split_heading(heading)[0]) for heading in raw.columns}
     named = [heading for heading, key in keys.items() if key == name]

@@ -1,4 +1,4 @@
-"""Several surveys' files as one table, in which each file's survey keeps a label of its own."""
+"""Read several surveys' files into one table, with a separate label for each file's survey."""
 
 import os
 import warnings
@@ -27,31 +27,32 @@ from .zdm_survey import PLANNED, joined_bands, read_zdm_survey
 
 _COLUMNS: tuple[str, ...] = ("name", "survey", "snr", "snr_threshold", "snr_is_limit", "use")
 _COLUMNS += ("dm", "dm_galactic", "redshift")
-#: Two files that share this many bursts, and most of the smaller one, are of one survey.
+#: Two files are of one survey if they share this many bursts, and most of the smaller file's.
 _FEWEST_SHARED = 3
 
 
 def read_surveys(
     files: Sequence[str | os.PathLike[str]], described: Mapping[str, Survey] | None = None
 ) -> tuple[QTable, dict[str, Survey]]:
-    """Return the bursts, and the survey of each zdm file by its label in that table.
+    """Return the burst table, and the survey of each zdm file, keyed by its label in that table.
 
-    The bursts of any other catalogue keep the names of the registry's surveys. If it names none,
-    they belong to one of the registered surveys in ``described``, whose keys are their files.
+    The bursts of any other catalogue keep the names of the registry's surveys. If a catalogue names
+    no such survey, its bursts belong to one of the registered surveys in ``described``, which maps
+    the path of each survey's file to the survey.
     """
     if not files or not all(isinstance(file, str | os.PathLike) for file in files):
         raise CatalogError("expected the paths of one or more surveys' files")
-    files, found = _without_planned(files)
-    bands = [survey for survey in found if _is_band(survey)]
+    files, surveys = _without_planned(files)
+    bands = [survey for survey in surveys if _is_band(survey)]
     if len(bands) > 1:
         whole = joined_bands(bands)
-        found = [whole if _is_band(survey) else survey for survey in found]
-    labels, tables, inputs = _labels(found, files), {}, []
-    for number, (file, survey, label) in enumerate(zip(files, found, labels, strict=True)):
+        surveys = [whole if _is_band(survey) else survey for survey in surveys]
+    labels, tables, inputs = _labels(surveys, files), {}, []
+    for number, (file, survey, label) in enumerate(zip(files, surveys, labels, strict=True)):
         if survey is not None and not len(open_tables(file, is_heading).tables[0]):
-            continue  # it found no bursts
+            continue  # this survey found no bursts
         name = None if survey else _described_survey(file, described)
-        # The count in a zdm file is of the bursts as it lists them.
+        # A zdm file's count refers to the bursts as listed, so CHIME's bands are not cut again.
         bursts = read_catalog(file, survey=name, survey_cuts=not _is_band(survey))
         if np.isfinite(galactic := galactic_dms(bursts)).any():
             bursts["dm_galactic"] = galactic * DM_UNIT
@@ -70,21 +71,21 @@ def read_surveys(
     table.meta = {}
     remember(table, "inputs", inputs)
     others = set(table["survey"][table["use"]].tolist()) - set(labels)
-    if twice := others & {survey.name for survey in found if survey is not None}:
+    if twice := others & {survey.name for survey in surveys if survey is not None}:
         raise CatalogError(
             f"a zdm file and another catalogue both hold bursts of {listing(sorted(twice))}, whose "
             "exposure would be counted twice"
         )
-    return table, {label: survey for label, survey in zip(labels, found, strict=True) if survey}
+    return table, {label: survey for label, survey in zip(labels, surveys, strict=True) if survey}
 
 
 def _is_band(survey: Survey | None) -> bool:
-    """Return whether a zdm file is of one of CHIME/FRB's bands of declination."""
+    """Return whether a survey is one of the declination bands into which zdm splits CHIME/FRB."""
     return bool(survey and survey.dm_sensitivity and survey.beam and survey.name == "chime")
 
 
 def _without_planned(files: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    """Leave out the files of planned surveys, which measure nothing."""
+    """Return the files and their zdm surveys, leaving out planned surveys, which have no data."""
     surveys = [read_zdm_survey(file) for file in files]
     planned = [bool(survey and survey.sources.get("n_bursts") == PLANNED) for survey in surveys]
     for file in compress(files, planned):
@@ -97,7 +98,7 @@ def _without_planned(files: Sequence[Any]) -> tuple[list[Any], list[Any]]:
 
 
 def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str | None:
-    """Return the survey of a catalogue that names none: the only one, or that of its own name."""
+    """Return the survey of a catalogue that names none: the only one, or the file's namesake."""
     if not described:
         return None
     with warnings.catch_warnings(action="ignore", category=FRBCountWarning):  # it is read again
@@ -118,7 +119,7 @@ def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str 
 
 
 def _shared_columns(table: QTable, tables: list[QTable]) -> list[str]:
-    """Return the standard columns, and the plain numbers that every table has, such as errors."""
+    """Return the standard columns, and the unitless float columns that every table has."""
 
     def is_plain(column: Any) -> bool:
         return column is not None and column.dtype.kind == "f" and column.unit is None
@@ -131,7 +132,7 @@ def _shared_columns(table: QTable, tables: list[QTable]) -> list[str]:
 
 
 def _labels(surveys: list[Survey | None], files: Sequence[str | os.PathLike[str]]) -> list[str]:
-    """Return each survey's name in print; where two share it, with their band or their file."""
+    """Return a label for each survey, adding the frequency, file or number where two are equal."""
     labels = [survey.label if survey else "" for survey in surveys]
     bands = [f"{s.frequency:.0f}" if s and s.frequency is not None else "" for s in surveys]
     names = [printable(Path(file).name) for file in files]
@@ -174,8 +175,10 @@ def _check_shared_bursts(tables: dict[str, QTable]) -> None:
 
 
 def _fingerprints(table: QTable) -> list[tuple[str, list[Hashable]]]:
-    """Return each burst's name, and what another listing of it would share: its S/N together with
-    its name, with its DM, or with the next three bursts' S/N."""
+    """Return each burst's name, and the keys that would identify it in another file.
+
+    Each key is the S/N together with the name, the DM, or the S/N of the next three bursts.
+    """
     names, snr = table["name"].tolist(), np.round(unmask(table["snr"])[0], 1).tolist()
     dms = as_covariate(table["dm"], "dm")[0] if "dm" in table.colnames else [np.nan] * len(snr)
     bursts = []

@@ -1,4 +1,4 @@
-"""A survey's description from its zdm file, with the meanings that zdm gives its keys."""
+"""Read a survey's description from its zdm file, giving each key the meaning it has in zdm."""
 
 import os
 import re
@@ -36,21 +36,21 @@ _KEYS = {
     "max_dm": "MAX_DM",
     "galactic_dm": "DMG",
 }
-#: These describe the table or set zdm's own numerical method, so that no result lacks them.
+#: These keys describe the table or set zdm's numerical method, so they are never listed as unused.
 _NOT_NEEDED = ("NFRB", "NBINS", "WDATA", "BW", "DIAM", "WIDTH")
-#: The values with which zdm does nothing that this package does not.
+#: At these values a key asks for nothing beyond what this package does anyway.
 _DEFAULTS = {"WBIAS": "StdDev", "DRIFT_SCAN": 1, "MAXWMETH": 0, "Z_PHOTO": 0}
 _WIDE_BURSTS = {1: "lost", 2: "weakened"}
-#: The masks that the registry carries, by the survey that has each.
+#: zdm's DM masks that the registry includes, and the survey that holds each.
 _CARRIED_MASKS = {"craco_900_mask.npy": "askap-craco"}
-#: The delay in ms at 1 GHz for a DM of 1 pc/cm3.
+#: The dispersion delay in ms at 1 GHz, for a DM of 1 pc/cm3.
 _DISPERSION = 4.149
 #: CHIME/FRB's relative rate of detection, as a polynomial in ln DM. zdm fitted it to the
 #: injections of Catalog 1 (James 2023, PASA 40, e057), and takes it to the power 2/3.
 _CHIME_RATE = (
     np.array([7.79309074e-3, -0.209210057, 1.93122752, -7.0581376, 8.93355593]) / 1.11869442
 )
-#: A count below this share of the listed bursts is taken for a placeholder.
+#: A count below this fraction of the number of listed bursts is taken for a placeholder.
 _LEAST_SHARE = 1 / 3
 PLANNED = "its one row, DUMMY, is no burst, so the file describes a planned survey"
 
@@ -69,15 +69,16 @@ def read_zdm_survey(path: str | os.PathLike[str]) -> Survey | None:
 
 
 class _ZdmFile:
-    """Reads a file's keys, and keeps account of those that were applied."""
+    """Reads the keys of a zdm file, and records which of them were applied."""
 
     def __init__(self, raw: RawTable, path: Path) -> None:
         self.raw, self.path, self.settings = raw, path, zdm.settings_of(raw)
         self.applied = {*_NOT_NEEDED, "SNRTHRESH"}
         self.notes: list[str] = []
-        #: Why a property is missing.
+        #: For each property that is missing, the reason why.
         self.causes: dict[str, str] = {}
-        #: For a drift scan: the days for which the sky in its band of declination was in the beam.
+        #: For a drift scan: the number of days that the sky in its declination band spent in the
+        #: beam.
         self.drift_days: float | None = None
 
     def number(self, key: str) -> float | None:
@@ -92,7 +93,7 @@ class _ZdmFile:
 
     def survey(self, sha256: str) -> Survey:
         values: dict[str, Any] = {name: self.number(key) for name, key in _KEYS.items()}
-        # THRESH belongs to each burst's own S/N threshold, so the usual one stands for them all.
+        # THRESH refers to each burst's own S/N threshold, so the median stands for them all.
         values["snr_threshold"] = zdm.setting(self.raw, "SNRTHRESH", np.median)
         values["n_bursts"] = self._count(values["n_bursts"], values["exposure"])
         values["max_dm"] = values["max_dm"] or self._dm_of_longest_sweep(values)
@@ -137,7 +138,7 @@ class _ZdmFile:
         return {"dm_sensitivity": (dms * DM_UNIT, sensitivity), "use_snr": False}
 
     def _max_localised_dm(self) -> float | None:
-        """A MAX_LOC_DMEG of 0 stands for the lowest DM of a burst that has no redshift."""
+        """Return MAX_LOC_DMEG, where 0 means the lowest DM - DMG of a burst with no redshift."""
         if (limit := self.number("MAX_LOC_DMEG")) != 0:
             return limit
         if not all(names := [self.raw.find(key) for key in ("dm", "dmg", "z")]):
@@ -212,7 +213,7 @@ class _ZdmFile:
         if n_beams < 1:
             raise InputError(f"its NBEAMS must be 1 or more, not {self.settings['NBEAMS']}")
         name, method = self.settings.get("BEAM"), zdm.setting(self.raw, "BMETHOD")
-        if method != 5:  # with which zdm ignores the beam; the others only choose its bins
+        if method != 5:  # with 5, zdm ignores the beam; other methods only choose its bins
             self.applied.add("BMETHOD")
         if borrowed := zdm.borrowed_beam(self.raw):
             text = f"{borrowed}, so a Gaussian beam of that dish is used in its place"
@@ -243,7 +244,7 @@ class _ZdmFile:
 
 
 def joined_bands(bands: list[Any]) -> Survey:
-    """Return one survey from a drift scan's bands of declination, which share a calibration."""
+    """Combine a drift scan's declination bands, which share a calibration, into one survey."""
     days = np.array([band.exposure.value for band in bands])
     areas = [band.beam.solid_angle * band.exposure.value / days.mean() for band in bands]
     counts = [band.n_bursts or 0 for band in bands]

@@ -1,1 +1,1 @@
-"""From a raw table to the rows of a burst table: roles, thresholds, cuts and the schema."""
+"""Turn a raw table into the rows of a burst table: roles, thresholds, cuts and the schema."""

@@ -29,7 +29,7 @@ from .schema import MEASURES
 
 @dataclass(frozen=True)
 class Scale:
-    """What the numbers in a column stand for."""
+    """The unit of a column's numbers, and whether they are logarithms."""
 
     #: The linear unit; None if there is none, and unrecognised if it was not understood.
     unit: Unit | None
@@ -55,7 +55,7 @@ class Scale:
 
     @property
     def placeholders(self) -> tuple[float, ...]:
-        """A logarithm of -1 is an ordinary value."""
+        """The numbers that mean "no value". For a logarithm, -1 is an ordinary value."""
         return tuple(x for x in PLACEHOLDERS if self.base is None or x <= -99)
 
 
@@ -75,16 +75,16 @@ def _split_logged(rest: str) -> tuple[str, Unit | None]:
 class Counted:
     """The quantity that is counted."""
 
-    #: Its name in the burst table, and its column in the file.
+    #: The quantity's name in the burst table, and the name of its column in the file.
     name: str
     column: str
     scale: Scale
-    #: Its linear unit in the burst table, and in the file. Both are None or neither is.
+    #: The linear unit in the burst table, and in the file. Either both are None or neither is.
     unit: Any
     file_unit: Any
 
     def convert(self, values: Any) -> Any:
-        """Bring numbers as the file's column has them to the burst table's unit."""
+        """Convert numbers from the scale of the file's column to the burst table's unit."""
         linear = self.scale.linear(values)
         return linear if self.unit is None else self.file_unit.to(self.unit, linear)
 
@@ -117,7 +117,7 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
             f"the S/N column {column!r} has the unit {unit}, but an S/N has none; to count "
             "another quantity, name it with value= (--value)"
         )
-    # A saved table that keeps units and has none here had one that was not understood.
+    # If a saved table can store units but has none here, the original unit was not understood.
     has_default = name in MEASURES and not (layout.saved and raw.typed and unit is None)
     if has_default and (unit is None or unit.is_equivalent(MEASURES[name])):
         unit = MEASURES[name]
@@ -129,7 +129,7 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
 
 
 def read_measured(raw: RawTable, layout: Layout, name: str, scale: Scale) -> Numbers:
-    """Read a quantity that is never negative, without its placeholders."""
+    """Read a quantity that is never negative, with NaN for placeholders such as -9999."""
     listed = read_numbers(raw, name).without(layout.nulls)
     if (numbers := listed.without(scale.placeholders)) is not listed:
         removed = listed.values[np.isnan(numbers.values) & ~np.isnan(listed.values)]
@@ -144,7 +144,7 @@ def read_measured(raw: RawTable, layout: Layout, name: str, scale: Scale) -> Num
 def read_counted(
     raw: RawTable, layout: Layout, roles: dict[str, str], quantity: Counted
 ) -> tuple[Rows, list[Fault]]:
-    """Return rows with the counted values, their limits and their thresholds."""
+    """Return rows with the counted values, limit flags and thresholds, and the faulty cells."""
     name = quantity.column
     numbers = read_measured(raw, layout, name, quantity.scale)
     values = quantity.convert(numbers.values)
@@ -195,7 +195,7 @@ def _read_thresholds(
 
 
 def _check_large_placeholder(raw: RawTable, name: str, values: Array) -> None:
-    """A value such as 9999 can be real, so it is only mentioned, and only if far above the rest."""
+    """Warn of a value such as 9999 that is far above the rest. It could be real, so it is kept."""
     top = np.fmax.reduce(values)
     if top >= 99 and -top in PLACEHOLDERS and top > 10 * values[values < top].max(initial=0):
         raw.notes.warn(

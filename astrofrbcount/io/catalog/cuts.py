@@ -28,7 +28,7 @@ def cut_reason(survey: Survey, cut: Cut) -> str:
 
 
 def apply_cuts(rows: Rows, catalog: Catalog, survey: Survey, subject: Array) -> Rows:
-    """Give a reason to each of the ``subject`` rows that fails one of the survey's cuts."""
+    """Leave out each of the ``subject`` rows that fails one of the survey's cuts."""
     columns = {name: _column(rows, catalog, name) for cut in survey.cuts for name in _names(cut)}
     missing = {
         name: None

@@ -29,18 +29,18 @@ _REJECTING_FLAG = re.compile(r"(?:is|flag)?(?:exclude[d]?|reject(?:ed)?|rfi|bad|
 
 
 def leave_out_other_rows(rows: Rows, catalog: Catalog) -> Rows:
-    """Leave out the rows that are no bursts: totals and medians, and a planned survey's dummy."""
+    """Leave out rows that are not bursts: totals, medians, and a planned survey's dummy row."""
     layout = catalog.layout
     if layout.informal or (layout.saved and not (rows.reason == SUMMARY_ROW).any()):
-        found = summary_rows(catalog.raw, catalog.roles.get("name"), catalog.roles.get("time"))
+        not_bursts = summary_rows(catalog.raw, catalog.roles.get("name"), catalog.roles.get("time"))
         reason = SUMMARY_ROW
     elif layout.dummy_name:
-        found, reason = np.strings.upper(rows.name) == layout.dummy_name, DUMMY_ROW
+        not_bursts, reason = np.strings.upper(rows.name) == layout.dummy_name, DUMMY_ROW
     else:
         return rows
-    if not found.any():
+    if not not_bursts.any():
         return rows
-    return replace(rows.leave_out(found, reason), filtered=rows.filtered | found)
+    return replace(rows.leave_out(not_bursts, reason), filtered=rows.filtered | not_bursts)
 
 
 def refuse_histogram(rows: Rows, catalog: Catalog) -> None:
@@ -64,7 +64,7 @@ def refuse_histogram(rows: Rows, catalog: Catalog) -> None:
 
 
 def warn_of_flags(rows: Rows, catalog: Catalog) -> None:
-    """Mention a column that seems to reject rows which are counted all the same."""
+    """Warn if a column such as "rfi" or "excluded" flags rows that are still being counted."""
     raw = catalog.raw
     for name, key in raw.keys.items() if catalog.layout.informal else ():
         if _REJECTING_FLAG.fullmatch(key):
@@ -79,7 +79,7 @@ def warn_of_flags(rows: Rows, catalog: Catalog) -> None:
 
 
 def pattern_warnings(table: Table, use: Array) -> list[Note]:
-    """Describe what looks wrong in the S/N of each survey of a burst table."""
+    """Return notes on suspicious patterns in the S/N values of each survey in a burst table."""
     if "snr_threshold" not in table.colnames:
         return []
     limits = as_flags(table.columns.get("snr_is_limit", ~use), "snr_is_limit")
@@ -87,7 +87,9 @@ def pattern_warnings(table: Table, use: Array) -> list[Note]:
     keys, which = distinct(np.asarray(table["survey"]))
     messages = []
     for i, key in enumerate(keys):
-        mine = use & (which == i)
-        found = suspicious_patterns(values[mine], thresholds[mine], limits[mine].any())
-        messages += [note.about("" if key == UNKNOWN else key) for note in found]
+        in_survey = use & (which == i)
+        patterns = suspicious_patterns(
+            values[in_survey], thresholds[in_survey], limits[in_survey].any()
+        )
+        messages += [note.about("" if key == UNKNOWN else key) for note in patterns]
     return messages

@@ -1,4 +1,4 @@
-"""Read the columns that have a role, one row for each of the file's."""
+"""Read the columns that have a role into `Rows`, with one row for each row of the file."""
 
 import re
 from dataclasses import replace
@@ -25,29 +25,32 @@ from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
 _REPEATS = dict.fromkeys(("repeater", "repeating", "repeats", "rep", "r"), "yes") | dict.fromkeys(
     ("oneoff", "nonrepeater", "nonrepeating", "nonrep", "nr", "single", "unknown"), "no"
 )
-#: Bursts have been found to a redshift of about 2. A number above this stands for "none".
+#: Bursts have been found out to a redshift of about 2. A number above this limit means "unknown".
 _HIGHEST_REDSHIFT = 9.0
 
 
 def extract(catalog: Catalog, number: int, repeaters: str) -> tuple[Rows, list[Fault]]:
-    """Return the rows of the catalogue with this number, and the faults of the counted cells."""
+    """Return a catalogue's rows, and the faulty cells of its counted values and thresholds.
+
+    ``number`` is the catalogue's index among those that are read together.
+    """
     raw, roles, layout = catalog.raw, catalog.roles, catalog.layout
     rows, faults = read_counted(raw, layout, roles, catalog.counted)
-    found = {
+    fields = {
         role: _measure(catalog, role)
         for role in ("snr", *MEASURES)
         if role in roles and roles[role] != catalog.counted.column and role != catalog.counted.name
     }
     for role in ("survey", "observation", "component"):
-        found[role] = read_text(raw, roles[role]) if role in roles else None
+        fields[role] = read_text(raw, roles[role]) if role in roles else None
     if (station := station_column(raw)) is not None:
-        found["station"] = np.strings.lower(read_text(raw, station))
-    found["arrival_mjd"], time_faults = _arrival_mjd(catalog)
+        fields["station"] = np.strings.lower(read_text(raw, station))
+    fields["arrival_mjd"], time_faults = _arrival_mjd(catalog)
     catalog.time_faults.extend(time_faults)
-    found |= {"elapsed": _elapsed(catalog), "redshift": _redshift(catalog)}
+    fields |= {"elapsed": _elapsed(catalog), "redshift": _redshift(catalog)}
     rows = replace(
         rows,
-        **{name: values for name, values in found.items() if values is not None},
+        **{name: values for name, values in fields.items() if values is not None},
         file=np.array(number),
         row=np.arange(len(raw)),
         refitted=np.array(layout.refitted),
@@ -58,7 +61,7 @@ def extract(catalog: Catalog, number: int, repeaters: str) -> tuple[Rows, list[F
     rows = _with_sources(rows, catalog, repeaters)
     if "use" in roles:
         rows = replace(rows, use=read_use(raw, roles["use"]))
-    return _with_accounts(rows, catalog) if layout.saved else rows, faults
+    return _with_saved_columns(rows, catalog) if layout.saved else rows, faults
 
 
 def _named(rows: Rows, names: Names) -> Rows:
@@ -66,7 +69,7 @@ def _named(rows: Rows, names: Names) -> Rows:
 
 
 def _measure(catalog: Catalog, role: str) -> Array | None:
-    """Read a measurement that is not counted. Nothing in it stops the reading."""
+    """Read a measurement other than the counted one. A bad cell becomes NaN, not an error."""
     raw, name, standard = catalog.raw, catalog.roles[role], MEASURES.get(role, u.one)
     scale = Scale.of(raw, name)
     unit = scale.unit or catalog.layout.units.get(role) or unit_in_name(name) or standard
@@ -101,7 +104,7 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
 
 
 def _redshift(catalog: Catalog) -> Array | None:
-    """Read the redshifts. A limit is none, and nor is zero or less, which files write for none."""
+    """Return the redshifts, with NaN for a limit or a placeholder such as 0 or -1."""
     raw, name = catalog.raw, catalog.roles.get("redshift")
     if name is None:
         return None
@@ -119,7 +122,7 @@ def _redshift(catalog: Catalog) -> Array | None:
 
 
 def _arrival_mjd(catalog: Catalog) -> tuple[Array | None, list[Fault]]:
-    """Return arrival times as MJD, if the file has any, and the cells that cannot be times."""
+    """Return the arrival times as MJD (None if there are none), and the cells that are invalid."""
     raw, name = catalog.raw, catalog.roles.get("time")
     if name is None:
         return None, []
@@ -180,14 +183,15 @@ def _with_sources(rows: Rows, catalog: Catalog, policy: str) -> Rows:
     if sources is not None:
         if flags is None:
             flags = _listed_again(sources.text) & (sources.text != rows.name)
-        if not rows.has("name"):  # a one-off is named as its source is
+        if not rows.has("name"):  # a one-off burst takes the name of its source
             one_off = ~flags & (sources.date > 0)
             names = np.where(one_off, sources.text, "")
-            rows = _named(rows, Names(names, sources.date * one_off, sources.bare & one_off))
+            dates = np.where(one_off, sources.date, 0)
+            rows = _named(rows, Names(names, dates, sources.bare & one_off))
     if flags is None:
         return rows
     named = np.where(flags, "" if sources is None else sources.text, "")
-    if (unnamed := flags & (named == "")).any():  # each of these stands for a source of its own
+    if (unnamed := flags & (named == "")).any():  # each such row counts as a separate source
         row_names = np.where(rows.name == "", "row " + (rows.row + 1).astype(str), rows.name)
         named = np.where(unnamed, row_names, named)
         if unnamed.sum() > 1:
@@ -205,7 +209,7 @@ def _listed_again(sources: Array) -> Array:
 
 
 def _source_names(catalog: Catalog, flags: Array | None) -> Names | None:
-    """Return the column "Source", if it names sources of bursts and not papers or pipelines."""
+    """Return the names in the column "Source" if they are FRBs, and not papers or pipelines."""
     raw, name = catalog.raw, catalog.roles.get("source")
     if name is None:
         return None
@@ -224,14 +228,14 @@ def _source_names(catalog: Catalog, flags: Array | None) -> Names | None:
     return None
 
 
-def _with_accounts(rows: Rows, catalog: Catalog) -> Rows:
-    """Read the columns in which a saved burst table keeps its own accounts."""
+def _with_saved_columns(rows: Rows, catalog: Catalog) -> Rows:
+    """Read a saved burst table's reasons, and the origin of each S/N and threshold."""
     raw = catalog.raw
-    accounts = {
+    saved = {
         field: read_numbers(raw, name).values if field == "snr_catalog" else read_text(raw, name)
         for field in ("reason", "snr_source", "threshold_source", "snr_catalog")
         if (name := raw.find(normalize_name(field))) is not None
     }
-    rows = replace(rows, **accounts)
+    rows = replace(rows, **saved)
     limits = np.isin(rows.reason, [LIMIT_BELOW_THRESHOLD, UPPER_LIMIT]) & ~rows.use
     return replace(rows, upper_limit=rows.upper_limit | limits)

@@ -1,4 +1,4 @@
-"""Leave out the rows that the user asks to: ``where`` and ``exclude``."""
+"""Leave out rows at the user's request, by ``where`` and ``exclude``."""
 
 import os
 from dataclasses import replace
@@ -29,7 +29,7 @@ def apply_conditions(rows: Rows, catalog: Catalog, conditions: list[Condition]) 
 
 
 def warn_of_cuts_on_values(rows: Rows, catalog: Catalog, conditions: list[Condition]) -> None:
-    """Warn if a condition removes bursts for their brightness, which a fit does not know of."""
+    """Warn if a condition removes bursts by their brightness, which the fits do not allow for."""
     names = {catalog.counted.name.lower(), catalog.counted.column.lower()}
     for condition in conditions:
         failed = rows.reason == ascii_reason(f"fails {condition.text}")
@@ -46,7 +46,7 @@ def warn_of_cuts_on_values(rows: Rows, catalog: Catalog, conditions: list[Condit
 
 
 def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
-    """Test the file's column of that name, or else the standard one."""
+    """Return which rows meet a condition on a column of the file, or else on a standard column."""
     raw, key = catalog.raw, condition.column.lower()
     role = "time" if key == "arrival_mjd" else ROLE_ALIASES.get(key, key)
     in_file = bool(matching_columns(raw, condition.column))
@@ -70,8 +70,8 @@ def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
             names = parse_names(np.append(read_text(raw, name), condition.value)).text
             met = met | (names[:-1] == names[-1]) if equal else met & (names[:-1] != names[-1])
         elif role == "survey" and condition.value.lower() in known_surveys() and key == "survey":
-            mine = rows.survey == condition.value.lower()
-            met = met | mine if equal else met & ~mine
+            in_survey = rows.survey == condition.value.lower()
+            met = met | in_survey if equal else met & ~in_survey
         if not met.any() if equal else met.all():
             (raw.notes.warn if equal else raw.notes.note)(
                 "no_match",
@@ -82,13 +82,13 @@ def _meets(rows: Rows, catalog: Catalog, condition: Condition) -> Array:
 
 
 def row_label(row: int, file: int, catalogs: list[Catalog]) -> str:
-    """Return what messages, and ``exclude``, call a row that has no name."""
+    """Return the label of a row that has no name, as used in messages and by ``exclude``."""
     name = os.path.basename(catalogs[file].raw.label)
     return f"row {row + 1} of {name}" if len(catalogs) > 1 else f"row {row + 1}"
 
 
 def apply_exclusions(parts: list[Rows], catalogs: list[Catalog], names: list[str]) -> list[Rows]:
-    """Leave out the bursts with these names. A name that fits none, or two, is an error."""
+    """Leave out the bursts with these names. An unknown or ambiguous name is an error."""
     if not names:
         return parts
     every = Rows.concatenate(parts)
@@ -104,22 +104,24 @@ def _rows_named(name: str, rows: Rows, catalogs: list[Catalog]) -> Array:
     if name.startswith("row ") and (number := name.split()[1]).isdecimal():
         row = int(number) - 1
         files = [i for i in range(len(catalogs)) if row_label(row, i, catalogs) == name]
-        if (found := np.isin(rows.file, files) & (rows.row == row)).any():
-            return found
+        if (matches := np.isin(rows.file, files) & (rows.row == row)).any():
+            return matches
     parsed = parse_names(np.array([name]))
     canonical, date = parsed.text[0], parsed.date[0]
     records = (record for survey in known_surveys().values() for record in survey.records)
     recorded = [record.names[0] for record in records if canonical in record.names]
-    found = np.isin(np.strings.lower(rows.name), [x.lower() for x in (name, canonical, *recorded)])
-    found &= rows.name != ""
-    if date and not found.any():  # one of the two spellings lacks the suffix
-        found = (rows.date == date) & (parsed.bare[0] | rows.bare)
-        if len(fitting := distinct(rows.name[found])[0]) > 1:
+    matches = np.isin(
+        np.strings.lower(rows.name), [x.lower() for x in (name, canonical, *recorded)]
+    )
+    matches &= rows.name != ""
+    if date and not matches.any():  # one of the two spellings lacks the suffix
+        matches = (rows.date == date) & (parsed.bare[0] | rows.bare)
+        if len(fitting := distinct(rows.name[matches])[0]) > 1:
             raise InputError(f"exclude names {name!r}, which could be {listing(sorted(fitting))}")
-    if not found.any():
-        found = (rows.repeater == canonical) & (rows.repeater != "")
-    if not found.any():
+    if not matches.any():
+        matches = (rows.repeater == canonical) & (rows.repeater != "")
+    if not matches.any():
         known = [text for text in distinct(rows.name[:1000])[0] if text]
         hint = f"the names are such as {listing(sorted(known), 4)}" if known else "none has a name"
         raise InputError(f"exclude names {name!r}, but no burst is called that; {hint}")
-    return found
+    return matches

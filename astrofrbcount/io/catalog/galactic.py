@@ -9,7 +9,7 @@ from ..._core.types import Array
 from ...exceptions import InputError
 from ..table.headings import normalize_name, split_heading
 
-#: In order of preference. Each is of the disc alone, without the halo.
+#: Normalised headings in order of preference. Each is the DM of the disc alone, without the halo.
 _NAMES = (
     *("dmgalactic", "galacticdm", "dmg", "dmgal", "dmmw", "mwdm", "dmism", "dmmwism", "dmdisk"),
     *("dmdisc", "dmne2001", "ne2001", "ne2001dmlimit", "mwdmlimit", "galdmlimit", "dmymw16"),

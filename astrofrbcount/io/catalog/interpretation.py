@@ -21,13 +21,14 @@ from .schema import MEASURES
 
 @dataclass(frozen=True, kw_only=True)
 class Catalog(Interpretation):
-    """A raw table and what it means."""
+    """A raw table together with its layout and the roles of its columns."""
 
     layout: Layout
-    #: The column that plays each role. The S/N's threshold and limits are the counted column's.
+    #: The column that plays each role. "snr_threshold" and "snr_is_limit" refer to the counted
+    #: column, even if that is not the S/N.
     roles: dict[str, str]
     counted: Counted
-    #: The cells that cannot be arrival times, which stop only a step that needs those.
+    #: The cells that are not valid arrival times. They are errors only in a step that needs times.
     time_faults: list[Fault] = field(default_factory=list)
 
     @property
@@ -35,7 +36,7 @@ class Catalog(Interpretation):
         return self.raw.notes
 
     def require_times(self, rows: Array, purpose: str) -> None:
-        """Refuse a time that cannot be, in any of these rows of the file."""
+        """Raise an error if any of these rows of the file has an invalid arrival time."""
         for column, bad, problem in self.time_faults:
             self.raw.refuse(column, bad & rows, f"{problem}. The time is needed {purpose}")
 
@@ -54,11 +55,11 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
     # A layout's own conversions must see the units that the user gives.
     given = {name: unit for name, unit in options.units.items() if name in raw.columns}
     raw = replace(raw, decimal=options.decimal or raw.decimal, units=raw.units | given)
-    found = layout.interpret(raw)
+    by_layout = layout.interpret(raw)
     wanted = options.value
     if wanted is None and layout.saved and not raw.has("snrthreshold"):
         wanted = next((name for name in raw.columns if f"{name}_threshold" in raw.columns), None)
-    raw = _with_constant_threshold(found.raw, wanted)
+    raw = _with_constant_threshold(by_layout.raw, wanted)
     roles = assign_roles(raw, layout, options.columns, wanted is None)
     if options.survey is None and "survey" not in roles and (station := station_column(raw)):
         roles["survey"] = station
@@ -66,7 +67,7 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
         name, column, choice = "snr", roles["snr"], options.columns.get("snr")
     else:
         (name, column), choice = _counted_column(raw, roles, wanted), wanted
-        roles = _with_own_threshold(raw, roles, column, options)
+        roles = _with_threshold_of(raw, roles, column, options)
     if not str(choice).isdecimal():
         refuse_side_by_side(raw, column, "could each be the one to count")
     elif len(twins(raw, column)) > 1:
@@ -77,9 +78,9 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
     for key, unit in options.units.items():
         raw.units[column if key == name else roles.get(key) or pick(raw, key, "units")] = unit
     counted = describe_counted(raw, layout, name, column)
-    citation, clock = found.citation or layout.citation, found.clock or f"{id(raw)}"
-    found = replace(found, raw=raw, citation=citation, clock=clock)
-    return Catalog(**vars(found), layout=layout, roles=roles, counted=counted)
+    citation, clock = by_layout.citation or layout.citation, by_layout.clock or f"{id(raw)}"
+    by_layout = replace(by_layout, raw=raw, citation=citation, clock=clock)
+    return Catalog(**vars(by_layout), layout=layout, roles=roles, counted=counted)
 
 
 def _threshold_keys(column: str) -> tuple[str, ...]:
@@ -88,13 +89,14 @@ def _threshold_keys(column: str) -> tuple[str, ...]:
 
 
 def _with_constant_threshold(raw: RawTable, wanted: str | int | None) -> RawTable:
-    """Make a column of a threshold that the file states once, unless it has one already."""
+    """Turn a threshold that the file states once into a column, unless there is such a column."""
     keys = USUAL_NAMES["snr_threshold"] if wanted is None else _threshold_keys(str(wanted))
     if raw.find(*keys):
         return raw
     for name, (text, unit) in raw.constants.items():
         key = normalize_name(name)
-        # A bare "threshold" is the S/N's if it has no unit, and another quantity's if it has.
+        # A plain "threshold" refers to the S/N if it has no unit, and otherwise to another
+        # quantity.
         fits = (unit is None) == (wanted is None) if key == "threshold" else key in keys
         if fits:
             name = name if wanted is None else f"{wanted}_threshold"
@@ -104,7 +106,7 @@ def _with_constant_threshold(raw: RawTable, wanted: str | int | None) -> RawTabl
 
 
 def _counted_column(raw: RawTable, roles: dict[str, str], wanted: str | int) -> tuple[str, str]:
-    """Return the name in the burst table, and the column, of what the user asks to count."""
+    """Return the counted quantity's name in the burst table, and its column in the file."""
     text = str(wanted)
     if text.lower() in MEASURES and text.lower() in roles:
         column = roles[text.lower()]
@@ -115,10 +117,10 @@ def _counted_column(raw: RawTable, roles: dict[str, str], wanted: str | int) -> 
     return next((name for name in MEASURES if roles.get(name) == column), column), column
 
 
-def _with_own_threshold(
+def _with_threshold_of(
     raw: RawTable, roles: dict[str, str], column: str, options: Options
 ) -> dict[str, str]:
-    """The S/N's threshold and limits say nothing about another quantity: find that one's own."""
+    """Return the roles with the threshold and limit columns of ``column``, not those of the S/N."""
     roles = dict(roles)
     limit_keys = (normalize_name(f"{column}_is_limit"), f"{raw.keys[column]}islimit")
     for role, keys in (("snr_threshold", _threshold_keys(column)), ("snr_is_limit", limit_keys)):

@@ -43,12 +43,12 @@ def _in_period(survey: Survey, rows: Rows) -> Array:
 
 
 def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
-    """Label each row with a key of the registry, else with its telescope in lower case."""
+    """Label each row with its registered survey, or else with its telescope in lower case."""
     keys = [catalog.survey or UNKNOWN]
     index = np.zeros(len(rows), np.intp)
     stated, is_key = rows.survey, np.zeros(len(rows), bool)
     if rows.has("survey") and (column := catalog.raw.find("survey")):
-        # A column "survey" may give a key of the registry, which needs no sorting out by date.
+        # A column "survey" may name a registered survey. The date is then not needed to pick one.
         text = read_text(catalog.raw, column)
         is_key = np.isin(text, list(known_surveys()))
         stated = np.where(is_key, text, rows.survey)
@@ -57,14 +57,14 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
     for i, telescope in enumerate(telescopes):
         if not telescope:
             continue
-        mine = which == i
+        at_telescope = which == i
         named = find_survey(telescope)
-        index[mine] = len(keys)
+        index[at_telescope] = len(keys)
         keys.append(named.name if named else " ".join(normalize("NFKC", telescope).lower().split()))
         if named:
             others = [s for s in telescope_surveys(telescope) if s.automatic and s is not named]
-            outside = mine & ~_in_period(named, rows) & ~is_key
-            by_date |= mine & ~is_key & bool(others)
+            outside = at_telescope & ~_in_period(named, rows) & ~is_key
+            by_date |= at_telescope & ~is_key & bool(others)
             for survey in others:
                 index[outside & _in_period(survey, rows)] = len(keys)
                 keys.append(survey.name)
@@ -73,7 +73,7 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
         asked = find_survey(name)
         needs_threshold = options.threshold is None and catalog.counted.name == "snr"
         if not asked and needs_threshold and np.isnan(rows.threshold).all():
-            get_survey(name)  # nothing else gives a threshold, so it has to be a known one
+            get_survey(name)  # raises: only a registered survey could supply a threshold
         relabel = _relabelling(name, [keys[i] for i in np.flatnonzero(np.bincount(index))], catalog)
         keys = [relabel.get(key, key) for key in keys]
         if asked:
@@ -90,9 +90,10 @@ def assign_surveys(rows: Rows, catalog: Catalog, options: Options) -> Rows:
 
 
 def _relabelling(name: str, present: list[str], catalog: Catalog) -> dict[str, str]:
-    """Return which labels the ``survey`` argument replaces.
+    """Return a mapping from each label that ``survey=`` replaces to its new label.
 
-    It never moves one telescope's bursts of a mixed catalogue to another's survey.
+    In a catalogue of several telescopes, one telescope's bursts are never moved to the survey of
+    another.
     """
     survey = find_survey(name)
     key = survey.name if survey else name.strip().lower()
@@ -115,8 +116,8 @@ def _relabelling(name: str, present: list[str], catalog: Catalog) -> dict[str, s
 
 
 def find_records(rows: Rows) -> dict[int, Record]:
-    """Return the record of each row that has one in its own survey."""
-    found: dict[int, Record] = {}
+    """Return the registry's published record for each row that has one, keyed by row number."""
+    records: dict[int, Record] = {}
     for key in distinct(rows.survey)[0] if rows.has("name") else ():
         survey = known_surveys().get(key)
         if survey is None or not survey.records:
@@ -125,12 +126,12 @@ def find_records(rows: Rows) -> dict[int, Record]:
         listed = np.isin(fingerprints(rows.name), fingerprints(np.array(list(by_name))))
         for row in np.flatnonzero(listed).tolist():
             if rows.survey[row] == key and rows.name[row] in by_name:
-                found[row] = by_name[rows.name[row]]
-    return found
+                records[row] = by_name[rows.name[row]]
+    return records
 
 
 def with_recorded_names(rows: Rows, records: dict[int, Record]) -> Rows:
-    """Spell each recorded burst's name as its record does."""
+    """Give each burst that has a published record the name that the record uses."""
     if not records:
         return rows
     bare = rows.bare.copy()

@@ -14,13 +14,13 @@ from ..table.conditions import Condition
 from ..table.headings import Unit, normalize_name, parse_unit
 from .roles import ROLE_ALIASES, ROLES
 
-#: The key of a mapping by survey that stands for every other survey.
+#: In a mapping from survey to value, this key stands for all surveys that are not named.
 OTHER_SURVEYS = "*"
 
 
 @dataclass
 class Options:
-    """See `read_catalog` for each. Their names are stored in a burst table's ``meta``."""
+    """The arguments of `read_catalog`. Their names are stored in a burst table's ``meta``."""
 
     format: str | None
     survey: str | Survey | None

@@ -16,11 +16,11 @@ from .schema import MEASURES, standard_names
 
 
 def other_columns(catalog: Catalog, rows: Rows) -> Table:
-    """Return the file's columns, but for those that a standard column holds in full."""
+    """Return the file's columns, except those that a standard column already holds in full."""
     raw, counted = catalog.raw, catalog.counted
     reserved = {name.lower() for name in (*standard_names(counted.name), "snr_threshold")}
     reserved.add(f"{counted.column}_threshold".lower())  # it would make a second counted column
-    reserved.discard("redshift")  # the file's own stays beside it, under any other spelling
+    reserved.discard("redshift")  # a column spelt differently, such as "Redshift", is kept too
     replaced = {counted.column, *catalog.roles.values()}
     replaced |= set(standard_names("snr")) - {"snr", *MEASURES} if catalog.layout.saved else set()
     for role in ("snr", *MEASURES):
@@ -55,7 +55,7 @@ def other_columns(catalog: Catalog, rows: Rows) -> Table:
 
 
 def _is_held(catalog: Catalog, rows: Rows, role: str) -> bool:
-    """Return whether the standard column has all that the file's column of this role says."""
+    """Return whether the standard column holds every value of the file's column for this role."""
     name = catalog.roles[role]
     if name == catalog.counted.column:
         return True
@@ -74,14 +74,17 @@ def _mask_placeholders(catalog: Catalog, columns: dict[str, Any]) -> None:
     """Mask numbers such as -9999, so that no trend or grouping takes them for measurements."""
     described = []
     for name, column in columns.items():
-        found = find_placeholders(name, column)
-        if found is None:
+        is_placeholder = find_placeholders(name, column)
+        if is_placeholder is None:
             continue
         values, mask, unit = unmask(column)
-        if values[found][0] not in catalog.layout.nulls and name not in catalog.roles.values():
-            described.append(f"{name!r} ({describe_placeholders(values[found])})")
+        if (
+            values[is_placeholder][0] not in catalog.layout.nulls
+            and name not in catalog.roles.values()
+        ):
+            described.append(f"{name!r} ({describe_placeholders(values[is_placeholder])})")
         if not catalog.layout.saved:  # a saved table opens as it was saved
-            missing = found if mask is None else found | mask
+            missing = is_placeholder if mask is None else is_placeholder | mask
             columns[name] = MaskedColumn(values, mask=missing, unit=unit)
     if described:
         done = "seem to stand for no value" if catalog.layout.saved else "were taken for no value"
@@ -91,7 +94,7 @@ def _mask_placeholders(catalog: Catalog, columns: dict[str, Any]) -> None:
 
 
 def stack(tables: list[Table], lengths: list[int]) -> Table:
-    """Stack the files' other columns; those of one name but different kinds become text."""
+    """Stack the files' other columns. A column whose type or unit differs becomes text."""
     if len(tables) == 1:
         return tables[0]
     for name in {name for table in tables for name in table.colnames}:

@@ -1,7 +1,7 @@
-"""What a burst table remembers of its reading, in ``meta``.
+"""Store in a burst table's ``meta`` how it was read: its files, options and notes.
 
-Each entry is a list of ASCII strings under a key of at most eight letters, so that it
-survives FITS and `~astropy.table.vstack`.
+Each entry is a list of ASCII strings under a key of at most eight letters, so that it survives FITS
+and `~astropy.table.vstack`.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""Decide which bursts the statistics count, and give every other one its reason."""
+"""Decide which bursts the statistics count, and record why each of the others is left out."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ def _registered(rows: Rows) -> list[Survey]:
 
 
 def keep_stated_reasons(rows: Rows, options: Options) -> Rows:
-    """Leave out the rows that the file marks, but for those whose reason is worked out anew."""
+    """Leave out the rows that the file marks as unused, unless their reason is recalculated."""
     if not rows.has("use"):
         return rows
     lifted = set(schema.DERIVED_REASONS)
@@ -39,11 +39,11 @@ def keep_stated_reasons(rows: Rows, options: Options) -> Rows:
 def apply_survey_rules(
     rows: Rows, catalog: Catalog, records: dict[int, Record], options: Options
 ) -> Rows:
-    """Leave out the bursts that the registry does: by a record, or by a standard cut."""
+    """Leave out the bursts that a published record excludes, or that fail a standard cut."""
     surveys = [survey for survey in _registered(rows) if survey.cuts and options.survey_cuts]
     subject = np.ones(len(rows), bool)
     if catalog.layout.saved:
-        # What is in use stays so, and cuts that were not applied then are not applied now.
+        # Bursts in use stay in use. Cuts that were not applied before saving are not applied now.
         subject, stated = ~rows.use, distinct(rows.reason)[0]
         surveys = [s for s in surveys if any(cut_reason(s, cut) in stated for cut in s.cuts)]
     elif barred := {i: r.exclude for i, r in records.items() if r.exclude and not rows.reason[i]}:
@@ -67,7 +67,7 @@ def apply_thresholds(rows: Rows, catalogs: list[Catalog], notes: Notes) -> Rows:
 
 
 def _apply_upper_limits(rows: Rows, catalogs: list[Catalog], notes: Notes) -> Rows:
-    """An upper limit at or below the threshold settles the matter; one above it does not."""
+    """Leave out upper limits. One above the threshold is an error: it could lie on either side."""
     below = rows.upper_limit & (rows.value <= rows.threshold * (1 + TOLERANCE))
     rows = rows.leave_out(below, schema.LIMIT_BELOW_THRESHOLD)
     undecided = rows.upper_limit & (rows.reason == "") & (rows.late_reason == "")

@@ -15,7 +15,7 @@ from .schema import LATER_BURST, REPEATER
 def apply_repeater_policy(rows: Rows, policy: str) -> Rows:
     if not rows.has("repeater"):
         return rows
-    # A repeater is named after its first burst, whose own row may not say so.
+    # A repeater is named after its first burst, whose own row may not be marked as a repeater's.
     listed = fingerprints(rows.repeater[rows.repeater != ""])
     founders = (rows.repeater == "") & np.isin(fingerprints(rows.name), listed)
     sources = np.where(founders, rows.name, rows.repeater)
@@ -26,10 +26,10 @@ def apply_repeater_policy(rows: Rows, policy: str) -> Rows:
     chosen = sources[~rows.filtered]
     if policy == "all" or (chosen == chosen[:1]).all():
         return rows
-    # A burst that was in use in a saved table stays so, and is its source's first.
+    # A burst that was in use in a saved table stays in use, and counts as its source's first.
     settled = rows.saved & rows.use
     time = np.where(np.isnan(rows.arrival_mjd), days_of(rows), rows.arrival_mjd)
-    # min_snr cuts the sample as s_cut does: it puts no later burst in the place of a first.
+    # Like s_cut, min_snr only removes bursts: a later burst does not replace a faint first one.
     faint = (rows.reason == BELOW_THRESHOLD) & (rows.late_reason == "") & (sources != "")
     faint &= rows.value >= rows.search_threshold * (1 - TOLERANCE)
     candidates = np.flatnonzero(usable | faint)

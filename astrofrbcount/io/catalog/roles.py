@@ -20,7 +20,7 @@ ROLES = [role for role in USUAL_NAMES if role != "source"]
 #: Other words that users have for a role.
 ROLE_ALIASES = {"threshold": "snr_threshold", "telescope": "survey", "mjd": "time"}
 
-#: Names that mark a line as a header. Words as common as "day" and "file" mark nothing.
+#: Names that identify a line as a header. Words as common as "day" and "file" are left out.
 _HEADINGS = {
     key
     for roles in (USUAL_NAMES, *(layout.roles for layout in LAYOUTS.values()))
@@ -44,7 +44,7 @@ def is_heading(cell: str) -> bool:
 
 
 def _words(name: str) -> str:
-    """Return a name in lower case, with the words of SNRerr or logSNR set apart."""
+    """Return a name in lower case, with underscores between the words of SNRerr or logSNR."""
     name = re.sub("(?<=[a-z])(?=[A-Z])", "_", name)
     return re.sub("(?i)(snr)", r"_\1_", name).lower().strip("_")
 
@@ -72,7 +72,7 @@ def matching_columns(raw: RawTable, choice: object) -> list[str]:
 
 
 def pick(raw: RawTable, choice: object, what: str) -> str:
-    """Return the column that a user named, or numbered from 1."""
+    """Return the column that a user gave by name, or by number counting from 1."""
     names = list(raw.columns)
     if choice not in names and (isinstance(choice, int | np.integer) or str(choice).isdecimal()):
         if not 1 <= int(str(choice)) <= len(names):
@@ -107,22 +107,22 @@ def snr_candidates(raw: RawTable) -> list[str]:
 
 def _candidates(raw: RawTable, layout: Layout, role: str) -> list[str]:
     """Return the columns that could play a role, the likeliest first."""
-    found = raw.find_all(*layout.roles.get(role, USUAL_NAMES[role]))
+    names = raw.find_all(*layout.roles.get(role, USUAL_NAMES[role]))
     if role in layout.roles:
-        return found
+        return names
     if role == "snr":
         return snr_candidates(raw)
-    if role in MEASURES and not found:
-        found = _with_any_unit(raw, role)
-    if role in UCDS and not found:
-        found = [c for c in raw.columns if raw.ucds.get(c, "").lower().startswith(UCDS[role])]
+    if role in MEASURES and not names:
+        names = _with_any_unit(raw, role)
+    if role in UCDS and not names:
+        names = [c for c in raw.columns if raw.ucds.get(c, "").lower().startswith(UCDS[role])]
     if role == "redshift":
-        return _redshift_candidates(raw, found)
-    return _time_candidates(raw, found) if role == "time" else found
+        return _redshift_candidates(raw, names)
+    return _time_candidates(raw, names) if role == "time" else names
 
 
 def _redshift_candidates(raw: RawTable, usual: list[str]) -> list[str]:
-    """A saved table's own column comes first; an empty one, or the metallicity Z, last."""
+    """Order the redshift columns: a saved table's first; empty ones and Z (metallicity) last."""
 
     def rank(name: str) -> tuple[bool, bool, bool]:
         is_saved = name == "redshift" and raw.has("formatversion")
@@ -138,7 +138,7 @@ def station_column(raw: RawTable) -> str | None:
 
 
 def _time_candidates(raw: RawTable, usual: list[str]) -> list[str]:
-    """An MJD under any name is better than a date."""
+    """Order the time columns, putting any MJD or TOA before a plain "date" or "time"."""
     rough = [name for name in usual if raw.keys[name] in ("date", "time")]
     named = [
         name
@@ -162,17 +162,17 @@ def assign_roles(
     """Return the column for each role that the file has."""
     roles = {role: pick(raw, choice, role) for role, choice in chosen.items()}
     for role in (role for role in USUAL_NAMES if role not in roles):
-        found = [name for name in _candidates(raw, layout, role) if name not in roles.values()]
-        if role.startswith("snr") and role not in layout.roles and len(found) > 1:
+        candidates = [name for name in _candidates(raw, layout, role) if name not in roles.values()]
+        if role.startswith("snr") and role not in layout.roles and len(candidates) > 1:
             if counts_snr:
-                refuse_side_by_side(raw, found[0], f"could each be the {role}")
+                refuse_side_by_side(raw, candidates[0], f"could each be the {role}")
                 raise raw.error(
-                    f"{_each(found)} could each be the {role}; pick the one from the search "
-                    f"itself, as in columns={{'{role}': {found[0]!r}}} "
-                    f"(--column {role}={for_shell(found[0])})"
+                    f"{_each(candidates)} could each be the {role}; pick the one from the search "
+                    f"itself, as in columns={{'{role}': {candidates[0]!r}}} "
+                    f"(--column {role}={for_shell(candidates[0])})"
                 )
-        elif found:
-            roles[role] = found[0]
+        elif candidates:
+            roles[role] = candidates[0]
     if counts_snr and "snr" not in roles:
         if not raw.named and len(raw.columns) == 1:
             return roles | {"snr": next(iter(raw.columns))}
@@ -181,7 +181,7 @@ def assign_roles(
 
 
 def twins(raw: RawTable, name: str) -> list[str]:
-    """Return the columns with the same heading, which readers tell apart by _ or by .1."""
+    """Return the columns with the same heading as ``name``, apart from an added _ or .1."""
     stems = {other: re.sub(r"(?:_+|\.\d)$", "", other) for other in raw.columns}
     return [other for other, stem in stems.items() if stem == stems[name]]
 

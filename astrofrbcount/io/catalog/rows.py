@@ -1,4 +1,4 @@
-"""The rows of catalogues on their way to becoming bursts."""
+"""The catalogues' rows while they are being read, before they become a burst table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.types import Array
 
-# What every row holds in a field that its file does not have.
+# The value that every row gets in a field that its file does not have.
 _NAN: Any = np.nan
 _BLANK: Any = ""
 _FALSE: Any = False
@@ -18,10 +18,10 @@ _ZERO: Any = np.int32(0)
 
 @dataclass(frozen=True)
 class Rows:
-    """Arrays with one entry a row. Each step of the reading returns new `Rows`.
+    """Arrays with one entry per row. Each step of the reading returns new `Rows`.
 
-    Numbers are floats in the burst table's units, with NaN for "no value". A field that no
-    file has is one value repeated, which takes no memory and cannot be written to.
+    Numbers are floats in the burst table's units, with NaN for "no value". A field that no file has
+    is one value repeated, which takes no memory and cannot be written to.
     """
 
     #: The counted quantity.
@@ -36,19 +36,20 @@ class Rows:
     #: The file's own S/N, where a published record replaced it.
     snr_catalog: Array = _NAN
 
-    #: The canonical name, and what it says; see `~astrofrbcount.surveys.names.Names`.
+    #: The canonical name, the date in it, and whether it is a date with no suffix. See
+    #: `~astrofrbcount.surveys.names.Names`.
     name: Array = _BLANK
     date: Array = _ZERO
     bare: Array = _FALSE
     #: The telescope as the file names it, until the surveys are assigned.
     survey: Array = _BLANK
-    #: Whether the telescope has several surveys, between which the date decides.
+    #: Whether the telescope has several surveys, so that the burst's date decides which it is in.
     survey_by_date: Array = _FALSE
     #: The station or dish, in lower case, if the file has a column of them.
     station: Array = _BLANK
     #: The name of the repeating source.
     repeater: Array = _BLANK
-    #: The label of the observation or day, and of the part of a burst.
+    #: The label of the observation or day, and the label of the burst's component.
     observation: Array = _BLANK
     component: Array = _BLANK
 
@@ -63,15 +64,16 @@ class Rows:
 
     #: Why the row is left out; empty if it is used.
     reason: Array = _BLANK
-    #: A reason that counts only for a row that passes its threshold.
+    #: A reason that is applied only if the row passes its threshold.
     late_reason: Array = _BLANK
-    #: Left out by the user's ``where`` or ``exclude``; by ``exclude``.
+    #: ``filtered`` marks rows that ``where`` or ``exclude`` removed, and rows that are not bursts.
+    #: ``excluded`` marks only those that ``exclude`` removed.
     filtered: Array = _FALSE
     excluded: Array = _FALSE
     #: What the file's column ``use`` says.
     use: Array = _TRUE
 
-    #: The catalogue that the row is from, and its row there, from 0.
+    #: The index of the row's catalogue, and its row number there. Both count from 0.
     file: Array = _ZERO
     row: Array = _ZERO
     #: Properties of that catalogue's `~astrofrbcount.io.layouts.base.Layout`.
@@ -106,7 +108,7 @@ class Rows:
         return cls(**joined)
 
     def leave_out(self, where: Array, reason: str) -> "Rows":
-        """Give this reason to those of the rows that have none yet."""
+        """Leave out the selected rows with this reason, unless they already have a reason."""
         return replace(self, reason=with_reason(self.reason, where, reason))
 
 

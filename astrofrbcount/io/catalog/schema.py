@@ -11,13 +11,13 @@ from astropy.table import MaskedColumn, QTable
 from ..._core.checks import DM_UNIT, JY_MS
 from ..._core.columns import BELOW_THRESHOLD, as_flags, as_text
 
-#: Kept in a column too, because CSV and VOTable files lose a table's metadata.
+#: The version is also kept in a column, because CSV and VOTable files lose a table's metadata.
 FORMAT_VERSION = 1
 
 #: The survey of a burst whose file names none.
 UNKNOWN = "unknown"
 
-# Saved tables are read back by these words: they are part of the stored format.
+# These exact words are part of the stored format: saved tables are read back by matching them.
 NO_SNR = "no S/N"
 NO_VALUE = "no value"
 NO_THRESHOLD = "no threshold: give one with threshold= (--threshold) or survey= (--survey)"
@@ -45,14 +45,14 @@ class Field:
     """One standard column. In its name, ``{}`` stands for the quantity that is counted."""
 
     name: str
-    #: What every row gets if the column is not given. With None, the table then lacks it.
+    #: The value of every row if the column is not given. With None, the column is then omitted.
     default: Any = None
     unit: u.UnitBase | None = None
-    #: Characters that a text column has room for, so that a user's own words fit.
+    #: The least width of a text column, in characters, so that a user's edits are not truncated.
     room: int = 0
 
 
-#: In the order in which a table has them. The file's other columns come before the last.
+#: The standard columns in the table's order. The file's other columns come before the last one.
 FIELDS = (
     Field("name", ""),
     Field("survey", UNKNOWN, room=16),

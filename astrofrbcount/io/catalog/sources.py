@@ -14,7 +14,7 @@ from . import roles
 from .interpretation import recognise
 from .options import Options
 
-#: What messages call a table that is not from a file.
+#: The name that messages use for a table that is not from a file.
 IN_MEMORY = "the table"
 
 

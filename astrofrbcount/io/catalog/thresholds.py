@@ -1,4 +1,4 @@
-"""Give each row its threshold, and keep account of where that and its S/N came from."""
+"""Give each row its threshold, and record where the threshold and the S/N came from."""
 
 from dataclasses import replace
 from typing import Any
@@ -30,7 +30,7 @@ def _origin(stated: Array, values: Array) -> Array:
 
 
 def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> Rows:
-    """Take a missing threshold from a burst's record, and in some catalogues its S/N too."""
+    """Take missing thresholds from published records, and in a refitted layout the S/N too."""
     value, threshold = rows.value.copy(), rows.threshold.copy()
     snr_catalog = rows.snr_catalog.copy()
     value_origin = _origin(rows.snr_source, value)
@@ -85,16 +85,16 @@ def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
         )
     keys, which = distinct(rows.survey)
     for i, key in enumerate(keys):
-        mine = which == i
+        in_survey = which == i
         default = getattr(known_surveys().get(key), "snr_threshold", None) if counts_snr else None
         if default is not None:
-            if catalog.layout.saved:  # a default that has been edited is no longer the survey's
-                origin[mine & (origin == "survey") & (threshold != default)] = "file"
-            assumed = mine & np.isnan(threshold)
+            if catalog.layout.saved:  # an edited default now counts as the file's value
+                origin[in_survey & (origin == "survey") & (threshold != default)] = "file"
+            assumed = in_survey & np.isnan(threshold)
             threshold[assumed], origin[assumed] = default, "survey"
         if (given := _for_survey(options.threshold, key)) is not None:
             new = _in_table_unit(given, catalog)
-            if (replaced := mine & (np.abs(threshold - new) > 1e-9 * new)).any():
+            if (replaced := in_survey & (np.abs(threshold - new) > 1e-9 * new)).any():
                 old = listing(f"{value:g}" for value in np.unique(threshold[replaced]))
                 catalog.notes.warn(
                     "threshold_replaced",
@@ -102,7 +102,7 @@ def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
                     f"{counted(int(replaced.sum()), 'burst')} of {key}",
                     "min_snr (--min-snr) only ever raises a threshold",
                 )
-            threshold[mine], origin[mine] = new, "argument"
+            threshold[in_survey], origin[in_survey] = new, "argument"
     rows = replace(rows, threshold=threshold, threshold_source=origin)
     if options.min_snr is None:
         return rows

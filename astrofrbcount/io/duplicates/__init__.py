@@ -1,1 +1,1 @@
-"""Rows that are one burst: merging, components and look-alikes."""
+"""Find rows that describe the same burst: repeated listings, components and near-duplicates."""

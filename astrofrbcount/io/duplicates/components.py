@@ -23,7 +23,7 @@ _DAY = 86400.0
 _ADVICE = "merge_within=1 * u.s (--merge-within '1 s')"
 #: Rows of one name that lie within this many seconds are parts of one burst.
 ONE_BURST = 60.0
-#: If a third of the rows lie within this many seconds of another, they are hardly all bursts.
+#: If a third of the rows lie within this many seconds of another, few can be separate bursts.
 _CROWDED = 0.1
 
 _WHOLE_BURST = ("all", "total", "sum", "full", "whole")
@@ -32,7 +32,7 @@ _ADDITIVE_NAME = re.compile(r"fluence|energy|^e(?:iso|nu|spec|rad)?(?:erg|\d*e?\
 
 
 def is_additive(name: str, unit: Any) -> bool:
-    """Return whether a burst's value is the sum of its parts', as a fluence or an energy is."""
+    """Return whether a quantity adds up over a burst's components, as fluence and energy do."""
     # E_tot is an energy, but e_Fluence and e_E are VizieR's errors.
     if logarithm_in(name) or not holds_values(re.sub("^[EeF]_(?=[a-z])(?!flu|ene)", "", name)):
         return False
@@ -47,7 +47,7 @@ def _labels(text: Array) -> Array:
 
 
 def _burst_names(rows: Rows) -> Array:
-    """Return the names, but blank in a file whose names are only its rows' numbers."""
+    """Return the bursts' names, left blank for a file whose names are only running numbers."""
     names = rows.name.copy()
     for file in np.unique(rows.file):
         in_file = rows.name[rows.file == file]
@@ -104,7 +104,7 @@ def join_components(
             "columns={'time': NAME} (--column time=NAME), and any unit with units= (--unit NAME=s)"
         )
     names = _burst_names(rows)
-    # Rows that the user left out sort apart, so that they do not stand between two parts.
+    # Rows that the user left out are sorted separately, so that they do not split a burst's parts.
     order, gaps = _neighbours(rows, catalogs, rows.filtered.astype(int), _labels(names))
     first, second = order[:-1], order[1:]
     numbered = (names[first] != "") & (rows.component[first] != rows.component[second])
@@ -135,7 +135,7 @@ def join_components(
 
 
 class _Joiner:
-    """Makes one row of each burst's parts: its brightest, with the sums of all."""
+    """Joins each burst's parts into one row: the brightest part, with additive values summed."""
 
     def __init__(self, rows: Rows, burst: Array, catalogs: list[Catalog], notes: Notes) -> None:
         self.rows, self.burst, self.notes = rows, burst, notes
@@ -146,18 +146,18 @@ class _Joiner:
         keys = [-rows.value, -measured, -rows.snr] if self.sums_value else [-rows.value, -measured]
         order = np.lexsort([*keys, np.isnan(measured), burst])
         self.brightest = order[np.flatnonzero(np.diff(burst[order], prepend=-1))]
-        # A second file's rows, and a row that is listed twice, are the same parts again.
+        # Rows from a second file, and rows listed twice, repeat the same parts and are not summed.
         self.is_part = rows.file == rows.file[self.brightest][burst]
         marks = [rows.value, rows.arrival_mjd, rows.elapsed, _labels(rows.component), rows.file]
         table = np.nan_to_num(np.column_stack([burst, *marks]), nan=-1)
         first_listings = np.unique(table, axis=0, return_index=True)[1]
         self.is_part &= np.isin(np.arange(len(rows)), first_listings)
-        if (whole := self._wholes()).any():  # a row of the whole burst stands beside its parts
+        if (whole := self._wholes()).any():  # a row for the whole burst replaces its parts
             self.is_part &= whole | (np.bincount(burst, whole & self.is_part)[burst] == 0)
         self.repeats_whole = np.array([c.layout.repeats_totals for c in catalogs])[rows.file]
 
     def _wholes(self) -> Array:
-        """Return the rows whose component is called "total", or is blank and the others' sum."""
+        """Return which rows are whole bursts: labelled "total", or blank and the parts' sum."""
         rows, burst = self.rows, self.burst
         if not rows.has("component"):
             return np.zeros(len(rows), bool)
@@ -245,7 +245,7 @@ def _refuse_named_parts(rows: Rows, catalogs: list[Catalog], joined: bool) -> No
     names = _labels(rows.name)
     order, gaps = _neighbours(rows, catalogs, names, rows.file, _labels(rows.observation))
     first, second = order[:-1], order[1:]
-    # A name whose rows are spread out in time is a source's or a day's, not one burst's.
+    # A name whose rows are spread out in time belongs to a source or a day, not to one burst.
     spread = np.isin(names[first], names[first][(gaps > ONE_BURST) & np.isfinite(gaps)])
     spread |= np.bincount(names)[names[first]] == len(rows)
     numbered = (rows.component[first] != rows.component[second]) & ~(gaps > ONE_BURST)

@@ -19,17 +19,17 @@ from .merge import SAME_DM, SAME_TIME
 
 #: Telescopes see one burst within this many seconds, unless their bands lie far apart.
 _SAME_BURST = 2.0
-#: Times that are rounded more coarsely than this many seconds agree by chance.
+#: Times that are rounded more coarsely than this many seconds can agree by chance.
 _COARSEST_TIME = 100.0
 _MOST_NAMES = 20_000
-#: A burst's name, and what marks one of its components: B7_a, B7A, B7 (a), B7.1 or B7-c2.
+#: A burst's name followed by the suffix of a component: B7_a, B7A, B7 (a), B7.1 or B7-c2.
 _COMPONENT = re.compile(
     r"(.+?)(?:[\s._(-]+(?:[A-Za-z]|[IV]+|(?:c|comp|sub|p|part)?\d\d?)\)?|(?<=\d)[A-Za-z])"
 )
 
 
 def warn_of_double_counts(rows: Rows, catalogs: list[Catalog], notes: Notes) -> None:
-    """Look among the bursts in use, in the tables that people make by hand."""
+    """Warn of bursts in use that seem to be counted twice. Only informal layouts are checked."""
     informal = np.array([catalog.layout.informal for catalog in catalogs])[rows.file]
     used = np.flatnonzero(informal & (rows.reason == ""))
     has_telescopes = rows.has("survey") or rows.has("station")
@@ -43,7 +43,7 @@ def warn_of_double_counts(rows: Rows, catalogs: list[Catalog], notes: Notes) -> 
 
 
 def _shared_pairs(rows: Rows, telescopes: Array) -> list[tuple[int, int]]:
-    """Return the pairs of rows from two telescopes that have one time, or one name."""
+    """Return the pairs of rows from different telescopes that have the same time or name."""
     pairs: dict[tuple[int, int], None] = {}
     is_timed = time_resolution(rows) < _COARSEST_TIME
     orders = [np.argsort(rows.arrival_mjd)] if is_timed else []
@@ -51,7 +51,7 @@ def _shared_pairs(rows: Rows, telescopes: Array) -> list[tuple[int, int]]:
     for order in orders:
         a, b = order[:-1], order[1:]
         gap = np.abs(rows.arrival_mjd[a] - rows.arrival_mjd[b])
-        # A label such as B1 may start again in each survey, though hardly at each station.
+        # A label such as B1 may be reused by each survey, but is unlikely to be by each station.
         named = (rows.name[a] == rows.name[b]) & (rows.name[a] != "")
         is_unique = (rows.date[a] > 0) & ~rows.bare[a] | (rows.station[a] != rows.station[b])
         named &= (gap <= SAME_TIME) | (is_unique & np.isnan(gap))

@@ -11,7 +11,7 @@ from ..catalog.schema import BY_NAME
 from ..table.notes import Notes
 from .merge import SAME_DM, SAME_TIME
 
-#: Rows look alike if their DM and S/N agree this well.
+#: Two rows look alike if their DM and S/N agree to within these fractions.
 _ALIKE_DM, _ALIKE_SNR = 0.005, 0.005
 #: In a larger table, chance agreements would swamp the real ones.
 _MOST_FOR_LOOK_ALIKES = 20_000
@@ -39,7 +39,7 @@ def _look_alikes(rows: Rows) -> list[tuple[int, int]]:
     known = known[np.argsort(rows.dm[known])]
     log_dm, log_snr = np.log(rows.dm[known]), np.log(rows.value[known])
     if len(known) > 4 and np.ptp(np.quantile(log_dm, [0.25, 0.75])) < SAME_DM:
-        return []  # one source
+        return []  # the DMs are so alike that the bursts are from one source
     reach = np.searchsorted(log_dm, log_dm + _ALIKE_DM, side="right")
     if (reach - np.arange(len(known))).sum() > 50 * len(known):
         return []
@@ -53,13 +53,13 @@ def _look_alikes(rows: Rows) -> list[tuple[int, int]]:
     possible &= (rows.repeater[a] == "") | (rows.repeater[a] != rows.repeater[b])
     alike = possible & (np.abs(log_snr[first] - log_snr[second]) <= _ALIKE_SNR)
 
-    # Among rows with no date, some pairs agree by chance. The share of all other pairs
-    # with the same S/N says how many.
+    # Among rows with no date, some pairs agree by chance. The fraction of all other pairs that have
+    # the same S/N gives the number to expect.
     ordered = np.sort(log_snr)
     close = np.searchsorted(ordered, ordered + _ALIKE_SNR, "right") - np.arange(len(known)) - 1
     share = (close.sum() - alike.sum()) / (len(known) * (len(known) - 1) / 2)
     undated = ~dated & np.isnan(rows.arrival_mjd[a] - rows.arrival_mjd[b])
-    # In a busy catalogue, a shared day alone is no evidence either.
+    # In a large catalogue, pairs from the same day can also agree by chance.
     for group in (undated, ~undated) if len(known) > 100 else (undated,):
         seen = (alike & group).sum()
         if seen and special.gammainc(seen, share * (possible & group).sum()) > 0.03:

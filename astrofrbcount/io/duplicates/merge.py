@@ -1,4 +1,4 @@
-"""Merge the rows that list one burst, which their names decide."""
+"""Merge the rows that list the same burst, which are recognised by their names."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -17,16 +17,17 @@ from ..catalog.rows import Rows, with_text
 from ..catalog.schema import NO_THRESHOLD, UNKNOWN, UNSERVED
 from ..table.notes import Notes
 
-#: Two measurements of one burst's DM agree this well, relatively.
+#: Two measurements of one burst's DM agree to within this fraction.
 SAME_DM = 0.05
-#: And of its arrival time, in days. This allows for dispersion and the light-travel time.
+#: Two arrival times of one burst agree to within this many days, which allows for dispersion and
+#: the light-travel time.
 SAME_TIME = 20 / 1440
 
 
 def merge_rows(
     rows: Rows, catalogs: list[Catalog], repeaters: str, notes: Notes
 ) -> tuple[Rows, Array | None]:
-    """Return one row a burst, and which of ``rows`` those are (None for all)."""
+    """Return one row per burst, and the indices of those rows in ``rows`` (None if all remain)."""
     if not rows.has("name"):
         return rows, None
     groups, of_repeaters = _same_bursts(rows, notes)
@@ -55,10 +56,11 @@ def merge_rows(
 
 
 def _preference(rows: Rows, row: int) -> tuple[float, ...]:
-    """Order a burst's rows; the lowest stands for it.
+    """Return a sort key for the rows of one burst; the row with the lowest key is kept.
 
-    That is a usable row: a user's saved one, else one from a survey's own file, and of those
-    the last sub-burst. A burst that is excluded by name stays so under any spelling.
+    A usable row is preferred. Next comes a row from a user's saved table, then one from a survey's
+    own file, and then the last sub-burst. A row that is excluded by name comes before all others,
+    so that the burst stays excluded however its name is spelt.
     """
     component = str(rows.component[row])
     return (
@@ -74,21 +76,21 @@ def _preference(rows: Rows, row: int) -> tuple[float, ...]:
 
 def _disagreements(rows: Rows, group: list[int], best: int, quantity: str) -> list[str]:
     group = [row for row in group if not rows.filtered[row]]
-    # A survey's default is no statement about this burst.
+    # A survey's default threshold says nothing about this particular burst.
     stated = [row for row in group if rows.threshold_source[row] != "survey"]
-    found = []
+    texts = []
     for what, column, members in (
         ("S/N" if quantity == "snr" else quantity, rows.value, group),
         ("threshold", rows.threshold, stated),
     ):
         rest = [x for x in dict.fromkeys(column[members]) if x > 0 and not _agree(x, column[best])]
         if rest and column[best] > 0:
-            found.append(f"{what} {column[best]:g} (not {listing(f'{x:g}' for x in rest)})")
-    return found
+            texts.append(f"{what} {column[best]:g} (not {listing(f'{x:g}' for x in rest)})")
+    return texts
 
 
 def _agree(a: float, b: float) -> bool:
-    """Allow for catalogues that round differently: 12.34 and 12.3 agree."""
+    """Return whether two values agree, allowing for rounding: 12.34 and 12.3 do."""
     rounded = min(a, b) > 3 and (a == round(b, 1) or b == round(a, 1))
     return rounded or abs(a - b) <= 1e-6 * a
 
@@ -96,7 +98,7 @@ def _agree(a: float, b: float) -> bool:
 def _refuse_shared_names(
     rows: Rows, catalogs: list[Catalog], groups: list[list[int]], repeaters: str
 ) -> None:
-    """Refuse a file that would lose many values to its names, which then are not bursts'."""
+    """Refuse a file in which merging by name would lose many values: its names are not unique."""
     n_values: dict[int, dict[int, int]] = defaultdict(dict)
     for group in groups:
         values: dict[int, set[float]] = defaultdict(set)
@@ -121,12 +123,12 @@ def _refuse_shared_names(
 
 
 def _may_be_same(rows: Rows, a: int, b: int) -> bool:
-    """Compare two rows whose names do not settle it: labels, or dates with no suffix."""
+    """Return whether two rows named by a label, or by a date with no suffix, may be one burst."""
     dm_gap = abs(rows.dm[a] / rows.dm[b] - 1) if rows.dm[b] > 0 else np.nan
     time_gap = abs(rows.arrival_mjd[a] - rows.arrival_mjd[b])
     if dm_gap > SAME_DM or rows.station[a] != rows.station[b]:
         return False
-    if not rows.date[a]:  # a label can start again with each observation, or each source
+    if not rows.date[a]:  # a label can be reused in each observation, or for each source
         for labels in (rows.observation, rows.repeater):
             if labels[a] and labels[b] and labels[a] != labels[b]:
                 return False
@@ -142,7 +144,10 @@ def _may_be_same(rows: Rows, a: int, b: int) -> bool:
 
 
 def _is_one_detection(rows: Rows, a: int, b: int) -> bool:
-    """Compare two rows of one full name. Two searches can each find a burst, or name two alike."""
+    """Return whether two rows with the same full name are the same detection.
+
+    They need not be: two searches can each detect one burst, or give two bursts the same name.
+    """
     surveys = [str(rows.survey[row]) for row in (a, b)]
     if rows.file[a] == rows.file[b] or len(set(map(telescope_of, surveys)) - {UNKNOWN}) < 2:
         return True
@@ -179,7 +184,7 @@ def _same_bursts(rows: Rows, notes: Notes) -> tuple[list[list[int]], list[int]]:
             groups += detections
             if len(detections) > 1:
                 twice.append(name)
-        elif name.replace(".", "").lstrip("#").isdigit():  # it means nothing outside its list
+        elif name.replace(".", "").lstrip("#").isdigit():  # a number local to its own list
             groups += _identical(rows, group, timed=False)
         else:
             groups += _compatible(rows, group)
@@ -205,7 +210,7 @@ def _same_bursts(rows: Rows, notes: Notes) -> tuple[list[list[int]], list[int]]:
 
 
 def _names_many(rows: Rows, group: list[int], sizes: Array) -> bool:
-    """Return whether one file gives this name to several bursts, as a source's or a day's."""
+    """Return whether a file gives this name to several bursts, as the name of a source or day."""
     for file in np.unique(rows.file[group]) if len(group) > 1 else ():
         in_file = np.array(group)[rows.file[group] == file]
         times = rows.arrival_mjd[in_file][~np.isnan(rows.arrival_mjd[in_file])]

@@ -1,4 +1,4 @@
-"""From a file's bytes to raw tables: one module a container, recognised by content."""
+"""Read a file's bytes into raw tables. Each file format has a module, and is known by content."""
 
 import hashlib
 import os
@@ -34,7 +34,7 @@ from .source import Source, label_of, read_bytes, unpack
 from .text import delimited
 
 _BINARY = [module.FORMAT for module in (fits, npy, excel, parquet, hdf5)]
-#: In the order in which they are tried. The last accepts any text.
+#: The text formats, in the order in which they are tried. The last accepts any text.
 _TEXT = [
     module.FORMAT
     for module in (votable, json_records, ecsv, mrt, ipac, latex, zdm_dat, sextractor, delimited)
@@ -50,11 +50,11 @@ _UNREADABLE = {
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds."""
+    """The tables in a file, and the file's checksum."""
 
     tables: list[RawTable]
     sha256: str | None = None
-    #: See `Format`.
+    #: Whether the tables are parts of one catalogue; see `Format`.
     joins_tables: bool = False
 
     @property
@@ -65,7 +65,7 @@ class Contents:
         return unique_names(titles)
 
     def pick(self, wanted: str) -> RawTable:
-        """Return the table of this name, or of this number from 1."""
+        """Return the table with this name, or with this number counting from 1."""
         numbers = [str(number) for number in range(1, len(self.tables) + 1)]
         for names, name in (
             (self.titles, wanted),
@@ -110,11 +110,11 @@ def split_sheet(source: Any) -> tuple[Any, str | None]:
 def open_table(
     source: Any, what: str, is_heading: Callable[[str], bool], *, first_serves: bool = False
 ) -> tuple[RawTable, str | None]:
-    """Return a table that is in memory, a file's only one, or ``FILE[SHEET]``; and the checksum.
+    """Return one raw table and its file's checksum, from a table, a file or ``FILE[SHEET]``.
 
-    Headings cannot choose among several, since a list of bursts can look like any other table.
-    With ``first_serves``, that of a FITS file or a VOTable is read with a warning, as it must be
-    for the programs that rely on it.
+    A file with several tables is an error unless a sheet is named, because headings alone cannot
+    show which table is meant. With ``first_serves``, the first table of a FITS file or a VOTable is
+    read with a warning instead, so that programs that rely on this keep working.
     """
     if isinstance(table := as_table(source), Table):
         return RawTable.from_table(table, what), None
@@ -139,15 +139,15 @@ def open_table(
 
 
 def _read(file: File) -> tuple[list[RawTable], bool]:
-    found = next((format for format in _BINARY if format.recognise(file)), None)
-    if found is None:
+    file_format = next((format for format in _BINARY if format.recognise(file)), None)
+    if file_format is None:
         for signature, what in _UNREADABLE.items():
             if file.content.startswith(signature):
                 raise ValueError(f"this is {what}")
         if not file.text or file.text.isspace():
             raise EmptyTableError(f"{printable(file.label)}: the file is empty")
-        found = next(format for format in _TEXT if format.recognise(file))
-    tables = found.read(file)
+        file_format = next(format for format in _TEXT if format.recognise(file))
+    tables = file_format.read(file)
     if not tables:
         raise ValueError("the file holds no table")
-    return tables, found.joins_tables
+    return tables, file_format.joins_tables

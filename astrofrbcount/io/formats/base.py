@@ -1,4 +1,4 @@
-"""What every container's reader is given, and what it must provide."""
+"""The input and the interface that the readers of all file formats share."""
 
 import importlib
 import warnings
@@ -18,11 +18,11 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "
 
 @dataclass(frozen=True)
 class File:
-    """A file's unpacked bytes, with what the caller knows that helps to read them."""
+    """A file's decompressed bytes, with the caller's hints on how to read them."""
 
     label: str
     content: bytes
-    #: Recognises the names of columns, which tells a header from a title.
+    #: Returns whether a cell is a known column name, which distinguishes a header from a title.
     is_heading: Callable[[str], bool]
     decimal: str | None = None
 
@@ -32,7 +32,7 @@ class File:
         found = from_bytes(
             self.content, cp_isolation=_ENCODINGS, threshold=100, preemptive_behaviour=False
         )
-        # A table has too few words to be judged as language, and valid UTF-8 is no accident.
+        # A table has too few words to guess the encoding from its language, so valid UTF-8 wins.
         readings = map(str, sorted(found, key=lambda match: match.encoding != "utf_8"))
         if (text := next((text for text in readings if "\0" not in text), None)) is None:
             raise ValueError("the file is not a table in any known format, or is damaged")
@@ -47,12 +47,12 @@ class File:
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of container. Its reader raises `ValueError` for a file that it cannot read."""
+    """One file format. Its reader raises `ValueError` for a file that it cannot read."""
 
     recognise: Callable[[File], bool]
     read: Callable[[File], list[RawTable]]
-    #: Whether several tables of bursts in one file are parts of one catalogue. Sheets and
-    #: the tables of a paper are as often versions of each other, so the user must choose.
+    #: Whether several tables of bursts in one file are parts of one catalogue. A workbook's sheets
+    #: and a paper's tables are often versions of each other, so there the user must choose.
     joins_tables: bool = False
 
 
@@ -60,7 +60,7 @@ class Format:
 def parsing(kind: str) -> Iterator[None]:
     """Run another package's parser, and turn whatever it raises into one message."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # a user cannot act on its remarks
+        with warnings.catch_warnings(action="ignore"):  # a user cannot act on a parser's warnings
             yield
     except MemoryError:
         raise

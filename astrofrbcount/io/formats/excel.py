@@ -32,7 +32,7 @@ def _read(file: File) -> list[RawTable]:
         for sheet in values.worksheets:
             # openpyxl gives merged cells only if it holds the whole sheet in memory.
             _fill_merged(dict(sheets[sheet.title]), archive.read(sheet_path(sheet)))
-    # A sheet's numbers are written with a point here. Text such as 12,3 is still read.
+    # `_text` writes numeric cells with a decimal point. A text cell such as 12,3 is still read.
     file = replace(file, decimal=file.decimal or ".")
     return [replace(read_rows(file, rows), title=title) for title, rows in sheets.items()]
 

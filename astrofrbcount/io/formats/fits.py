@@ -40,7 +40,8 @@ def _table(hdu: Any) -> Table:
     for number, column in enumerate(hdu.columns, 1):
         name = column.name
         if column.coord_type and table[name].shape[1:] == (2,):
-            # astropy's own Time. It would also take any column named TIME for an MJD.
+            # This is an astropy Time. astropy_native is used for this column alone, because it
+            # would also take any column named TIME for an MJD.
             table[name] = Table.read(hdu, astropy_native=True, unit_parse_strict="silent")[name]
         is_scaled = column.bscale not in (None, 1) or column.bzero not in (None, 0)
         if is_scaled and isinstance(column.null, int):

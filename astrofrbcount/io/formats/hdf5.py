@@ -12,7 +12,7 @@ from ..table.raw import RawTable
 from .base import File, Format, optional_import, parsing
 from .source import check_size
 
-#: How the data set with astropy's units and masks is named, after its table's.
+#: astropy stores a table's units and masks in a data set with the table's name plus this suffix.
 _ASTROPY_HEADER = ".__table_column_meta__"
 
 

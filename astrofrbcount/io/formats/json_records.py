@@ -1,4 +1,4 @@
-"""JSON: a list of records, one record a line, or columns, as pandas and web services write them."""
+"""JSON as pandas and web services write it: a list of records, one record per line, or columns."""
 
 import json
 import re
@@ -29,17 +29,17 @@ def _load(text: str) -> Any:
 def _read(file: File) -> list[RawTable]:
     try:
         document = _load(file.text)
-        found = {"": _columns(document, file.is_heading)}
-        if not found[""] and isinstance(document, dict):  # a service's answer, around its records
+        by_title = {"": _columns(document, file.is_heading)}
+        if not by_title[""] and isinstance(document, dict):  # a web service may wrap its records
             parts = {k: v for k, v in document.items() if not _is_values(v)}
-            found = {key: _columns(item, file.is_heading) for key, item in parts.items()}
+            by_title = {key: _columns(item, file.is_heading) for key, item in parts.items()}
     except json.JSONDecodeError as error:
         at_end = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
         raise ValueError(f"this JSON is {'cut off' if at_end else 'damaged'} ({error})") from None
     except RecursionError:
         raise ValueError("this JSON is nested too deeply") from None
     tables = []
-    for title, columns in found.items():
+    for title, columns in by_title.items():
         if columns:
             cells = {name: _as_cells(items) for name, items in columns.items()}
             tables.append(RawTable(file.label, cells, title=title, typed=False))

@@ -11,14 +11,14 @@ from ..table.raw import RawTable
 from .base import File, Format
 from .text.grid import fill_span, read_rows
 
-#: An argument in braces, which may hold two more levels of them.
+#: An argument in braces, which may hold three more levels of braces.
 _ARGUMENT = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\})*+\}"
 _OPTION = r"(?:\[[^\]]*\])?"
 _BEGIN = re.compile(
     rf"\\begin\{{((?:tabular[xy]?|longtable|supertabular|(?:split)?deluxetable)\*?)\}}"
     rf"{_OPTION}(?:{_ARGUMENT}){{0,2}}{_OPTION}"
 )
-#: Commands that hold no cell, with their arguments.
+#: Commands that are not part of any cell, such as captions and rules, with their arguments.
 _FURNITURE = re.compile(
     rf"""\\(?:(?:table)?caption\*?{_OPTION}|label|tablecomments|tablerefs|tablewidth|tablecolumns
       |tabletypesize|tablenum|cline|cmidrule(?:\([lr]*\))?|noalign|[vh]space\*?|cutinhead|sidehead
@@ -35,7 +35,7 @@ _PLAIN_TEXT = [
     for pattern, replacement in (
         (rf"\\multirow{_OPTION}{_ARGUMENT}{_ARGUMENT}", ""),
         (rf"\\(?:tablenotemark|tnote|textsuperscript){_ARGUMENT}|\\footnotemark{_OPTION}", "^*"),
-        # A superscript of its own, unless it is an exponent or an error, is a footnote mark.
+        # A separate superscript is a footnote mark, unless it is an exponent or an error.
         (r"\$\^\{?(?:\\\w+ ?)?\{?[a-z,*]+\}{0,2}\$", "^*"),
         (r"(?<![\d.])((?!10\$)[\d.]+|[A-Z)])\$\^\{?[\d,]+\}?\$", r"\1^*"),
         (
@@ -75,7 +75,7 @@ def _read(file: File) -> list[RawTable]:
 
 
 def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's line and cells."""
+    """Yield each row's line number and cells."""
     body = _FURNITURE.sub(lambda match: "\n" * match[0].count("\n"), body)  # keep line numbers
     rows: list[tuple[int, list[str]]] = []
     width, spans = None, []
@@ -85,7 +85,7 @@ def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
         spread = _SPANNING.sub(lambda match: match[2] + "&" * (int(match[1]) - 1), row)
         marked = re.split(r"(?<!\\)&", spread)
         cells = [_plain(cell) for cell in marked]
-        # One cell across the whole table heads a part of it.
+        # A single cell that spans the whole table is a subheading, not a row.
         if not any(cells) or (spread != row and not any(cells[1:]) and len(cells) > 1):
             continue
         if any(map(is_number, cells)):
@@ -107,7 +107,7 @@ def _plain(cell: str) -> str:
     for pattern, replacement in _PLAIN_TEXT:
         cell = pattern.sub(replacement, cell)
     cell = " ".join(cell.split())
-    # A footnote mark is no part of a name, a heading or a unit.
+    # Remove footnote marks from names, headings and units.
     return cell if is_number(cell) else cell.replace("^*", "").strip()
 
 

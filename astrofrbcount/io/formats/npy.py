@@ -13,7 +13,7 @@ from .text.delimited import MAX_COLUMNS
 
 
 def _table(array: np.ndarray, label: str) -> RawTable:
-    """Return an array of records, of values, or of rows with no names, as a table."""
+    """Return a structured array, a 1-D array of values or a 2-D array of rows as a raw table."""
     if array.dtype.names:
         return RawTable.from_table(Table(array.ravel()), label)
     if array.ndim not in (1, 2) or array.shape[1:] > (MAX_COLUMNS,):

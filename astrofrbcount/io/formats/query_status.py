@@ -1,4 +1,4 @@
-"""Report what an archive says about the query that made a file."""
+"""Report an archive's message that the query behind a file failed or was truncated."""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""Get a file's bytes, within limits, from a path, a stream or standard input."""
+"""Get a file's bytes from a path, a stream or standard input, up to a size limit."""
 
 import gzip
 import io
@@ -8,10 +8,10 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-#: The largest file that is read, packed or unpacked.
+#: The size limit of a file in bytes, both before and after decompression.
 MAX_BYTES = 512 * 2**20
-#: Tables shrink by a factor of 3 to 20 when packed. A file that unpacks to more than
-#: `_ALWAYS_UNPACKED` may have shrunk by this factor at most.
+#: Tables shrink by a factor of 3 to 20 when compressed. A file that unpacks to more than
+#: `_ALWAYS_UNPACKED` bytes may have shrunk by at most this factor.
 MAX_PACKING_RATIO = 100
 _ALWAYS_UNPACKED = 16 * 2**20
 
@@ -21,7 +21,7 @@ Source = str | os.PathLike[str] | IO[Any]
 
 
 def label_of(source: Source) -> str:
-    """Return what messages call a source."""
+    """Return the name that messages use for a path or a stream."""
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == STANDARD_INPUT else os.fspath(source)
     return str(getattr(source, "name", "the file"))

@@ -23,7 +23,7 @@ from .query_status import report_status
 
 #: The deepest nesting of XML elements that is read.
 MAX_DEPTH = 100
-#: The most memory that a table's declared sizes may ask for, in cells.
+#: The largest number of cells for which a table's declared sizes may allocate memory.
 _MAX_CELLS = 2**30
 
 _INTEGERS = {"unsignedByte": 2**8, "short": 2**15, "int": 2**31, "long": 2**63}
@@ -34,7 +34,7 @@ _ENDS_EARLY = ("no element found", "unclosed token", "unclosed CDATA", "partial 
 @dataclass
 class _Field:
     attributes: dict[str, str]
-    #: Where its tag starts in the document.
+    #: The byte offset of the FIELD tag in the document.
     offset: int
     null: str | None = None
     #: Whether a cell does not fit the declared type, so that the column is read as text.
@@ -59,7 +59,7 @@ class _Field:
 
 
 class _Inspector:
-    """Watches the XML go by, and raises at the first fault."""
+    """Checks the XML while it is parsed, and raises `ValueError` at the first fault."""
 
     def __init__(self) -> None:
         self.parser = parser = expat.ParserCreate()

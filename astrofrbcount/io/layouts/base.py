@@ -1,4 +1,4 @@
-"""What a catalogue's layout tells the reader."""
+"""The description of a catalogue's layout, which tells the reader what its columns mean."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -11,17 +11,17 @@ from ..table.raw import RawTable
 
 @dataclass(frozen=True)
 class Interpretation:
-    """What a layout makes of one file."""
+    """The result of applying a layout to one file."""
 
-    #: The table, with any columns that the file only implies.
+    #: The table, with any columns that the layout derived from the file's own.
     raw: RawTable
-    #: The survey that the whole file is of.
+    #: The survey to which all of the file's bursts belong.
     survey: str | None = None
     #: The key of the BibTeX entry to cite, if it is not the layout's first.
     citation: str | None = None
-    #: Columns that the survey's cuts name, but that this catalogue is used without.
+    #: Columns that the survey's cuts need but this catalogue may lack. Those cuts are skipped.
     waived_cuts: tuple[str, ...] = ()
-    #: Files with equal clocks count their seconds from the same start.
+    #: Files with the same value here measure their times in seconds from the same start.
     clock: str | None = None
 
 
@@ -29,11 +29,11 @@ class Interpretation:
 class Layout:
     """How to recognise one kind of catalogue, what its columns mean, and how to cite it."""
 
-    #: For ``format=``, and in a report.
+    #: The name that ``format=`` takes, and that a report prints.
     name: str
     recognise: Callable[[RawTable], bool]
-    #: For each role, normalised column names in order of preference. The usual names of
-    #: the plain layout serve the roles that are not listed.
+    #: For each role, normalised column names in order of preference. A role that is not listed uses
+    #: the usual names of the plain layout.
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: Each role's unit, where the file gives none.
     units: Mapping[str, u.UnitBase] = field(default_factory=dict)
@@ -49,9 +49,9 @@ class Layout:
     order: int = 50
     #: Whether the S/N is often a later refit, so that a published record replaces it.
     refitted: bool = False
-    #: Whether people make such files by hand, so that a row may be something else than a burst.
+    #: Whether such files are often made by hand, so that a row may be something other than a burst.
     informal: bool = False
-    #: Whether each of a burst's rows has the whole burst's fluence, and not its own part's.
+    #: Whether each of a burst's rows gives the fluence of the whole burst, not of one component.
     repeats_totals: bool = False
     #: The name, in capitals, of a row that only stands in for the bursts of a planned survey.
     dummy_name: str = ""

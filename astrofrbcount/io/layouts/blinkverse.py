@@ -17,7 +17,7 @@ def _recognise(raw: RawTable) -> bool:
 
 
 def _interpret(raw: RawTable) -> Interpretation:
-    """Name each burst: a one-off as its source, and a repeater's with its number added."""
+    """Name each burst after its source, adding the pulse number if the source repeats."""
     raw.notes.warn(
         "mixed_snr",
         "Blinkverse takes its S/N from many papers, and some may be later refits and not the "

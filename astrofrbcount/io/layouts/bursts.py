@@ -37,7 +37,7 @@ def _interpret(raw: RawTable) -> Interpretation:
 LAYOUT = Layout(
     "bursts",
     _recognise,
-    # A table from before there was a column "redshift" has only its file's own.
+    # A table saved before "redshift" became a standard column has only its original file's column.
     roles={name: (normalize_name(name),) for name in _STANDARD if name != "redshift"}
     | {"time": ("arrivalmjd",), "source": (), "component": ()},
     interpret=_interpret,

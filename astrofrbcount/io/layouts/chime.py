@@ -42,13 +42,13 @@ def _numbers(raw: RawTable, *keys: str, unit: u.UnitBase = u.one) -> Array | Non
 
 
 def _galactic_dm(raw: RawTable) -> Array | None:
-    """Return the larger of the two models' DM of the Galaxy."""
+    """Return the Galactic DM from NE2001 or YMW16, whichever is larger."""
     dm, excesses = _numbers(raw, *_DM, unit=DM_UNIT), []
     for keys in _EXCESS_DM.values():
-        found = [x for key in keys if (x := _numbers(raw, key, unit=DM_UNIT)) is not None]
-        if dm is None or not found:
+        by_position = [x for key in keys if (x := _numbers(raw, key, unit=DM_UNIT)) is not None]
+        if dm is None or not by_position:
             return None
-        excesses.append(np.fmin.reduce(found))
+        excesses.append(np.fmin.reduce(by_position))
     return dm - np.minimum(*excesses)
 
 
@@ -75,7 +75,7 @@ def _interpret(raw: RawTable) -> Interpretation:
             "no_repeater_column",
             "it has no column of repeaters, so each of a repeater's bursts counts",
         )
-    found = Interpretation(replace(raw, columns=columns, units=units), "chime")
+    interpretation = Interpretation(replace(raw, columns=columns, units=units), "chime")
     if is_second:
         raw.notes.warn(
             "adapted_cuts",
@@ -83,14 +83,14 @@ def _interpret(raw: RawTable) -> Interpretation:
             "from 400 to 600 MHz, plus its side-lobe and citizen-science flags; its own published "
             "cuts may differ",
         )
-        return replace(found, citation="CHIME2026")
+        return replace(interpretation, citation="CHIME2026")
     if of_repeaters:
         raw.notes.note(
             "no_excluded_flag",
             "the table of repeaters has no excluded_flag; the other cuts are applied",
         )
-        return replace(found, citation="CHIME2023", waived_cuts=("excluded_flag",))
-    return found
+        return replace(interpretation, citation="CHIME2023", waived_cuts=("excluded_flag",))
+    return interpretation
 
 
 def _has_later_bursts(raw: RawTable) -> bool:

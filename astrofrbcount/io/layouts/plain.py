@@ -1,4 +1,4 @@
-"""Anyone's table: columns are found by their usual names, or by UCD."""
+"""The layout of any other table, whose columns are found by their usual names or by UCD."""
 
 from .base import Layout
 

@@ -17,7 +17,7 @@ def _recognise(raw: RawTable) -> bool:
 
 
 def _interpret(raw: RawTable) -> Interpretation:
-    """FRBSTATS lists redshifts that it estimated from the DM, and marks the measured ones."""
+    """Keep only the redshifts that FRBSTATS marks as measured; it estimates the rest from DM."""
     if not raw.has("redshift", "redshiftmeasured"):
         return Interpretation(raw)
     measured = parse_flags(raw.columns[str(raw.find("redshiftmeasured"))])[0]

@@ -26,7 +26,7 @@ _BEAMS = {
     "meer": "meertrap",
     "fast": "fast",
 }
-#: The diameters in metres that name a telescope, since no other has them; and two that do not.
+#: Dish diameters in metres. Those in `_UNIQUE_DISHES` identify a telescope; 64 m and 12 m do not.
 _UNIQUE_DISHES = {"dsa110": 4.65, "meertrap": 13.5, "fast": 300.0}
 _ASKAP_SURVEYS = ("askap", "askap-ics", "askap-craco")
 _DISHES = _UNIQUE_DISHES | {"parkes": 64.0} | dict.fromkeys(_ASKAP_SURVEYS, 12.0)
@@ -52,7 +52,7 @@ def settings_of(raw: RawTable) -> dict[str, Any]:
 
 
 def setting(raw: RawTable, key: str, average: Callable[[Array], Any] = np.mean) -> float | None:
-    """Return the header's number, or else the mean of the bursts' own, as zdm does."""
+    """Return a key's value from the header, or else the average of its column, as zdm does."""
     if (given := settings_of(raw).get(key)) is not None:
         try:
             if (value := float(given)) != NULL:
@@ -73,7 +73,7 @@ def _owner_of_beam(raw: RawTable) -> str | None:
 
 
 def borrowed_beam(raw: RawTable) -> str | None:
-    """Describe a beam that was measured on a dish of another size than the file's."""
+    """Return a message if the file's beam belongs to a dish of another size than its DIAM."""
     owner, settings = _owner_of_beam(raw), settings_of(raw)
     if owner not in _DISHES or settings.get("DIAM", 0) <= 0:
         return None
@@ -90,7 +90,8 @@ def survey_of(raw: RawTable) -> str | None:
     settings, owner = settings_of(raw), _owner_of_beam(raw)
     if not settings.get("BEAM") or borrowed_beam(raw):
         return next((s for s, size in _UNIQUE_DISHES.items() if size == settings.get("DIAM")), None)
-    # The fly's eye lent its beam to ASKAP's later searches, which are over four times as deep.
+    # ASKAP's later searches reuse the beam of its fly's-eye survey, but are over four times as
+    # deep.
     alike = _ASKAP_SURVEYS if owner == "askap" else ()
     return next((survey for survey in alike if has_threshold_of(raw, survey)), owner)
 
@@ -106,7 +107,7 @@ def has_threshold_of(raw: RawTable, survey: str) -> bool:
 
 
 def _checked_survey(raw: RawTable) -> str | None:
-    """Return the file's survey, and say so if that is not what its beam suggests."""
+    """Return the file's survey, with a warning if its beam, dish and threshold disagree."""
     survey, owner = survey_of(raw), _owner_of_beam(raw)
     if owner is None:
         return survey
@@ -128,7 +129,7 @@ def _checked_survey(raw: RawTable) -> str | None:
 def _interpret(raw: RawTable) -> Interpretation:
     threshold = settings_of(raw).get("SNRTHRESH", np.nan)
     columns = dict(raw.columns)
-    if not np.isnan(threshold):  # it serves wherever a burst has none of its own
+    if not np.isnan(threshold):  # the header's value applies to bursts that have none
         if (name := raw.find("snrthresh")) is None:
             columns["SNRTHRESH"] = np.full(len(raw), threshold)
         elif not (listed := read_numbers(raw, name).without((NULL,))).unreadable.any():

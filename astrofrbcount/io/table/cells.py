@@ -1,4 +1,4 @@
-"""The grammar of one cell: numbers as people and papers write them."""
+"""Parse one cell: a number as people and papers write it, with any limit, error or footnote."""
 
 import re
 from collections.abc import Iterable
@@ -61,13 +61,13 @@ _PLAIN = {mark: re.compile(rf"[+-]?\d*[{mark}]?\d*(?:[eEdD][+-]?\d+)?") for mark
 class Cell(NamedTuple):
     """A cell that holds a number."""
 
-    #: Its value under each decimal mark that it can have.
+    #: The cell's value for each decimal mark ("." or ",") with which it can be read.
     readings: dict[str, float]
     #: ``">"`` for a lower limit, ``"<"`` for an upper one.
     limit: str | None
-    #: Whether it has a footnote mark, or is said to be approximate.
+    #: Whether the number has a footnote mark, or is marked as approximate.
     annotated: bool
-    #: Whether it is the number and nothing else.
+    #: Whether the cell holds only the number, with no limit, error or mark.
     bare: bool
 
 

@@ -22,16 +22,16 @@ _LONGEST_LABEL = 200
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column's values, NaN where there is none. The other arrays mark cells."""
+    """A column's values, NaN where there is none, and boolean arrays that flag its cells."""
 
     values: Array
     lower_limit: Array
     upper_limit: Array
-    #: Has a footnote mark, or is said to be approximate.
+    #: The cell has a footnote mark, or is marked as approximate.
     annotated: Array
-    #: Holds neither a number nor a null.
+    #: The cell holds neither a number nor a word for "no value".
     unreadable: Array
-    #: Has another value with a decimal comma than with a decimal point.
+    #: The cell's value depends on whether the decimal mark is a comma or a point.
     ambiguous: Array
 
     @classmethod
@@ -45,10 +45,12 @@ class Numbers:
         return [(self.unreadable, "is not a number"), (self.ambiguous, advice)]
 
     def without(self, placeholders: tuple[float, ...]) -> "Numbers":
-        """Return the numbers with NaN for these values."""
-        found = self.values <= max(placeholders, default=-np.inf)  # few cells need a closer look
-        found[found] = np.isin(self.values[found], placeholders)
-        return replace(self, values=np.where(found, np.nan, self.values)) if found.any() else self
+        """Return the numbers with NaN in place of these placeholders; ``self`` if none occurs."""
+        matches = self.values <= max(placeholders, default=-np.inf)  # few cells need a closer look
+        matches[matches] = np.isin(self.values[matches], placeholders)
+        return (
+            replace(self, values=np.where(matches, np.nan, self.values)) if matches.any() else self
+        )
 
 
 def read_numbers(raw: RawTable, name: str) -> Numbers:
@@ -94,7 +96,7 @@ def _decimal_mark(raw: RawTable, text: Array) -> str | None:
 
 
 def _plain_numbers(text: Array, mark: str | None) -> tuple[Array, Array]:
-    """Convert the cells that are only a number all at once; also return which those are."""
+    """Return the values of the cells that hold only a number, and a mask of those cells."""
     values, plain = np.full(len(text), np.nan), np.zeros(len(text), bool)
     if text.dtype.kind == "O":
         return values, plain
@@ -161,7 +163,7 @@ def read_text(raw: RawTable, name: str) -> Array:
 
 
 def read_dates(raw: RawTable, name: str) -> Array | None:
-    """Return a column of dates as MJD, NaN where a cell is not one; None if none is."""
+    """Return a column of dates as MJD, NaN where a cell is not a date; None if no cell is."""
     column = raw.columns[name]
     if isinstance(column, Time):
         return as_mjd(column)
@@ -208,7 +210,7 @@ def _lossless_numbers(raw: RawTable, name: str) -> Any:
     if text.ndim != 1:
         return text
     whole = True
-    for part in (text[:20], text):  # most columns of words show it at once
+    for part in (text[:20], text):  # the first few cells reveal most text columns
         for pattern in patterns(part):
             if is_null(pattern):
                 continue
@@ -226,14 +228,14 @@ def _lossless_numbers(raw: RawTable, name: str) -> Any:
 
 
 def clear_numbers(raw: RawTable, name: str) -> Array:
-    """Return a column's numbers, NaN where it has none; refuse a cell that is in doubt."""
+    """Return a column's numbers, NaN where empty; refuse an unreadable or ambiguous cell."""
     numbers = read_numbers(raw, name)
     raw.refuse(name, numbers.unreadable | numbers.ambiguous, "is not one clear number")
     return numbers.values
 
 
 def read_use(raw: RawTable, name: str) -> Array:
-    """Read a list of bursts' column "use". A blank keeps its row, unless only yes is written."""
+    """Return which rows the column "use" keeps. A blank means yes, unless the rest all say yes."""
     flags, bad = parse_flags(raw.columns[name])
     raw.refuse(name, bad, "is neither true nor false")
     if flags.all():

@@ -65,7 +65,7 @@ class Condition:
         return self.sign in ("==", "=", "!=")
 
     def on_column(self, raw: RawTable, name: str, unit: Unit | None, positive: bool) -> Array:
-        """Return which rows meet the condition. One with no number meets none on numbers."""
+        """Return which rows meet the condition. A row with no number fails any numeric test."""
         numbers, text = read_numbers(raw, name), read_text(raw, name)
         (wanted, not_a_flag), (flags, not_flags) = parse_flags([self.value]), parse_flags(text)
         if self.tests_equality and self.value and not (not_a_flag[0] or not_flags.any()):

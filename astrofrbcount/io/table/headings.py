@@ -50,7 +50,7 @@ def unit_in_name(heading: str) -> Unit | None:
 
 
 def name_without_unit(heading: str) -> str:
-    """Return a heading's normalised name, without such a unit."""
+    """Return a heading's normalised name, without a unit suffix such as ``_ms``."""
     return normalize_name(_UNIT_IN_NAME.sub("", heading))
 
 
@@ -60,7 +60,7 @@ def is_unknown(unit: Unit | None) -> bool:
 
 
 def stated_unit(text: str, *, cds: bool = False) -> Unit | None:
-    """Return the unit that a file states: None for "no unit", and unrecognised if need be.
+    """Return the unit that a file states: None for "no unit", or an unrecognised unit if unknown.
 
     In the notation of the CDS, which VizieR and journals use, ``[erg]`` is log10 of ergs.
     Elsewhere square brackets only set a unit apart.

@@ -1,4 +1,4 @@
-"""What the user is told about the reading of a catalogue."""
+"""Collect the notes and warnings that arise while a catalogue is read."""
 
 from dataclasses import dataclass, field
 

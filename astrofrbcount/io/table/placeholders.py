@@ -9,14 +9,14 @@ from ..._core.columns import unmask
 from ..._core.display import counted, listing
 from ..._core.types import Array
 
-#: Numbers that are written for "no value" where no real value is negative.
+#: Numbers such as -1, -99 and -9.99, which mean "no value" where real values are never negative.
 PLACEHOLDERS = (-1, *(-round(float("9" * n) / 10**k, k) for n in range(1, 9) for k in range(n)))
 #: Quantities for which -1 or -99 can be real.
 _SIGNED = re.compile(r"^(?:b|gb|de|rm|v)(?:$|[\W_j\d])|dec|lat|ind|idx|alpha|log|drift|slope|off")
 
 
 def find_placeholders(name: str, column: Any) -> Array | None:
-    """Return which cells of a column of unknown meaning stand for "no value", if any do."""
+    """Return a mask of the placeholders in a column of unknown meaning; None if it has none."""
     if getattr(column, "dtype", np.dtype("U")).kind not in "if" or np.ndim(column) != 1:
         return None
     values, mask, _ = unmask(column)
@@ -26,15 +26,15 @@ def find_placeholders(name: str, column: Any) -> Array | None:
     lowest = values[negative].min()
     if not np.isclose(lowest, PLACEHOLDERS, rtol=1e-7).any():
         return None
-    found = negative & (values == lowest)
-    rest = values[~found if mask is None else ~found & ~mask]
+    is_lowest = negative & (values == lowest)
+    rest = values[~is_lowest if mask is None else ~is_lowest & ~mask]
     rest = rest[~np.isnan(rest)]
     if lowest <= -999:
-        return found if rest.min(initial=0) > lowest / 2 else None
-    # Small whole numbers are codes, among which -1 is as good as any.
+        return is_lowest if rest.min(initial=0) > lowest / 2 else None
+    # Small whole numbers are likely to be codes, and -1 can be a valid code.
     is_code = lowest > -99 and (rest == rest.round()).all() and rest.max(initial=0) < 100
     is_signed = (rest < 0).any() or _SIGNED.search(name.lower())
-    return None if is_code or is_signed else found
+    return None if is_code or is_signed else is_lowest
 
 
 def describe_placeholders(removed: Array) -> str:

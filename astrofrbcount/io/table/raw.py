@@ -17,7 +17,7 @@ from .cells import decimal_marks
 from .headings import Unit, is_unknown, normalize_name, split_heading, stated_unit
 from .notes import Notes
 
-#: Cells that stop the reading if they are needed: the column, the rows, and what is wrong.
+#: Bad cells that are an error if they are needed: the column, a mask of rows, and what is wrong.
 Fault = tuple[str, Array, str]
 
 
@@ -29,9 +29,9 @@ class EmptyTableError(CatalogError):
 class RawTable:
     """Columns by their names in the file, with enough context for an error message."""
 
-    #: The file's path, or what stands for it in messages.
+    #: The file's path, or the name that messages use in its place.
     label: str
-    #: Arrays or table columns. Those from text are still strings.
+    #: Arrays or table columns. Columns read from a text file are still strings.
     columns: dict[str, Any]
     units: dict[str, Unit] = field(default_factory=dict)
     ucds: dict[str, str] = field(default_factory=dict)
@@ -42,15 +42,15 @@ class RawTable:
     meta: dict[str, Any] = field(default_factory=dict)
     #: The name of the sheet or table, in a file that can hold several.
     title: str = ""
-    #: Each row's line in a text file.
+    #: Each row's line number in a text file.
     lines: Array | None = None
-    #: Whether the file gives its columns' types, and their names.
+    #: Whether the file declares its columns' types, and whether it gives their names.
     typed: bool = True
     named: bool = True
     #: The decimal mark, if the user or the file's format fixes it.
     decimal: str | None = None
     notes: Notes = field(default_factory=Notes)
-    #: Why it could not be read, in a file whose other tables may still serve.
+    #: Why this table could not be read, in a file whose other tables may still be usable.
     problem: str | None = None
 
     @classmethod
@@ -95,7 +95,7 @@ class RawTable:
         return set(keys) <= set(self.keys.values())
 
     def find(self, *keys: str) -> str | None:
-        """Return the column of the first of these normalised names that there is."""
+        """Return the first column that has one of these normalised names, or None."""
         return next(iter(self.find_all(*keys)), None)
 
     def find_all(self, *keys: str) -> list[str]:
@@ -117,7 +117,7 @@ class RawTable:
         return self
 
     def describe_cell(self, name: str, row: int) -> str:
-        """Say where a cell is, and what it holds."""
+        """Return a cell's row, line, column and content, for use in a message."""
         line = "" if self.lines is None else f" (line {self.lines[row]})"
         cell = unmask(self.columns[name])[0][row]
         text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
@@ -145,6 +145,6 @@ def unique_names(headings: list[str]) -> list[str]:
     for number, heading in enumerate(headings, 1):
         name = " ".join(heading.split()) or f"col{number}"
         while name in names:
-            name += "_"  # the same once normalised, so that a role finds both
+            name += "_"  # normalising removes the "_", so a role still finds both columns
         names[name] = None
     return list(names)

@@ -25,14 +25,15 @@ def names_a_summary(heading: str) -> bool:
 
 
 def summary_rows(raw: RawTable, name: str | None, time: str | None) -> Array:
-    """Return which rows are labelled "Total", "[median]" or the like, and mention them.
+    """Return which rows are labelled "Total", "[median]" or the like, and warn of each.
 
-    The label stands in the column of names or of times, or anywhere in a row that has neither.
-    In a table with no names it may also lead a row, but only once: "sum" can be a beam's name.
+    The label is looked for in the column of names or of times, or anywhere in a row that has
+    neither. In a table with no names it may also be in the first column, but only if it occurs once
+    there, because "sum" can be the name of a beam.
     """
     rows = np.unique(np.r_[: min(_ENDS, len(raw)), max(len(raw) - _ENDS, 0) : len(raw)])
     columns = [column for column, cells in raw.columns.items() if np.ndim(cells) == 1]
-    identifier, found = name or time, np.zeros(len(raw), bool)
+    identifier, is_summary = name or time, np.zeros(len(raw), bool)
     is_entry = np.zeros(len(rows), bool)
     if identifier in columns:
         is_entry[:] = [not is_null(x) for x in as_text(raw.columns[str(identifier)][rows]).tolist()]
@@ -41,14 +42,14 @@ def summary_rows(raw: RawTable, name: str | None, time: str | None) -> Array:
         searched = ~is_entry & bool(identifier) | (column == identifier or may_lead)
         cells = as_text(raw.columns[column][rows[searched]]).tolist()
         for row, cell, entry in zip(rows[searched], cells, is_entry[searched], strict=True):
-            if found[row] or (label := _LABEL.fullmatch(cell)) is None:
+            if is_summary[row] or (label := _LABEL.fullmatch(cell)) is None:
                 continue
             if column != identifier and (entry or not identifier):
                 is_plain = not entry or re.fullmatch(_SUMMARY, label["word"].lower())
                 if cells.count(cell) > 1 or not is_plain:
                     continue
-            found[row], where = True, raw.describe_cell(column, row)
+            is_summary[row], where = True, raw.describe_cell(column, row)
             raw.notes.warn(
                 "summary_row", f"{where} labels a summary of the other rows, which is left out"
             )
-    return found
+    return is_summary

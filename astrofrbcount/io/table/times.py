@@ -18,7 +18,7 @@ from .headings import is_unknown, parse_unit, split_heading
 from .placeholders import PLACEHOLDERS
 from .raw import Fault, RawTable
 
-#: An MJD lies between these: 1990, before any FRB was recorded, and 2100.
+#: A plausible MJD lies between these two: 1990, before any FRB was recorded, and 2100.
 _FIRST_MJD, _LAST_MJD = 47_892, 88_069
 #: A spreadsheet counts days from 1900, and reached this number in 1995.
 _FIRST_SERIAL_DATE = 35_000
@@ -60,7 +60,7 @@ def is_mjd(days: Array) -> Array:
 
 
 def serial_dates(column: str, days: Array) -> Fault:
-    """Return the cells that a spreadsheet wrote as its own count of days."""
+    """Return the fault of cells that hold a spreadsheet's serial date (days since 1900)."""
     bad = (days > _FIRST_SERIAL_DATE) & (days <= _FIRST_MJD)
     year = int(1858.88 + days[bad][0] / 365.25) if bad.any() else ""
     problem = (
@@ -109,10 +109,11 @@ def _numbers_in_days(raw: RawTable, name: str, unit: u.UnitBase, wanted: str) ->
 
 
 def _read_days(raw: RawTable, name: str) -> Days:
-    """Read dates, MJD or JD as MJD. Small numbers are times since some start, and stay so."""
+    """Read dates, MJD or JD as MJD. Small numbers are elapsed times, and are returned in days."""
     if (days := read_dates(raw, name)) is not None:
-        bad = np.isnan(days)
-        bad &= bad.any() and _is_text(raw, name) and _filled(raw, name)
+        bad = np.isnan(days) & _is_text(raw, name)
+        if bad.any():
+            bad &= _filled(raw, name)
         faults = [(name, bad, "is not a date, as 2019-09-14 03:20:00 is")]
         faults.append((name, ~is_mjd(days) & ~np.isnan(days), "lies before 1990 or after 2100"))
         return _without_faults(days, faults)
@@ -152,14 +153,14 @@ def _clock_seconds(text: str) -> float:
 
 
 def read_times(raw: RawTable, name: str, date: str | None = None) -> Days:
-    """Read a column of times as MJD, joined to the date or the time of day if that is apart."""
-    # A column "day" may only number the days.
+    """Read a column of times as MJD, adding the date or time of day if another column has it."""
+    # A column "day" may hold running numbers rather than dates.
     columns = raw.find_all(*_DATES)
     dated = (c for c in columns if raw.keys[c] != "day" or read_dates(raw, c) is not None)
     date = date or next(dated, None)
     if date not in (None, name) and (clock := read_time_of_day(raw, name)) is not None:
         days = _read_days(raw, str(date))
-        if time_unit(raw, name) is None:  # a clock, and not the seconds since that MJD
+        if time_unit(raw, name) is None:  # a time of day, not the time elapsed since that MJD
             days = days._replace(values=np.floor(days.values))
     else:
         days, other = _read_days(raw, name), raw.find(*_CLOCKS)
@@ -171,7 +172,7 @@ def read_times(raw: RawTable, name: str, date: str | None = None) -> Days:
 
 
 def fullest_times(raw: RawTable, name: str) -> Days:
-    """Read arrival times; for bare dates, take another column that has the time of day too."""
+    """Read arrival times; if they are only dates, prefer a column that has the time of day too."""
     times = read_times(raw, name)
     if (times.values % 1 > 0).any() or not is_mjd(times.values).any():
         return times

@@ -1,6 +1,6 @@
 """Sort the lines under a header into rows, comments and notes, and fit each row to the header.
 
-No row is dropped, padded or shifted without a word.
+No row is dropped, padded or shifted silently.
 """
 
 import re
@@ -17,9 +17,9 @@ from ...table.notes import Notes
 from .sniff import FOOTNOTE, Shape
 from .tokens import WIDE, WORDS, tokenize, under_headings
 
-#: How the first cell of a comment or of a rule can start.
+#: The characters with which a comment or a horizontal rule can start.
 _MARKS = [ord(mark) for mark in '#%/`"-=+']
-#: The notes under a table are looked for among this many last lines.
+#: Footnotes are looked for only in this many lines at the end of the table.
 _MOST_FOOTNOTES = 200
 
 
@@ -37,7 +37,7 @@ class Body:
         self.shape, self.comment, self.is_heading, self.notes = shape, comment, is_heading, notes
         self.tokens = tokenize(text, shape.delimiter)
         self.n_cells = np.diff(self.tokens.first)
-        #: The row that the file ends in the middle of, if it may do.
+        #: The last row if the file has no final newline, since that row may be cut off; else None.
         self.unfinished = None if text.endswith("\n") else len(self.n_cells) - 1
         self.comments: list[str] = []
 
@@ -49,14 +49,14 @@ class Body:
         return f"line {self.line_numbers[row]}, {self.tokens.line(row)[:40]!r},"
 
     def read(self) -> tuple[list[Array], Array]:
-        """Return the columns, and the line of each row."""
+        """Return the columns, and the line number of each row."""
         rows = self._without_footnotes(self._data_rows())
         self._check_quotes(rows)
         placed = self._place(rows)
         columns = [self.tokens.column(cells, len(placed)) for cells in placed]
         repeated = np.full(len(rows), self.shape.names is not None)
         for name, column in zip(self.shape.names or (), columns, strict=False):
-            if repeated.any():  # the header again, where files were joined
+            if repeated.any():  # concatenated files repeat the header
                 repeated &= column == name
         if repeated.any():
             rows, columns = rows[~repeated], [column[~repeated] for column in columns]
@@ -137,7 +137,7 @@ class Body:
         return rows[:start]
 
     def _check_quotes(self, rows: Array) -> None:
-        """Refuse a quoted cell that has swallowed rows."""
+        """Refuse a stray quote that makes one cell run over several rows."""
         if self.tokens.quoted is None or self.shape.delimiter in (WORDS, WIDE):
             return
         n_lines = np.diff(self.tokens.lines, append=self.tokens.text.count("\n"))
@@ -174,7 +174,8 @@ class Body:
     def _place_by_position(self, rows: Array, columns: list[Array]) -> Array:
         """In an aligned table, put the cells of short rows under their headings.
 
-        Returns which rows were so placed. Positions are trusted only if every row keeps to them.
+        Return which rows were placed in this way. Positions are trusted only if every complete row
+        is aligned with the headings.
         """
         tokens, width = self.tokens, self.shape.width
         row_of = np.repeat(np.arange(len(self.n_cells)), self.n_cells)
@@ -199,7 +200,7 @@ class Body:
         return placed
 
     def _has_gap(self, row: int) -> bool:
-        """Return whether a row is blank under a heading, and has what may be text with a space."""
+        """Return whether a row is blank under a heading, and may have a cell with a space in it."""
         line, spans = self.tokens.line(row), self.tokens.spans(row)
         has_space = any(start - end == 1 for (_, end), (start, _) in pairwise(spans))
         under = (line[max(start - 1, 0) : end + 1].strip() for start, end in self.shape.spans)

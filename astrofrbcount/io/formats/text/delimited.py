@@ -17,7 +17,7 @@ from .body import Body
 from .sniff import COMMENT, COMMENT_AMONG_LABELS, Shape, Sniffer
 from .tokens import WORDS
 
-#: Lines in which the header must appear.
+#: The header must appear within this many lines.
 _HEAD_LINES = 1000
 _LONGEST_HEAD_LINE = 100_000
 MAX_LINES = 20_000_000
@@ -67,12 +67,12 @@ def read_delimited(file: File, text: str, delimiter: str | None = None) -> RawTa
 
 
 def _drop_side_calculations(raw: RawTable, names: list[str], shape: Shape) -> None:
-    """Drop a sheet's scattered cells to the right of an empty heading, and rows of them alone."""
+    """Drop scattered cells to the right of a spreadsheet's table, and rows with nothing else."""
     headings = shape.names or []
     gap = next((i for i, name in enumerate(headings) if not name and any(headings[:i])), None)
     if gap is None or shape.delimiter == "|":
         return
-    # Past a heading that is empty, the table goes on only if that column has cells.
+    # The table continues past an empty heading only if the column under that heading has cells.
     past = [name for name in names[gap:] if name in raw.columns]
     if names[gap] in raw.columns and any(headings[gap:]):
         past = []
@@ -92,7 +92,7 @@ def _drop_side_calculations(raw: RawTable, names: list[str], shape: Shape) -> No
 
 
 def _labelled_with_hashes(head: list[str], text: str) -> bool:
-    """Return whether every row starts as ``#1`` does, which elsewhere marks a comment."""
+    """Return whether every row starts with a label such as ``#1``, which is then not a comment."""
     label = next((line for line in head if re.match(r"# ?\d", line)), None)
     if label is None:
         return False
@@ -120,7 +120,7 @@ def _report_query_status(comments: list[str], raw: RawTable) -> None:
 
 
 def _check_preamble(preamble: list[str], shape: Shape, raw: RawTable) -> None:
-    """Say so if a line above the table looks like one of its rows."""
+    """Warn, or raise an error, if a line above the table looks like one of its rows."""
     for line in shape.preamble:
         cells = [cell for cell in line.cells if cell]
         if line.is_comment or line.cells == shape.names:
@@ -135,7 +135,7 @@ def _check_preamble(preamble: list[str], shape: Shape, raw: RawTable) -> None:
 
 
 def _check_tab_runs(headings: list[str], columns: list[Array]) -> None:
-    """Refuse values under no heading beside a heading over none: tabs have shifted them."""
+    """Refuse a table with an unnamed column of values and an empty named one: tabs shifted it."""
     filled = [bool((column != "").any()) for column in columns]
     pairs = list(zip(headings, filled, strict=False))[1:]
     if any(has and not name for name, has in pairs) and any(n and not has for n, has in pairs):
@@ -146,9 +146,10 @@ def _check_tab_runs(headings: list[str], columns: list[Array]) -> None:
 
 
 def _check_split_times(raw: RawTable) -> None:
-    """Warn of a date and its time of day under two headings, unless the second says "time".
+    """Warn if a date and a time of day lie under two headings, and the second is not a time's.
 
-    With another heading that has a space, the counts agree and the columns between shift.
+    They may be one cell with a space in it. If another heading also has a space, the numbers of
+    cells still agree, but the columns in between are shifted.
     """
     names = list(raw.columns) if raw.named and len(raw) else []
     for date, clock in pairwise(names):
@@ -164,7 +165,7 @@ def _check_split_times(raw: RawTable) -> None:
 
 
 def _check_last_cell(raw: RawTable) -> None:
-    """With no final line end, a last number with fewer digits than all others may lack some."""
+    """Warn if a file with no final newline ends in a number with fewer decimals than the rest."""
     cells = fixed_width(list(raw.columns.values())[-1])
     point = np.maximum(np.strings.find(cells, "."), np.strings.find(cells, ","))
     digits = np.strings.str_len(cells) - point - 1

@@ -12,10 +12,10 @@ from .delimited import read_delimited
 
 
 def read_rows(file: File, rows: Iterable[tuple[int, list[str]]]) -> RawTable:
-    """Return the table in a grid, which may have a title, units and notes too.
+    """Return the table in a grid of cells, which may also hold a title, units and notes.
 
-    Each row comes with its number in the file, from 1. A grid that is no table gives an empty
-    one with a ``problem``, because a workbook or a paper holds other things too.
+    Each row comes with its number in the file, counting from 1. A grid that is not a table gives an
+    empty table, with any error in ``problem``, because workbooks and papers hold other things too.
     """
     try:
         grid = list(rows)
@@ -30,7 +30,7 @@ def read_rows(file: File, rows: Iterable[tuple[int, list[str]]]) -> RawTable:
 
 
 def fill_span(rows: list[list[str]], column: int) -> None:
-    """Repeat a label that spans these rows in each of them. A measurement stands once."""
+    """Copy a label that spans these rows into each of them. A measurement is not copied."""
     label = rows[0][column]
     if not is_number(label) or (column == 0 and label.isdigit()):
         for cells in rows[1:]:

@@ -16,7 +16,7 @@ _DELIMITERS = ("\t", ";", "|", ",", WORDS, WIDE)
 
 # A spreadsheet's error values also start with '#', but are cells.
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)+""")
-#: The same, for a table whose bursts are labelled #1, #2, ...
+#: The start of a comment, in a table whose bursts are labelled #1, #2, ...
 COMMENT_AMONG_LABELS = re.compile(r"""\s*"?(?:#(?! ?\d|N/A|[A-Z/0]+[!?])|%|//|```)+""")
 #: How the notes under a journal's table begin.
 FOOTNOTE = re.compile(
@@ -27,12 +27,12 @@ FOOTNOTE = re.compile(
 _RULE = re.compile(r"[\s,;|:+]*(?:[-=_]{3}|-\s|(?<=[|:])-+[|:])[-=_\s,;|:+]*")
 _PROSE = {"of", "and", "the", "for", "from", "with", "in", "are", "is"}
 _COMMON_UNITS = re.compile(r"Jy|pc|\bms\b|Hz|deg|erg|^[(\[]?(?:s|d|us|sec)[)\]]?$")
-#: Rows of data by which a reading is judged.
+#: The number of data rows on which each candidate `Shape` is scored.
 _SAMPLE = 20
 
 
 class Line(NamedTuple):
-    """One line of the file's head, split in one way."""
+    """One of the file's first lines, split at one candidate delimiter."""
 
     number: int
     cells: list[str]
@@ -43,7 +43,7 @@ class Line(NamedTuple):
 
 
 class Score(NamedTuple):
-    """How well a reading fits the file. The first field that differs decides."""
+    """How well a candidate `Shape` fits the file. The first field that differs decides."""
 
     #: The header has a known name, and rows that fit it.
     plausible: bool
@@ -107,7 +107,7 @@ class Sniffer:
         return shape
 
     def _split(self, delimiter: str) -> list[Line]:
-        """Split the lines down to the first few dozen rows of data."""
+        """Split the file's first lines into cells, as far as the first few dozen rows of data."""
         comments = [self.comment.match(line) is not None for line in self.head]
         # A header may be commented out, so a comment's mark is blanked, and its cells kept.
         blanked = (
@@ -129,9 +129,9 @@ class Sniffer:
         return lines
 
     def _shapes(self, lines: list[Line], delimiter: str) -> Iterator[tuple[Shape, int, float]]:
-        """Yield a reading for each line that could be the header, and one with no header.
+        """Yield a shape for each line that could be the header, and one shape with no header.
 
-        Each comes with its number of known headings, and a rank that breaks ties.
+        Each shape comes with its number of known headings, and a rank that breaks ties.
         """
         rows, n_data, units = _rows(lines), 0, None
         for position, line in enumerate(lines):
@@ -146,7 +146,8 @@ class Sniffer:
                     shape = _with_header(line, lines[position + 1 :], delimiter)
                     if known or _could_name_columns(shape, rows, line.is_comment):
                         units = None if line.is_comment else shape.units
-                        # Among equals take no comment, and the last unless it has known names.
+                        # In a tie, prefer a line that is not a comment. Among those, prefer the
+                        # first that has known names, or else the last.
                         i = line.number
                         rank = i if line.is_comment else 1e4 + (5e3 - i if known else i)
                         yield shape, known, rank
@@ -182,7 +183,7 @@ class Sniffer:
     def _agreed(
         self, shape: Shape, rows: list[Line], share: float, words: dict[int, list[str]]
     ) -> bool:
-        """Return whether the rows bear out a delimiter, so that spaces lie within cells."""
+        """Return whether the rows confirm the delimiter, so that any spaces lie within cells."""
         if shape.delimiter == WORDS or shape.width < 2:
             return False
         if shape.names is None:
@@ -192,14 +193,14 @@ class Sniffer:
             for i, name in enumerate(shape.names)
         ):
             return False  # values under no heading: runs of tabs only line the columns up
-        # If a heading has a space, splitting at spaces is no way to save a damaged row.
+        # If a heading has a space, a few damaged rows are no reason to split at spaces instead.
         spaced = [i for i, name in enumerate(shape.names) if " " in name]
         if share < (0.5 if spaced and shape.delimiter != WIDE else 1):
             return False
         if shape.delimiter in (";", "|"):
             return True
         for i in spaced:
-            # Is this heading really two, which a single space sets apart?
+            # Check whether this heading is really two headings with a single space between them.
             name, known = shape.names[i], self._known_words(shape.names[i])
             if known and not self.is_heading(name):
                 parts = [row.cells[i].split() for row in rows]
@@ -215,7 +216,7 @@ class Sniffer:
         return True
 
     def _refuse_decimal_commas(self, shape: Shape) -> None:
-        """With no header, 12,3 may be one number or two."""
+        """Refuse a file with no header in which 12,3 could be one number or two."""
         rows = [line for line in self.head[shape.start :] if not self.comment.match(line)]
         words = [word for line in rows for word in line.split()]
         if all(re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?|[^,.]*", word) for word in words):
@@ -230,7 +231,7 @@ def _rows(lines: list[Line]) -> list[Line]:
 
 
 def _like_data(cells: list[str]) -> bool:
-    """Return whether a row with no sound number looks like data all the same."""
+    """Return whether a row looks like data even though it has no valid number."""
     return any(cell[:1].isdigit() or cell.lower() in ("n/a", "na", "--", "nan") for cell in cells)
 
 
@@ -257,7 +258,7 @@ def _with_header(header: Line, below: list[Line], delimiter: str) -> Shape:
                 break
             shape.units = _units_by_column(line, shape)
             if not shape.units and any(map(stated_unit, filled)):
-                break  # they cannot be placed, so the line is refused as a row
+                break  # the units match no columns, so the line is read as a row and refused
         shape.start = line.number + 1
     # R and pandas write a running index that has no heading.
     data = [line.cells for line in below[:3]]

@@ -14,11 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...._core.types import Array
 
-#: Cells set apart by any white space, and by a tab or two or more spaces.
+#: Two special delimiters: WORDS is any white space, and WIDE is a tab or two or more spaces.
 WORDS, WIDE = "words", "wide"
 
 _NEWLINE, _TAB, _SPACE, _NO_BREAK_SPACE = 10, 9, 32, 160
-#: Spaces that do not end a cell of `WORDS`, each with a piece that the text must contain.
+#: Patterns for the spaces that do not end a cell under `WORDS`, as in "FRB 121102". A pattern is
+#: tried only if the text contains the substring that is paired with it.
 _INNER_SPACES = [
     (piece, re.compile(pattern))
     for piece, pattern in (
@@ -30,7 +31,7 @@ _INNER_SPACES = [
         *((f" {bracket}", r'(?<=[^\s"]) [(\[][^()\[\]\n]*[)\]]') for bracket in "(["),
     )
 ]
-#: Characters of padding that a table's strings may always take.
+#: A table's arrays of strings may always use this many characters of padding.
 _FREE_PADDING = 2**24
 
 
@@ -148,7 +149,7 @@ def _quoted_spans(text: str, delimiters: str, multiline: bool) -> Array:
         return np.empty((0, 2), np.intp)
     edge = re.escape(delimiters) + r"\n"
     within_line = rf'(?<![^{edge} ]")[^"\n]*+(?:""[^"\n]*+)*+'
-    over_lines = rf'|(?<![^{edge}]")(?![{edge}])[^"]*+(?:""[^"]*+)*+' * multiline
+    over_lines = rf'|(?<![^{edge}]")(?![{edge}])[^"]*+(?:""[^"]*+)*+' if multiline else ""
     return _matches(re.compile(rf'"(?:{within_line}{over_lines})"(?= *[{edge}])'), text)
 
 
@@ -208,7 +209,7 @@ def _strip(codes: Array, blanks: list[str], starts: Array, ends: Array) -> None:
 
 
 def under_headings(starts: Array, ends: Array, headings: list[tuple[int, int]]) -> Array:
-    """Return the heading under which each cell of an aligned table lies; -1 if not just one."""
+    """Return the index of the heading above each cell; -1 if there is none or more than one."""
     lefts, rights = np.array(headings).reshape(-1, 2).T
     first = np.searchsorted(rights, starts, side="right")
     return np.where(np.searchsorted(lefts, ends, side="left") == first + 1, first, -1)
