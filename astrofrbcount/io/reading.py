@@ -179,7 +179,8 @@ def _open_catalogs(
         last, checksum = catalogs[-1], contents.sha256
         if checksum and any(checksum == earlier["sha256"] for earlier in inputs):
             last.notes.warn(
-                "file_twice", "this file is given twice, so rows that have no name count twice"
+                "file_twice",
+                "this file is given twice, so its rows that have no name are counted twice",
             )
         described = {"file": last.raw.label, "sha256": checksum, "format": last.layout.name}
         inputs.append(described | {"citation": last.citation})

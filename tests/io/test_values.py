@@ -101,7 +101,7 @@ def test_a_logarithm_is_counted_as_what_it_stands_for(write, tmp_path, header, u
     assert "logarithm" in notes(table)
     table.write(tmp_path / "saved.ecsv")
     assert afc.fit_slope(read(tmp_path / "saved.ecsv")).alpha_ml == fit.alpha_ml
-    with pytest.raises(CatalogError, match="must be one too"):
+    with pytest.raises(CatalogError, match="must be a logarithm too"):
         read(path, value=1, threshold=1e38)
 
 

@@ -64,7 +64,8 @@ def read_arrivals(times: Any) -> Arrivals:
     name = roles.time_column(raw) or (next(iter(raw.columns)) if len(raw.columns) == 1 else None)
     if name is None:
         raise raw.error(
-            f"there are no arrival times among {listing(raw.columns, 40)}; call their column mjd"
+            f"there are no arrival times among the columns {listing(raw.columns, 40)}; name the "
+            "column that holds them 'mjd'"
         )
     use = read_use(raw, flag) if (flag := raw.find("use")) else np.ones(len(raw), bool)
     use = use & ~summary_rows(raw, raw.find("name"), name)
@@ -75,5 +76,8 @@ def read_arrivals(times: Any) -> Arrivals:
     arrivals = Arrivals(days, use, raw)
     if len(sources := np.unique(arrivals.text(*SOURCE)[use])) > 1:
         named = listing(source or "one-off bursts" for source in sources)
-        raise raw.error(f"the bursts must be one source's, but are of {named}; choose with where")
+        raise raw.error(
+            f"the bursts must all be one source's, but they are from {named}; select one source "
+            "with read_catalog's where= (--where)"
+        )
     return arrivals

@@ -18,6 +18,6 @@ def _is_heading(cell: str) -> bool:
 
 def read_efficiency(source: Source) -> Table:
     """Return the table of a detection-efficiency curve, from any supported kind of file."""
-    raw = open_table(source, "the curve of detection", _is_heading, first_serves=True)[0]
+    raw = open_table(source, "the efficiency curve", _is_heading, first_serves=True)[0]
     names = {name: "snr" if key == "sn" else name for name, key in raw.keys.items()}
     return Table({names[name]: carried_column(raw, name) for name in raw.columns})

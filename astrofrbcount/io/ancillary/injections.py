@@ -129,8 +129,9 @@ class InjectionTable:
         if (column := self.chosen.get("snr") or raw.find(*_RECOVERED_SNR)) is None:
             if len(measured) != 1:
                 raise raw.error(
-                    f"it needs one column of recovered S/N, but has {listing(measured) or 'none'}; "
-                    "name it with columns={'snr': NAME} (--injection-column snr=NAME)"
+                    "the injections need exactly one column of recovered S/N, but have "
+                    f"{listing(measured) or 'none'}; name it with columns={{'snr': NAME}} "
+                    "(--injection-column snr=NAME)"
                 )
             column = measured[0]
         snr = np.fmax(self._numbers(column), 0)
@@ -138,7 +139,11 @@ class InjectionTable:
         if (flag := self.chosen.get("recovered") or raw.find(*_FOUND)) is not None:
             recovered, bad = parse_flags(raw.columns[flag])
             raw.refuse(flag, bad, "is neither true nor false")
-            raw.refuse(column, recovered & (snr == 0), "is not an S/N, but the burst was recovered")
+            raw.refuse(
+                column,
+                recovered & (snr == 0),
+                "is not a positive S/N, but the injection is marked as recovered",
+            )
             snr = np.where(recovered, snr, 0)
         return snr
 

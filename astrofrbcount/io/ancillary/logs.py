@@ -89,7 +89,7 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
     if allow_campaigns and first is None and (hours := recorded or length) and len(raw):
         use = _in_use(raw) & ~summary_rows(raw, raw.find("campaign", "telescope"), None)
         exposure = np.where(use, _durations(raw, hours, use), 0)
-        raw.refuse(hours, ~(exposure >= 0), "is no time on source")
+        raw.refuse(hours, ~(exposure >= 0), "is not a valid time on source")
         return LogTable(np.full(len(raw), np.nan), exposure, exposure, raw, sha256, True)
     if first is None or not (last or length or recorded) or not len(raw):
         raise raw.error(
@@ -99,24 +99,26 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
         )
     use = _in_use(raw) & ~summary_rows(raw, None, first)
     start = read_times(raw, first, start_date).checked(raw, use)
-    raw.refuse(first, np.isnan(start) & use, "is no start")
+    raw.refuse(first, np.isnan(start) & use, "gives no start time")
     for name in filter(None, (first, last)):
         refuse_single_precision(raw.columns[name], start, f"column {name!r}")
     if last is None:
         duration = _durations(raw, str(length or recorded), use)
     else:
         duration = _until_end(raw, last, end_date or start_date, start, use)
-    raw.refuse(str(last or length or recorded), ~(duration > 0) & use, "leaves it no duration")
+    raw.refuse(
+        str(last or length or recorded), ~(duration > 0) & use, "gives the observation no duration"
+    )
     if last and length and (stated := read_durations(raw, length)) is not None:
         raw.refuse(
             length,
             _differs(stated.values, duration) & use,
-            "is not end minus start; if it is the time on source, call it 'on source', and "
-            "otherwise give each unbroken stretch a row",
+            "does not equal end minus start. If this column is the time on source, call it "
+            "'on source'; otherwise give each unbroken stretch of observing its own row",
         )
     if allow_campaigns and recorded and last and _are_campaigns(raw, recorded, duration, use):
         exposure = np.where(use, _durations(raw, recorded, use), 0)
-        raw.refuse(recorded, ~(exposure >= 0), "is no time on source")
+        raw.refuse(recorded, ~(exposure >= 0), "is not a valid time on source")
         whole_days = (start + duration) % 1 == 0  # a last date stands for the whole of that day
         return LogTable(start, duration + whole_days, exposure, raw, sha256, True)
     exposure = _exposures(raw, recorded, duration, use) if recorded else duration
@@ -127,12 +129,12 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
         if (is_timed or raw.keys[name] == "hours") and not is_read:
             if not recorded and np.median(duration[use]) > _LONGEST_OBSERVATION:
                 raise raw.error(
-                    f"Its rows span days, and the column {name!r} may be their time on source. If "
-                    "it is, call it 'exposure (h)', with its unit; otherwise remove it"
+                    f"The log's rows span days, and the column {name!r} may be their time on "
+                    "source. If it is, call it 'exposure (h)', with its unit; otherwise remove it"
                 )
             raw.notes.warn(
                 "unused_time_column",
-                f"column {name!r} holds times, but does not enter the exposure",
+                f"column {name!r} holds times, but is not used for the exposure",
                 "if it is the time on source, call it 'on source' and keep its unit",
             )
     for message in raw.notes.messages:
@@ -238,7 +240,7 @@ def _in_use(raw: RawTable) -> Array:
     if blank.any() and flags.any() and (flags | blank).all():
         raw.notes.warn(
             "blank_use",
-            f"column {name!r} is blank in {counted(int(blank.sum()), 'row')}, which are used",
+            f"column {name!r} is blank in {counted(int(blank.sum()), 'row')}; blank means yes",
             "write 'no' to leave an observation out",
         )
     return flags | blank

@@ -22,7 +22,8 @@ def read_sample(source: Source, name: str, unit: u.UnitBase) -> u.Quantity:
     named = [heading for heading, key in keys.items() if key == name]
     if len(columns := named or list(raw.columns)) != 1:
         raise raw.error(
-            f"it needs one column, or one called {name!r}; it has {listing(raw.columns)}"
+            f"the file needs exactly one column, or one called {name!r}; it has "
+            f"{listing(raw.columns)}"
         )
     column, key = columns[0], keys[columns[0]]
     is_another = roles.is_heading(key) or bool(re.search("^z$|redshift|flu|energy|snr|^dm", key))

@@ -89,7 +89,7 @@ def _without_planned(files: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     surveys = [read_zdm_survey(file) for file in files]
     planned = [bool(survey and survey.sources.get("n_bursts") == PLANNED) for survey in surveys]
     for file in compress(files, planned):
-        problem = f"{printable(file)}: {PLANNED}. Give it to forecast as --survey"
+        problem = f"{printable(file)}: {PLANNED}. Use it with the forecast command, as --survey"
         if all(planned):
             raise CatalogError(problem)
         warn(CatalogWarning, "planned_survey", f"{problem}; it is left out here")
@@ -112,8 +112,8 @@ def _described_survey(file: Any, described: Mapping[str, Survey] | None) -> str 
     ]
     if len(names := named or [survey.name for survey in described.values()]) > 1:
         raise CatalogError(
-            f"{printable(file)} does not say which survey it is of ({listing(names)}); give it a "
-            "column 'survey', or the same name as its survey's YAML file"
+            f"{printable(file)} does not say which survey its bursts are from ({listing(names)}); "
+            "give it a column 'survey', or the same name as its survey's YAML file"
         )
     return names[0]
 

@@ -52,7 +52,7 @@ _CHIME_RATE = (
 )
 #: A count below this fraction of the number of listed bursts is taken for a placeholder.
 _LEAST_SHARE = 1 / 3
-PLANNED = "its one row, DUMMY, is no burst, so the file describes a planned survey"
+PLANNED = "its only row is the placeholder DUMMY, so the file describes a planned survey"
 
 
 def read_zdm_survey(path: str | os.PathLike[str]) -> Survey | None:
@@ -130,8 +130,9 @@ class _ZdmFile:
         self.applied |= {"WBIAS", "NORM_REPS"}
         self.note(
             "repeaters_once",
-            "Each of CHIME/FRB's repeaters counts as one burst, so its count is too low for a "
-            "model of all bursts. Its S/N are left out, because its search loses bright bursts",
+            "Each of CHIME/FRB's repeaters counts as one burst, so the survey's count is too low "
+            "for a model of all bursts. Its S/N values are not fitted, because its search misses "
+            "bright bursts",
         )
         dms = np.geomspace(50, 7000, 60)
         sensitivity = np.minimum(np.polyval(_CHIME_RATE, np.log(dms)), 1) ** (2 / 3)
@@ -195,15 +196,18 @@ class _ZdmFile:
         self.applied.add("DMMASK")
         if (rows := self._array("Efficiencies", str(name))) is not None:
             if rows.ndim != 2 or len(rows) != 2:
-                raise InputError(f"its DMMASK {name!r} must have two rows: DMs, and shares found")
+                raise InputError(
+                    f"its DMMASK {name!r} must have two rows: the DMs, and the fraction detected "
+                    "at each"
+                )
             return rows[0] * DM_UNIT, rows[1]
         if name in _CARRIED_MASKS:
             return get_survey(_CARRIED_MASKS[name]).dm_efficiency
         self.note(
             "mask_missing",
-            f"the DMMASK {name!r} of {self.path.name} is not applied, so losses at high DM "
-            "are left out",
-            "put that file beside it",
+            f"the DMMASK {name!r} of {self.path.name} was not found, so losses at high DM are not "
+            "allowed for",
+            "put the mask's file in the same folder as the survey file",
         )
         return None
 
@@ -216,7 +220,7 @@ class _ZdmFile:
         if method != 5:  # with 5, zdm ignores the beam; other methods only choose its bins
             self.applied.add("BMETHOD")
         if borrowed := zdm.borrowed_beam(self.raw):
-            text = f"{borrowed}, so a Gaussian beam of that dish is used in its place"
+            text = f"{borrowed}, so a Gaussian beam for that diameter is used instead"
             self.note("borrowed_beam", text)
             self.warn("borrowed_beam", text)
         elif name and method != 0:
@@ -233,7 +237,7 @@ class _ZdmFile:
         if bins is None or areas is None:
             self.causes["beam"] = (
                 f"its beam {name!r} is not one of {', '.join(measured_beam_names())}, and zdm's "
-                "files for it are not beside it"
+                "files for that beam are not in the survey file's folder"
             )
             self.warn("unknown_beam", self.causes["beam"])
             return None

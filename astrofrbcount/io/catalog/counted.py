@@ -99,7 +99,7 @@ def describe_counted(raw: RawTable, layout: Layout, name: str, column: str) -> C
         raw.notes.warn(
             "logarithms",
             f"column {column!r} is taken to hold logarithms to base {scale.base:.4g}; {name} "
-            "itself is counted, and a plain number as a threshold is a logarithm too",
+            "itself is counted, and a threshold given without a unit is read as a logarithm too",
         )
     unit = scale.unit or layout.units.get(name)
     unit = file_unit = unit or (unit_in_name(column) if name in MEASURES else None)
@@ -155,8 +155,8 @@ def read_counted(
     if numbers.annotated.any():
         raw.notes.note(
             "marked_values",
-            f"in column {name!r}, {counted(int(numbers.annotated.sum()), 'number')} with a "
-            "footnote mark or a ~ are used as they stand",
+            f"in column {name!r}, a footnote mark or a ~ is ignored on "
+            f"{counted(int(numbers.annotated.sum()), 'number')}",
         )
     _check_large_placeholder(raw, name, numbers.values)
     rows = Rows(values, upper_limit=numbers.upper_limit)
@@ -202,5 +202,5 @@ def _check_large_placeholder(raw: RawTable, name: str, values: Array) -> None:
             "outlying_values",
             f"column {name!r} has {describe_placeholders(values[values == top])}, far above the "
             "rest",
-            "if that stands for no value, leave it out with where= (--where)",
+            "if that number marks a missing value, leave those rows out with where= (--where)",
         )

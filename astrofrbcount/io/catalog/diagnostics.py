@@ -57,9 +57,9 @@ def refuse_histogram(rows: Rows, catalog: Catalog) -> None:
             in_order = (steps > 0).all() or (steps < 0).all()
             if in_order and (counts % 1 == 0).all() and np.ptp(counts) > 0 and not is_index:
                 raise raw.error(
-                    f"this looks like a histogram: {catalog.counted.column!r} runs in order, and "
-                    f"{name!r} holds a count for each row. A fit needs one row a burst; if these "
-                    f"rows are bursts, rename {name!r}"
+                    f"this looks like a histogram: {catalog.counted.column!r} is sorted, and "
+                    f"{name!r} holds a count for each row. A fit needs one row per burst; if "
+                    f"these rows are bursts, rename {name!r}"
                 )
 
 
@@ -73,7 +73,8 @@ def warn_of_flags(rows: Rows, catalog: Catalog) -> None:
                 condition = f"{name} == 0"
                 raw.notes.warn(
                     "flag_ignored",
-                    f"column {name!r} marks {counted(n, 'row')}, but no row is left out for that",
+                    f"column {name!r} marks {counted(n, 'row')}, but this flag is not used to "
+                    "leave rows out",
                     f"to leave them out, give where={condition!r} (--where {for_shell(condition)})",
                 )
 

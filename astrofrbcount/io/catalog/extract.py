@@ -18,7 +18,7 @@ from ..table.raw import Fault
 from ..table.times import fullest_times, is_mjd, time_unit
 from .counted import Scale, read_counted, read_measured
 from .interpretation import Catalog
-from .roles import station_column
+from .roles import for_shell, station_column
 from .rows import Rows
 from .schema import LIMIT_BELOW_THRESHOLD, MEASURES, UPPER_LIMIT
 
@@ -76,10 +76,10 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
     if is_unknown(unit) and role == "snr":
         unit = standard
     if not unit.is_equivalent(standard):
-        problem = "a unit that is not understood" if is_unknown(unit) else "another kind of unit"
+        problem = "a unit that is not understood" if is_unknown(unit) else "the wrong kind of unit"
         raw.notes.note(
             "wrong_unit",
-            f"column {name!r} is in {unit}, {problem}, so it is not the {role}",
+            f"column {name!r} is in {unit}, {problem}, so it is not used as the {role}",
             "units= (--unit) can set its unit",
         )
         return None
@@ -87,7 +87,7 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
     values = unit.to(standard, scale.linear(numbers.values))
     if (odd := numbers.unreadable | numbers.ambiguous | np.isinf(values)).any():
         values = np.where(odd, np.nan, values)
-        others = f", as for {counted(odd.sum() - 1, 'more cell')}" if odd.sum() > 1 else ""
+        others = f" ({counted(odd.sum() - 1, 'more cell')} like this)" if odd.sum() > 1 else ""
         raw.notes.warn(
             "unclear_number",
             f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one clear number, so its "
@@ -96,7 +96,7 @@ def _measure(catalog: Catalog, role: str) -> Array | None:
     if n := np.count_nonzero(numbers.lower_limit | numbers.upper_limit):
         raw.notes.note(
             "marked_values",
-            f"column {name!r} has {counted(n, 'limit')}, which the reader uses as written",
+            f"column {name!r} has {counted(n, 'limit')}; each is used as if it were a measurement",
         )
     if scale.base is not None:
         raw.notes.note("logarithms", f"column {name!r} is taken to hold logarithms of the {role}")
@@ -115,8 +115,8 @@ def _redshift(catalog: Catalog) -> Array | None:
     if odd.any():
         raw.notes.note(
             "unclear_redshift",
-            f"{raw.describe_cell(name, int(np.argmax(odd)))} is not one positive redshift, so "
-            f"that burst has none ({counted(int(odd.sum()), 'row')} like this)",
+            f"{raw.describe_cell(name, int(np.argmax(odd)))} is not a single, plausible redshift, "
+            f"so that burst's redshift is unknown ({counted(int(odd.sum()), 'row')} like this)",
         )
     return np.where(odd, np.nan, values)
 
@@ -172,7 +172,7 @@ def _with_sources(rows: Rows, catalog: Catalog, policy: str) -> Rows:
             says_yes = (flags & (text != "1") & (np.strings.upper(text) != "R")).any()
             if not says_yes:
                 return replace(rows, repeater=np.where(is_name | flags, parse_names(text).text, ""))
-            problem = "is neither yes nor no, as its column is"
+            problem = "is neither yes nor no, unlike other cells in its column"
             if policy == "none" or (policy == "first" and "source" in roles):
                 raw.refuse(roles["repeater"], is_name, problem)
             where = raw.describe_cell(roles["repeater"], int(np.argmax(is_name)))
@@ -223,7 +223,8 @@ def _source_names(catalog: Catalog, flags: Array | None) -> Names | None:
         raw.notes.note(
             "unclear_names",
             f"column {name!r} ({listing(words, 3)}) does not seem to name FRBs",
-            f"if it names repeaters, say so with columns={{'repeater': {name!r}}} (--column)",
+            f"if it names repeaters, say so with columns={{'repeater': {name!r}}} "
+            f"(--column repeater={for_shell(name)})",
         )
     return None
 

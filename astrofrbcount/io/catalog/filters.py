@@ -39,7 +39,8 @@ def warn_of_cuts_on_values(rows: Rows, catalog: Catalog, conditions: list[Condit
                 "cut_on_counted_value",
                 f"The condition {condition.text!r} removes bursts for their brightness. The fits "
                 "do not allow for that, so the slope will be wrong",
-                "Raise the threshold to that value, with min_snr= or threshold="
+                "Raise the threshold to that value instead, with min_snr= (--min-snr) or "
+                "threshold= (--threshold)"
                 if ">" in condition.sign
                 else "Give the upper limit as s_max= (--s-max)",
             )
@@ -117,11 +118,15 @@ def _rows_named(name: str, rows: Rows, catalogs: list[Catalog]) -> Array:
     if date and not matches.any():  # one of the two spellings lacks the suffix
         matches = (rows.date == date) & (parsed.bare[0] | rows.bare)
         if len(fitting := distinct(rows.name[matches])[0]) > 1:
-            raise InputError(f"exclude names {name!r}, which could be {listing(sorted(fitting))}")
+            raise InputError(
+                f"exclude= (--exclude) names {name!r}, which could be {listing(sorted(fitting))}"
+            )
     if not matches.any():
         matches = (rows.repeater == canonical) & (rows.repeater != "")
     if not matches.any():
         known = [text for text in distinct(rows.name[:1000])[0] if text]
-        hint = f"the names are such as {listing(sorted(known), 4)}" if known else "none has a name"
-        raise InputError(f"exclude names {name!r}, but no burst is called that; {hint}")
+        hint = f"the names include {listing(sorted(known), 4)}" if known else "no burst has a name"
+        raise InputError(
+            f"exclude= (--exclude) names {name!r}, but no burst is called that; {hint}"
+        )
     return matches

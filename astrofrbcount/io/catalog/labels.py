@@ -104,13 +104,14 @@ def _relabelling(name: str, present: list[str], catalog: Catalog) -> dict[str, s
         replaced = named
         if any(label in known_surveys() for label in named):
             catalog.notes.warn(
-                "relabelled", f"survey={name!r} relabels bursts that the file gives to {named[0]}"
+                "relabelled",
+                f"survey={name!r} (--survey) relabels bursts that the file assigns to {named[0]}",
             )
     elif kept := [label for label in named if label != key and label not in replaced]:
         catalog.notes.warn(
             "survey_does_not_filter",
-            f"survey={name!r} labels bursts and does not filter them: those of "
-            f"{listing(sorted(set(kept)))} are kept, under their own names",
+            f"survey={name!r} (--survey) labels bursts and does not filter them: the bursts of "
+            f"{listing(sorted(set(kept)))} are kept, under their own survey names",
         )
     return dict.fromkeys([UNKNOWN, *replaced], key)
 

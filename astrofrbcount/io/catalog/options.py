@@ -86,7 +86,7 @@ def _strings(option: Any, name: str, example: str) -> list[str]:
     is_one = isinstance(option, str) or not isinstance(option, Iterable)
     items = [option] if is_one else list(option)
     if isinstance(option, Mapping) or not all(type(x) is int or isinstance(x, str) for x in items):
-        raise InputError(f"{name} must be text such as {example}, or a list of such")
+        raise InputError(f"{name} must be text such as {example}, or a list of such texts")
     return [str(item).strip() for item in items]
 
 

@@ -87,9 +87,10 @@ def _mask_placeholders(catalog: Catalog, columns: dict[str, Any]) -> None:
             missing = is_placeholder if mask is None else is_placeholder | mask
             columns[name] = MaskedColumn(values, mask=missing, unit=unit)
     if described:
-        done = "seem to stand for no value" if catalog.layout.saved else "were taken for no value"
+        done = "seem to mark" if catalog.layout.saved else "were read as"
         catalog.notes.note(
-            "placeholders", f"placeholders in these columns {done}: {listing(described)}"
+            "placeholders",
+            f"placeholders in these columns {done} missing values: {listing(described)}",
         )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.columns import BELOW_THRESHOLD
-from ..._core.display import counted
 from ..._core.sample import TOLERANCE
 from ..._core.strings import distinct
 from ...surveys.registry import known_surveys
@@ -81,7 +80,7 @@ def _apply_upper_limits(rows: Rows, catalogs: list[Catalog], notes: Notes) -> Ro
     if undecided.any():
         notes.warn(
             "upper_limits",
-            f"{counted(int(undecided.sum()), 'burst')} with only an upper limit are left out, "
-            f"which is right for a threshold of {rows.value[undecided].max():g} or more",
+            f"bursts with only an upper limit are left out ({undecided.sum()} here), which is "
+            f"right for a threshold of {rows.value[undecided].max():g} or more",
         )
     return rows.leave_out(undecided, schema.UPPER_LIMIT)

@@ -167,8 +167,8 @@ def assign_roles(
             if counts_snr:
                 refuse_side_by_side(raw, candidates[0], f"could each be the {role}")
                 raise raw.error(
-                    f"{_each(candidates)} could each be the {role}; pick the one from the search "
-                    f"itself, as in columns={{'{role}': {candidates[0]!r}}} "
+                    f"{_each(candidates)} could each be the {role}; pick the one that the search "
+                    f"pipeline reported or used, as in columns={{'{role}': {candidates[0]!r}}} "
                     f"(--column {role}={for_shell(candidates[0])})"
                 )
         elif candidates:
@@ -206,8 +206,9 @@ def for_shell(text: str) -> str:
 def _no_snr(raw: RawTable) -> str:
     if not raw.named:
         return (
-            f"no header names the S/N among its {len(raw.columns)} columns; give its number, "
-            "counting from 1, as in columns={'snr': 2} (--column snr=2)"
+            f"the table has no header to show which of its {len(raw.columns)} columns is the S/N; "
+            "give the column's number, counting from 1, as in columns={'snr': 2} "
+            "(--column snr=2)"
         )
     return (
         f"there is no S/N column among {listing(raw.columns, 70)}. Name it with "

@@ -57,7 +57,7 @@ def _choose(contents: Contents, options: Options) -> list[RawTable]:
         )
     for title, problem in broken.items():
         first.notes.warn(
-            "sheet_passed_over", f"its sheet or table {title!r} is passed over, because {problem}"
+            "sheet_passed_over", f"its sheet or table {title!r} is skipped, because {problem}"
         )
     return list(listed.values())
 

@@ -41,9 +41,10 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
     if unlisted and not layout.refitted:
         catalog.notes.warn(
             "registry_has_snr",
-            f"the registry has the S/N of {counted(unlisted, 'burst')} that lack one here",
-            "for an export of FRBCAT, the TNS or FRBSTATS, format='frbcat' or 'tns' (--format) "
-            "uses it",
+            f"the package has a published S/N for {counted(unlisted, 'burst')} with no S/N in "
+            "this file",
+            "if the file is from FRBCAT, the TNS or FRBSTATS, give format='frbcat' or 'tns' "
+            "(--format) to use those values",
         )
     for row, record in records.items():
         if record.exclude:
@@ -81,7 +82,8 @@ def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
     counts_snr = catalog.counted.name == "snr"
     if options.min_snr is not None and not counts_snr:
         raise InputError(
-            f"min_snr applies to the S/N, not to {catalog.counted.name!r}; use threshold"
+            f"min_snr= (--min-snr) applies to the S/N, not to {catalog.counted.name!r}; use "
+            "threshold= (--threshold)"
         )
     keys, which = distinct(rows.survey)
     for i, key in enumerate(keys):
@@ -100,7 +102,7 @@ def assign_thresholds(rows: Rows, catalog: Catalog, options: Options) -> Rows:
                     "threshold_replaced",
                     f"the threshold given, {new:g}, replaces the known one ({old}) of "
                     f"{counted(int(replaced.sum()), 'burst')} of {key}",
-                    "min_snr (--min-snr) only ever raises a threshold",
+                    "to raise only the thresholds that are lower, use min_snr= (--min-snr)",
                 )
             threshold[in_survey], origin[in_survey] = new, "argument"
     rows = replace(rows, threshold=threshold, threshold_source=origin)
@@ -144,8 +146,8 @@ def _in_table_unit(threshold: Any, catalog: Catalog) -> float:
         converted = quantity.convert(float(threshold))
         if np.isinf(converted):
             raise catalog.raw.error(
-                f"column {quantity.column!r} holds logarithms, so a plain number as a threshold "
-                f"must be one too, not {threshold:g}"
+                f"column {quantity.column!r} holds logarithms, so a threshold given without a "
+                f"unit must be a logarithm too, not {threshold:g}"
             )
         return check.number(converted, "the threshold", above=0)
     threshold = getattr(threshold, "physical", threshold)

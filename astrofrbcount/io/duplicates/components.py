@@ -100,8 +100,9 @@ def join_components(
     timeless = np.isnan(rows.arrival_mjd) & np.isnan(rows.elapsed)
     if timeless.all() and not (rows.has("component") and rows.has("name")):
         raise CatalogError(
-            "merge_within needs arrival times, as MJD, dates or seconds; name their column with "
-            "columns={'time': NAME} (--column time=NAME), and any unit with units= (--unit NAME=s)"
+            "merge_within= (--merge-within) needs arrival times, as MJD, dates or seconds; name "
+            "their column with columns={'time': NAME} (--column time=NAME), and any unit with "
+            "units= (--unit NAME=s)"
         )
     names = _burst_names(rows)
     # Rows that the user left out are sorted separately, so that they do not split a burst's parts.
@@ -124,10 +125,14 @@ def join_components(
     if timeless.any() and not timeless.all():
         notes.warn(
             "untimed_rows",
-            f"{counted(int(timeless.sum()), 'row')} have no time, so none is joined to them",
+            f"rows with no arrival time ({timeless.sum()} here) cannot be joined to others by time",
         )
     if not linked.any():
-        notes.note("nothing_joined", f"no rows lie within {within:g} of each other under one name")
+        notes.note(
+            "nothing_joined",
+            f"nothing was joined, because no rows with the same name lie within {within:g} of "
+            "each other",
+        )
         return rows, others
     burst = np.empty(len(rows), np.intp)
     burst[order] = np.append(0, np.cumsum(~linked))
@@ -237,7 +242,7 @@ def check_components(rows: Rows, catalogs: list[Catalog], joined: bool, notes: N
             "crowded_rows",
             f"{crowded} of {len(rows)} rows lie within {_CROWDED:g} s of another. Each counts as "
             "a burst",
-            f"if they are trial DMs or components of one, join them with {_ADVICE}",
+            f"if they are trial DMs or components of one burst, join them with {_ADVICE}",
         )
 
 
@@ -253,7 +258,7 @@ def _refuse_named_parts(rows: Rows, catalogs: list[Catalog], joined: bool) -> No
     differ = np.abs(rows.value[first] - rows.value[second]) > 0
     parts = (numbered & ~(spread & joined) | timed) & differ & (rows.name[first] != "")
     for i in first[parts][:1]:
-        advice = "a longer merge_within (--merge-within)" if joined else _ADVICE
+        advice = "a longer merge_within= (--merge-within)" if joined else _ADVICE
         raise catalogs[rows.file[i]].raw.error(
             f"{rows.name[i]} has several rows with different values, which look like components "
             f"of one burst; join them with {advice}, or keep one of them with where= (--where)"

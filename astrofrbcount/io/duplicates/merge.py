@@ -114,11 +114,11 @@ def _refuse_shared_names(
         if catalog.layout.informal and (many or (repeaters == "all" and counts[worst] >= 3)):
             column = for_shell(catalog.roles.get("name", "NAME"))
             raise catalog.raw.error(
-                f"rows with one name have different values, such as the {counts[worst]} of "
-                f"{rows.name[worst]}. If the names are repeaters', say so with columns= (--column "
-                f"repeater={column}); if they start again each day, name the day's column "
-                "(--column observation=NAME); if the rows are measurements of one burst, keep one "
-                "with where= (--where)"
+                f"rows with the same name have different values, such as the {counts[worst]} "
+                f"values of {rows.name[worst]}. If the names are those of repeaters, say so with "
+                f"columns= (--column repeater={column}); if the names are reused each day, name "
+                "the column of days (--column observation=NAME); if the rows are measurements of "
+                "one burst, keep one with where= (--where)"
             )
 
 
@@ -204,7 +204,7 @@ def _same_bursts(rows: Rows, notes: Notes) -> tuple[list[list[int]], list[int]]:
             others = " or ".join(str(rows.name[other[0]]) for other in fitting)
             notes.warn(
                 "ambiguous_name",
-                f"{rows.name[first]} could be {others}; it counts as another burst",
+                f"{rows.name[first]} could be {others}; it is counted as a separate burst",
             )
     return [sorted(group) for group in groups if len(group) > 1], of_repeaters
 

@@ -134,7 +134,7 @@ def open_table(
         if not (first_serves and contents.joins_tables):
             raise raw.error(f"{several}; say which holds {what}, as {example!r}")
         text = f"{os.path.basename(raw.label)}: {several}, and the first is taken for {what}"
-        warn(CatalogWarning, "first_sheet", text, f"{example!r} would choose")
+        warn(CatalogWarning, "first_sheet", text, f"to choose another, write {example!r}")
     return raw.readable(), contents.sha256
 
 

@@ -69,7 +69,9 @@ def _read(file: File) -> list[RawTable]:
                 raise ValueError(f"its {begin[1]} has no \\end: is the file cut off?")
             tables.append((text.count("\n", 0, begin.end()) + 1, text[begin.end() : end]))
             if re.search(r"@\{[.,]\}", begin[0]):
-                raise ValueError("a column of the form r@{.}l splits its numbers; write them whole")
+                raise ValueError(
+                    "a column of the form r@{.}l splits its numbers; write each in one cell"
+                )
     bodies = tables or [(1, text)]
     return [read_rows(file, _rows(body.partition("\\enddata")[0], line)) for line, body in bodies]
 

@@ -32,7 +32,7 @@ def read_bytes(source: Source) -> bytes:
         return _read_stream(source)
     if source == STANDARD_INPUT:
         if sys.stdin is None:
-            raise ValueError("it is closed")
+            raise ValueError("the stream is closed")
         return _read_stream(getattr(sys.stdin, "buffer", sys.stdin))
     path = Path(source).expanduser()
     check_size("the file", path.stat().st_size)

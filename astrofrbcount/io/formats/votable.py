@@ -106,7 +106,7 @@ class _Inspector:
             self.row, self.column = self.row + 1, 0
         # astropy allocates rows in blocks of 512.
         if self.row_size * max(self.row, self.declared_rows, 512) > _MAX_CELLS:
-            raise ValueError("the sizes that it declares are beyond the limit")
+            raise ValueError(f"its declared sizes are beyond the limit of {_MAX_CELLS:,} cells")
 
     def end(self, _: str) -> None:
         tag, fields = self.open_tags.pop(), self.tables[-1]

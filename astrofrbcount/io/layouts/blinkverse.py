@@ -20,8 +20,8 @@ def _interpret(raw: RawTable) -> Interpretation:
     """Name each burst after its source, adding the pulse number if the source repeats."""
     raw.notes.warn(
         "mixed_snr",
-        "Blinkverse takes its S/N from many papers, and some may be later refits and not the "
-        "search's own",
+        "Blinkverse takes its S/N values from many papers, and some may be later refits rather "
+        "than the S/N at detection",
         "check them before you quote a slope",
     )
     columns = dict(raw.columns)

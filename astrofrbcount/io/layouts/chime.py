@@ -65,15 +65,16 @@ def _interpret(raw: RawTable) -> Interpretation:
         if not (is_second or of_repeaters) and _has_later_bursts(raw):
             raw.notes.warn(
                 "scattering_frequency",
-                "its scattering times are taken to be at 600 MHz, as in Catalog 1, though it has "
-                "later bursts; Catalog 2's are at 400 MHz, and its column sidelobe_flag marks it",
+                "the scattering times are taken to be at 600 MHz, as in Catalog 1, although the "
+                "file has later bursts. Catalog 2 gives them at 400 MHz, and is recognised by "
+                "columns such as sidelobe_flag",
             )
     if (galactic := _galactic_dm(raw)) is not None:
         columns["dm_galactic"], units["dm_galactic"] = np.ma.masked_invalid(galactic), DM_UNIT
     if not raw.find("repeatername", "rpname"):
         raw.notes.warn(
             "no_repeater_column",
-            "it has no column of repeaters, so each of a repeater's bursts counts",
+            "the file has no column of repeater names, so every burst of a repeater is counted",
         )
     interpretation = Interpretation(replace(raw, columns=columns, units=units), "chime")
     if is_second:

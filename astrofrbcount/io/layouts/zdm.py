@@ -114,14 +114,16 @@ def _checked_survey(raw: RawTable) -> str | None:
     label = get_survey(owner).label
     if survey != owner:
         reason = borrowed_beam(raw) or f"it has the beam of {label}, but another threshold"
-        taken = "another survey's" if survey is None else f"those of {get_survey(survey).label}"
+        taken = (
+            "from an unknown survey" if survey is None else f"those of {get_survey(survey).label}"
+        )
         raw.notes.warn("survey_assumed", f"{reason}, so its bursts are taken to be {taken}")
     elif not has_threshold_of(raw, owner):
         raw.notes.warn(
             "survey_assumed",
             f"its bursts are taken to be those of {label} because of its beam, but its THRESH is "
             "not that survey's",
-            "if it is another, name it with survey= (--survey)",
+            "if they are from another survey, name it with survey= (--survey)",
         )
     return survey
 

@@ -114,7 +114,7 @@ def _read_days(raw: RawTable, name: str) -> Days:
         bad = np.isnan(days) & _is_text(raw, name)
         if bad.any():
             bad &= _filled(raw, name)
-        faults = [(name, bad, "is not a date, as 2019-09-14 03:20:00 is")]
+        faults = [(name, bad, "is not a date of the form 2019-09-14 03:20:00")]
         faults.append((name, ~is_mjd(days) & ~np.isnan(days), "lies before 1990 or after 2100"))
         return _without_faults(days, faults)
     unit = time_unit(raw, name) or u.day
@@ -135,7 +135,7 @@ def read_time_of_day(raw: RawTable, name: str) -> Days | None:
         words, which = distinct(read_text(raw, name))
         days = np.array([_clock_seconds(word) for word in words])[which] / _DAY
         bad = np.isnan(days) & _filled(raw, name)
-        return _without_faults(days, [(name, bad, "is not a time of day, as 03:20:00 is")])
+        return _without_faults(days, [(name, bad, "is not a time of day of the form 03:20:00")])
     unit = time_unit(raw, name)
     if unit in (None, u.day) or isinstance(raw.columns[name], Time):
         return None

@@ -213,5 +213,5 @@ class Body:
         elif row == self.unfinished:
             hint = "is the file cut off?"
         else:
-            hint = "mark a missing value with N/A, or start a line that is no row with #"
+            hint = "mark a missing value with N/A, or start a line that is not data with #"
         raise ValueError(f"{self._quote(row)} has {n} cells, not {width}: {hint}")

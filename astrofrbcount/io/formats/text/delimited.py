@@ -140,8 +140,8 @@ def _check_tab_runs(headings: list[str], columns: list[Array]) -> None:
     pairs = list(zip(headings, filled, strict=False))[1:]
     if any(has and not name for name, has in pairs) and any(n and not has for n, has in pairs):
         raise ValueError(
-            "its tabs put values under no heading, and none under another; set the cells apart "
-            "with one tab each"
+            "one column has values but no heading, and another has a heading but no values, so "
+            "extra tabs seem to have shifted the cells; separate the cells with one tab each"
         )
 
 
@@ -159,7 +159,7 @@ def _check_split_times(raw: RawTable) -> None:
                 raw.notes.warn(
                     "split_cell",
                     f"{cells!r} was read as two cells, under {date!r} and {clock!r}",
-                    "if it is one, the later columns are shifted, so set the cells apart with "
+                    "if it is one cell, the later columns are shifted; separate the cells with "
                     "commas",
                 )
 
@@ -175,7 +175,7 @@ def _check_last_cell(raw: RawTable) -> None:
         raw.notes.warn(
             "abrupt_end",
             f"the file ends abruptly in {str(cells[-1])!r}, which has fewer digits than the cells "
-            "above it, and no line end",
+            "above it and no newline after it",
             "check that value",
         )
 

@@ -222,7 +222,7 @@ class Sniffer:
         if all(re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?|[^,.]*", word) for word in words):
             raise ValueError(
                 f"it has no header, and the commas in {rows[0][:40]!r} could be decimal marks or "
-                "set columns apart; name the decimal mark with decimal=',' or '.' (--decimal)"
+                "delimiters; name the decimal mark with decimal=',' or '.' (--decimal)"
             )
 
 
