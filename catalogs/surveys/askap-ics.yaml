@@ -16,10 +16,10 @@ n_bursts: 19
 max_dm: "3743 pc / cm3"
 max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
-caveat: >-
+caveat: Some of zdm's analyses cut this survey at an S/N of 14, and not at its nominal 9.
+notes: >-
   The count of the 1.3 GHz band, 19 bursts in 165.5 days, is in doubt. Those days may cover only
-  the time since April 2020, in which 11 of the bursts were found. Some of zdm's analyses also cut this
-  survey at S/N 14, and not at its nominal 9.
+  the time since April 2020, in which 11 of the bursts were found.
 records:
   - name: "20180924B"
     snr: 21.1

@@ -10,8 +10,9 @@ from astropy.table import Table
 
 from ..._core.columns import as_covariate, as_table, as_text
 from ..._core.display import counted, listing
+from ..._core.notes import warn
 from ..._core.types import Array
-from ...exceptions import InputError
+from ...exceptions import CatalogWarning, InputError
 from ..catalog import roles
 from ..catalog.provenance import recall_notes
 from ..formats import open_table
@@ -80,4 +81,6 @@ def read_arrivals(times: Any) -> Arrivals:
             f"the bursts must all be one source's, but they are from {named}; select one source "
             "with read_catalog's where= (--where)"
         )
+    for message in filter(raw.notes.messages.get, raw.notes.messages):
+        warn(CatalogWarning, message.about(os.path.basename(raw.label)))
     return arrivals

@@ -70,6 +70,13 @@ class LogTable:
 def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
     """Read a log from a file or a table, and warn of what had to be assumed."""
     raw, sha256 = open_table(source, "the observing log", _is_heading)
+    log = _as_log(raw, sha256, allow_campaigns)
+    for message in raw.notes.messages:
+        warn(CatalogWarning, message.about(os.path.basename(raw.label)))
+    return log
+
+
+def _as_log(raw: RawTable, sha256: str | None, allow_campaigns: bool) -> LogTable:
     headings = " ".join(raw.keys.values())
     if all(word in headings for word in ("year", "month", "minute")) and "mjd" not in headings:
         raise raw.error(
@@ -137,8 +144,6 @@ def read_log(source: Any, allow_campaigns: bool = False) -> LogTable:
                 f"column {name!r} holds times, but is not used for the exposure",
                 "if it is the time on source, call it 'on source' and keep its unit",
             )
-    for message in raw.notes.messages:
-        warn(CatalogWarning, message.about(os.path.basename(raw.label)))
     return LogTable(start, duration, np.where(use, exposure, 0), raw, sha256)
 
 

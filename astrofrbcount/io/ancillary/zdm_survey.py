@@ -124,7 +124,10 @@ class _ZdmFile:
         if keys := listing(unapplied, 30):
             self.notes.append(f"these keys of {self.path.name} are not applied: {keys}")
         sources |= self.causes
-        return replace(base, **values, reference=source, sources=sources, notes=tuple(self.notes))
+        survey = replace(base, **values, reference=source, sources=sources)
+        # The registry's notes are about its own count, and not about another band's.
+        same_count = (survey.n_bursts, survey.exposure) == (base.n_bursts, base.exposure)
+        return replace(survey, notes=(*(base.notes if same_count else ()), *self.notes))
 
     def _chime_search(self) -> dict[str, Any]:
         self.applied |= {"WBIAS", "NORM_REPS"}

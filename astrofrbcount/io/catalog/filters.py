@@ -105,6 +105,8 @@ def _rows_named(name: str, rows: Rows, catalogs: list[Catalog]) -> Array:
     if name.startswith("row ") and (number := name.split()[1]).isdecimal():
         row = int(number) - 1
         files = [i for i in range(len(catalogs)) if row_label(row, i, catalogs) == name]
+        if len(files) > 1:
+            raise InputError(f"{name!r} is ambiguous, because several files have that name")
         if (matches := np.isin(rows.file, files) & (rows.row == row)).any():
             return matches
     parsed = parse_names(np.array([name]))
