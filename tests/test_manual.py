@@ -23,7 +23,7 @@ def test_command(run, tmp_path, monkeypatch, command):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     status, out, err = run(*shlex.split(command.replace("docs/examples/", ""), comments=True))
-    assert (status, err) == (0, "") and re.search("alpha|Forecast", out)
+    assert (status, err) == (0, "") and re.search("alpha|should find", out)
 
 
 def test_readme(capsys):

@@ -34,6 +34,11 @@ def counted(n: SupportsIndex, noun: str) -> str:
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 
 
+def rounded(number: float) -> str:
+    """Return an estimate to three figures, with no exponent unless it is huge: ``5200``."""
+    return f"{float(f'{number:.3g}'):g}"
+
+
 class UpperBound(float):
     """A simulated p-value that no replicate reached, and which is therefore only a bound."""
 
@@ -117,7 +122,7 @@ def quotable(rows: Iterable[Row]) -> list[Row]:
 
 def quote(row: Row) -> str:
     """Return such a row's value with its errors and its unit."""
-    unit = re.sub("^1 / ", "per ", row[4])  # a 1 would run into the error before it
+    unit = {"1 / d": "per day", "1 / h": "per hour"}.get(row[4], re.sub("^1 / ", "per ", row[4]))
     text = with_errors(*row[1:4])
     return f"{text} {unit}".strip() if text[-1].isdigit() or text[-1] == ")" else text
 

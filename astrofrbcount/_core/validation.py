@@ -375,7 +375,7 @@ def _check_cut_came_first(source: _Source, keep: Array) -> None:
             "cut_after_rounding",
             f"{below.sum()} rounded values lie below the threshold, so the cut seems to be made "
             "on the rounded values",
-            "if so, set cut_after_rounding=True",
+            "if so, give cut_after_rounding=True (--cut-after-rounding)",
         )
 
 

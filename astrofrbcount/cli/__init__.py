@@ -14,6 +14,7 @@ from .._core import startup
 from .._core.display import printable
 from .._version import __version__
 from ..exceptions import InputError
+from ..report.in_print import with_survey_label
 from . import analyze, forecast, population, rate, reproduce, sky, surveys
 
 _COMMANDS = {
@@ -83,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             args = _parse(argv)
             text = _COMMANDS[args.command].run(args)
         for message in dict.fromkeys(str(item.message) for item in caught):
-            _complain(f"astrofrbcount: warning: {message}")
+            _complain(f"astrofrbcount: warning: {with_survey_label(message)}")
         _print(text + "\n")
     except InputError as error:
         _complain(f"astrofrbcount: error: {error}")

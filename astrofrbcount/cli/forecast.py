@@ -4,25 +4,24 @@ import argparse
 import os
 from argparse import Namespace
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import astropy.units as u
 
-from .._core.display import printable
 from .._core.notes import as_note, ignoring, noting, warn
 from .._core.sample import EUCLIDEAN
 from ..exceptions import DataWarning, InputError
 from ..inference.slope import fit_slope
 from ..io.ancillary.survey_file import is_yaml
-from ..report.writers import export
+from ..io.catalog.provenance import recall
+from ..report.in_print import about_surveys
 from ..surveys.survey import Survey
 from .arguments import (
     add_run_options,
     amount,
     given_options,
     options_of,
+    reported,
 )
 from .population import add_population_options, fitted_population
 from .reading import named_survey
@@ -68,29 +67,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_options(parser)
 
 
-def _measured_sky(args: Namespace, planned: Survey) -> Any:
+def _read_sources(args: Namespace) -> tuple[Any, dict[str, Any]]:
+    """Return the bursts, or None for a survey that is only named, and the surveys by label."""
+    first = args.sources[0]
+    if len(args.sources) > 1 or (os.path.exists(first) and not is_yaml(first)):
+        with ignoring("bursts_left_out"):
+            return read_sky(args, args.sources)
+    if any(
+        (args.model, args.min_snr, args.exclude, args.calibration_error, args.count, args.use_snr)
+    ):
+        raise InputError("--model and the options for the surveys need files of bursts")
+    survey: Any = named_survey(first)
+    return None, {survey.label: survey}
+
+
+def _measured_sky(args: Namespace, table: Any, surveys: Any, planned: Survey) -> Any:
     """Return one survey's rate or one fit of several; or, by their labels, a fit of each form."""
     from ..modeling.named import label_of  # slow to import
     from ..population import all_sky_rate, fit_sky_counts
     from ..report.sections.base import survey_notes
 
-    options, first = loss_options(args) | {"rng": args.seed}, args.sources[0]
+    options = loss_options(args) | {"rng": args.seed}
     alpha = EUCLIDEAN if args.alpha is None else args.alpha
-    is_name = len(args.sources) == 1 and (is_yaml(first) or not os.path.exists(first))
-    of_surveys = (args.min_snr, args.exclude, args.calibration_error, args.count, args.use_snr)
-    if is_name and (args.model or any(of_surveys)):
-        raise InputError("--model and the options for the surveys need files of bursts")
-    surveys: Any
-    with ignoring("bursts_left_out"):
-        table, surveys = (
-            (None, {first: named_survey(first)}) if is_name else read_sky(args, args.sources)
-        )
     is_one = len(surveys) == 1 and args.model is None
     of_population = (args.fix, args.free, args.cosmology, args.no_redshifts, args.galactic_dm)
     if (is_one or args.model not in (None, "population")) and of_population != (None,) * 5:
         raise InputError("The options for the model of the population need --model population")
     if is_one:
-        alpha = fit_slope(table) if args.alpha is None and not is_name else alpha
+        alpha = fit_slope(table) if args.alpha is None and table is not None else alpha
         return all_sky_rate(*surveys.values(), alpha=alpha, **options)
     if args.alpha is not None:
         raise InputError(
@@ -114,21 +118,14 @@ def _measured_sky(args: Namespace, planned: Survey) -> Any:
     except InputError as error:
         if of_population != (None,) * 5:
             raise
-        warn(DataWarning, "no_population", f"The population is not among the forms. {error}")
+        warn(DataWarning, "no_population", f"The population is not among the models. {error}")
     return fits
-
-
-def _numbers(forecast: Any) -> dict[str, Any]:
-    return {
-        "expected": forecast.expected,
-        "interval": forecast.confidence_interval(),
-        "interval_95": forecast.confidence_interval(0.95),
-    }
 
 
 def run(args: Namespace) -> str:
     from ..population import expected_bursts  # slow to import
     from ..population.sky.response import resolve_survey
+    from ..report.forecast import ForecastReport
 
     if args.survey is None and (missing := missing_flags(args)):
         raise InputError(f"Describe the planned survey with --survey, or give {'; '.join(missing)}")
@@ -145,39 +142,19 @@ def run(args: Namespace) -> str:
         raise InputError("--scattering needs the planned survey's --frequency")
     notes: list[str] = []
     with noting(notes):
-        sky = _measured_sky(args, planned)
+        table, surveys = _read_sources(args)
+        sky = _measured_sky(args, table, surveys, planned)
         forecast = expected_bursts(sky, planned, spectral_index=args.spectral_index, rng=args.seed)
-    notes = [note for note in notes if as_note(note).code not in _OF_ONE_FIT]
+    notes = [note for note in about_surveys(notes) if note.code not in _OF_ONE_FIT]
     said = {as_note(note).code for note in forecast.notes} - {""}
     notes = [note for note in dict.fromkeys(notes) if as_note(note).code not in said]
     forecast = replace(forecast, notes=(*forecast.notes, *notes))
-    heading = "The sky that this rests on:"
     if isinstance(sky, dict):
-        heading = "One of the models that the range spans:"
         sky = next(fit for label, fit in sky.items() if label not in forecast.rejected)
-    data = {
-        **_numbers(forecast),
-        "by_model": {
-            label: _numbers(found) | {"rejected": label in forecast.rejected}
-            for label, found in forecast.by_model.items()
-        },
-        **{name: getattr(forecast, name) for name in ("includes", "left_out", "notes")},
-        "sky": str(sky),
-        "seed": args.seed,
-        "options": given_options(args),
-    }
-    if (reach := forecast.prediction) is not None:
-        data |= {
-            name: dict(zip(("median", "p05", "p95"), law.ppf([0.5, 0.05, 0.95]), strict=True))
-            for name, law in (("redshift", reach.redshift), ("dm", reach.dm))
-        }
-    text = export.as_json(data) if args.json else f"{forecast}\n\n{heading}\n\n{sky}"
-    if args.output is not None:
-        from ..plotting import plot_forecast  # slow to import
-        from ..report.writers.figures import render
-        from ..report.writers.files import write_folder
-
-        pictures = {"forecast": render("", partial(plot_forecast, forecast))}
-        write_folder(Path(args.output), {}, data, pictures, (), args.overwrite)
-        text += "" if args.json else f"\n\nFigure: {printable(Path(args.output) / 'forecast.pdf')}"
-    return text
+    inputs = [] if table is None else recall(table.meta, "inputs")
+    with noting([]):
+        surveys = surveys if table is None else calibrated_only(table, surveys)[1]
+    options = given_options(args)
+    return reported(
+        ForecastReport(forecast, planned, sky, surveys, inputs, options, args.seed), args
+    )

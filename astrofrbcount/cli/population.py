@@ -81,8 +81,9 @@ def run(args: Namespace) -> str:
     notes: list[str] = []
     with noting(notes):
         table, surveys = calibrated_only(*read_sky(args, args.files))
-        slopes = own_slopes(table, surveys, args.seed, {"s_max": args.s_max}, notes)
-        fit = fitted_population(args, table, surveys, s_max=args.s_max)
+        selection = {"s_max": args.s_max}
+        slopes = own_slopes(table, surveys, selection, notes, n_mc_samples=999, rng=args.seed)
+        fit = fitted_population(args, table, surveys, **selection)
         variants = None if args.no_leave_one_out else fit.leave_one_out()
     variants = variants if variants is not None and len(variants) else None
     inputs = recall(table.meta, "inputs")

@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_loss_options(parser)
     add_survey_choices(parser)
     add_selection_options(parser)
-    text = "the number of simulations behind each p-value (default: 999)"
+    text = "the number of simulated skies (default: 999); a survey's own test has at least 999"
     add("--replicates N", text, whole_number, default=999)
     add(*NO_LEAVE_ONE_OUT)
     add_run_options(parser)
@@ -169,7 +169,8 @@ def run(args: Namespace) -> str:
     with noting(notes):
         selection = selection_options(args)
         table, surveys = read_sky(args, args.files)
-        slopes = own_slopes(table, surveys, args.seed, selection, notes)
+        count = max(args.replicates, 999)  # these tests are cheap
+        slopes = own_slopes(table, surveys, selection, notes, n_mc_samples=count, rng=args.seed)
         table, surveys = calibrated_only(table, surveys)
         fit = fit_sky_counts(
             table,

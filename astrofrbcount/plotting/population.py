@@ -30,6 +30,7 @@ _AXIS_LABELS = {
     "host_scatter": "Scatter of host DM (dex)",
     "feedback": "Feedback $F$",
 }
+_REDSHIFT_DM_LEGEND = ("mean cosmic DM", "has a redshift", "has no redshift")
 #: The shares of the bursts that the contours enclose.
 _ENCLOSED = (0.99, 0.9, 0.5)
 
@@ -88,7 +89,10 @@ def plot_redshift_dm(
         panel.set_xlim(0, np.nanmax([1.5 * z[rows.max()], *(1.15 * data.z)]))
         panel.set_ylim(0, np.nanmax([1.5 * dms[columns.max()], *(1.1 * data.dm)]))
         panel.set_title(literal(name), fontsize="medium")
-        finish(panel, "Redshift", r"DM$_\mathrm{EG}$ (pc cm$^{-3}$)")
+        if panel is panels[0]:
+            for line, label in zip(panel.lines[-3:], _REDSHIFT_DM_LEGEND, strict=True):
+                line.set_label(label)
+        finish(panel, "Redshift", r"Extragalactic DM (pc cm$^{-3}$)")
     return panels[0]
 
 

@@ -169,7 +169,8 @@ def plot_campaigns(
         if not len(x):
             limit = -np.log(0.05) / data.hours[mine].sum()
             top = thresholds[mine].max()
-            ax.errorbar(top, limit, limit / 2, uplims=True, color=style.colour, label=style.label)
+            label = f"{style.label} (95% limit)"
+            ax.plot(top, limit, "v", ms=6, mfc="none", color=style.colour, label=label)
             continue
         # Each burst counts over the hours in which it would have been found.
         hours = (thresholds[mine] <= x[:, None] * (1 + 1e-9)) @ data.hours[mine]

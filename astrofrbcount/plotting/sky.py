@@ -252,10 +252,13 @@ def plot_break_profile(
     ax = axes(ax)
     curve, level = series([None, None], colors)
     relative = result.profile["log_likelihood"] - result.log_likelihood
-    label = "broken law" if result.located else "broken law (break not located)"
+    label = "broken power law" + ("" if result.located else " (break not located)")
     ax.plot(result.profile["fluence"].value, relative, color=curve.colour, label=label)
     ax.axhline(
-        -result.statistic / 2, color=level.colour, linestyle=level.line, label="one power law"
+        -result.statistic / 2,
+        color=level.colour,
+        linestyle=level.line,
+        label="best single power law",
     )
     ax.axhline(-1.92, label="95% interval of the break", **GUIDE)
     return finish(

@@ -8,6 +8,9 @@ from astropy.table import MaskedColumn, QTable
 
 from .._core.display import Row
 
+#: What the column ``changes`` of `SkyCountsFit.leave_one_out` calls a verdict that is reversed.
+VERDICT_CHANGES, BREAK_CHANGES = "the verdict on one power law", "whether a break is located"
+
 
 def variants_table(
     whole: list[Row], whole_at_95: list[Row], variants: Mapping[str, list[Row]]

@@ -6,13 +6,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from astropy.table import QTable
 
+from .._core.columns import as_text
 from .._core.sample import Sample
+from .._core.strings import distinct
 from .._core.types import Array
+from ..io.ancillary.arrivals import TELESCOPE
 from ..stats.verdicts import SIGNIFICANCE, holm
+from ..surveys.registry import known_surveys
+from .in_print import with_survey_label
 
 if TYPE_CHECKING:
     from .sections.base import Section
 
+#: The keys of the row of all bursts together, if there are several surveys and if there is none.
+POOLED_ROWS = ("combined", "all bursts")
 S = TypeVar("S", bound="Section")
 
 
@@ -35,6 +42,21 @@ class Findings:
     #: Those that were asked for, in the order in which they are shown.
     sections: list["Section"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _printed_names(self) -> dict[str, str]:
+        """The table's own spelling of each telescope that the registry does not know."""
+        names = {key: key.capitalize() for key in POOLED_ROWS}
+        for column in self.bursts.colnames:
+            if column.lower() in TELESCOPE:
+                spellings = distinct(as_text(self.bursts[column]))[0]
+                names |= {text.lower(): text for text in spellings if not text.islower()}
+        return {key: name for key, name in names.items() if key not in known_surveys()}
+
+    def named(self, text: str) -> str:
+        """Return a row's key, or a text that starts with one and a colon, as it is printed."""
+        key, colon, rest = text.partition(":")
+        return with_survey_label(self._printed_names.get(key, key) + colon + rest)
 
     @property
     def quantity(self) -> str:

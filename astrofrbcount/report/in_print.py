@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from .._core.notes import as_sentences
+from .._core.notes import Note, as_note, as_sentences
 from ..surveys.registry import survey_label
 
 #: A hyphen that is the sign of a number or of its exponent, and no part of a name or a date.
@@ -18,3 +18,10 @@ def printed_notes(notes: Iterable[str]) -> list[str]:
 def with_survey_label(text: str) -> str:
     """Give its printed name to the survey that a text is, or starts with: ``dsa110: ...``."""
     return re.sub(r"^[^\s:]+(?=$|:| cut:)", lambda match: survey_label(match[0]), text)
+
+
+def about_surveys(warnings: Iterable[str]) -> list[Note]:
+    """Return warnings about single surveys, with advice that suits a fit of several."""
+    advice = "To measure the effect, give that survey's file to analyze, with --resolution"
+    notes = map(as_note, warnings)
+    return [Note(x.code, x.text, advice) if x.code == "rounding" else x for x in notes]

@@ -13,6 +13,7 @@ from .._core.display import joined
 from .._core.notes import Note
 from ..fitting.fit import fit_of
 from .ends import LOCAL_SLOPE_CAPTION
+from .in_print import about_surveys
 from .sections.base import Plot, attributes, survey_notes, table_as_list
 from .summary import Summary
 from .survey_slopes import OwnSlope, missing_bursts
@@ -58,10 +59,12 @@ class JointReport(ABC):
     @property
     def _notes(self) -> list[str]:
         surveys = {name: slope.survey for name, slope in self.slopes.items()}
-        notes = [*self.fit.notes, *self.warnings, *survey_notes(surveys)]
+        # The test of a survey's faint end says the same as a gap above its threshold.
+        warnings = [note for note in about_surveys(self.warnings) if note.code != "gap"]
+        notes = [*self.fit.notes, *warnings, *survey_notes(surveys)]
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
         if errors := sorted({part.calibration_error for part in parts} - {0}):
-            words = "The fit allows each fluence threshold an error of "
+            words = "The fit allows each survey's fluence threshold an error of "
             words += joined(f"{error:.0%}" for error in errors)
             notes.append(Note("calibration_error", words, "Change that with --calibration-error"))
         return list(dict.fromkeys(notes))

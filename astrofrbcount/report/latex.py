@@ -23,6 +23,14 @@ _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
 #: Warnings beyond these become comments for the author.
 _MOST_FOOTNOTES, _FEWEST_WARNINGS = 5, 2
 _PLUS_MINUS = r"\pm"
+_IN_PRINT = {
+    "+/-": r"$\pm$",
+    "erg / Hz": "erg Hz$^{-1}$",
+    "pc/cm3": "pc cm$^{-3}$",
+    "deg2": "deg$^2$",
+    "4 pi D^2 F / (1 + z)^2": r"$4\pi D^2 F/(1+z)^2$",
+    "4 pi D^2 F B / (1 + z)": r"$4\pi D^2 F B/(1+z)$",
+}
 _TIMES_TEN = r"\1\\times10^{\2\3}"
 
 
@@ -63,9 +71,12 @@ def number(value: float, figures: int = 3) -> str:
     return _as_math(f"{value:.{figures}g}")
 
 
-def with_powers(text: str) -> str:
-    """Return a sentence with each number such as ``1e+37`` printed as a power of ten."""
-    return _POWER.sub(f"${_TIMES_TEN}$", text)
+def typeset(text: str) -> str:
+    """Return plain text in LaTeX, with its powers of ten, units and formulas as in print."""
+    text = _POWER.sub(f"${_TIMES_TEN}$", escape(text))
+    for plain, printed in _IN_PRINT.items():
+        text = text.replace(escape(plain), printed)
+    return text
 
 
 def with_errors(value: float, low: float, high: float) -> str:
@@ -87,7 +98,7 @@ def cell(printed: str) -> str:
 def footnote(note: str) -> str:
     """Return a note as a sentence in print."""
     text = printed_notes([note.rstrip(";")])[0].replace(" >= ", " ≥ ")
-    text = MINUS.sub("$-$", with_powers(escape(text))).replace("+/-", r"$\pm$")
+    text = MINUS.sub("$-$", typeset(text))
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
     return text + r"\par"
 
@@ -129,5 +140,10 @@ def table(
         warnings = sorted(warnings, key=lambda note: as_note(note).code != "")  # caveats first
         room = max(_MOST_FOOTNOTES - len(notes), _FEWEST_WARNINGS)
         lines += [*map(footnote, notes), *map(warning_footnote, warnings[:room]), r"\end{minipage}"]
-        lines += [f"% Also check: {escape(note)}" for note in printed_notes(warnings[room:])]
-    return "\n".join([*lines, r"\end{table}", ""])
+        warnings = warnings[room:]
+    return "\n".join([*lines, r"\end{table}", comments(warnings)])
+
+
+def comments(notes: Iterable[str]) -> str:
+    """Return notes as comments, which the author reads but the paper does not print."""
+    return "".join(f"% Also check: {escape(note)}\n" for note in printed_notes(notes))

@@ -1,16 +1,20 @@
 """The report of ``astrofrbcount population``."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .._core.display import Row, counted, format_p, listing, printable, with_errors
+from .._core.notes import Note
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..population.cosmology.checks import verdicts
 from ..population.cosmology.fit import exact_pvalue
+from ..universe.detection import USUAL_WIDTHS
+from ..universe.dispersion import HALO_DM
 from . import latex
 from .in_print import printed_notes
 from .joint import JointReport
@@ -66,13 +70,25 @@ class PopulationReport(JointReport):
         model = self.fit.model
         return {n: getattr(model, n).value for n in model.param_names if getattr(model, n).fixed}
 
+    @property
+    def _notes(self) -> list[str]:
+        losses = fit_of(self.fit).datasets[0].response.losses
+        text = f"The fit assumes the {self.fit.model.cosmology.name} cosmology, a DM of "
+        text += f"{HALO_DM:g} pc/cm3 for the Milky Way's halo, and bursts with "
+        text += str(replace(losses, widths=USUAL_WIDTHS) if losses.widths is None else losses)
+        if losses.widths is None:
+            text += ". The widths, and the defaults of the fixed parameters, are from James et al. "
+            text += "(2022)"
+        return [Note("", text), *super()._notes]
+
     def _conclusions(self) -> list[str]:
         quoted = [
             f"{_shown(name)} = {with_errors(*_as_quoted(name, numbers))}"
             for name, *numbers, _ in self._rows
             if not np.isnan(numbers[0])
         ]
-        lead = f"The best fit has {'; '.join(quoted)}, with 68% intervals. The table defines each."
+        lead = f"The best fit has {'; '.join(quoted)}. These are 68% intervals, and the table "
+        lead += "below gives each parameter's meaning and unit."
         sentences = [lead] if quoted else []
         sentences += verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         if unbounded := [row[0] for row in self._rows if np.isnan(row[1])]:
@@ -99,9 +115,10 @@ class PopulationReport(JointReport):
             for row in self.fit.surveys
         ]
         legend = (
-            "The expected counts are for the stated thresholds, and a small p-value means that "
-            "the count disagrees. A threshold correction is the fitted threshold divided by the "
-            "stated one."
+            "Only the bursts in a survey's known exposure measure the rate. The expected counts "
+            "are those of a fit that takes the stated thresholds as exact, and a small p-value "
+            "means that the count disagrees. A threshold correction is the fitted threshold "
+            "divided by the stated one."
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
@@ -124,7 +141,7 @@ class PopulationReport(JointReport):
     def summary(self) -> Summary:
         fit, tables = self.fit, [self._parameters(), self._counts(), self._bursts()]
         if self.variants is not None:
-            tables.append(variants_text(self.variants, _as_quoted))
+            tables.append(variants_text(self.variants, _as_quoted, _shown))
         headline = (
             f"The population of bursts, fitted to {counted(fit.n, 'burst')} with "
             f"{counted(fit.n_redshifts, 'redshift')} from {counted(len(fit.surveys), 'survey')}"
@@ -158,15 +175,15 @@ class PopulationReport(JointReport):
         caption = latex.escape(self.summary().headline)
         caption += r", with 68\% profile-likelihood intervals."
         first = latex.table("population", caption, "lc", rows, warnings=self._notes)
-        rows = [["Survey", "$n$", "$n_z$", "Seen", "Expected", r"$p_\mathrm{DM}$"]]
+        rows = [["Survey", "$n$", "$n_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
         rows[0] += [r"$p_\mathrm{S/N}$", r"$\alpha$", r"$\alpha_\mathrm{model}$"]
         for counts, bursts in zip(self._counts().rows[1:], self._bursts().rows[1:], strict=True):
             cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
             rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
         caption = (
-            "Each survey lists $n$ bursts, of which $n_z$ have a redshift. Seen is the number "
-            "found during its known exposure, and Expected is the model's number at the stated "
-            "threshold. A small $p$ rejects the model for the survey's DMs or S/N. The last "
+            "Each survey lists $n$ bursts, of which $n_z$ have a redshift. Found is the number of "
+            "bursts in the survey's known exposure, and Expected is the model's number at the "
+            "stated threshold. A small $p$ rejects the model for the survey's DMs or S/N. The last "
             "columns are the measured and the predicted slope of its cumulative counts."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))

@@ -119,9 +119,10 @@ class AnalysisRunner:
             self.watch = replace(self.watch, log=log, value="energy")
             self.log = None if self.log is None else log
         formula = "4 pi D^2 F / (1 + z)^2" if bandwidth is None else "4 pi D^2 F B / (1 + z)"
-        text = f"The energies are isotropic, {formula}, where D is the luminosity distance"
-        text += " for the Planck18 cosmology" if distance is None else ""
-        text += "" if bandwidth is None else " and B the bandwidth"
+        text = f"The energies are isotropic, {formula}, for a fluence F"
+        text += "" if bandwidth is None else ", a bandwidth B"
+        text += " and a luminosity distance D"
+        text += " in the Planck18 cosmology" if distance is None else ""
         text += f". At z = {float(redshift or 0):.3g}, 1 {unit} corresponds to {factor:.4g}"
         self.note("energy_convention", text)
 

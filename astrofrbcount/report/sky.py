@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import JY_MS
 from .._core.display import (
     UpperBound,
     as_row,
@@ -21,6 +20,7 @@ from .._core.notes import as_note
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..modeling.named import label_of, name_in_a_sentence
+from ..population.sky.counts import power_law_slope
 from ..population.sky.rate import convention_of, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE
 from . import latex
@@ -31,7 +31,7 @@ from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 from .variants import variants_text
 
-_NO_BREAK = "These data do not locate a break, so its parameters are not quoted."
+_NO_BREAK = "These data do not locate a break, so the model's parameters are not quoted."
 
 
 class SkyReport(JointReport):
@@ -62,10 +62,6 @@ class SkyReport(JointReport):
             return None
         return bool(pvalue > SIGNIFICANCE)
 
-    @property
-    def _alpha(self) -> float:
-        return float(self.fit.power_law.local_slope(1 * JY_MS))
-
     def _test(self) -> list[str]:
         """Return a sentence on whether one power law will do, if that was tested."""
         fit, name = self.fit, name_in_a_sentence(self.model)
@@ -77,7 +73,7 @@ class SkyReport(JointReport):
         verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
             f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "
-            f"single power law has alpha = {self._alpha:.2f}."
+            f"single power law has alpha = {quote(power_law_slope(fit))}."
         ]
 
     def _amplitude(self, spell: Callable[[str], str] = str) -> str:
@@ -104,8 +100,8 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            "The intervals are 68%. A small p-value rejects one power law, or means that bursts "
-            "are missing at that end."
+            "The intervals are 68%. A small p (power law) rejects a single power law. A small p "
+            "at one end means that bursts are missing there."
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
@@ -126,6 +122,7 @@ class SkyReport(JointReport):
             "bursts above the effective threshold. That is the fluence threshold averaged over "
             "the beam, weighted by where bursts are detected."
         )
+        legend += " A survey can list further bursts, from outside its known exposure."
         legend += " The efficiency is the share of bursts that is not lost." if 4 in filled else ""
         if 5 in filled:
             legend += " The threshold correction is the fitted threshold divided by the stated one;"
@@ -168,7 +165,8 @@ class SkyReport(JointReport):
                 "break_located": None if fit.profile is None else fit.located,
             },
             "power_law": {
-                "alpha": self._alpha,
+                "alpha": power_law_slope(fit)[1],
+                "interval": power_law_slope(fit)[2:4],
                 "log_likelihood": fit.log_likelihood_power_law,
                 "statistic": fit.statistic,
                 "pvalue": fit.pvalue,
@@ -204,7 +202,7 @@ class SkyReport(JointReport):
         if not quoted:
             return rates
         caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
-        caption += latex.with_powers(self._amplitude(latex.parameter))
+        caption += self._amplitude(latex.parameter)
         return rates + "\n" + latex.table("skymodel", caption, "lc", latex.parameter_rows(quoted))
 
     def _citations(self) -> list[str]:
@@ -225,5 +223,8 @@ class SkyReport(JointReport):
             )
             yield Plot("sky_rate", caption, partial(plot_sky_rate, fit.rates, models=models))
         if fit.profile is not None:
-            caption = "The likelihood against the fluence of the break."
+            caption = (
+                "The log-likelihood of the broken power law against the fluence of its break, "
+                "relative to the maximum. The best single power law is shown for comparison."
+            )
             yield Plot("break_profile", caption, partial(plot_break_profile, fit))

@@ -46,7 +46,7 @@ class OwnSlope(NamedTuple):
 
 
 def own_slopes(
-    table: Table, surveys: dict[str, Survey], seed: int, selection: Any, notes: list[str]
+    table: Table, surveys: dict[str, Survey], selection: Any, notes: list[str], **simulation: Any
 ) -> dict[str, OwnSlope]:
     """Return each survey's slope and the tests of its power law; add any warnings to ``notes``."""
     slopes = {}
@@ -56,7 +56,7 @@ def own_slopes(
         with suppress(TooFewBurstsError, FitError), noting(notes, label):
             if sample is not None:
                 fit = fit_sample(sample)
-                test = goodness_of_fit(sample, n_mc_samples=999, rng=seed, progress=False)
+                test = goodness_of_fit(sample, progress=False, **simulation)
         slopes[label] = OwnSlope(sample, fit, test, survey, selection.get("s_cut") or 1)
     return slopes
 

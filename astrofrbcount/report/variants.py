@@ -6,34 +6,50 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable, Table
 
-from .._core.display import joined, printable, unbounded
+from .._core.display import joined, p_equals, printable, unbounded
+from ..population.tables import BREAK_CHANGES, VERDICT_CHANGES
+from ..stats.verdicts import SIGNIFICANCE
 from .summary import TextTable
 
 
 def dependence(variants: QTable) -> str:
-    """Return a sentence that names whatever the result depends on."""
+    """Return sentences that name whatever the result depends on."""
     found = [
-        f"leaving out {printable(row['left_out'])} changes "
-        + joined(row["changes"].replace("power_law_alpha", "its slope").split(", "))
-        for row in variants
+        f"Without {printable(row['left_out'])}, "
+        f"{joined(_change(row, name) for name in row['changes'].split(', '))}."
+        for row in Table(variants)
         if row["changes"]
     ]
-    if not found:
-        return (
-            "The result does not rest on any one survey: without each, the "
-            "verdicts stay the same and the parameters stay within their 95% intervals."
-        )
-    return f"The result rests on part of the data: {'; '.join(found)}."
+    if found:
+        return f"The result rests on part of the data. {' '.join(found)}"
+    return (
+        "The result does not rest on any one survey. When each is left out in turn, the "
+        "conclusions stay the same, and the parameters stay within their 95% intervals."
+    )
+
+
+def _change(row: Any, name: str) -> str:
+    """Return a clause on one thing that differs in the fit of this row."""
+    if name == VERDICT_CHANGES:
+        verb = "is" if row["pvalue"] <= SIGNIFICANCE else "is not"
+        return f"a single power law {verb} rejected ({p_equals(row['pvalue'])})"
+    if name == BREAK_CHANGES:
+        return f"the data {'do' if row['located'] else 'do not'} locate a break"
+    words = name.replace("power_law_alpha", "the slope of the single power law")
+    if row[name] is np.ma.masked:
+        return f"{words} cannot be quoted"
+    return f"{words} moves to {row[name]:.3g}, outside its 95% interval"
 
 
 def variants_text(
-    variants: QTable, as_quoted: Callable[[str, Any], Any] = lambda _, x: x
+    variants: QTable,
+    as_quoted: Callable[[str, Any], Any] = lambda _, x: x,
+    heading: Callable[[str], str] = str,
 ) -> TextTable:
-    """``as_quoted`` turns a parameter's value and ends into the numbers that are shown."""
+    """Return the table of fits. The two functions give a parameter's numbers and its heading."""
     names = [name.removesuffix("_lower") for name in variants.colnames if name.endswith("_lower")]
-    rows = [
-        ["Left out", *(name.replace("power_law_alpha", "Power-law slope alpha") for name in names)]
-    ]
+    headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
+    rows = [["Left out", *headings]]
     is_tested = "pvalue" in variants.colnames and not np.all(variants["pvalue"].mask)
     rows[0][1:1] = ["p (single power law)"] if is_tested else []
     for row in Table(variants):
@@ -48,4 +64,4 @@ def variants_text(
             digits = ".2f" if 0.1 < abs(value) < 100 else ".3g"
             limit = "-" if np.isnan(low) else unbounded(low, high)
             rows[-1].append(limit if np.isnan(value) else f"{value:{digits}}")
-    return TextTable("Leaving one out", rows, (0,), "The best fit if something is left out:")
+    return TextTable("Leaving one out", rows, (0,), "The best fit when each is left out in turn:")

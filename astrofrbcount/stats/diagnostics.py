@@ -14,8 +14,8 @@ _FALSE_ALARM = 0.002
 #: How far off the faint end must be, so that a huge sample's slight curvature passes.
 _FACTOR = 1.5
 _WHEN_UNSURE = (
-    ", and cut_after_rounding=True if the threshold acted on the rounded values (or, for the "
-    "slope alone, raise the threshold to halfway between two steps)"
+    ". If the threshold was applied to the rounded values, also give cut_after_rounding=True "
+    "(--cut-after-rounding)"
 )
 
 
@@ -63,12 +63,13 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> Note | None
     biased = unsure or share**2 * np.sqrt(sample.n) > 0.25
     if slope_only and not biased:
         return None
-    bias = "can bias the slope and " if biased else ""
+    bias = "can bias the slope, and " if biased else ""
     return Note(
         "rounding",
-        f"ties suggest that the values are rounded to a step of {step:g}. Rounding {bias}makes "
-        "the tests reject a true power law",
-        f"declare it with resolution={step:g}{_WHEN_UNSURE if unsure else ''}",
+        f"many values are equal, so they seem to be rounded to a step of {step:g}. Rounding {bias}"
+        "can make the tests reject a true power law",
+        f"fit these bursts with resolution={step:g} (--resolution {step:g})"
+        + (_WHEN_UNSURE if unsure else ""),
     )
 
 
@@ -118,8 +119,8 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> I
     if gap:
         yield Note(
             "gap",
-            "there is a gap just above the threshold. The values may be from a later refit, "
-            "or the stated threshold may be too low, and either makes the slope too flat",
+            "there is a gap just above the threshold, which makes the slope too flat. The stated "
+            "threshold may be too low, or the values may not be those that the search measured",
         )
     if excess and not gap:
         yield Note(

@@ -149,6 +149,15 @@ class Losses:
         tails = tails if scattering is None else _sample(scattering, u.ms, "scattering")
         return cls(widths, dms, tails)
 
+    def __str__(self) -> str:
+        samples = [("intrinsic width", self.widths, "ms"), ("DM", self.dms, "pc/cm3")]
+        samples.append(("scattering time at 1 GHz", self.scattering, "ms"))
+        return joined(
+            f"a {'median ' if len(values) > 1 else ''}{name} of {np.median(values):.3g} {unit}"
+            for name, values, unit in samples
+            if values is not None
+        )
+
     def widths_at(self, survey: Survey, usual: Array) -> Array:
         """Return the widths, or else the ``usual`` ones, with the scattering at its frequency."""
         widths = usual if self.widths is None else self.widths
@@ -190,8 +199,8 @@ def left_out(losses: Losses | None, *surveys: Survey) -> str:
         "DM smearing": no_dms
         or any(s.channel_width is None or s.frequency is None for s in surveys),
         "sampling": losses is None or any(s.sampling_time is None for s in surveys),
-        "the search's limit in width": no_widths and any(s.max_width is not None for s in surveys),
-        "the search's limit in DM": no_dms
+        "the maximum width searched": no_widths and any(s.max_width is not None for s in surveys),
+        "the maximum DM searched": no_dms
         and any(s.max_dm is not None or s.dm_efficiency is not None for s in surveys),
     }
     return joined(filter(lacks.get, lacks))

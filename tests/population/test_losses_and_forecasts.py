@@ -75,7 +75,7 @@ def test_a_searchs_limits_in_closed_form():
     assert kept([3], sampling_time=4 * u.ms) == pytest.approx(1 / 5)
     with pytest.raises(InputError, match="beyond the limits"):
         kept(dms=[2000], max_dm=1000 * DM)
-    assert "limit in DM" in all_sky_rate(replace(plain, max_dm=1000 * DM)).systematics
+    assert "maximum DM searched" in all_sky_rate(replace(plain, max_dm=1000 * DM)).systematics
 
 
 def test_a_gaussian_beam_that_ends_at_half_power():

@@ -172,7 +172,7 @@ def test_the_page_lists_its_sections_and_has_true_minus_signs(bursts, tmp_path):
     assert (
         re.findall(r'href="#(.*?)">(.*?)<', page) == re.findall('<h2 id="(.*?)">(.*?)<', page) != []
     )
-    assert "−1.18" in page and "-1.18" not in page and "K-S" in page
+    assert "−1.18" in page and "-1.18" not in page and "Kolmogorov-Smirnov" in page
     assert "\nParkes & " in (tmp_path / "table.tex").read_text()
 
 
@@ -184,7 +184,7 @@ def test_the_page_names_surveys_as_a_paper_does(tmp_path, no_figures):
     page = Reader()
     page.feed(analysis.write(tmp_path).read_text(encoding="utf-8"))
     for printed in (page.text, (tmp_path / "table.tex").read_text()):
-        assert "DSA-110: Ties" in printed and not re.search("dsa110|parkes", printed)
+        assert "DSA-110: Many values" in printed and not re.search("dsa110|parkes", printed)
     assert "DSA-110: α = −" in page.text and "Parkes 10" in page.text
     # The JSON keeps the keys, which are what a user types.
     assert "DSA-110: alpha" in str(analysis) and "dsa110" in analysis.to_dict()["surveys"]

@@ -164,7 +164,7 @@ def test_rounding_warns_of_what_it_does():
     assert plain.alpha_ml == pytest.approx(
         afc.fit_slope(values, 10, resolution=0.1).alpha_ml, abs=1e-3
     )
-    with pytest.warns(DataWarning, match="Rounding makes the tests reject"):
+    with pytest.warns(DataWarning, match="Rounding can make the tests reject"):
         afc.goodness_of_fit(values, 10, n_mc_samples=20)
     with pytest.warns(DataWarning, match="can bias the slope"):
         afc.fit_slope(power_law(0, 20_000, threshold=9).round(1), 10)

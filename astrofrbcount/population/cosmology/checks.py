@@ -122,8 +122,8 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
     sentences = []
     if pvalue is not None and exact_pvalue is not None:
         counts = "; ".join(
-            f"{printable(row['survey'])} found {row['seen']:.0f} where {row['expected']:.3g} are "
-            "expected"
+            f"{printable(row['survey'])} found {row['seen']:.0f} bursts where "
+            f"{row['expected']:.3g} are expected"
             for row in surveys[surveys["count_pvalue"].filled(1) <= SIGNIFICANCE]
         )
         if exact_pvalue > SIGNIFICANCE:
@@ -140,6 +140,7 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
         sentences.append(f"The model does not fit {', nor '.join(failed)}.")
     elif not surveys["dm_pvalue"].mask.all():
         sentences.append(
-            "The model fits the distributions of DM and S/N, allowing for the number of tests."
+            "No survey's distribution of DM or S/N rejects the model, after a correction for the "
+            "number of tests."
         )
     return sentences

@@ -50,7 +50,7 @@ def forecast(
     if np.isnan(law["rate_density"]).any():
         raise InputError("This population has no rate, because it was fitted with no exposure")
     survey, shift = response.survey, np.zeros(1)
-    includes = "Poisson" + ("" if drawn is None else ", the population's free parameters")
+    includes = "Poisson scatter" + ("" if drawn is None else ", the population's free parameters")
     if survey.calibration_error:
         if drawn is None:
             rates = np.full(400, law["rate_density"].item())

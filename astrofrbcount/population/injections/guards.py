@@ -146,7 +146,7 @@ def doubts_of_rounding(injections: Injections, sample: Sample) -> Iterator[Note]
     if (step := unshared_rounding(sample, recovered)) is not None:
         yield Note(
             "rounding",
-            f"ties suggest S/N that are rounded to a step of {step:g}, which can bias the slope "
+            f"the S/N values seem to be rounded to a step of {step:g}, which can bias the slope "
             "and the rate",
             "round both the bursts' and the injections' to it, and cut halfway between two steps, "
             f"at {(np.ceil(threshold / step - 0.501) + 0.5) * step:g}",

@@ -13,7 +13,7 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from ..._core import checks as check
-from ..._core.display import Row, as_row, format_p, printable, quotable
+from ..._core.display import Row, as_row, format_p, printable, quotable, quote
 from ..._core.notes import Note, noting, warn, warn_of
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Driver, Seed
@@ -27,7 +27,7 @@ from ...modeling import CountsModel
 from ...modeling.named import NULL_MODEL, SKY_MODEL, label_of, model_in_words, resolve_model
 from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.losses import GIVE_LOSSES, Losses, left_out
-from ..tables import variants_table
+from ..tables import BREAK_CHANGES, VERDICT_CHANGES, variants_table
 from .known_sky import KnownSky
 from .preparation import Band, measured_fluences, open_surveys, split_surveys
 from .rate import SkyRate, rate_of_survey
@@ -244,10 +244,8 @@ class SkyCountsFit(FitResult):
                 refits[omitted.name] = self._refit([x for x in parts if x is not omitted])
 
         def rows(result: SkyCountsFit, level: float = ONE_SIGMA) -> list[Row]:
-            if result._fit is result._null:
-                return rows_of(result, level)
-            slope = next(row for row in result._null.rows(level) if row[0] == "alpha")
-            return [("power_law_alpha", *slope[1:]), *rows_of(result, level)]
+            slope = [] if result._fit is result._null else [power_law_slope(result, level)]
+            return slope + rows_of(result, level)
 
         table = variants_table(
             rows(self), rows(self, 0.95), {n: rows(x) for n, x in refits.items()}
@@ -258,8 +256,8 @@ class SkyCountsFit(FitResult):
         changes = []
         for other, names in zip(refits.values(), table["changes"].tolist(), strict=True):
             verdicts = {
-                "the verdict on one power law": _rejects(other.pvalue) != _rejects(self.pvalue),
-                "whether a break is located": other.located != self.located,
+                VERDICT_CHANGES: _rejects(other.pvalue) != _rejects(self.pvalue),
+                BREAK_CHANGES: other.located != self.located,
             }
             changes.append(", ".join([*filter(verdicts.get, verdicts), *filter(None, [names])]))
         table.replace_column("changes", np.array(changes, str))
@@ -271,10 +269,10 @@ class SkyCountsFit(FitResult):
             rows += [("break", "These data do not locate a break, so no parameter is quoted")]
         factors = (f"{printable(name)} {x:.2f}" for name, x in self.threshold_factors.items())
         if self.threshold_factors:
-            rows += [("threshold factors", ", ".join(factors))]
+            rows += [("threshold corrections", ", ".join(factors) + " (fitted divided by stated)")]
         rows += [
             ("ln L", f"{self.log_likelihood:.3f}"),
-            ("one power law", f"alpha = {self.power_law.local_slope(1 * check.JY_MS):.4f}"),
+            ("best single power law", f"alpha = {quote(power_law_slope(self))}"),
             ("ln L of that power law", f"{self.log_likelihood_power_law:.3f}"),
         ]
         if self.pvalue is not None:
@@ -282,6 +280,12 @@ class SkyCountsFit(FitResult):
         where = "" if self.frequency is None else f" at {self.frequency:.5g}"
         title = f"The {self._label} model of the sky{where}, from {self.n} bursts"
         return self._describe(title, rows)
+
+
+def power_law_slope(result: SkyCountsFit, level: float = ONE_SIGMA) -> Row:
+    """Return the slope of the best single power law, with its interval."""
+    null = result._null
+    return as_row("power_law_alpha", null.parameters["alpha"], null.interval("alpha", level))
 
 
 def own_slope(part: SurveyDataset) -> SlopeFit | None:
@@ -488,11 +492,14 @@ def _assumptions(
     if use_exposure and (alone := [part.name for part in parts if not part.is_counted]):
         text = "these surveys lack an exposure or a count, so only their S/N values enter the fit"
         yield Note("no_count", f"{text}: {', '.join(alone)}")
-    if (index := band.spectral_index) is None:
-        text = "the spectrum is taken to be flat between the surveys' frequencies"
-        yield Note("flat_spectrum", text)
+    if index := band.spectral_index:
+        text = f"fluences are scaled to {band.frequency:.5g} with a spectral index of {index:g}"
+        yield Note("spectral_index", text)
     else:
-        yield Note("spectral_index", f"fluences are scaled with a spectral index of {index:g}")
+        text = "the spectrum is taken to be flat between the surveys' frequencies"
+        yield Note("flat_spectrum", text, "Change that with spectral_index= (--spectral-index)")
+    if losses is not None:
+        yield Note("losses", f"the losses are calculated for bursts with {losses}")
     if lost := left_out(losses, *(part.survey for part in parts)):
         text = f"losses to {lost} are left out, so the rates and the fluence of any break are too "
         text += "low. Different losses between surveys can also mimic a break"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._core import checks as check
-from ..._core.display import printable
+from ..._core.display import printable, rounded
 from ..._core.notes import Note, as_note, noting, warn, warn_of
 from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA
@@ -163,14 +163,14 @@ class Forecast(Printable):
         return _count_range(means, confidence_level)
 
     def __str__(self) -> str:
-        rows = [] if self.by_model else [("expected bursts", f"{self.expected:.4g}")]
+        rows = [] if self.by_model else [("expected bursts", rounded(self.expected))]
         for name, level in (("68%", ONE_SIGMA), ("95%", 0.95)):
             ends = "{} to {} bursts".format(*self.confidence_interval(level))
             rows.append((f"{name} range", ends))
         for label, found in self.by_model.items():
             ends = "68% range {} to {}".format(*found.confidence_interval())
             verdict = "; rejected by the data, and left out" if label in self.rejected else ""
-            rows.append((printable(label), f"{found.expected:.4g} bursts ({ends}){verdict}"))
+            rows.append((printable(label), f"{rounded(found.expected)} bursts ({ends}){verdict}"))
         if self.prediction is not None:
             rows += reach_rows(self.prediction)
         rows += [("errors included", self.includes), ("left out", self.left_out)]
@@ -280,7 +280,8 @@ def expected_bursts(
             raise InputError(f"these counts hold at {sky.frequency:g}, not at {given:g}")
         sky = replace(sky, frequency=given)
     ratio, notes, doubts = _to_frequency(sky, planned, spectral_index, frequency is not None)
-    losses = Losses.of(burst_widths, burst_dms, scattering, sky.losses)
+    if (losses := Losses.of(burst_widths, burst_dms, scattering, sky.losses)) is not None:
+        notes.append(Note("losses", f"The losses are calculated for bursts with {losses}"))
     drawn = None if sky.draw is None else sky.draw(rng)
     shift: Real = 0.0
     if planned.calibration_error:
@@ -299,7 +300,7 @@ def expected_bursts(
         text += "if this search loses more than the one that measured the sky"
         notes.append(Note("no_losses", text, GIVE_LOSSES))
 
-    includes = ["Poisson", *sky.errors]
+    includes = ["Poisson scatter", *sky.errors]
     if np.ndim(shift):
         includes.append("this survey's calibration")
     omitted = ["the model's own uncertainty"] if sky.draw is None else []
@@ -388,8 +389,9 @@ def beyond_measurements(found: Yield, threshold: float) -> list[Note]:
     side = "below" if found.reach * threshold < low else "above"
     text = (
         f"This forecast extrapolates {beyond:.3g} times {side} the measured fluences, which run "
-        f"from about {low:.3g} to {high:.3g} Jy ms. The counts may bend there, so the true number "
-        "can lie outside the range"
+        f"from about {low:.3g} to {high:.3g} Jy ms. (After its losses, and at the frequency of "
+        f"those fluences, this survey's threshold is {found.reach * threshold:.3g} Jy ms.) The "
+        "counts may bend there, so the true number can lie outside the range"
     )
     return [Note("forecast_extrapolated", text)]
 

@@ -191,29 +191,30 @@ class SkyRate(Printable):
 
     def __str__(self) -> str:
         low, high = rate_interval(self, ONE_SIGMA)
-        errors = joined(self._errors) + ("" if "slope" in self._errors else "; slope held fixed")
+        errors = f"{joined(self._errors)} errors"
+        source = "fitted" if "slope" in self._errors else "assumed, and held fixed"
         rows: list[tuple[str, object]] = [
             ("rate", f"{self.rate.value:.4g} per sky per day"),
-            ("68% interval", f"{low:.4g} to {high:.4g} ({errors})"),
+            ("68% interval", f"{low:.4g} to {high:.4g}, from the {errors}"),
         ]
         if not self.n:
             rows = [("95% upper limit", f"{self.upper_limit().value:.4g} per sky per day")]
         rows += [
             ("count", f"{self.n} bursts in {self._exposure_text}"),
-            ("slope used", f"alpha = {self.alpha:.4f}"),
+            ("slope", f"alpha = {self.alpha:.3f} ({source})"),
         ]
         if "deg2" not in self._exposure_text:
             rows.append(("effective solid angle", f"{self.effective_solid_angle:.4g}"))
         if self.share_kept is not None:
-            rows.append(("share kept", f"{self.share_kept:.4g}"))
+            rows.append(("efficiency", f"{self.share_kept:.4g} of the bursts are not lost"))
         if self.effective_threshold is not None:
             rows.append(("effective threshold", f"{self.effective_threshold:.4g}"))
         rows += [
-            (name, f"{v:.5g}")
+            (name.replace("width", "for bursts of width"), f"{v:.5g}")
             for name in ("frequency", "width")
             if (v := getattr(self, name)) is not None
         ]
-        rows += [("convention", convention_of(self))]
+        rows += [("losses", f"The rate is {convention_of(self)}.")]
         rows += [
             (
                 "published",
@@ -382,7 +383,9 @@ def all_sky_rate(
     if paired and (n is None) != (exposure is None) and n != stated.n_bursts:
         text = f"{stated.label} found {stated.n_bursts} bursts in {stated.exposure:g}, and you "
         text += "replaced only one of those two numbers"
-        notes.append(Note("unpaired_exposure", text, "Check that they belong together"))
+        notes.append(
+            Note("unpaired_exposure", text, "Check that the count and exposure belong together")
+        )
     warn_of(notes)
     band, losses = Band(frequency, spectral_index), Losses.of(burst_widths, burst_dms, scattering)
     if width is not None:

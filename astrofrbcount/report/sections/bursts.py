@@ -1,5 +1,6 @@
 """Which bursts were left out, and what was assumed about the others?"""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,9 +12,11 @@ from ..._core.strings import distinct
 from ..._core.types import Array
 from ...io.catalog.provenance import recall
 from ..findings import Findings
-from ..in_print import printed_notes, with_survey_label
+from ..in_print import printed_notes
 from ..runner import AnalysisRunner
 from .base import Section
+
+_NO_VALUE_TO_CUT = re.compile("no (.*) to apply it to")
 
 
 @dataclass(eq=False)
@@ -31,7 +34,7 @@ class BurstAccount(Section):
         return cls(found.counted & (np.asarray(table["threshold_source"]) == "survey"), replaced)
 
     def lists(self, found: Findings) -> dict[str, list[str]]:
-        notes = printed_notes([*self._assumptions(found), *found.notes])
+        notes = list(map(found.named, printed_notes([*self._assumptions(found), *found.notes])))
         return {"Left out": _left_out(found), "Notes": notes}
 
     def _assumptions(self, found: Findings) -> list[str]:
@@ -39,7 +42,7 @@ class BurstAccount(Section):
         if assumed.any() and found.value == "snr":
             surveys, thresholds = np.asarray(table["survey"]), np.asarray(table["snr_threshold"])
             defaults = (
-                f"{with_survey_label(name)} {thresholds[assumed & (surveys == name)][0]:g}"
+                f"{found.named(name)} {thresholds[assumed & (surveys == name)][0]:g}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
             number = counted(int(assumed.sum()), "burst")
@@ -78,12 +81,9 @@ def _left_out(found: Findings) -> list[str]:
         surveys = sorted(distinct(all_surveys[mine])[0])
         several = len(fitted) > 1 or surveys != fitted
         detail = (
-            listing(names)
-            if names
-            else listing(map(with_survey_label, surveys), 5)
-            if several
-            else ""
+            listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
         )
-        reason = with_survey_label(reasons[i]) + (f" [{detail}]" if detail else "")
+        reason = _NO_VALUE_TO_CUT.sub(r"their \1 is unknown", found.named(reasons[i]))
+        reason += f" [{detail}]" if detail else ""
         lines.append(f"{counted(n, 'burst')}: {reason}")
     return lines

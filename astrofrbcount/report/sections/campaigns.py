@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..._core import checks as check
-from ..._core.display import Row, counted, p_equals, printable, quote, with_errors
+from ..._core.display import Row, counted, joined, p_equals, printable, quote, with_errors
 from ..._core.notes import noting
 from ...exceptions import InputError
 from ...inference.fit_result import model_label, rows_of
@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 
 #: If the power law is rejected, these are tried in turn; those of one tuple are equally simple.
 _CURVES = (("lognormal", "cutoff"), ("broken",))
-_COLUMNS = {"expected": "Expected", "activity": "Activity", "calibration": "Calibration"}
+#: What the last columns of the table of campaigns hold.
+_MEANINGS = {
+    "expected": "Expected is the number that the {} model predicts.",
+    "activity": "Activity is the rate in the campaign's epoch, divided by the mean rate.",
+    "calibration": "Calibration is the telescope's fluence scale, divided by the true one.",
+}
 
 
 @dataclass(eq=False)
@@ -93,13 +98,12 @@ class Campaigns(Section):
 
     def _verdict(self) -> str:
         fit, n = self.fit, counted(len(self.fit.campaigns), "campaign")
-        if _passes(fit):
-            text = f"The {self.label} model fits the {n} together ({p_equals(fit.pvalue or 1)})."
-        else:
-            text = f"The {self.label} model does not fit the {n} together "
-            text += f"({p_equals(fit.pvalue or 1)}), so do not quote its numbers."
+        verb, advice = ("fits", "") if _passes(fit) else ("does not fit", ", so do not quote it")
+        text = f"The {self.label} model {verb} the {n} together "
+        text += f"(goodness of fit {p_equals(fit.pvalue or 1)}){advice}."
         rejected = [name for name, x in self.fits.items() if name != self.label and not _passes(x)]
-        return text + (f" These models are rejected: {', '.join(rejected)}." if rejected else "")
+        others = " The data reject these models" if _passes(fit) else " Nor do these models fit"
+        return text + (f"{others}: {joined(rejected)}." if rejected else "")
 
     def _clustering(self) -> str:
         if self.has_log:
@@ -117,28 +121,35 @@ class Campaigns(Section):
                 "activity_by= (--activity-by)."
             )
         parameters = "; ".join(f"{row[0]} = {quote(row)}" for row in self._rows)
-        rates = " and ".join(f"{with_errors(*rate)} above {x:.4g}" for x, *rate in self._rates)
+        rates = joined(f"{with_errors(*rate)} per hour above {x:.4g}" for x, *rate in self._rates)
+        model = f"The {self.label} model" if _passes(self.fit) else "That rejected model"
         return [
             verdict,
-            f"With 68% intervals, it has {parameters}. Its rate, in bursts per hour, is {rates}. "
+            f"{model} has {parameters}, with 68% intervals. Its burst rate is {rates}. "
             + self._clustering(),
         ]
 
     def _table(self) -> list[list[str]]:
         table = self.fit.campaigns
         unit = getattr(table["threshold"], "unit", None)
-        more = [name for name in _COLUMNS if name in table.colnames]
+        more = [name for name in _MEANINGS if name in table.colnames]
         rows = [
-            ["Campaign", f"Threshold ({unit})" if unit else "Threshold", "Exposure (h)", "Seen"]
+            ["Campaign", f"Threshold ({unit})" if unit else "Threshold", "Exposure (h)", "Found"]
         ]
-        rows[0] += [_COLUMNS[name] for name in more]
+        rows[0] += [name.capitalize() for name in more]
         for row in table_as_list(table):
             numbers = (f"{row[name]:.4g}" for name in ("threshold", "exposure", "seen"))
             rows.append([printable(row["campaign"]), *numbers, *(f"{row[x]:.3g}" for x in more)])
         return rows
 
     def tables(self, found: Findings) -> list[TextTable]:
-        return [TextTable("Campaigns", self._table(), (0,), "The bursts of each campaign:")]
+        caption = "The number of bursts that each campaign found:"
+        return [TextTable("Campaigns", self._table(), (0,), caption, self._legend())]
+
+    def _legend(self) -> str:
+        return " ".join(
+            text for name, text in _MEANINGS.items() if name in self.fit.campaigns.colnames
+        ).format(self.label)
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         results = {
@@ -156,15 +167,17 @@ class Campaigns(Section):
 
     def latex(self, found: Findings) -> str:
         heading, *body = self._table()
-        rows = [list(map(latex.escape, heading))]
+        rows = [list(map(latex.typeset, heading))]
         rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in body]
-        caption = f"The campaigns, and the bursts that the {self.label} model expects in each."
+        caption = f"The campaigns, and the number of bursts that each found. {self._legend()}"
         first = latex.table("campaigns", caption, "l" + "r" * (len(heading) - 1), rows)
         rows = latex.parameter_rows(self._rows)
         for x, *rate in self._rates:
-            above = latex.with_powers(latex.escape(f"{x:.4g}"))
+            above = latex.typeset(f"{x:.4g}")
             rows.append([f"Rate above {above} (h$^{{-1}}$)", latex.with_errors(*rate)])
-        caption = rf"The {self.label} model of the cumulative rate, with 68\% intervals."
+        caption = rf"The {self.label} model of the cumulative burst rate, with 68\% intervals."
+        if any(row[0].startswith("alpha") for row in self._rows):
+            caption += r" A slope $\alpha$ is cumulative; the differential index is $\alpha-1$."
         if any(row[0].startswith("sigma") for row in self._rows):
             caption += r" A width $\sigma$ is in the natural logarithm."
         notes = [self._verdict(), self._clustering()]

@@ -147,7 +147,7 @@ class Repetition(Section):
             ["Weibull shape $k$", latex.with_errors(fit.shape, *fit.confidence_interval("shape"))],
             ["$p$ of Poisson's law", latex.pvalue(fit.pvalue or 1)],
         ]
-        above = latex.with_powers(latex.escape(f"{mean.above:.4g}"))
+        above = latex.typeset(f"{mean.above:.4g}")
         caption = rf"The rate of bursts detected above {above}, with 68\% intervals."
         return latex.table("repetition", caption, "lc", rows, warnings=(*mean.notes, *fit.notes))
 

@@ -11,21 +11,27 @@ import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from ..._core.display import counted, format_p, printable
-from ..._core.notes import noting
+from ..._core.display import counted, format_p, joined, printable
+from ..._core.notes import as_note, noting
 from ..._core.sample import Sample
 from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
 from ...inference.scan import scan_threshold
-from ...inference.slope import SlopeFit, decimals, in_latex, slope_interval
+from ...inference.slope import (
+    FEW_GROUPS,
+    SlopeFit,
+    decimals,
+    in_latex,
+    resampled_groups,
+    slope_interval,
+)
 from ...io.catalog.schema import UNKNOWN
 from ...stats.verdicts import SIGNIFICANCE
-from ...surveys.registry import known_surveys, survey_label
+from ...surveys.registry import known_surveys
 from .. import latex
 from ..ends import LOCAL_SLOPE_CAPTION, Cuts, end_sentences, end_tests, ends_of
-from ..findings import Findings
+from ..findings import POOLED_ROWS, Findings
 from ..group_result import GroupFitter, GroupResult, compare
-from ..in_print import with_survey_label
 from ..runner import AnalysisRunner
 from .base import Plot, Section, TextTable, attributes
 
@@ -43,8 +49,8 @@ _EFFECTS = {
 }
 _UNRELIABLE = ", and the test against the Euclidean slope of -1.5 is not reliable"
 _POOLED = (
-    "The row 'combined' pools the telescopes' values divided by their thresholds. It does not use "
-    "their exposures, so it is not a joint fit of the source's rate."
+    "The combined slope is of all the telescopes' values, each divided by its threshold. It does "
+    "not use the exposures, so it is not a joint fit of the source's rate."
 )
 _VALUE_CAVEAT = (
     "This describes the catalogue's {0}, not the sky. The search selected bursts by S/N, so the "
@@ -211,10 +217,13 @@ class Slopes(Section):
         rows = [["Sample", "Bursts", "alpha", "68% interval", "p (power law)", fifth]]
         rows[0].append("Slope above a higher threshold")
         rows += [
-            [printable(with_survey_label(label))[:40], str(result.sample.n), *_cells(found, result)]
+            [printable(name)[:40], str(result.sample.n), *_cells(found, result)]
             for label, result in self.by_label.items()
+            for name in [label if label in POOLED_ROWS else found.named(label)]
         ]
-        legend = "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
+        legend = "The slopes have more digits than you should quote. "
+        legend += "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
+        legend += ". The differential index is alpha - 1" if found.one_source else ""
         legend += "" if found.one_source else ". A small p (Euclidean) rejects a slope of -1.5"
         legend += (
             f". A p-value below {SIGNIFICANCE} is called a hint unless it stays significant after "
@@ -257,27 +266,30 @@ class Slopes(Section):
                 cells[1] = latex.pvalue(result.goodness.pvalue) if result.goodness else "--"
                 index = f"${alpha - 1:.{places}f}$"
                 cells[2] = latex.pvalue(result.euclidean.pvalue) if result.euclidean else index
-            rows.append([latex.escape(survey_label(label)), str(result.sample.n), *cells])
+            rows.append([latex.escape(found.named(label)), str(result.sample.n), *cells])
         caption = (
             "Slopes of the cumulative counts, $N(>F) \\propto F^{\\alpha}$, from $n$ bursts, with "
             "central 68\\% intervals. A small Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ "
             "rejects a single power law."
         )
+        caption += r" The differential index is $\alpha-1$." if found.one_source else ""
         if found.value != "snr":
             ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
             levels = " to ".join(f"{found.sample.with_unit(end):.4g}" for end in ends)
-            text = f" Here F is the {found.value}, and the detection threshold is {levels}."
-            caption += latex.with_powers(latex.escape(text))
+            text = f"is the {found.value}, and the detection threshold is {levels}."
+            caption += f" Here $F$ {latex.typeset(text)}"
         if SURVEYS_DIFFER in found.significant:
-            caption += " The surveys' slopes differ, so the combined slope describes none of them."
-        return latex.table("slopes", caption, "lrccc", rows, self._latex_notes(found), found.notes)
+            caption += " The slopes differ, so the combined slope describes none of the samples."
+        notes = list(map(found.named, self._latex_notes(found)))
+        warnings = [note for note in found.notes if as_note(note).code != "few_groups"]
+        return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
 
     def _latex_notes(self, found: Findings) -> list[str]:
         """Return what, beside the warnings, a reader of the table alone would otherwise miss."""
         rows = self.by_label
         notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
-        if rejected := [survey_label(x) for x in rows if _CURVED.format(x) in found.significant]:
-            text = f"A single power law is rejected for {', '.join(rejected)}, so the slope "
+        if rejected := [found.named(x) for x in rows if _CURVED.format(x) in found.significant]:
+            text = f"A single power law is rejected for {joined(rejected)}, so the slope "
             text += "depends on the cut" + ("" if found.one_source else _UNRELIABLE)
             notes.insert(0, text)
         significant = {name: found.pvalues[name] for name in found.significant}
@@ -289,16 +301,16 @@ class Slopes(Section):
             notes.append(
                 "The errors treat the bursts as independent, and so are probably too small"
             )
-        hints = [
-            with_survey_label(name)
-            for name, p in found.pvalues.items()
-            if p <= SIGNIFICANCE and name not in found.significant
-        ]
-        if hints:
-            notes.append(
-                "The p-values are not corrected for the number of tests. These results are only "
-                f"hints, since they fail that correction or another check: {'; '.join(hints)}"
-            )
+        groups = {name: x.fit and resampled_groups(x.fit) for name, x in rows.items()}
+        if few := [found.named(name) for name, n in groups.items() if n and n < FEW_GROUPS]:
+            notes.append(f"The errors for {joined(few)} rest on too few days to be reliable")
+        for test, words in ((_CURVED, "a power law"), (_NOT_EUCLIDEAN, "the Euclidean slope")):
+            small = [x for x in rows if found.pvalues.get(test.format(x), 1) <= SIGNIFICANCE]
+            if hints := [found.named(x) for x in small if test.format(x) not in found.significant]:
+                notes.append(
+                    f"The evidence against {words} for {joined(hints)} is only a hint. It does not "
+                    "survive the correction for the number of tests, or a check of its assumptions"
+                )
         if (fit := self.combined.fit) is not None:
             method = re.sub(r"\w+", lambda word: _EFFECTS.get(word[0], word[0]), fit.method)
             notes.append(f"Method: {method}")
@@ -316,7 +328,7 @@ class Slopes(Section):
             return partial(draw_counts, samples=samples, fits=fits, **options)
 
         shown = _largest(self.surveys) if list(self.surveys) != [UNKNOWN] else {}
-        shown = shown or {"all bursts": self.combined}
+        shown = {found.named(key): x for key, x in (shown or {"all bursts": self.combined}).items()}
         caption, options = "Cumulative counts, with each fit and its 68% band.", {}
         if len(shown) == 1:
             options = {"exposure": self.exposure, "models": self.best_model}
@@ -344,10 +356,13 @@ class Slopes(Section):
             draw = partial(draw_scans, scans, euclidean=not found.one_source, sample=in_unit)
             yield Plot("scan", caption, draw)
         fits = {label: result.fit for label, result in shown.items()}
-        caption = "The likelihood of the slope."
+        caption = "The log-likelihood of each slope, relative to its maximum."
         yield Plot("likelihood", caption, partial(plotting.plot_likelihood, fits))
         if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
-            caption = "The K-S distances of simulated power laws, and of the data (vertical lines)."
+            caption = (
+                "The Kolmogorov-Smirnov distances of simulated power laws from their own fits. A "
+                "vertical line marks the distance of the data."
+            )
             yield Plot("goodness", caption, partial(plotting.plot_null_distribution, tests))
         if groups := _largest(self.groups):
             yield Plot("groups", "The counts of each group.", counts(groups))
@@ -386,13 +401,13 @@ def _higher_cut(found: Findings, result: GroupResult) -> str:
     if result.s_cut is None:
         return ""
     sample, higher = result.sample, result.higher
-    cut = f"{result.s_cut:.3g} x threshold"
+    cut = f"{result.s_cut:.3g} times the threshold"
     if sample.common_threshold:
         level = sample.with_unit(sample.common_threshold * result.s_cut)
         cut = f"{'S/N ' * (found.value == 'snr')}{level:.4g}"
     if higher is None:
         return f"too few above {cut}"
-    return f"{higher.alpha:.4f} +/- {higher.stderr:.{decimals(higher)}f} ({higher.n} above {cut})"
+    return f"{higher.alpha:.4f} +/- {higher.stderr:.4f} ({higher.n} above {cut})"
 
 
 def _slope(fit: SlopeFit | None) -> dict[str, Any]:

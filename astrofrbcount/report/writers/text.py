@@ -7,7 +7,6 @@ from ..._core.display import columns, counted, listing, printable
 from ...io.catalog.provenance import recall
 from ...io.catalog.sources import IN_MEMORY
 from ..findings import Findings
-from ..in_print import with_survey_label
 from ..summary import Summary
 
 _WIDTH = 100
@@ -20,16 +19,19 @@ def headline(found: Findings) -> str:
         if item.get("file") != IN_MEMORY
     ]
     sample = found.sample
-    text = f"Source counts N(>F) ~ F^alpha from the {found.quantity}"
-    if found.value != "snr" and sample.common_threshold:
-        text += f" above {sample.with_unit(sample.common_threshold):.6g}"
-    text += f" of {sample.n} of the {counted(len(found.bursts), 'burst')}"
+    text = "Source counts N(>F) ~ F^alpha, from the S/N of"
+    if found.value != "snr":
+        text = f"Cumulative counts N(>F) ~ F^alpha, where F is the {found.quantity}"
+        if sample.common_threshold:
+            text += f" above {sample.with_unit(sample.common_threshold):.6g}"
+        text += ", from"
+    text += f" {sample.n} of the {counted(len(found.bursts), 'burst')}"
     return text + (f" in {listing(sources, 3)}" if sources else "")
 
 
 def conclusions(found: Findings) -> list[str]:
     sentences = (text for section in found.sections for text in section.sentences(found))
-    return [printable(with_survey_label(text)) for text in sentences]
+    return [printable(found.named(text)) for text in sentences]
 
 
 def summarize(found: Findings) -> Summary:
