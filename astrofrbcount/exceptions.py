@@ -54,7 +54,7 @@ class FRBCountWarning(AstropyUserWarning):
 
     @property
     def code(self) -> str:
-        """A short name for what it warns of, which stays the same if the message is reworded."""
+        """A short identifier of the warning, which stays the same if its message is reworded."""
         return getattr(self.args[0], "code", "") if self.args else ""
 
 

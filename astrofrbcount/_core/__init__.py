@@ -1,1 +1,1 @@
-"""What every part of the package shares: checks, the validator and the Monte-Carlo driver."""
+"""Code that the whole package shares: checks, the validator and the Monte-Carlo driver."""

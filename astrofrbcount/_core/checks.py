@@ -11,9 +11,9 @@ from .types import Seed, Unit
 
 JY_MS = u.Jy * u.ms
 DM_UNIT = u.pc / u.cm**3
-#: Their results alone take 8 GB.
+#: The most replicates (simulated data sets) allowed; their results alone take 8 GB.
 MAX_REPLICATES = 10**9
-#: No quantity is larger in its usual unit, and powers of one would overflow.
+#: No real quantity exceeds this in its usual unit, and powers of a larger one would overflow.
 _LARGEST = 1e100
 
 
@@ -84,12 +84,12 @@ def slope(value: object, name: str = "alpha") -> float:
 
 
 def spectral_index(value: object) -> float:
-    """Return a spectral index, which no population has beyond 30 in size."""
+    """Return a spectral index, refusing any beyond ±30 as unphysical."""
     return number(value, "spectral_index", at_least=-30, below=30)
 
 
 def tails(confidence_level: object) -> tuple[float, float]:
-    """Return the two quantiles that bound a central interval."""
+    """Return the cumulative probabilities at the two ends of a central interval."""
     level = number(confidence_level, "confidence_level", above=0, below=1)
     return (1 - level) / 2, (1 + level) / 2
 

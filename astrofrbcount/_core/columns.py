@@ -14,7 +14,7 @@ from ..exceptions import InputError
 from .display import listing
 from .types import Array, Unit
 
-#: How the reason of a burst below its threshold reads.
+#: The text in the column ``reason`` for a burst that is below its threshold.
 BELOW_THRESHOLD = "below the threshold"
 
 # "logE", "log_fluence" and "LOGFLUX" are logarithms; "logged" and "LNA" are not.
@@ -67,7 +67,7 @@ def _from_series(series: Any) -> Any:
 
 
 def as_table(data: Any) -> Any:
-    """Return a pandas DataFrame as a table, and anything else as it is."""
+    """Convert a pandas DataFrame to a table; return anything else unchanged."""
     if not _is_pandas(data, "DataFrame"):
         return data
     if any(name is not None and name not in data.columns for name in data.index.names):
@@ -111,7 +111,7 @@ def unmask(data: Any) -> tuple[Array, Array | None, Unit]:
 def as_text(data: object, *, fixed_width: bool = True) -> Array:
     """Return ``data`` as stripped strings, empty where masked.
 
-    Without ``fixed_width``, objects stay objects if padding them would waste memory.
+    With ``fixed_width=False``, an array of objects stays one if padding would waste memory.
     """
     array, mask, _ = unmask(data)
     if array.dtype.kind == "S":
@@ -134,7 +134,7 @@ def _cell_text(item: object) -> str:
 
 
 def parse_flags(data: object) -> tuple[Array, Array]:
-    """Read true and false in their usual spellings; also return which entries are neither."""
+    """Return (flags, invalid): the entries as booleans, and which are neither true nor false."""
     array, mask, _ = unmask(data)
     if array.dtype.kind in "biuf":
         flags, bad = array == 1, (array != 0) & (array != 1)
@@ -164,13 +164,13 @@ def column_name(table: Table, name: str) -> str:
 
 
 def counted_column(table: Table) -> str:
-    """Return the column that a burst table counts: the one that has a threshold column."""
+    """Return the name of the column to count: the one that has a threshold column, or ``snr``."""
     names = [name for name in table.colnames if f"{name}_threshold" in table.colnames]
     return names[0] if len(names) == 1 else "snr"
 
 
 def logarithm_in(heading: str) -> tuple[float, str] | None:
-    """Return the base and the rest of a heading such as ``log10 E (erg)``; None if it is linear."""
+    """Split a heading such as ``log10 E (erg)`` into (base, rest); return None if it is linear."""
     plain = re.sub(r"[$\\]", "", heading).replace("₁₀", "10").strip()
     match = _LOG_PREFIX.fullmatch(plain) or _LOG_SUFFIX.fullmatch(plain)
     if match is None:
@@ -180,7 +180,7 @@ def logarithm_in(heading: str) -> tuple[float, str] | None:
 
 
 def per_row(data: Any, column: Any, what: str) -> Any:
-    """Return ``column``, a column's name or an array, with one entry a row of ``data``."""
+    """Return one entry per row of ``data``, from a column's name or from an array."""
     if isinstance(column, str):
         data = as_table(data)
         if not isinstance(data, Table):
@@ -216,7 +216,7 @@ def as_mjd(data: object) -> Array:
 
 
 def _parse_date(text: str) -> np.datetime64:
-    """Read what numpy does not: ``2001-1-25 0:29:16``, a time zone, 24:00 or a leap second."""
+    """Parse dates that numpy cannot: ``2001-1-25 0:29:16``, time zones, 24:00, leap seconds."""
     if (match := _DATE.fullmatch(text)) is None:
         return np.datetime64(text if re.fullmatch(r"(?:\d{4}-\d\d)?", text) else "no date", "us")
     day = np.datetime64("-".join(part.zfill(2) for part in match["day"].split("-")), "us")
@@ -237,7 +237,7 @@ def seconds_of_day(clock: str) -> float:
 
 
 def as_covariate(data: object, what: str) -> tuple[Array, Unit, bool]:
-    """Return numbers or dates as floats (NaN where missing), the unit, and if they are dates."""
+    """Return (floats with NaN where missing, their unit, whether the data are dates)."""
     array, mask, unit = unmask(data)
     if array.dtype.kind in "biuf":
         numbers = array.astype(float)

@@ -14,7 +14,7 @@ def set_unit(parameter: Any, unit: Unit) -> None:
 
 
 def set_covariance(model: Any, covariance: Array | None, names: Sequence[str]) -> None:
-    """Give an astropy model the errors of these parameters, or take its errors away."""
+    """Set an astropy model's covariance for the named parameters; None clears it."""
     from astropy.modeling.fitting import Covariance, StandardDeviations  # slow to import
 
     model._cov_matrix = model._stds = None
@@ -24,5 +24,5 @@ def set_covariance(model: Any, covariance: Array | None, names: Sequence[str]) -
 
 
 def sheet_path(sheet: Any) -> str:
-    """Return where in its workbook's archive a sheet that openpyxl opened lies."""
+    """Return the path of an openpyxl sheet inside its workbook's zip archive."""
     return str(sheet._worksheet_path)

@@ -12,7 +12,7 @@ Row = tuple[str, float, float, float, str]
 
 
 def printable(text: object) -> str:
-    """Escape control characters, so that a file's text cannot drive a terminal."""
+    """Escape control characters, so that text from a file cannot send terminal commands."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
@@ -40,11 +40,11 @@ def rounded(number: float) -> str:
 
 
 class UpperBound(float):
-    """A simulated p-value that no replicate reached, and which is therefore only a bound."""
+    """A p-value that is only an upper bound, since no simulation was as extreme as the data."""
 
 
 def format_p(pvalue: float) -> str:
-    """Return a p-value to two significant figures, or as the bound that it is."""
+    """Format a p-value to two significant figures, with ``<`` if it is only an upper bound."""
     if isinstance(pvalue, UpperBound):
         return f"<{pvalue:.2g}"
     return f"{pvalue:#.2g}" if pvalue > 1e-300 else "<1e-300"
@@ -59,9 +59,11 @@ def p_equals(pvalue: float, sigma: float | None = None) -> str:
 
 
 def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, int] | None:
-    """Return a value and its errors up and down, to two figures of the smaller, and the power of
-    ten that they leave out. None if the interval is open, too lopsided to be put that way, or
-    would seem to end at 0."""
+    """Return (value, upper error, lower error, power of ten); the first three are text.
+
+    The numbers are rounded to two significant figures of the smaller error. The result is None if
+    the interval is open, is too asymmetric for this form, or would seem to end at 0.
+    """
     up, down = high - value, value - low
     if not (0 < up < 30 * down and down < 30 * up and low != 0):
         return None
@@ -78,7 +80,7 @@ def error_parts(value: float, low: float, high: float) -> tuple[str, str, str, i
 
 
 def interval_parts(value: float, low: float, high: float) -> list[str]:
-    """Return a value and its interval's ends to three figures, or to two of the width if finer."""
+    """Format a value and its interval's ends to three figures, or more for a narrow interval."""
     figures = 3
     if 0 < high - low < math.inf:
         size = max(abs(low), abs(high))
@@ -113,7 +115,7 @@ def as_row(name: str, value: Any, ends: Iterable[Any]) -> Row:
 
 
 def quotable(rows: Iterable[Row]) -> list[Row]:
-    """Take away the best value of each parameter whose interval is open, since it is arbitrary."""
+    """Replace the best value by NaN where the interval is open, since that value is arbitrary."""
     return [
         (name, math.nan if low == 0 or math.isinf(high - low) else value, low, high, unit)
         for name, value, low, high, unit in rows
@@ -121,7 +123,7 @@ def quotable(rows: Iterable[Row]) -> list[Row]:
 
 
 def quote(row: Row) -> str:
-    """Return such a row's value with its errors and its unit."""
+    """Format the value in a `Row` with its errors and its unit."""
     unit = {"1 / d": "per day", "1 / h": "per hour"}.get(row[4], re.sub("^1 / ", "per ", row[4]))
     text = with_errors(*row[1:4])
     return f"{text} {unit}".strip() if text[-1].isdigit() or text[-1] == ")" else text

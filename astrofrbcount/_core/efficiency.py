@@ -1,4 +1,8 @@
-"""Turn a user's efficiency or completeness, a function or a table, into cells."""
+"""Tabulate a user's efficiency or completeness, given as a function or a table, in cells (bins).
+
+The efficiency is the detection probability as a function of the measured value. The completeness is
+the detection probability as a function of the true value.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -23,7 +27,7 @@ _SAMPLES_A_CELL = 16
 _REACH = 1e6
 #: The value that each kind of curve is a function of.
 _AGAINST = {"efficiency": "measured", "completeness": "true"}
-#: A completeness table that starts at or below this has found where detection ends.
+#: If a completeness table starts at or below this fraction, fainter bursts count as undetected.
 _NONE_FOUND = 0.02
 _TABLE_COLUMNS = (*_AGAINST, "injected", "recovered")
 #: Properties of a burst, besides its brightness, that a search's efficiency depends on.
@@ -41,7 +45,7 @@ def _always(values: object) -> float:
 def add_curves(
     sample: Sample, efficiency: Curve | None, completeness: Curve | None, data: Data
 ) -> Sample:
-    """Return the sample with the chances of detection at its measured and its true values."""
+    """Return the sample with its efficiency and completeness curves attached."""
     given = {"efficiency": efficiency, "completeness": completeness}
     curves = {what: curve for what, curve in given.items() if curve is not None}
     if not curves:
@@ -69,7 +73,7 @@ def add_curves(
             if sample.resolution is None and not at_bursts.all():
                 value = sample.values[rows][np.argmin(at_bursts)]
                 raise InputError(f"the {what} is 0 at {value:g}, where a burst was detected")
-            # Scattered values have the completeness inside an integral over the true ones.
+            # With measurement errors, the likelihood applies the completeness to the true values.
             detected[rows] *= 1 if what == "completeness" and sample.is_scattered else at_bursts
     return replace(
         sample,
@@ -98,9 +102,10 @@ def _of_each_survey(given: Any, what: str, surveys: Sequence[str]) -> list[Curve
 
 
 def _tabulate(given: Curve, what: str, sample: Sample) -> tuple[Efficiency, Array]:
-    """Return a curve in cells that span a sample, and its value at each burst.
+    """Return a curve tabulated in cells that span the sample, and its value at each burst.
 
-    For a scattered value, the completeness is the highest that its true value could have had.
+    If the values have measurement errors, a burst's completeness is the highest that its true value
+    could have had.
     """
     values, lower_limits, top = sample.values, sample.lower_limits, sample.upper_limits.max()
     low = threshold = float(lower_limits.min())
@@ -110,7 +115,7 @@ def _tabulate(given: Curve, what: str, sample: Sample) -> tuple[Efficiency, Arra
     if callable(given):
         curve = _from_function(given, sample.unit)
     elif isinstance(table := as_table(given), Table | Mapping):
-        # Half the reach of the errors holds all but a thousandth of the bursts.
+        # All but 0.1% of the bursts lie within half the range of the error integrals.
         curve = _from_table(Table(table), what, np.sqrt(low * threshold), sample)
     else:
         raise InputError(
@@ -165,7 +170,7 @@ def _from_function(function: Callable[[Any], Any], unit: Unit) -> Function:
 
 
 def _axis_of(table: Table, what: str, sample: Sample) -> str:
-    """Return the name of the column that a table's chances of detection are given against."""
+    """Return the name of the column that holds the values at which the curve is tabulated."""
     names = {_column_key(name): name for name in table.colnames}
     counted = (
         [sample.column.lower()] if sample.column else ["snr" if sample.unit is None else "fluence"]
@@ -190,7 +195,7 @@ def _from_table(table: Table, what: str, lowest: float, sample: Sample) -> Funct
     names = {_column_key(name): name for name in table.colnames}
     axis, unit = _axis_of(table, what, sample), sample.unit
     for key, name in names.items():
-        # A grid is not the sky: the mean over it is no survey's efficiency.
+        # A grid of injections is not distributed like real bursts, so its mean is no efficiency.
         if name != axis and _OTHER_AXES.search(key) and len(np.unique(table[name])) > 1:
             raise InputError(
                 f"the {what} table varies in {name!r} too, and its mean over that would not be "
@@ -199,13 +204,15 @@ def _from_table(table: Table, what: str, lowest: float, sample: Sample) -> Funct
             )
 
     def numbers(name: str) -> Array:
-        array, mask, own_unit = unmask(table[name])
+        array, mask, column_unit = unmask(table[name])
         if mask is not None or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
             raise InputError(f"column {name!r} of the {what} table must hold finite numbers")
-        if name == axis and own_unit is not None:
-            if not own_unit.is_equivalent(unit or u.one):
-                raise InputError(f"the {what} table's {own_unit} is not the values' unit")
-            return own_unit.to(unit or u.one, array)
+        if name == axis and column_unit is not None:
+            if not column_unit.is_equivalent(unit or u.one):
+                raise InputError(
+                    f"the {what} table's unit, {column_unit}, does not match the values' unit"
+                )
+            return column_unit.to(unit or u.one, array)
         return array.astype(float)
 
     order = np.argsort(numbers(axis), kind="stable")
@@ -215,7 +222,7 @@ def _from_table(table: Table, what: str, lowest: float, sample: Sample) -> Funct
     elif "injected" in names and "recovered" in names:
         injected, recovered = (numbers(names[key])[order] for key in ("injected", "recovered"))
     elif "recovered" in names:
-        # One row an injection: pool neighbours, as many to a pool as there are pools.
+        # Each row is one injection. Pool the n rows into about sqrt(n) groups of neighbours.
         found = as_flags(table[names["recovered"]], "the column 'recovered'")[order]
         pools = np.array_split(np.arange(len(x)), max(1, int(np.sqrt(len(x)))))
         injected = np.array([len(pool) for pool in pools], dtype=float)
@@ -228,8 +235,8 @@ def _from_table(table: Table, what: str, lowest: float, sample: Sample) -> Funct
         )
     if ((injected <= 0) | (recovered < 0) | (recovered > injected)).any():
         raise InputError(
-            f"each row of the {what} table needs injected bursts, of which a share "
-            "between 0 and 1 is recovered"
+            f"each row of the {what} table must have a positive number of injected bursts "
+            "and a recovered fraction between 0 and 1"
         )
     x, same = np.unique(x, return_inverse=True)
     eta = np.bincount(same, recovered) / np.bincount(same, injected)

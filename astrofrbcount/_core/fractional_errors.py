@@ -13,7 +13,7 @@ from .types import Array, Data, PerBurst
 
 
 def add_errors(sample: Sample, given: PerBurst | float | None, data: Data) -> Sample:
-    """Return the sample with these errors: a number, an array or a column's name."""
+    """Return the sample with fractional errors from a number, an array or a column's name."""
     if given is None:
         return sample
     for_all = np.ndim(given) == 0 and not isinstance(given, str)

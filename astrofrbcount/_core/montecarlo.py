@@ -1,4 +1,7 @@
-"""The one Monte-Carlo driver: chunks, seeds, workers and progress."""
+"""The Monte-Carlo driver, which handles chunks, seeds, workers and progress for all simulations.
+
+A *replicate* is one simulated or resampled data set. A *chunk* is a batch of replicates.
+"""
 
 import sys
 import time
@@ -14,14 +17,14 @@ from . import checks as check
 from .display import UpperBound
 from .types import Array, Seed
 
-#: Draws ``count`` replicates and returns an array with one row for each.
+#: A function of (rng, count) that draws ``count`` replicates and returns one row for each.
 Task = Callable[[np.random.Generator, int], Array]
 
-#: Numbers in one chunk: few enough to stay in the processor's cache.
+#: The number of array elements in a chunk: few enough to stay in the processor's cache.
 _CHUNK_ELEMENTS = 2**16
-#: Chunks handed to an executor ahead of the one awaited.
+#: The most chunks that are queued in an executor at one time.
 _IN_FLIGHT = 256
-#: Seconds before an unrequested progress bar appears.
+#: With ``progress=None``, a progress bar appears after this many seconds.
 _PATIENCE = 2.0
 
 
@@ -63,7 +66,7 @@ def simulate(
 
 
 def simulated_pvalue(null: Array, observed: float, tolerance: float = 1e-10) -> float:
-    """Return (hits + 1) / (replicates + 1), where a hit is at least as large as observed."""
+    """Return (hits + 1) / (replicates + 1); a hit is a ``null`` value of at least ``observed``."""
     if np.isnan(observed):
         raise FitError("the test's statistic could not be calculated for these data")
     hits = np.count_nonzero(null >= observed - tolerance * (1 + abs(observed)))
@@ -95,7 +98,7 @@ def _run(
 
 
 class _ProgressBar:
-    """A bar on a terminal or in a notebook. astropy's works only in the main thread."""
+    """A progress bar for a terminal or a notebook. astropy's works only in the main thread."""
 
     def __init__(self, total: int) -> None:
         self.total, self.shown = total, ""

@@ -1,4 +1,4 @@
-"""What the user is told beside a result, as data: a code, the text, and what to do about it."""
+"""Notes: remarks that accompany a result, each with a code, a text and optional advice."""
 
 import inspect
 import os
@@ -14,22 +14,23 @@ from ..exceptions import FRBCountWarning, ReliabilityWarning
 from .display import printable
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-#: The first letter of a note, or of what follows its label, if that starts a word and not a name.
+#: Matches the letter to capitalise: the first of a note, or the first after its label. It does not
+#: match the start of a name such as ``alpha``.
 _FIRST_WORD = re.compile(
     r"^(?!(?:alpha|resolution) )((?:\S+ ){0,2}\S+: )??([a-z])(?=[a-z]*,? [\w'(])"
 )
 
 
 class Note(str):
-    """A remark. As a string it is the text followed by the advice.
+    """A remark to the user. As a string, it is the text followed by the advice.
 
-    Code that treats some notes differently goes by ``code``, so any note can be reworded.
+    Code that treats some notes differently must test ``code``, so that any note can be reworded.
     """
 
     code: str
     #: What a reader of the result should know.
     text: str
-    #: What its author can do, which is left out of a table for a paper.
+    #: What the user can do about it. A table for a paper leaves this out.
     advice: str
 
     def __new__(cls, code: str, text: str, advice: str = "") -> Self:
@@ -53,7 +54,7 @@ for _dumper in _dumpers:
 
 
 def as_note(remark: str) -> Note:
-    """Return a note as it is, and any other text, such as a survey file's, with no code."""
+    """Return a `Note` unchanged, and turn any other text into a `Note` with an empty code."""
     return remark if isinstance(remark, Note) else Note("", remark)
 
 
@@ -69,7 +70,7 @@ def as_sentences(remark: str) -> str:
 
 
 def warn(category: type[Warning], code: str, text: str | None = None, advice: str = "") -> None:
-    """Warn with a note, or with the parts of one, at the first caller outside the package."""
+    """Issue a note, or one built from its parts, as a warning from the user's calling line."""
     note = as_note(code) if text is None else Note(code, text, advice)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -86,7 +87,7 @@ def warn_of(doubts: Iterable[str]) -> None:
 
 @contextmanager
 def _diverting(take: Callable[[FRBCountWarning], bool]) -> Iterator[None]:
-    """Offer each of the package's warnings to ``take``, and raise any that it does not."""
+    """Pass the package's warnings to ``take``, and reissue those for which it returns False."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
@@ -96,7 +97,7 @@ def _diverting(take: Callable[[FRBCountWarning], bool]) -> Iterator[None]:
 
 
 def noting(notes: list[str], label: str = "", repeat: bool = False) -> AbstractContextManager[None]:
-    """Turn the package's warnings into notes; with ``repeat``, raise them as well."""
+    """Append the package's warnings to ``notes``; with ``repeat``, also issue them as usual."""
 
     def take(warning: FRBCountWarning) -> bool:
         notes.append(as_note(warning.args[0]).about(label))

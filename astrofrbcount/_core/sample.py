@@ -1,4 +1,7 @@
-"""The checked, unit-free sample that the validator hands to the kernels."""
+"""The checked, unit-free sample that the validator passes to the statistical code.
+
+Throughout the package, s is a burst's value (such as its S/N) divided by its threshold.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,13 +18,13 @@ ONE_SIGMA = 0.6827
 EUCLIDEAN = -1.5
 #: The fewest values that a fit accepts.
 MIN_BURSTS = 3
-#: Noise is followed out to this many sigma.
+#: Integrals over the noise extend to this many sigma.
 NOISE_REACH = 5.0
-#: A fractional error is followed out to this many.
+#: Integrals over a fractional error extend to this many sigma.
 ERROR_REACH = 6.0
-#: Replicates take the bursts' fractional errors to have at most this many values.
+#: Simulations group the bursts' fractional errors into at most this many classes.
 _ERROR_CLASSES = 6
-#: Two double-precision numbers this close, relatively, are the same number.
+#: Two double-precision numbers count as equal if their relative difference is below this.
 TOLERANCE = 4 * float(np.finfo(float).eps)
 #: The fields of a `Sample`, besides ``rows``, that have an entry for each burst.
 _PER_BURST = (
@@ -32,9 +35,9 @@ _PER_BURST = (
 
 @dataclass(frozen=True)
 class Efficiency:
-    """A detection probability that is constant within cells of the value.
+    """A detection probability that is constant within each cell (bin) of the value.
 
-    Cell ``i`` runs from ``edges[i]`` to ``edges[i + 1]``; the last has no end.
+    Cell ``i`` runs from ``edges[i]`` to ``edges[i + 1]``; the last cell extends to infinity.
     """
 
     edges: Array
@@ -45,8 +48,9 @@ class Efficiency:
 class Sample:
     """Bursts that passed their cuts, with the selection effects that shaped them.
 
-    Every array but ``offered`` has one entry a burst, and thresholds and limits are in the values'
-    unit. The arrays may be the caller's own, so a result that reads them later keeps a `copy`.
+    Every array except ``offered`` has one entry per burst. Thresholds and limits are in the values'
+    unit. The arrays may be shared with the caller, so a result that reads them later keeps a
+    `copy`.
     """
 
     values: Array
@@ -54,20 +58,21 @@ class Sample:
     thresholds: Array
     #: The lowest unrounded value that would have been kept.
     lower_limits: Array
-    #: The highest, which is infinite unless the sample is ``truncated`` by ``s_max``.
+    #: The highest value that would have been kept; infinite unless ``s_max`` truncates the sample.
     upper_limits: Array
     truncated: bool = False
     is_limit: Array | None = None
-    #: The chance of detection at each value. It leaves out the completeness of scattered values.
+    #: Each burst's detection probability. If the sample `is_scattered`, this excludes the
+    #: completeness, which the likelihood applies to the true values.
     detected: Array | None = None
-    #: Positions in the caller's data, or None when nothing was left out.
+    #: Each burst's row in the caller's data, or None if no row was left out.
     rows: Array | None = None
     noise: float | None = None
     resolution: float | None = None
-    #: The width in ln of each burst's measurement error.
+    #: Each burst's measurement error, as a standard deviation of ln(value).
     fractional_errors: Array | None = None
-    #: The chance of detection at each measured value, and at each true one: one curve for all
-    #: bursts, or several with the index of each burst's.
+    #: The detection probability against the measured value (efficiency) and against the true value
+    #: (completeness). If there are several curves, ``curve_index`` says which each burst uses.
     efficiencies: tuple[Efficiency, ...] = ()
     completenesses: tuple[Efficiency, ...] = ()
     curve_index: Array | None = None
@@ -85,7 +90,7 @@ class Sample:
 
     @property
     def effects(self) -> tuple[str, ...]:
-        """The selection options in force, by their public names."""
+        """The public names of the selection options that apply to this sample."""
         options = {
             "noise": self.noise,
             "s_max": self.truncated or None,
@@ -99,13 +104,13 @@ class Sample:
 
     @property
     def efficiency(self) -> Efficiency | None:
-        """The efficiency of a sample from `by_response`."""
+        """The single efficiency curve, if any, of a part that `by_response` returned."""
         assert self.curve_index is None
         return self.efficiencies[0] if self.efficiencies else None
 
     @property
     def completeness(self) -> Efficiency | None:
-        """The completeness of a sample from `by_response`."""
+        """The single completeness curve, if any, of a part that `by_response` returned."""
         assert self.curve_index is None
         return self.completenesses[0] if self.completenesses else None
 
@@ -122,9 +127,10 @@ class Sample:
         return low if errors is None else low * float(np.exp(-ERROR_REACH * errors.max()))
 
     def by_response(self, *, one_error: bool = False) -> list[tuple[Array | slice, "Sample"]]:
-        """Split the bursts into those that share their curves; give each part's rows.
+        """Return (rows, sample) for each set of bursts that share their detection curves.
 
-        With ``one_error`` they share a fractional error too: their class's root mean square.
+        With ``one_error``, the bursts are also split into classes of similar fractional error, and
+        each burst is given the root-mean-square error of its class.
         """
         errors, curves = self.fractional_errors, self.curve_index
         classes = None
@@ -163,7 +169,7 @@ class Sample:
         return self.log_s_of(slice(None))
 
     def log_s_of(self, rows: slice) -> Array:
-        """Return `log_s` for some of the bursts, without keeping it."""
+        """Return `log_s` for some of the bursts, without caching it."""
         log_s = self.values[rows] / self.thresholds[rows]
         np.log(log_s, out=log_s)
         log_s[log_s <= self.tolerance] = 0.0
@@ -194,7 +200,7 @@ class Sample:
         return value if self.unit is None else value * self.unit
 
     def pick(self, per_row: Array) -> Array:
-        """Select this sample's entries from an array with one entry a row of the data."""
+        """Select this sample's entries from an array with one entry per row of the data."""
         return per_row if self.rows is None else per_row[self.rows]
 
     def select(self, keep: Array) -> "Sample":
@@ -217,7 +223,7 @@ class Sample:
         lower_limits = thresholds
         lost = self.values < thresholds * (1 - self.tolerance)
         if self.resolution is not None:
-            # A raised cut sees only the rounded values.
+            # A raised cut is applied to the rounded values, not to the unrounded ones.
             edge = lowest_kept_edge(thresholds, self.resolution, self.tolerance)
             lower_limits = np.where(
                 factor > 1, np.maximum(edge, self.lower_limits), self.lower_limits
@@ -243,7 +249,7 @@ class Sample:
         )
 
     def allow(self, what: str, *effects: str) -> None:
-        """Refuse every selection effect except ``effects``."""
+        """Raise `InputError` if the sample has any selection effect other than ``effects``."""
         refused = [name for name in self.effects if name not in effects]
         if refused:
             hint = " (is_limit=False takes limits at face value)" if "is_limit" in refused else ""

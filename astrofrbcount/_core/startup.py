@@ -1,4 +1,4 @@
-"""Answer Ctrl-C while the command is still importing the package.
+"""Handle Ctrl-C while the command is still importing the package.
 
 Python imports the package, and with it astropy, before the command's own code can catch
 anything, and an interrupted import can end in any exception at all.

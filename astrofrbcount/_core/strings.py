@@ -6,7 +6,7 @@ from .types import Array
 
 
 def code_points(text: Array, width: int = 0) -> Array:
-    """Return the characters' code points, one row a string, padded with zeros."""
+    """Return the characters' code points, one row per string, padded with zeros."""
     width = max(width, text.dtype.itemsize // 4, 1)
     return np.ascontiguousarray(text, dtype=f"U{width}").view(np.uint32).reshape(len(text), width)
 
@@ -19,7 +19,7 @@ def fingerprints(text: Array) -> Array:
 
 
 def distinct(text: Array) -> tuple[list[str], Array]:
-    """Return the different strings, and which of them each entry is."""
+    """Return the distinct strings, and the index into them of each entry."""
     if text.dtype.kind == "O":
         index: dict[str, int] = {}
         which = [index.setdefault(cell, len(index)) for cell in text.tolist()]

@@ -1,4 +1,4 @@
-"""Names for the kinds of argument that the package takes."""
+"""Type aliases for the arguments that the package takes."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -22,7 +22,7 @@ Values: TypeAlias = ArrayLike | u.Quantity
 Data: TypeAlias = Table | Values
 #: The name of a column, or an entry for each burst.
 PerBurst: TypeAlias = str | Values
-#: A share that is detected, as a function or a table; or one of those for each survey.
+#: A detection probability, as a function or a table; or a mapping from survey names to those.
 Curve: TypeAlias = Callable[[Any], Any] | Table | Mapping[str, Any]
 Seed: TypeAlias = int | np.random.Generator | None
 

@@ -1,10 +1,10 @@
-"""Read quantities whose units are written as people write them."""
+"""Parse quantities whose units are spelled informally, such as ``hours`` or ``msec``."""
 
 import re
 
 import astropy.units as u
 
-#: astropy's symbol for each word that it does not know, in lower case.
+#: Maps the lower-case spellings of a unit to astropy's symbol for it.
 _SYMBOLS = {
     word: symbol
     for symbol, words in {
@@ -37,7 +37,7 @@ def with_symbols(text: str) -> str:
 
 
 def parse_quantity(text: str) -> u.Quantity:
-    """Return a number with any unit, as in ``200 hours``, or raise `ValueError`."""
+    """Parse text such as ``200 hours`` into a Quantity, or raise `ValueError`."""
     try:
         return u.Quantity(with_symbols(text))
     except TypeError as error:

@@ -1,4 +1,4 @@
-"""The one validator: tables, arrays and Quantities in, a checked `Sample` out."""
+"""The validator, which turns any table, array or Quantity into a checked `Sample`."""
 
 from collections import Counter
 from typing import Any, TypedDict
@@ -43,7 +43,7 @@ class Effects(TypedDict, total=False):
 
 
 class Selection(Effects, total=False):
-    """`Effects`, and a raised cut."""
+    """The options of `Effects`, plus ``s_cut``, a factor that raises every threshold."""
 
     s_cut: float
 
@@ -53,7 +53,7 @@ def prepare(
 ) -> Sample:
     """Check the data and the `Selection` options, and apply the cuts.
 
-    A `Sample` has been through here already, and is returned as it is.
+    If ``data`` is a `Sample`, it has been checked already and is returned unchanged.
     """
     unknown = sorted(set(options) - set(Selection.__annotations__))
     if unknown:
@@ -145,14 +145,14 @@ class _Source:
         if self.values.ndim > 1:
             raise InputError(f"the values must be one-dimensional, not {self.values.shape}")
         self.values = np.atleast_1d(self.values)
-        thresholds, unknown, unit, own_tolerance = _numbers(threshold, "the threshold")
+        thresholds, unknown, unit, threshold_tolerance = _numbers(threshold, "the threshold")
         if thresholds.ndim and thresholds.shape != self.values.shape:
             raise InputError(
                 f"give one threshold, or one for each of the {len(self.values)} values, "
                 f"not {thresholds.size}"
             )
         self.thresholds = self._convert(thresholds, unit)
-        self.tolerance = max(tolerance, own_tolerance)
+        self.tolerance = max(tolerance, threshold_tolerance)
         self.known = self._check(masked, unknown)
         if isinstance(data, Table) and f"{self.column}_threshold" in data.colnames:
             self._warn_if_lowered(data[f"{self.column}_threshold"], threshold)
@@ -217,7 +217,7 @@ class _Source:
         return np.asarray(unit.to(self.unit, thresholds))
 
     def _check(self, masked: Array | None, unknown: Array | None) -> Array | None:
-        """Refuse impossible numbers; return which rows can be used, or None for all."""
+        """Refuse impossible numbers; return a mask of the usable rows, or None if all are."""
         values, thresholds = self.values, self.thresholds
         if not thresholds.ndim and unknown is None:
             check.number(thresholds, "the threshold", above=0)
@@ -252,7 +252,7 @@ class _Source:
         return known & ~nan
 
     def _check_stale_use(self, known: Array) -> None:
-        """Catch a threshold below the one that set ``use``: its faint bursts would be lost."""
+        """Refuse a threshold below the one that set ``use``: faint bursts would be missing."""
         if self.used is None or "reason" not in self.data.colnames:
             return
         lost = known & ~self.used & (self.values >= self.thresholds)
@@ -265,7 +265,7 @@ class _Source:
             )
 
     def readmit(self, keep: Array) -> None:
-        """Use the rounded values that a table left out as below a threshold inside their bin."""
+        """Restore rows cut as below the threshold, if the threshold is in their rounding bin."""
         if self.used is not None and self.known is not None and "reason" in self.data.colnames:
             rows = np.flatnonzero(keep & ~self.used)
             rows = rows[as_text(self.data["reason"][rows]) == BELOW_THRESHOLD]
@@ -292,7 +292,7 @@ class _Source:
 
 
 def _apply_selection(source: _Source, options: dict[str, Any]) -> Sample:
-    """Work out each burst's detectable range, and keep the bursts inside theirs."""
+    """Find each burst's range of detectable values, and keep the bursts that lie within it."""
     values, tolerance = source.values, source.tolerance
     noise, step = (
         None
@@ -398,7 +398,7 @@ def _check_noise(sample: Sample) -> None:
 
 
 def saturation_level(sample: Sample, saturation: Scalar | None) -> float | None:
-    """Return the level at which replicates saturate, once it is seen to match the data."""
+    """Return the value at which simulated bursts saturate, after checking it against the data."""
     if saturation is not None:
         level = check.number(saturation, "saturation", above=0, unit=sample.unit)
     if sample.is_limit is None:

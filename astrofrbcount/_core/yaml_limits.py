@@ -9,7 +9,7 @@ MAX_ALIASED = 100_000
 
 
 def check_aliases(document: str | bytes) -> None:
-    """Count what the aliases stand for, without building any of it."""
+    """Raise `InputError` if the aliases would expand too far, without expanding them."""
     if b"*" not in (document.encode() if isinstance(document, str) else document):
         return
     sizes: dict[str, int] = {}

@@ -1,1 +1,1 @@
-"""Statistical kernels: plain arrays in, numbers out, on numpy and scipy alone."""
+"""Statistical kernels, which take plain arrays and return numbers, using numpy and scipy."""

@@ -1,4 +1,9 @@
-"""Cut a sample's values into cells, and draw replicates of it in those cells."""
+"""Divide a sample's values into cells (bins), and simulate samples in those cells.
+
+A *replicate* is one simulated sample, drawn from the *reference law* (a model of the counts). A
+burst's *range* is the interval of values in which it could have been detected. A *stratum* is a set
+of bursts that share their detection curves and fractional error.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -12,50 +17,52 @@ from .cells import Cells, Counts, response_matrix
 from .laws import Law
 from .likelihood import Detected, complete_part, value_ranges
 
-#: Enough cells for a fit to lose about a hundredth of the information. In the bright tail, which
-#: weighs most on a slope, the counts fall by this ratio from one cell to the next.
+#: With this many cells, a fit loses about 1% of the information. In the bright tail, which affects
+#: the slope most, the counts fall by this ratio from one cell to the next.
 _CELLS, _TAIL_RATIO = 40, 1.8
-#: The number of points in the tabulated distribution, and the e-folds that they span.
+#: The number of points in the tabulated distribution, and the e-folds of counts that they span.
 _GRID, _DEPTH = 2500, 22.0
-#: Above this many bursts, a replicate is drawn as counts in parts of cells, not burst by burst.
+#: Above this many bursts, a replicate is drawn as counts in subdivided cells, not burst by burst.
 MANY_BURSTS = 4000
 PARTS_OF_A_CELL = 16
-#: Numbers in one chunk of replicates of a model, enough to keep the optimiser's arrays long.
+#: The array elements in one chunk of replicates: enough to keep the optimiser's arrays long.
 CHUNK = 2**19
-#: Scattered values have true cells beyond the measured range, with edges this many sigma out.
+#: With measurement errors, true cells extend past the measured ones, to edges at these sigmas.
 _NEAR_SIGMAS = np.arange(0.2, 3.5, 0.3)
 
-#: Where the cells' edges lie: at the model's quantiles, at five times as many, at the data's,
-#: or all along a fine grid.
+#: Where the cells' edges lie: at quantiles of the model ("model"), at five times as many ("fine"),
+#: at quantiles of the data ("data"), or at every point of a fine grid ("grid").
 Edges = Literal["model", "fine", "data", "grid"]
 
 
 def cell_shares(n: int) -> Array:
-    """Return the share of ``n`` bursts above each inner edge. Cells are finer in the tails."""
+    """Return the fraction of bursts above each inner edge. Cells are finer in the tails."""
     shares = (1 + np.cos(np.linspace(0, np.pi, _CELLS + 1)[1:-1])) / 2
     shares = shares[: np.argmax(shares[:-1] > _TAIL_RATIO * shares[1:]) + 1]
     tail = shares[-1] / _TAIL_RATIO ** np.arange(1, 40)
     return np.append(shares, tail[tail > max(0.01 / n, 1e-8)])
 
 
-#: For cells, one row a replicate: its fit's counts above each cell's start, and within the cell.
+#: Takes cell indices, and returns each replicate's fitted counts above the start of those cells and
+#: within them, with one row per replicate.
 FittedCells = Callable[[Array], tuple[Array, Array]]
 
 
 class Draws(NamedTuple):
-    """Replicates of one `Stratum`, one a row."""
+    """Replicates of one `Stratum`, with one row per replicate."""
 
     in_cells: Array
-    #: Each burst's level and cell; or, for many bursts, None and the counts in parts of cells.
-    #: If the stratum `is_in_order`, they are the share of the levels above each burst, and None.
+    #: Usually ``levels`` holds each burst's level (see `Stratum`) and ``detail`` its cell. If only
+    #: counts were drawn, ``levels`` is None and ``detail`` holds the counts in subdivided cells. If
+    #: the stratum `is_in_order`, ``levels`` holds cumulative probabilities and ``detail`` is None.
     levels: Array | None
     detail: Any
 
 
 class Stratum:
-    """The bursts that share one response, with their measured values cut into cells.
+    """Bursts that share their detection curves and error, with their values divided into cells.
 
-    A value's *level* is the share of the reference law's detected counts that lie above it.
+    A value's *level* is the fraction of the reference law's detected counts that lie above it.
     """
 
     def __init__(self, sample: Sample, law: Law, saturation: float | None, edges: Edges) -> None:
@@ -69,7 +76,7 @@ class Stratum:
         #: The levels at which each range starts and ends.
         self.start = self.level(sample.lower_limits[first])
         self.end = self.level(sample.upper_limits[first])
-        #: Rounded values are known to lie between two of these.
+        #: A fine grid of values. A rounded value is known only to lie between two of its points.
         self.grid = self._grid()
         self.grid_levels = np.minimum.accumulate(self.level(self.grid))
         self.on_grid = edges == "grid"
@@ -79,7 +86,7 @@ class Stratum:
             "data": self._edges_at_data,
             "grid": self._grid_edges,
         }[edges]()
-        #: Where to cut the true values, which saturation does not merge.
+        #: The edges for the true values. Unlike ``edges``, they continue above saturation.
         self.marks = np.unique(np.concatenate([[self.bottom], inner, [self.top]]))
         saturates = saturation is not None and self.bottom < saturation < self.top
         self.edges = self.marks
@@ -97,7 +104,7 @@ class Stratum:
         return levels
 
     def _grid(self) -> Array:
-        """Return values that follow the rounding where it is coarse, and are fine otherwise."""
+        """Return a fine grid of values, moved to the edges of any rounding bins."""
         sample, end = self.sample, self.top
         if end == np.inf:
             brightest = self.law.quantile(
@@ -162,12 +169,12 @@ class Stratum:
 
     @property
     def is_in_order(self) -> bool:
-        """Whether a replicate's sorted values fill the cells one after another, unrounded."""
+        """Whether sorted draws fill the cells in order: one range, no rounding, no saturation."""
         is_plain = self.sample.resolution is None and not self.saturates
         return self.has_one_range and is_plain and not self.on_grid
 
     def draw(self, rng: np.random.Generator, count: int, *, values: bool, many: bool) -> Draws:
-        """Draw from the reference law. With ``values``, keep what a distance needs of them."""
+        """Draw replicates. With ``values``, keep the detail that a distance statistic needs."""
         n, size = self.sample.n, len(self.edges) - 1
         if self.has_one_range and (many or not values) and not self.on_grid:
             parts = PARTS_OF_A_CELL if values else 1
@@ -195,7 +202,7 @@ class Stratum:
         widths = np.maximum(-np.diff(self.levels), 1e-300)
 
         def refitted(levels: Array, cells: Array | None = None) -> Array:
-            """Return the refitted counts above these levels; within a cell they are linear."""
+            """Return the refitted counts above these levels, interpolated within each cell."""
             cells = self.cell_at(levels) if cells is None else cells
             above, within = fitted(cells)
             return above - within * ((self.levels[cells] - levels) / widths[cells])
@@ -204,7 +211,7 @@ class Stratum:
         start, end = self.start[inverse], self.end[inverse]
         first = refitted(start)
         total = np.maximum(first - refitted(end), 1e-300)
-        if self.is_in_order:  # the probability is linear in the share, within each cell
+        if self.is_in_order:  # within a cell, the refitted probability is linear in the drawn one
             above, within = fitted(np.arange(len(widths)))
             slopes = within / widths / total
             offsets = (first - above) / total - slopes * (start - self.levels[:-1])
@@ -212,7 +219,7 @@ class Stratum:
             below *= draws.levels.ravel()
             below += np.repeat(offsets, draws.in_cells.ravel())
             probability = below.reshape(draws.levels.shape)
-            return probability, probability  # one array, which tells that no value is a range
+            return probability, probability  # the same array twice means that every value is exact
         if self.sample.resolution is None and not self.saturates:
             below = (first - refitted(draws.levels, draws.detail)) / total
             return below, below
@@ -228,7 +235,7 @@ class Stratum:
 
 
 class Binning:
-    """A whole sample in cells, around a reference law: usually its own fit."""
+    """A whole sample divided into cells, based on a reference law that is usually its own fit."""
 
     def __init__(
         self,
@@ -248,7 +255,7 @@ class Binning:
         self.sizes = [len(stratum.edges) - 1 for stratum in self.strata]
         #: Whether replicates can be drawn as counts, and not burst by burst.
         self.draws_counts = all(stratum.has_one_range for stratum in self.strata)
-        #: Whether the distances of replicates come from counts, at a cost that is free of n.
+        #: Whether replicates' distances come from binned counts, at a cost independent of n.
         self.many = sample.n > MANY_BURSTS and len(self.strata) == 1 and self.draws_counts
         self.many &= sample.resolution is None and saturation is None and edges != "grid"
 
@@ -259,7 +266,7 @@ class Binning:
             return Cells.join([part.cells(edges, self.log_exposure[rows]) for part, rows in parts])
 
     def _numbered(self, indices: list[Array], sizes: list[int]) -> Array:
-        """Return each burst's index within its stratum as one that runs through all strata."""
+        """Convert each burst's index within its stratum to an index that runs over all strata."""
         joined = np.empty(self.n, np.intp)
         for index, rows, first in zip(indices, self.rows, np.cumsum([0, *sizes]), strict=False):
             joined[rows] = first + index

@@ -1,8 +1,10 @@
-"""The likelihood on a few dozen cells, whose cost does not grow with the number of bursts.
+"""The likelihood on a few dozen cells (bins), whose cost does not grow with the number of bursts.
 
-The true values are cut into cells, and so are the measured ones. If a law keeps its shape
-within each true cell, every selection effect is one fixed matrix between the two, which the
-exact likelihood supplies. A fit then needs only N(>x) at the edges of the cells.
+Both the true and the measured values are divided into cells. If the shape of the counts within each
+true cell is held fixed, the selection effects form one matrix from true to measured cells, which
+the exact likelihood supplies. A fit then needs only N(>x) at the edges of the cells.
+
+A burst's *range* is the interval of values in which it could have been detected.
 """
 
 from collections.abc import Sequence
@@ -16,14 +18,15 @@ from .._core.types import Array
 from .laws import Law
 from .numerics import log_difference
 
-#: The counts in a cell that a law leaves empty, so that their logarithm is finite.
+#: The floor on the expected counts in a cell, which keeps their logarithm finite.
 _EMPTY = 1e-100
 
 
 def response_matrix(law: Law, edges: Array, u: Array, weights: Array, targets: Array) -> Array:
-    """Return the share of each true cell's counts in each target, for a law's shape in that cell.
+    """Return the fraction of each true cell's counts that reaches each target (measured cell).
 
-    A target's counts are the sum of ``weights`` times the counts above its own ``u``.
+    The result has shape (true cells, targets). Entry i of the inputs adds ``weights[i]`` times the
+    counts above ln x = ``u[i]`` to target ``targets[i]``. ``law`` sets the shape within each cell.
     """
     n_cells, n_targets, end = len(edges) - 1, int(targets.max()) + 1, edges[-1]
     u = np.clip(u, edges[0], end)
@@ -41,33 +44,34 @@ def response_matrix(law: Law, edges: Array, u: Array, weights: Array, targets: A
         sums = np.bincount(cell * n_targets + targets, values, n_cells * n_targets)
         return sums.reshape(n_cells, n_targets)
 
-    # The counts above u are a share of its own cell, and the whole of every brighter one.
+    # The counts above u include part of the cell that holds u, and all of every brighter cell.
     started = by_cell(weights)
     matrix = by_cell(weights * share) + np.cumsum(started, axis=0) - started
     return np.where(matrix > 1e-13 * np.abs(weights).max(), matrix, 0.0)
 
 
 class Expected(NamedTuple):
-    """A law's counts in each cell and in each range, both divided by exp(log_scale)."""
+    """The expected counts in each cell and in each range, both divided by exp(log_scale)."""
 
     in_cells: Array
     in_ranges: Array
-    #: NaN for an impossible law.
+    #: NaN if the model's parameters give no valid distribution.
     log_scale: Array
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A sample's cells. Each burst lies in one, and could have lain anywhere in its range."""
+    """The cells and detectable ranges of a sample, and the matrices that give their counts."""
 
     #: The edges of the true cells, in ln x.
     edges: Array
-    #: The share of each true cell's counts that is detected in each measured cell; in each range.
+    #: The fraction of each true cell's counts that is detected in each measured cell, and in each
+    #: range. The shapes are (true cells, measured cells) and (true cells, ranges).
     to_cells: Array
     to_ranges: Array
-    #: The share of each measured cell that lies in each range.
+    #: The fraction of each measured cell that lies in each range; shape (ranges, measured cells).
     cells_in_range: Array
-    #: For each range: the bursts that have it, and ln of their exposure.
+    #: For each range: the number of bursts that have it, and the mean ln of their exposure.
     n_in_range: Array
     log_exposure: Array
 
@@ -86,7 +90,7 @@ class Cells:
 
     @cached_property
     def _diagonal(self) -> Array | None:
-        """The whole of `to_cells`, if no effect moves a value out of its cell."""
+        """The diagonal of `to_cells`, or None if an effect moves values between cells."""
         diagonal = np.diag(self.to_cells)
         is_square = self.to_cells.shape == (len(diagonal),) * 2
         return (
@@ -97,7 +101,7 @@ class Cells:
 
     def expected(self, law: Law) -> Expected:
         true, log_factor = law.in_cells(self.edges)
-        # Counts that rise with x by more than rounding belong to no distribution.
+        # Cumulative counts that rise with x, beyond rounding error, are not a distribution.
         log_factor = np.where(true.min(axis=-1) > -1e-9, log_factor, np.nan)
         cells = true @ self.to_cells if self._diagonal is None else true * self._diagonal
         ranges = true @ self.to_ranges
@@ -105,12 +109,12 @@ class Cells:
 
 
 class Counts(NamedTuple):
-    """Binned samples, one a row."""
+    """Binned samples, with one row per sample."""
 
     in_cells: Array
-    #: The number of bursts over that in the data, if it was drawn too.
+    #: Each sample's number of bursts divided by that of the data, if the number was also drawn.
     relative_number: Array | None = None
-    #: The bursts that have each range, if those are not as in the data.
+    #: The number of bursts with each range, if it differs from the data's.
     in_ranges: Array | None = None
 
     def take(self, rows: Array) -> "Counts":

@@ -12,9 +12,10 @@ def curvature_at(
 ) -> tuple[Array, Array]:
     """Return minus the Hessian, with each coordinate in units of its step, and those steps.
 
-    ``function`` takes points, one a row. Each of ``steps`` is first adjusted until the function
-    drops over it by about that coordinate's entry in ``drops``. Coordinates with different
-    ``owners`` are known not to interact, unless one of those is 0.
+    ``function`` takes points of shape (rows, coordinates). Each step is first adjusted until the
+    function drops over it by about that coordinate's entry in ``drops``. ``owners`` numbers the
+    data set that each coordinate belongs to, or is 0 for a shared coordinate. Mixed derivatives
+    between different data sets are zero, and are not calculated.
     """
     peak, size = function(centre[None])[0], len(centre)
 

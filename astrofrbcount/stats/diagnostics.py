@@ -1,4 +1,4 @@
-"""Recognise the usual mistakes from the values alone."""
+"""Detect common problems in a sample, such as rounding or saturation, from the values alone."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,8 @@ from .._core.types import Array
 
 #: The false-alarm probability of the test for a gap, and of that for an excess.
 _FALSE_ALARM = 0.002
-#: How far off the faint end must be, so that a huge sample's slight curvature passes.
+#: The faint end must depart from a power law by this factor, so that the slight curvature of a huge
+#: sample raises no alarm.
 _FACTOR = 1.5
 _WHEN_UNSURE = (
     ". If the threshold was applied to the rounded values, also give cut_after_rounding=True "
@@ -39,7 +40,7 @@ def _is_between_steps(sample: Sample, step: float) -> bool:
 
 
 def _share_moved(sample: Sample, step: float) -> float | None:
-    """Return the share within half a step of the threshold; None if sampling errors swamp it."""
+    """Return the fraction of bursts within half a step of the threshold; None if negligible."""
     typical = np.median(sample.thresholds[:: max(1, sample.n // 100)])
     share = step / (2 * typical * sample.log_s.mean())
     return None if share * np.sqrt(sample.n) < 0.25 else float(share)
@@ -48,15 +49,15 @@ def _share_moved(sample: Sample, step: float) -> float | None:
 def undeclared_rounding(sample: Sample, slope_only: bool = False) -> Note | None:
     """Describe a rounding that is coarse enough to matter but was not declared.
 
-    With ``slope_only``, one that would upset only the tests of the shape does not matter.
+    With ``slope_only``, ignore rounding that would affect only the tests of the shape.
     """
     if sample.resolution is not None or sample.n < 20:
         return None
     step = rounding_step(sample.values)
     if step is None or (share := _share_moved(sample, step)) is None:
         return None
-    # A cut before the rounding leaves half a step of bursts at the threshold, and one after it a
-    # whole step. Only the second moves the slope, unless the steps are very coarse.
+    # If the cut came before the rounding, half a step's worth of bursts lies at the threshold; if
+    # after, a whole step's worth. Only the second biases the slope, unless steps are very coarse.
     at_threshold, half = np.count_nonzero(sample.log_s == 0), share * sample.n
     cut_came_first = at_threshold < 2 * half - 3 * np.sqrt(2 * half) and 0.5 * half < at_threshold
     unsure = not (cut_came_first or _is_between_steps(sample, step))
@@ -74,10 +75,11 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> Note | None
 
 
 def unshared_rounding(sample: Sample, others: Array) -> float | None:
-    """Return a step of rounding that can bias a comparison of the sample with other values.
+    """Return the rounding step if it can bias a comparison with ``others``, and otherwise None.
 
-    Rounding cancels if both have it and the threshold lies halfway between two steps. On a
-    step, it matters whether each was cut before or after it was rounded, which need not show.
+    The bias cancels if both sets are rounded and the threshold lies halfway between two steps. If
+    the threshold lies on a step, it matters whether each set was cut before or after rounding, and
+    the values may not reveal that.
     """
     step = max(rounding_step(values) or 0.0 for values in (sample.values, others))
     if not step or _share_moved(sample, step) is None:
@@ -89,7 +91,7 @@ def unshared_rounding(sample: Sample, others: Array) -> float | None:
 def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> Iterator[Note]:
     """Describe a gap or an excess just above the threshold, and a pile-up at the top."""
     n = len(values)
-    if n < 8 or has_limits:  # limits make a pile, and a T so small as to pass for a gap
+    if n < 8 or has_limits:  # lower limits mimic both a pile-up and a gap
         return
     pile = int(np.count_nonzero(values == values.max()))
     step = rounding_step(values) or 0.0
@@ -101,8 +103,8 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> I
             f"if so, mark them as lower limits (>{values.max():g})",
         )
 
-    # Under a power law, the share of T that is gathered below the k-th faintest burst
-    # is Beta(k, n - k). Rounding moves that burst by up to a step, so allow for it.
+    # Cap every ln s at that of the k-th faintest burst. Under a power law, the capped sum over the
+    # full sum is Beta(k, n - k). Rounding moves that burst by up to a step, so allow for it.
     log_s = np.maximum(np.log(values / thresholds), 0)
     total = log_s.sum()
     ranks = np.unique([1, max(1, n // 10), n // 4])

@@ -1,7 +1,7 @@
-"""Distances between a sample and its fitted distribution.
+"""Goodness-of-fit distances between a sample and its fitted distribution.
 
-Each function takes the fitted cumulative probabilities of the values, sorted along the
-last axis, so that one call serves many replicates.
+Each statistic takes the fitted cumulative probabilities of the values, with shape (..., n) and
+sorted along the last axis, so that one call handles many simulated samples.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from .numerics import sorted_exponentials
 
 
 def kolmogorov_smirnov(low: Array, high: Array | None = None) -> Array:
-    """Return the largest gap, on either side of each step.
+    """Return the largest gap between the empirical and the fitted cumulative distributions.
 
     For values known only within a range, ``low`` and ``high`` are the probabilities at
     its two ends.
@@ -44,7 +44,7 @@ DISTANCES: dict[str, tuple[str, Callable[[Array], Array]]] = {
 
 
 def range_distance(name: str, low: Array, high: Array) -> Array:
-    """Return a distance for values whose probabilities lie in unsorted ranges."""
+    """Return a distance for unsorted cumulative probabilities known only from low to high."""
     if name == "ks":
         return kolmogorov_smirnov(np.sort(low), np.sort(high))
     return DISTANCES[name][1](spread_evenly(low, high))
@@ -65,20 +65,20 @@ def spread_evenly(low: Array, high: Array) -> Array:
 
 
 def binned_distance(name: str, counts: Array, expected: Array) -> Array:
-    """Return a distance from the counts in a great many narrow cells, one sample a row."""
+    """Return a distance from the counts in many narrow bins, of shape (samples, bins)."""
     n, shares = counts[0].sum(), expected / expected.sum(axis=1, keepdims=True)
     cdf = np.cumsum(shares, axis=1)[:, :-1]
     gaps, widths = np.cumsum(counts, axis=1)[:, :-1] / n - cdf, (shares[:, 1:] + shares[:, :-1]) / 2
     if name == "ks":
-        # Between two edges a random walk goes further, by 0.5826 of its step on average
-        # (Siegmund 1979, Advances in Applied Probability 11, 701).
+        # Between bin edges, the gap exceeds its binned maximum by 0.5826 random-walk steps on
+        # average (Siegmund 1979, Advances in Applied Probability 11, 701).
         return (np.abs(gaps) + 0.5826 * np.sqrt(widths / n)).max(axis=1)
     weights = 1 / np.maximum(cdf * (1 - cdf), 1 / n) if name == "ad" else 1
     return n * (gaps**2 * widths * weights).sum(axis=1)
 
 
 def plain_distance(name: str, ordered_log_s: Array) -> Array:
-    """Return the distance of sorted ln s from their own maximum-likelihood power law."""
+    """Return the distance of sorted ln(value / threshold) from their best-fitting power law."""
     cdf = ordered_log_s * (-1 / ordered_log_s.mean(axis=-1, keepdims=True))
     np.expm1(cdf, out=cdf)
     return DISTANCES[name][1](np.negative(cdf, out=cdf))

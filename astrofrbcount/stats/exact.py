@@ -1,7 +1,7 @@
 """Exact results for one power law with no selection effects.
 
-They all follow from one pivot: -alpha T has a gamma distribution of shape n, where T
-is the sum of ln s.
+Let s be a burst's value divided by its threshold, and T (``total``) the sum of ln s over n bursts.
+The results follow from one pivotal quantity: -alpha T has a gamma distribution of shape n.
 """
 
 from collections.abc import Callable
@@ -15,12 +15,12 @@ from .._core.types import Array, Real
 
 
 def slope_quantile(q: ArrayLike, n: Real, total: Real) -> Array:
-    """Return the slope below which lies a share ``q`` of its confidence distribution."""
+    """Return quantile ``q`` of the slope's confidence distribution."""
     return -special.gammainccinv(n, q) / total
 
 
 def wilks_pvalue(statistic: float, dof: int = 1) -> float:
-    """Return the chi-squared tail above a likelihood-ratio statistic."""
+    """Return the p-value of a likelihood-ratio statistic, from the chi-squared distribution."""
     return float(special.chdtrc(dof, max(statistic, 0.0)))
 
 
@@ -35,7 +35,7 @@ def _equal_points(
     peak: float,
     seen: float,
 ) -> tuple[float, float]:
-    """Return the two points, ``seen`` being one, where a concave function is equal."""
+    """Return ``seen`` and the other point where a concave function has that value, in order."""
     other = 2 * peak - seen
     if abs(seen - peak) > 1e-5:
         other = peak + np.clip(peak - seen, -3, 3)
@@ -58,13 +58,16 @@ def slope_pvalue(n: int, total: float, alpha: float) -> float:
 
 
 def comparison_statistic(n: Array, totals: Array) -> Array:
-    """Return D for one slope against one a group; the last axis runs over the groups."""
+    """Return the likelihood-ratio statistic of separate slopes against one common slope.
+
+    The last axis of ``n`` and ``totals`` runs over the groups.
+    """
     shares = totals / totals.sum(axis=-1, keepdims=True)
     return np.maximum(2 * (n * np.log(n / n.sum() / shares)).sum(axis=-1), 0)
 
 
 def two_group_pvalue(n: Array, totals: Array) -> float:
-    """Return the exact p-value of `comparison_statistic`: the first share is Beta(n1, n2)."""
+    """Return the exact p-value of `comparison_statistic`, using T1 / (T1 + T2) ~ Beta(n1, n2)."""
     low, high = _equal_points(
         lambda z: n[0] * special.log_expit(z) + n[1] * special.log_expit(-z),
         lambda z: n[0] - n.sum() * special.expit(z),
@@ -89,7 +92,7 @@ def uniform_mean_pvalue(mean: float, n: int) -> float:
     """Return the two-sided p-value of the mean of ``n`` uniform numbers."""
     from scipy import stats  # slow to import
 
-    # The sum's exact distribution costs n**2 to evaluate, and is normal long before that hurts.
+    # The sum's exact distribution costs n**2 to evaluate; for large n the normal one is accurate.
     total = stats.irwinhall(n) if n <= 5000 else stats.norm(n / 2, np.sqrt(n / 12))
     return min(1.0, float(2 * total.cdf(n * min(mean, 1 - mean))))
 
@@ -104,18 +107,18 @@ def poisson_interval(n: Real, low: float, high: float) -> tuple[Array, Array]:
 
 
 def simultaneous_tail(shapes: Array, level: float) -> float:
-    """Return the tail at which exact intervals from these numbers of brightest bursts all hold.
+    """Return the tail probability at which the intervals at all cuts jointly cover at ``level``.
 
-    Above any cut, -alpha T is a sum of as many unit exponentials as there are bursts, and the
-    sums for two cuts share their terms. That does not depend on the slope, so one fixed
-    simulation serves. Among very many cuts, neighbours within 0.5% stand for each other.
+    ``shapes`` holds the number of bursts above each cut. Above any cut, -alpha T is a sum of that
+    many unit exponentials, and the sums for two cuts share their terms. This does not depend on the
+    slope, so one fixed simulation is enough. Cuts whose numbers agree to 0.5% are merged.
     """
     shapes = np.unique(shapes)
     shapes = shapes[np.unique((np.log(shapes) / 0.005).astype(int), return_index=True)[1]]
     if len(shapes) < 2:
         return (1 - level) / 2
     sums = np.random.default_rng(0).gamma(np.diff(shapes, prepend=0), size=(2000, len(shapes)))
-    # The cube root of a gamma variable is nearly Gaussian, which finds each row's worst quickly.
+    # A gamma variable's cube root is nearly Gaussian, so it quickly finds each row's extreme cut.
     sums = sums.cumsum(axis=1)
     worst = np.abs((np.cbrt(sums / shapes) - 1 + 1 / (9 * shapes)) * np.sqrt(shapes)).argmax(axis=1)
     below = special.gammainc(shapes[worst], sums[np.arange(len(sums)), worst])
@@ -123,11 +126,11 @@ def simultaneous_tail(shapes: Array, level: float) -> float:
 
 
 def poisson_deviance(seen: Array, expected: Array) -> Array:
-    """Return twice the log-likelihood that each count loses to its best possible mean."""
+    """Return the Poisson deviance of each observed count from its expected value."""
     return 2 * special.kl_div(seen, expected)
 
 
 def poisson_pvalue(seen: int, expected: float) -> float:
-    """Return the two-sided chance of a count that lies as far from its mean."""
+    """Return the two-sided p-value of a Poisson count: twice the smaller tail probability."""
     at_least = special.gammainc(seen, expected) if seen else 1.0
     return float(min(1.0, 2 * min(special.pdtr(seen, expected), at_least)))

@@ -1,7 +1,10 @@
-"""Counts as the likelihood sees them: functions of u = ln x, on plain arrays.
+"""Source counts in the form that the likelihood uses.
 
-A law's parameters may be columns, one row a set of parameters. Given a row of u, its methods
-then return a table, so that many fits cost one call.
+A *law* is a model of the counts with its parameters filled in. It works on plain arrays of u = ln
+x, where x is the value that is counted, such as fluence.
+
+A law's parameters may have shape (sets, 1), with one row per set of parameters. For u of shape
+(n,), its methods then return shape (sets, n), so that many fits cost one call.
 """
 
 import operator
@@ -36,9 +39,9 @@ class Law(ABC):
         return log_difference(start, end)
 
     def in_cells(self, edges: Array) -> tuple[Array, Array]:
-        """Return the counts between neighbouring edges over a factor, and ln of that factor.
+        """Return (counts between neighbouring edges, log_scale).
 
-        The last edge may be infinite.
+        The counts are divided by exp(log_scale). The last edge may be infinite.
         """
         above = self.log_above(edges[np.isfinite(edges)])
         counts = np.exp(above - above[..., :1])
@@ -46,18 +49,18 @@ class Law(ABC):
         return counts[..., : len(edges) - 1], above[..., 0]
 
     def scaled(self, log_factor: Real) -> "Law":
-        """Return these counts times a factor."""
+        """Return this law with its counts multiplied by exp(log_factor)."""
         return _Transformed(self, log_factor, 0.0)
 
     def shifted(self, shift: Real) -> "Law":
-        """Return the counts of u - shift."""
+        """Return the law of the variable u - shift."""
         return _Transformed(self, 0.0, shift)
 
     def quantile(self, share: Array, low: Real, high: Real) -> Array:
         """Return the u below which lies ``share`` of the counts from ``low`` to ``high``."""
         start = self.log_above(low)
         target = start + np.log1p(-share * np.exp(self.log_between(low, high) - start))
-        # The initial values serve a draw of no bursts; exp(700) is near the largest float.
+        # ``initial`` handles an empty array; exp(700) is near the largest float.
         first, reach = float(np.min(low, initial=700)), 1.0
         while self.log_above(first + reach) > target.min(initial=np.inf) and reach < 600:
             reach *= 1.5
@@ -72,7 +75,7 @@ class Law(ABC):
 
 @dataclass(frozen=True)
 class PowerLaw(Law):
-    """Counts per unit of u that are exp(log_scale + alpha u).
+    """A power law, whose counts per unit of u are exp(log_scale + alpha u).
 
     Between finite bounds ``alpha`` may have any sign.
     """
@@ -119,7 +122,7 @@ class _Transformed(Law):
 
 
 def _log_sum(a: Array, b: Array) -> Array:
-    """`numpy.logaddexp`, from functions that numpy runs several times as fast."""
+    """Return `numpy.logaddexp` of the arguments, computed several times faster."""
     top = np.maximum(a, b)
     return top + np.log1p(np.exp(np.fmin(np.minimum(a, b) - top, 0)))
 
@@ -146,10 +149,10 @@ class SumLaw(Law):
 
 @dataclass(frozen=True)
 class CompleteLaw(Law):
-    """The part of a law's counts that is detected, given a chance that is constant in cells."""
+    """A law multiplied by a detection probability that is constant within each cell (bin)."""
 
     law: Law
-    #: Where each cell starts, in u, and ln of the chance in it. The last cell has no end.
+    #: Each cell's lower edge in u, and ln of its detection probability. The last cell is unbounded.
     edges: Array
     log_chances: Array
 
@@ -162,7 +165,7 @@ class CompleteLaw(Law):
 
     @cached_property
     def _beyond(self) -> Array:
-        """ln of the counts in all the cells above each."""
+        """For each cell, ln of the detected counts in all the cells above it."""
         cells = self._to_the_end(self.edges, np.arange(len(self.edges)))
         cells[..., 0] = -np.inf
         return np.logaddexp.accumulate(np.roll(cells, -1, axis=-1)[..., ::-1], axis=-1)[..., ::-1]

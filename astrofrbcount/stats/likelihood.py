@@ -1,8 +1,9 @@
-"""The one likelihood: any law, seen through any combination of selection effects.
+"""The likelihood of a sample, for any law (model of the counts) and any selection effects.
 
-A burst's term is the density of its measured value, or the counts within its bin or
-above its limit, divided by the counts that could have been detected at its threshold.
-Densities are those of s = value / threshold, so they do not depend on units.
+A burst's likelihood is the density of the counts at its measured value, divided by the counts that
+could have been detected above its threshold. For a rounded value or a lower limit, the counts
+within its bin or above its limit replace the density. Densities are per unit of s = value /
+threshold, so they do not depend on units.
 """
 
 from functools import cached_property
@@ -15,21 +16,21 @@ from .laws import CompleteLaw, Law, PowerLaw
 from .numerics import log_weighted_sum
 from .scatter import error_nodes, mean_completeness, noise_nodes
 
-#: Values whose noise integrals are summed at once, few enough to stay in the cache.
+#: The number of values whose noise integrals are summed at once: few enough to stay in the cache.
 _BLOCK = 1024
-#: The same for the sum of ln s.
+#: The number of values whose ln s is summed at once, for the same reason.
 _SUM_BLOCK = 2**14
 
 
 def _integrate(log_integrand: Array, weights: Array) -> Array:
-    """Sum over each value's nodes, which the last axis holds one value after another."""
+    """Return ln of each value's quadrature sum; ``weights`` has shape (values, nodes)."""
     return log_weighted_sum(
         log_integrand.reshape(*log_integrand.shape[:-1], *weights.shape), weights
     )
 
 
 class _Points:
-    """The density of the measured value at ``x``, for bursts with these fractional errors."""
+    """Gives ln of the density of measured values at ``x``, allowing for measurement errors."""
 
     def __init__(self, x: Array, sample: Sample, errors: Array | None) -> None:
         self.u, self.blocks = np.log(x), []
@@ -52,7 +53,7 @@ class _Points:
 
 
 class _Ranges:
-    """The counts measured between ``low`` and ``high``, scattered but at full efficiency."""
+    """Gives ln of the counts measured from ``low`` to ``high``, with errors but no efficiency."""
 
     def __init__(self, low: Array, high: Array, noise: float | None, errors: Array | None) -> None:
         self.weights = None
@@ -74,7 +75,7 @@ class _Ranges:
 
 
 def complete_part(law: Law, sample: Sample) -> Law:
-    """Return the counts that a sample's completeness lets through."""
+    """Return the law multiplied by the sample's completeness, if it has one."""
     if (cells := sample.completeness) is None:
         return law
     with np.errstate(divide="ignore"):
@@ -82,9 +83,9 @@ def complete_part(law: Law, sample: Sample) -> Law:
 
 
 class Detected:
-    """ln of the counts detected between ``low`` and ``high``, under a sample's effects.
+    """Gives ln of the counts detected from ``low`` to ``high``, with a sample's selection effects.
 
-    If its fractional errors differ, there must be a range for each of its bursts.
+    If the bursts' fractional errors differ, ``low`` and ``high`` must have one entry per burst.
     """
 
     def __init__(self, sample: Sample, low: Array, high: Array) -> None:
@@ -116,9 +117,9 @@ class Detected:
         return counts[..., self.inverse]
 
     def as_weights(self) -> tuple[Array, Array, Array]:
-        """For ranges that follow each other, return the counts in them as weighted sums.
+        """Return (u, weights, targets), which express the counts in consecutive ranges as sums.
 
-        That is: values of u, the weight of the counts above each, and the range that it adds to.
+        Entry i adds ``weights[i]`` times the counts above ln x = ``u[i]`` to range ``targets[i]``.
         """
         ranges = self.ranges
         count = len(ranges.low if ranges.weights is None else ranges.weights)
@@ -162,7 +163,7 @@ def value_ranges(sample: Sample) -> tuple[Array, Array]:
 
 
 class _Homogeneous:
-    """The terms of bursts that share an efficiency and a completeness."""
+    """The log-likelihood terms of bursts that share an efficiency and a completeness."""
 
     def __init__(self, sample: Sample) -> None:
         low, high = value_ranges(sample)
@@ -219,7 +220,7 @@ class Likelihood:
         """Return each burst's log-likelihood."""
         with np.errstate(all="ignore"):
             terms = self._for_each_burst([part.terms(law) for _, part in self._parts])
-        # A law with no finite counts to detect cannot have made the sample.
+        # A law whose detectable counts are zero or infinite cannot have produced the sample.
         return np.where(terms < np.inf, terms, -np.inf)
 
     def __call__(self, law: Law) -> Array:
@@ -236,7 +237,7 @@ class Likelihood:
         return float(self(PowerLaw(alpha)))
 
     def cumulative(self, law: Law) -> tuple[Array, Array]:
-        """Return the probability of a value below each burst's range, and below its end."""
+        """Return the cumulative probabilities at both ends of each burst's `value_ranges`."""
         low, high = [], []
         for (_, sample), (_, part) in zip(self.sample.by_response(), self._parts, strict=True):
             total, (start, end) = part.detectable(law), value_ranges(sample)

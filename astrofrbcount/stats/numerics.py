@@ -50,7 +50,7 @@ def bracketed_root(function: Callable[..., Array], low: Real, high: Real, *args:
 
 
 def _parabola(rows: Array) -> tuple[Array, Array, Array]:
-    """Return the index of each row's highest inner point, the step to its peak, and the height."""
+    """Return each row's highest inner index, the offset to its parabola's peak, and the height."""
     middle = np.clip(rows.argmax(axis=1), 1, rows.shape[1] - 2)
     left, centre, right = np.take_along_axis(rows, middle[:, None] + [-1, 0, 1], axis=1).T
     curvature = left - 2 * centre + right
@@ -67,7 +67,7 @@ def grid_peak(log_likelihoods: Array) -> Array:
 
 
 def grid_maximum(log_likelihoods: Array) -> Array:
-    """Return the height of that maximum."""
+    """Return the height of each row's maximum, from a parabola through three points."""
     return _parabola(log_likelihoods)[2]
 
 
@@ -98,7 +98,7 @@ def tail_totals(ordered: Array) -> Array:
 
 
 def outermost_crossings(places: Array, heights: Array, limit: float) -> tuple[float, float]:
-    """Return the range of places that spans all heights within a limit; an open end is infinite."""
+    """Return the outermost places where the heights cross ``limit``; an open end is infinite."""
     first, last = np.flatnonzero(heights <= limit)[[0, -1]]
 
     def crossing(inner: int, outer: int) -> float:

@@ -1,7 +1,7 @@
-"""The one optimiser: Newton's method within bounds, for many problems at once.
+"""The package's optimiser: Newton's method within bounds, for many problems at once.
 
-A profile, a set of starting points and a thousand replicates are all many small problems of
-one form. Solving them side by side in arrays is what makes simulation affordable, and is why
+A profile likelihood, a set of starting points and a thousand simulated samples each give many small
+problems of the same form. Solving them together in arrays makes simulation affordable. That is why
 scipy's optimisers, which take one problem at a time, are not used.
 """
 
@@ -15,17 +15,18 @@ from numpy.typing import ArrayLike
 
 from .._core.types import Array
 
-#: Given points, one a row, and the problem that each belongs to: the log-likelihood of each.
+#: Takes points of shape (rows, coordinates) and the index of the problem that each row belongs to.
+#: Returns the log-likelihood of each row.
 Function = Callable[[Array, Array], Array]
-#: The same arguments and a step for finite differences: the gradient at each point, and minus the
-#: Hessian or a stand-in for it.
+#: Takes the arguments of a `Function` and a finite-difference step. Returns the gradient at each
+#: point, and minus the Hessian or an approximation to it.
 Derivatives = Callable[[Array, Array, float], tuple[Array, Array]]
 
 #: The step of the finite differences. Coordinates should be of order one, as logarithms are.
 STEP = 1e-4
-#: Steps that are too long to see a likelihood's roughness, with which a maximum is verified.
+#: Finite-difference steps that verify a maximum; they are long enough to ignore small roughness.
 _LONG_STEPS = (0.3, 0.01)
-#: A gain in log-likelihood that shows that a point was no maximum.
+#: A point was not a maximum if the log-likelihood can still rise by this much.
 REAL_GAIN = 1e-2
 #: The longest first step in any coordinate.
 _FIRST_RADIUS = 1.0
@@ -55,12 +56,12 @@ def maximize(
     verify: bool = True,
     has_converged: bool = False,
 ) -> Maximum:
-    """Find a maximum from each row of ``start``. A coordinate whose bounds are equal is held.
+    """Find a maximum from each row of ``start``. A coordinate with equal bounds stays fixed.
 
-    On a rough function, Newton's method stops wherever no short step helps. So ``verify`` goes on
-    from there with derivatives over long steps, and starts again if that gains. A point from
-    which it keeps gaining, or at which the gradient is undefined, has not converged.
-    With ``has_converged``, the starts are maxima over short steps already.
+    On a rough function, Newton's method stops wherever no short step helps. With ``verify``, the
+    search continues from there with derivatives over long steps, and restarts if the function
+    rises. A problem has not converged if the function keeps rising or its gradient is undefined.
+    ``has_converged`` says that the starting points are already maxima over short steps.
     """
     start = np.atleast_2d(np.asarray(start, float))
     lower, upper = (np.broadcast_to(bound, start.shape) for bound in (lower, upper))
@@ -141,13 +142,13 @@ def _ascend(
 
 
 class _Quadratic:
-    """The function near each point, along the axes of its curvature."""
+    """A quadratic approximation at each point, along the eigenvectors of the Hessian."""
 
     def __init__(self, gradient: Array, information: Array, stuck: Array) -> None:
         moving = ~stuck
         information = np.where(np.isfinite(information), information, 0)
         information = information * moving[:, None] * moving[..., None]
-        is_shared = (information == information[0]).all()  # as replicates' is, at their one start
+        is_shared = (information == information[0]).all()  # replicates share it at their start
         curvature, axes = np.linalg.eigh(information[:1] if is_shared else information)
         curvature = np.broadcast_to(curvature, gradient.shape)
         self.axes = np.broadcast_to(axes, information.shape)
@@ -157,7 +158,7 @@ class _Quadratic:
         self.moving = moving
 
     def step(self, rows: Array, radius: Array) -> tuple[Array, Array]:
-        """Return Newton's step, cut to the radius along each axis, and the gain it promises."""
+        """Return Newton's step, limited to ``radius`` on each axis, and its predicted gain."""
         slope, curvature, reach = self.slope[rows], self.curvature[rows], radius[:, None]
         along = np.clip(slope / curvature, -reach, reach)
         expected = (along * (slope - curvature * along / 2)).sum(axis=1)
@@ -175,7 +176,7 @@ def _second_differences(
     found = function(shifted.reshape(-1, size), np.repeat(problems, 2 * len(shifts)))
     up, down = np.moveaxis(found.reshape(count, 2, -1) - values[:, None, None], 1, 0)
     gradient, information = np.zeros((count, size)), np.zeros((count, size, size))
-    # At the edge of what is possible, only one side has a value.
+    # At the boundary of the allowed region, only a one-sided difference is finite.
     one_sided = np.where(np.isfinite(up), up, -down)
     slopes = np.where(np.isfinite(up + down), (up - down) / 2, one_sided)
     gradient[:, free] = slopes[:, : len(free)] / step

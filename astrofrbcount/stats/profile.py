@@ -12,7 +12,7 @@ from ..exceptions import FitError
 from .likelihood import Likelihood
 from .optimize import maximize
 
-#: A slope beyond this has run away.
+#: A fit whose slope exceeds this in size has diverged.
 _STEEPEST = 1e4
 
 
@@ -21,14 +21,14 @@ class Profile:
     """A log-likelihood of the slope, with its maximum and its width there."""
 
     function: Callable[[float], float]
-    #: Whether slopes from zero up are possible, as under an upper limit.
+    #: Whether the slope may be zero or positive, as it may when the values have an upper limit.
     any_sign: bool
     alpha: float
     log_likelihood: float
     stderr: float
 
     def away(self, sigmas: Array | float) -> Array:
-        """Return slopes about this many standard errors from the maximum, all possible ones."""
+        """Return slopes about ``sigmas`` standard errors from the best, within the valid range."""
         if self.any_sign:
             return self.alpha + self.stderr * np.asarray(sigmas)
         return self.alpha * np.exp(np.clip(sigmas * self.stderr / self.alpha, -30, 30))
@@ -38,7 +38,7 @@ class Profile:
         return self.away(2 * np.sinh(np.linspace(-2.2, 2.2, 57)))
 
     def quantile(self, q: float) -> float:
-        """Return the slope at which the signed root of the likelihood ratio is this quantile."""
+        """Return the slope whose signed likelihood-ratio root is the Gaussian quantile ``q``."""
         from scipy.optimize import brentq
 
         wanted = float(special.ndtri(q))

@@ -1,7 +1,7 @@
-"""Bursts whose waiting times are Weibull, seen in separate observations.
+"""The likelihood of bursts with Weibull waiting times, seen in separate observations.
 
-The likelihood is that of Oppermann, Yu & Pen (2018). Times are in days, k is the shape and r the
-mean rate; all grids and searches are in their logarithms.
+The likelihood, L, is that of Oppermann, Yu & Pen (2018). Times are in days, k is the Weibull shape
+and r is the mean rate. All grids and searches use ln k and ln r.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ def log_empty(k: Real, log_r: Real, duration: Real) -> Array:
     """Return ln of the probability that an observation holds no burst."""
     a, x = 1 / k, np.exp(np.minimum(k * (log_scale(k, log_r) + np.log(duration)), 300))
     with np.errstate(all="ignore"):
-        # Where the incomplete gamma function underflows, the first terms of its series serve.
+        # Where the incomplete gamma function underflows, use the start of its asymptotic series.
         tail = (a - 1) * np.log(x) - x - special.gammaln(a) + np.log1p((a - 1) / x)
         return np.where(x > 600, tail, np.log(special.gammaincc(a, np.minimum(x, 600))))
 
@@ -45,20 +45,20 @@ def _log_likelihood(
 
 @dataclass(frozen=True)
 class Waits:
-    """All that the likelihood needs to know."""
+    """The waiting times and empty observations, which are all that the likelihood needs."""
 
-    #: Between consecutive bursts of one observation.
+    #: The times between consecutive bursts of one observation.
     between: Array
-    #: From an observation's start to its first burst, and from its last to the end.
+    #: The times from each observation's start to its first burst, and from its last to the end.
     ends: Array
     #: The lengths of the observations with no burst.
     empty: Array
-    #: Shorter waits than this could not have been seen.
+    #: Waiting times shorter than this could not have been seen.
     shortest: float = 0.0
 
     @classmethod
     def of(cls, since_start: Array, rows: Array, durations: Array) -> "Waits":
-        """Take each burst's time since the start of its observation, and that observation's row."""
+        """Build from each burst's time within its observation, and that observation's row."""
         order = np.lexsort([since_start, rows])
         time, rows = np.clip(since_start, 0, durations[rows])[order], rows[order]
         first, last = np.diff(rows, prepend=-1) != 0, np.diff(rows, append=-1) != 0
@@ -81,7 +81,7 @@ class Waits:
         return np.unique(self.empty, return_counts=True)
 
     def log_likelihood(self, log_k: Array, log_r: Array) -> Array:
-        """Return ln L for a row of ln r at each ln k."""
+        """Return ln L with the shape of ``log_r``, which has one row for each ``log_k``."""
         times, n = np.concatenate([self.between, self.ends]), len(self.between)
         lengths, counts = self._empties
         sum_logs, rows = np.log(self.between).sum(), []
@@ -92,7 +92,7 @@ class Waits:
         return np.array(rows)
 
     def best(self, log_k: Array | None = None) -> tuple[Array, Array]:
-        """Return the best (ln k, ln r) and its ln L; or one for each of these ln k."""
+        """Return the best (ln k, ln r) and its ln L, either overall or at each fixed ``log_k``."""
         held = np.array([[0.0]]) if log_k is None else log_k[:, None]
         low, high = LOG_SHAPES if log_k is None else (held, held)
         poisson = np.log(self.n / self.exposure)
@@ -107,13 +107,13 @@ class Waits:
 
 @dataclass(frozen=True)
 class Marginal:
-    """A posterior of one logarithm, on a grid."""
+    """The marginal posterior of ln k or of ln r, on a grid."""
 
     grid: Array
     log_density: Array
 
     def quantile(self, q: float, power: int = 0) -> float:
-        """Return a quantile of the value itself; ``power=1`` makes the prior flat in that."""
+        """Return a quantile of k or r itself; ``power=1`` makes the prior flat in k or r."""
         from scipy.interpolate import PchipInterpolator  # slow to import
 
         fine = np.linspace(self.grid[0], self.grid[-1], 4001)
@@ -124,7 +124,7 @@ class Marginal:
 
 
 def _axis(centre: float, spread: float, low: float, high: float, size: int) -> Array:
-    """Return points between two ends, which lie closest together within a spread of the centre."""
+    """Return a grid from ``low`` to ``high`` that is densest within ``spread`` of the centre."""
     ends = np.arcsinh((np.array([low, high]) - centre) / spread)
     return centre + spread * np.sinh(np.linspace(ends[0], ends[1], size))
 
@@ -147,7 +147,7 @@ def posterior(waits: Waits, best: Array, shape_is_free: bool) -> tuple[Marginal,
 
 
 class PoissonTest:
-    """Draws the gain in ln L over Poisson's law, for n bursts that fall at random.
+    """Simulates the gain in ln L of a Weibull over a Poisson process, for n Poisson bursts.
 
     Given their number, Poisson bursts are uniform over the exposure whatever the rate, so the test
     is exact. The gain is read from one grid, for the data and the replicates alike.
@@ -163,7 +163,10 @@ class PoissonTest:
         self.empty = log_empty(np.exp(self.log_k)[:, None], self.log_r, durations[:, None, None])
 
     def gain(self, places: Array) -> Array:
-        """Take rows of sorted places along all the observations, laid end to end."""
+        """Return the gain in ln L for each row of ``places``, which has shape (samples, n).
+
+        A row holds sorted burst times, measured along all the observations laid end to end.
+        """
         starts = np.cumsum(self.durations) - self.durations
         rows = np.searchsorted(starts, places, "right") - 1
         first = np.diff(rows, prepend=-1) != 0
@@ -194,9 +197,9 @@ class PoissonTest:
 
 
 def expected_waits(k: float, log_r: float, durations: Array, edges: Array) -> Array:
-    """Return the number of waits in each bin that these observations should hold.
+    """Return the expected number of waiting times in each bin, for these observations.
 
-    A wait of length t is seen whole only if it starts t before the observation's end.
+    A wait of length t is seen whole only if it starts at least t before the observation's end.
     """
     x = (np.exp(log_scale(k, log_r)) * np.minimum(edges, durations[:, None])) ** k
     shorter = np.exp(log_r) * durations[:, None] * -np.expm1(-x) - special.gammainc(1 + 1 / k, x)

@@ -1,4 +1,7 @@
-"""The distance of each replicate of a sample from its own fit, under any selection effects."""
+"""Goodness-of-fit distances of replicates (simulated samples), under any selection effects.
+
+Each replicate is compared with its own fit. `binning` defines cells, ranges and strata.
+"""
 
 from functools import partial
 
@@ -13,7 +16,7 @@ from .numerics import grid_peak
 
 
 def fitted_cells(binning: Binning, expected: Array) -> list[FittedCells]:
-    """From each replicate's fitted counts in all the cells, return those of each stratum."""
+    """Split fitted counts of shape (replicates, cells) into one look-up function per stratum."""
     parts = np.split(expected, np.cumsum(binning.sizes)[:-1], axis=1)
     return [partial(_look_up, _above(part), part, np.arange(len(part))) for part in parts]
 
@@ -28,9 +31,9 @@ def _look_up(above: Array, within: Array, rows: Array, cells: Array) -> tuple[Ar
 
 
 class SlopeRefit:
-    """Refits the power law to replicates, faster than the general fit and on far finer cells.
+    """Refits a power law to replicates, faster than the general fit and on much finer cells.
 
-    With one parameter the exact likelihood can be tabulated once, on a grid of slopes.
+    The slope is the only parameter, so the exact likelihood is tabulated once on a grid of slopes.
     """
 
     def __init__(self, binning: Binning, slopes: Array) -> None:
@@ -64,10 +67,10 @@ class SlopeRefit:
         from scipy.sparse import csr_array  # slow to import
 
         log_likelihoods = -self.log_detectable
-        for of_response, log_cells, clipped in zip(
+        for stratum_draws, log_cells, clipped in zip(
             draws, self.log_cells, self.corrections, strict=True
         ):
-            cells = of_response.detail
+            cells = stratum_draws.detail
             rows = np.arange(0, cells.size + 1, cells.shape[1])
             drawn = csr_array(
                 (np.ones(cells.size), cells.ravel(), rows), (len(cells), len(log_cells))
@@ -86,7 +89,7 @@ def _between_slopes(table: tuple[Array, Array], peak: Array, cells: Array) -> tu
 
 
 def distances(name: str, binning: Binning, draws: list[Draws], fitted: list[FittedCells]) -> Array:
-    """Return the distance of each replicate's values from its fit."""
+    """Return the goodness-of-fit distance ``name`` between each replicate and its own fit."""
     ends = [s.cumulative(d, f) for s, d, f in zip(binning.strata, draws, fitted, strict=True)]
     low = ends[0][0] if len(ends) == 1 else np.hstack([low for low, _ in ends])
     if all(low is high for low, high in ends):

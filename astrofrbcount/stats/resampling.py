@@ -21,7 +21,7 @@ class GroupBootstrap:
         if not sample.effects:
             self.sums = np.bincount(groups, sample.log_s)
             return
-        # Groups can differ by far more than the plain error, so the grid reaches far.
+        # Groups can scatter by far more than the ordinary standard error, so the grid is wide.
         sigmas = np.sinh(np.linspace(-1, 1, 121) * np.arcsinh(4 * np.sqrt(sample.n)))
         self.slopes = fit.away(sigmas)
         terms = (np.maximum(likelihood.terms(PowerLaw(alpha)), -1e6) for alpha in self.slopes)
@@ -37,13 +37,14 @@ class GroupBootstrap:
 
 
 class BinnedBootstrap:
-    """Draws groups with replacement, as binned samples that are scaled to the size of the data."""
+    """Draws groups with replacement, and returns binned counts scaled to the size of the data."""
 
     def __init__(self, binning: Binning, groups: Array, weights: Array) -> None:
-        """Each burst's weight is its share in the amplitude."""
+        """``weights`` holds each burst's relative contribution to the fitted amplitude."""
         self.sizes = np.bincount(groups)
         self.shares = np.bincount(groups, weights) / weights.sum()
-        # Groups of like size, or with the empty ones left out, vary less than Poisson's law allows.
+        # Groups of similar size, or with the empty ones omitted, vary less than Poisson counts. The
+        # missing variance is added to each draw.
         poisson = ((weights / weights.sum()) ** 2).sum()
         self.missing_variance = max(poisson - len(self.shares) * self.shares.var(), 0)
         self.in_cells = np.zeros((len(self.sizes), sum(binning.sizes)))
@@ -59,10 +60,11 @@ class BinnedBootstrap:
         return Counts(scaled @ self.in_cells, number, scaled @ self.in_ranges)
 
     def with_random_signs(self, shares: Array, rng: np.random.Generator, count: int) -> Counts:
-        """Return a null hypothesis' counts plus each group's departure from it, with any sign.
+        """Return the null hypothesis' counts plus each group's residuals with a random sign.
 
-        ``shares`` has, for each range, the share of its bursts that the null puts in each cell.
-        This is the wild bootstrap of Cameron, Gelbach & Miller (2008, Rev. Econ. Stat. 90, 414).
+        ``shares``, of shape (ranges, cells), is the fraction of each detectable range's bursts that
+        the null hypothesis puts in each cell. This is the wild bootstrap of Cameron, Gelbach &
+        Miller (2008, Rev. Econ. Stat. 90, 414).
         """
         expected, size = self.in_ranges @ shares, len(self.sizes)
         signs = rng.choice([-1, 1], (count, size)) * np.sqrt(size / (size - 1))

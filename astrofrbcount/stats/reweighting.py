@@ -1,4 +1,4 @@
-"""The recovered injections as a stand-in for the bursts that a catalogue would hold."""
+"""Reweight a search's recovered injections to predict the bursts that its catalogue would hold."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,20 +18,20 @@ _STEEPEST, _FLATTEST = -8.0, -0.05
 class Recovered:
     """The injections that passed the catalogue's cuts."""
 
-    #: ln of each true fluence in Jy ms, and of its S/N over the threshold.
+    #: ln of each injection's true fluence in Jy ms, and ln of its S/N divided by the threshold.
     log_fluence: Array
     log_s: Array
-    #: ln of the bursts that each stands for, if the sky had one for each unit of ln fluence.
+    #: ln of the number of bursts that each one represents, if the sky has one per unit ln fluence.
     log_weight: Array
 
     def shares(self, law: Law) -> tuple[Array, float]:
-        """Return each injection's normalised weight for this sky, and ln of the weights' sum."""
+        """Return the injections' normalised weights under ``law``, and ln of their raw sum."""
         logs = self.log_weight + law.log_density(self.log_fluence)
         weights = np.exp(logs - logs.max())
         return weights / weights.sum(), float(logs.max() + np.log(weights.sum()))
 
     def efficiency(self, edges: Array) -> tuple[Array, Array]:
-        """Return the share that is recovered between these ln fluences, and its error."""
+        """Return the recovered fraction in each bin of ln fluence, and its standard error."""
         weights = np.exp(self.log_weight)
         sums, squares = (
             np.histogram(self.log_fluence, edges, weights=weights**k)[0] for k in (1, 2)
@@ -75,21 +75,21 @@ class ReweightedSlope:
 
     @cached_property
     def pivot(self) -> float:
-        """ln of the fluence above which the rate does not depend on the slope."""
+        """ln of the fluence above which the inferred rate is insensitive to the slope."""
         return float(self.shares @ self.recovered.log_fluence + 1 / self.alpha)
 
     @property
     def log_rate_per_burst(self) -> float:
-        """ln of the sky's bursts above the pivot, for each one that is found."""
+        """ln of the number of bursts on the sky above the pivot, per detected burst."""
         return self.alpha * self.pivot - np.log(-self.alpha) - self._weights[1]
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the slope and `log_rate_per_burst`, from the S/N and the injections' noise."""
+        """The covariance of the slope and `log_rate_per_burst`, from the S/N and injections."""
         p, log_f, log_s = self.shares, self.recovered.log_fluence, self.recovered.log_s
         scatter = log_s - p @ log_s
         response = p @ (scatter * (log_f - p @ log_f))
-        # How much each injection, by having been drawn, moves the two.
+        # The influence of each randomly drawn injection on the slope and on the ln rate.
         influence = np.array([-p * scatter / response, -p])
         covariance = influence @ influence.T
         covariance[0, 0] += p @ scatter**2 / self.n / response**2
@@ -100,5 +100,5 @@ class ReweightedSlope:
         return float(np.sqrt(self.covariance[0, 0]))
 
     def at(self, deviates: Array) -> Array:
-        """Return the slopes that lie so many sigma away. It is ln of a slope that is Gaussian."""
+        """Return the slopes at these Gaussian deviates, taking ln(-alpha) to be Gaussian."""
         return self.alpha * np.exp(np.clip(deviates * self.stderr / self.alpha, -3, 3))

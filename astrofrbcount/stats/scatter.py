@@ -1,4 +1,4 @@
-"""How a measured value scatters about the true one: nodes and weights for the integrals."""
+"""Quadrature nodes and weights for integrals over the true value behind a measured one."""
 
 import numpy as np
 
@@ -6,15 +6,16 @@ from .._core.sample import ERROR_REACH, NOISE_REACH, Efficiency
 from .._core.types import Array
 from .numerics import gauss_legendre
 
-#: Evenly spaced deviates, which suit a Gaussian better than Gauss-Legendre's, and their weights.
+#: Gaussian deviates and their weights. Even spacing suits a Gaussian better than Gauss-Legendre.
 _DEVIATES = np.arange(0.125 - ERROR_REACH, ERROR_REACH, 0.25)
 _WEIGHTS = np.exp(-(_DEVIATES**2) / 2) / np.exp(-(_DEVIATES**2) / 2).sum()
 
 
 def noise_nodes(x: Array, sigma: float) -> tuple[Array, Array]:
-    """Return true values within reach of each ``x`` (as ln), and weights for an integral in ln.
+    """Return ln of the true values near each ``x``, and weights; both have shape (x, nodes).
 
-    In ln the integrand stays smooth even where x is barely above the noise's reach.
+    The integral is over ln of the true value, in which the integrand stays smooth even when x is
+    barely above ``NOISE_REACH * sigma``.
     """
     lowest = x.min(initial=np.inf) / sigma
     nodes, weights = gauss_legendre(32 if lowest >= 7 else 48 if lowest >= 5.7 else 160)
@@ -27,7 +28,7 @@ def noise_nodes(x: Array, sigma: float) -> tuple[Array, Array]:
 
 
 def error_nodes(x: Array, errors: Array) -> tuple[Array, Array]:
-    """Return ln of the true values that a log-normal error takes to each x, and their chances."""
+    """Return ln true values and their probabilities, shape (x, nodes), for log-normal errors."""
     log_true = np.log(x)[:, None] + errors[:, None] * _DEVIATES
     return log_true, np.broadcast_to(_WEIGHTS, log_true.shape)
 

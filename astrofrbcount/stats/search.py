@@ -1,8 +1,9 @@
 """Find where a power law starts (Clauset, Shalizi & Newman 2009).
 
-The answer is the data value whose tail has the smallest K-S distance from its own fit.
-The gap at any one point of a tail is a lower bound on its distance, so most candidates
-are dismissed without being evaluated in full, and the answer stays exact.
+Each data value is a candidate threshold, and its *tail* is the values from there up. The best
+candidate has the smallest Kolmogorov-Smirnov (K-S) distance between its tail and the tail's fit.
+The gap between those two distributions at any one point is a lower bound on the distance, so most
+candidates are dismissed without being evaluated in full, and the answer stays exact.
 """
 
 from dataclasses import dataclass
@@ -12,9 +13,9 @@ import numpy as np
 from .._core.types import Array
 from .numerics import sorted_exponentials, tail_totals
 
-#: Where in its tail each candidate is first probed.
+#: Each candidate's gap is first evaluated this fraction of the way through its tail.
 _PROBE = 0.35
-#: Values handled at once, few enough to stay in the cache.
+#: The number of values handled at once: few enough to stay in the processor's cache.
 _BLOCK = 8192
 #: Allowance for rounding, so that a candidate equal to the best is never dismissed.
 _SLACK = 1e-13
@@ -36,7 +37,7 @@ def _gaps(rise: Array, rank: Array, size: Array, alpha: Array) -> Array:
 
 
 def candidates(ordered: Array, min_n: int) -> tuple[Array, Array]:
-    """Return which positions of sorted ln values can start a tail, and each tail's T."""
+    """Return which sorted ln values can start a tail, and each tail's sum of ln(value / start)."""
     totals = tail_totals(ordered)
     allowed = totals > 0
     allowed[..., 1:] &= ordered[..., 1:] > ordered[..., :-1]
@@ -52,7 +53,7 @@ def tail_distance(ordered: Array, start: int, alpha: float) -> float:
 
 
 def search(ordered: Array, min_n: int) -> Found:
-    """Search each row of sorted ln values. A row with no candidate gets NaN."""
+    """Search sorted ln values of shape (samples, n). A row with no candidate gets NaN."""
     count, n = ordered.shape
     allowed, totals = candidates(ordered, min_n)
     flat = ordered.ravel()
@@ -124,7 +125,10 @@ def _lowest_in_each_row(bound: Array, row: Array) -> Array:
 def draw_null(
     ordered: Array, start: int, alpha: float, min_n: int, rng: np.random.Generator, count: int
 ) -> Array:
-    """Search replicates that keep the data's body and have a true power law as their tail."""
+    """Return the best K-S distance of each of ``count`` samples drawn under the null hypothesis.
+
+    Each sample resamples the data below ``start``, and follows a true power law above it.
+    """
     n = len(ordered)
     if start == 0:
         drawn = ordered[0] - sorted_exponentials(rng, count, n) / alpha
@@ -136,7 +140,7 @@ def draw_null(
 
 
 def draw_resampled(ordered: Array, min_n: int, rng: np.random.Generator, count: int) -> Array:
-    """Search resamples of the data; return ln of each one's threshold, and its slope."""
+    """Return (ln threshold, slope) for each bootstrap resample, with shape (count, 2)."""
     drawn = np.sort(ordered[rng.integers(len(ordered), size=(count, len(ordered)))])
     found = search(drawn, min_n)
     start = np.minimum(found.start, len(ordered) - 1)

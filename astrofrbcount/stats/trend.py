@@ -13,10 +13,10 @@ from .likelihood import Likelihood
 from .numerics import sum_by_group
 from .optimize import maximize
 
-#: Gives each burst's log-likelihood and its first two derivatives, at its own ln(-alpha).
+#: A function of each burst's ln(-alpha) that returns its log-likelihood and first two derivatives.
 Terms = Callable[[Array], tuple[Array, Array, Array]]
 
-#: Under selection effects, ln(-alpha) is followed this far from the overall slope.
+#: With selection effects, ln(-alpha) may differ by at most this from that of the overall slope.
 _REACH = 3.0
 
 
@@ -29,7 +29,7 @@ def _plain_terms(log_s: Array) -> Terms:
 
 
 def _interpolated_terms(likelihood: Likelihood, centre: float) -> Terms:
-    """Interpolate each burst's term in ln(-alpha), as the likelihood takes one slope."""
+    """Interpolate each burst's term in ln(-alpha), since `Likelihood` takes a common slope."""
     nodes = chebyshev.chebpts1(40)
     table = [likelihood.terms(PowerLaw(-np.exp(centre + _REACH * node))) for node in nodes]
     series = chebyshev.chebfit(nodes, np.maximum(table, -1e6), len(nodes) - 1)
@@ -58,7 +58,7 @@ class Regression(NamedTuple):
 
 
 def slope_terms(likelihood: Likelihood, alpha: float) -> Terms:
-    """Return the bursts' terms, for slopes around ``alpha``."""
+    """Return the `Terms` function of a sample, valid for slopes around ``alpha``."""
     sample = likelihood.sample
     return (
         _interpolated_terms(likelihood, np.log(-alpha))
@@ -68,7 +68,10 @@ def slope_terms(likelihood: Likelihood, alpha: float) -> Terms:
 
 
 def regress(terms: Terms, design: Array, alpha: float) -> Regression:
-    """Fit from the constant slope ``alpha``, which the design must be able to give."""
+    """Fit the regression, starting from a constant slope ``alpha``.
+
+    ``design`` has shape (bursts, coefficients), and must be able to represent a constant.
+    """
 
     def derivatives(points: Array, *_unused: object) -> tuple[Array, Array]:
         _, first, second = terms(design @ points[0])
@@ -85,7 +88,7 @@ def regress(terms: Terms, design: Array, alpha: float) -> Regression:
     gradient, information = (part[0] for part in derivatives(found.point))
     if np.linalg.eigvalsh(information)[0] > 1e-6:
         covariance, best = np.linalg.inv(information), found.point[0]
-        if gradient @ covariance @ gradient < 1e-6:  # and not at the edge of what is followed
+        if gradient @ covariance @ gradient < 1e-6:  # a true maximum, not the limit of _REACH
             _, first, second = terms(design @ best)
             return Regression(
                 design, best, covariance, float(found.log_likelihood[0]), first, -second
@@ -94,7 +97,7 @@ def regress(terms: Terms, design: Array, alpha: float) -> Regression:
 
 
 def grouped_covariance(fit: Regression, groups: Array) -> Array:
-    """Return the jackknife covariance over whole groups, from one Newton step without each."""
+    """Return the jackknife covariance, omitting each group in turn with one Newton step."""
     design = fit.design
     of_each_group = sum_by_group(np.einsum("i,ij,ik->ijk", fit.curvatures, design, design), groups)
     scores = sum_by_group(design * fit.scores[:, None], groups)
@@ -105,17 +108,17 @@ def grouped_covariance(fit: Regression, groups: Array) -> Array:
 
 
 def _unexplained(null: Regression, extra: Array) -> Array:
-    """Return the part of these columns that the null hypothesis cannot imitate."""
+    """Return the ``extra`` columns after projecting out the null hypothesis' design matrix."""
     return extra - null.design @ (
         null.covariance @ (null.design.T @ (extra * null.curvatures[:, None]))
     )
 
 
 class GroupScoreTest:
-    """Tests further columns of the design, when only whole groups of bursts are independent.
+    """A score test of extra design columns, for when only whole groups are independent.
 
-    Under the null hypothesis each group's score is as likely to have either sign, so replicates
-    draw the signs at random: the wild score bootstrap of Kline & Santos (2012).
+    Under the null hypothesis, each group's score is equally likely to have either sign. Each
+    replicate draws the signs at random: the wild score bootstrap of Kline & Santos (2012).
     """
 
     def __init__(self, null: Regression, extra: Array, groups: Array) -> None:
@@ -141,9 +144,10 @@ class GroupScoreTest:
 
 
 class GroupPermutationTest:
-    """The same test for columns that belong to whole groups, as a date does: they change places.
+    """A permutation score test, for columns that describe whole groups, such as a date.
 
-    A day's score is skewed, which makes random signs too hopeful far out in the tail.
+    The groups' values are shuffled. A group's score is skewed, so the random signs of
+    `GroupScoreTest` would give p-values that are too small far out in the tail.
     """
 
     def __init__(self, null: Regression, extra: Array, groups: Array) -> None:

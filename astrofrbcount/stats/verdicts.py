@@ -9,7 +9,7 @@ SIGNIFICANCE = 0.05
 def holm(pvalues: Mapping[str, float]) -> list[str]:
     """Return the tests that survive Holm's correction, the most significant first.
 
-    If every null hypothesis is true, the chance that any does is at most `SIGNIFICANCE`.
+    If every null hypothesis is true, the chance that any test survives is at most `SIGNIFICANCE`.
     """
     ordered = sorted(pvalues, key=pvalues.__getitem__)
     for i, name in enumerate(ordered):

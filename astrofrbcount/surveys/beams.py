@@ -32,10 +32,10 @@ class Beam(ABC):
 
     #: `_moment` is finite only for powers above this.
     _lowest_power = -np.inf
-    #: Ends the message about an integral that diverges.
+    #: Advice that is appended to the error message when an integral diverges.
     _remedy = ""
-    #: -ln B on axis, for the burst that is easiest to find and for a typical one. They are above
-    #: 0 only in a beam that includes the losses from bursts' widths and DMs.
+    #: The on-axis depth, -ln B, for the most easily detected burst and for a typical burst. Both
+    #: are 0 unless the beam includes the losses due to bursts' widths and DMs.
     _least_depth = _usual_depth = 0.0
 
     @abstractmethod
@@ -69,7 +69,7 @@ class Beam(ABC):
         return self._moment(power) * u.deg**2
 
     def effective_threshold(self, alpha: float, fluence_threshold: Any = 1.0) -> Any:
-        """Return the mean, over the detected bursts, of the threshold where each arrived.
+        """Return the local threshold at each detected burst's position, averaged over bursts.
 
         Parameters
         ----------
@@ -108,7 +108,7 @@ class _GammaBeam(Beam):
 
     @abstractmethod
     def _law(self) -> tuple[float, float]:
-        """Return the effective square degrees at alpha = -1, and the power."""
+        """Return the effective solid angle at alpha = -1 in square degrees, and the exponent k."""
 
     def _moment(self, power: float) -> float:
         omega, k = self._law()
@@ -203,7 +203,7 @@ class FieldOfView(Beam):
     """An area that is seen at full sensitivity, with nothing seen outside it."""
 
     area: u.Quantity
-    #: Whether this is the one square degree that goes with an exposure in deg² h.
+    #: Whether the area is a placeholder of 1 deg², used when the exposure is given in deg² h.
     is_nominal: bool = False
 
     def __post_init__(self) -> None:
@@ -298,7 +298,7 @@ class AiryBeam(_BinnedBeam):
 
     #: The argument of the pattern at half power.
     _HALF_POWER = 1.6163399483107033
-    #: An endless pattern is integrated over this many lobes, and in closed form beyond.
+    #: Without a radius, this many lobes are integrated numerically, and the rest in closed form.
     _LOBES = 300
 
     def __post_init__(self) -> None:

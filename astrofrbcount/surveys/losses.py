@@ -19,11 +19,11 @@ from .survey import require
 _SMEARING = 8.298e-3
 #: A larger sample of widths or DMs is reduced to this many quantiles when both are given.
 _QUANTILES = 1000
-#: Bursts whose thresholds differ by less than this, in ln, are taken together.
+#: Bursts are grouped into bins of this width in ln threshold.
 _STEP = 0.02
-#: No known population is as narrow as this, in ms.
+#: No known population has a median width below this, in ms.
 _NARROW = 0.03
-#: The advice of a note that says that the losses were left out.
+#: The advice to attach to a note which says that these losses were ignored.
 GIVE_LOSSES = "give burst_widths= and burst_dms= (--burst-widths, --burst-dms)"
 
 
@@ -32,10 +32,10 @@ def _sampled_width(survey: Survey, width: Real) -> Array:
 
 
 def observed_width(survey: Survey, width: Real, dm: Real) -> Array:
-    """Return the ms over which a search sees a burst of this intrinsic width and total DM.
+    """Return the observed width in ms of a burst with this intrinsic width and total DM.
 
-    The rule is zdm's, for which its surveys' thresholds are defined: the width, the sampling time
-    and the delay across a channel over the square root of 3 add in quadrature.
+    The formula is that of the zdm package, whose surveys' thresholds assume it. Three terms add in
+    quadrature: the width, the sampling time, and the delay across a channel divided by sqrt(3).
     """
     delay = 0.0
     if survey.channel_width is not None and survey.frequency is not None:
@@ -44,19 +44,19 @@ def observed_width(survey: Survey, width: Real, dm: Real) -> Array:
 
 
 def reference_width(survey: Survey) -> float:
-    """Return the ms at which a survey's fluence threshold holds."""
+    """Return the burst width, in ms, at which a survey's fluence threshold holds."""
     return 1.0 if survey.width is None else float(survey.width.value)
 
 
 def _is_too_wide(survey: Survey, width: Real, fate: str) -> Array:
-    """Return which bursts lie beyond the widest filter, if that is what becomes of them."""
+    """Return which bursts exceed the widest filter, if ``beyond_max_width`` equals ``fate``."""
     if survey.max_width is None or survey.beyond_max_width != fate:
         return np.zeros(np.shape(width), bool)
     return _sampled_width(survey, width) > survey.max_width.value
 
 
 def threshold_factor(survey: Survey, width: Real, dm: Real) -> Array:
-    """Return how much brighter than the survey's threshold such a burst must be."""
+    """Return the factor by which this width and DM multiply the survey's fluence threshold."""
     if survey.dm_sensitivity is not None:
         dms, sensitivity = survey.dm_sensitivity
         return np.ones(np.shape(width)) / np.interp(dm, dms.value, sensitivity)
@@ -69,7 +69,7 @@ def threshold_factor(survey: Survey, width: Real, dm: Real) -> Array:
 
 
 def share_searched(survey: Survey, width: Real, dm: Real) -> Array:
-    """Return the chance that such a burst lies within the search's limits in width and DM."""
+    """Return the probability that a burst of this width and DM is within the search's limits."""
     return widths_searched(survey, width) * dms_searched(survey, dm)
 
 
@@ -95,7 +95,7 @@ def require_searched(survey: Survey, shares: Array) -> None:
 
 
 def warn_if_unsmeared(survey: Survey) -> None:
-    """Warn that DMs were given for a survey that does not say how they smear."""
+    """Warn if the survey lacks the channel width or the frequency that DM smearing needs."""
     lacking = [n for n in ("channel_width", "frequency") if getattr(survey, n) is None]
     if lacking and survey.dm_sensitivity is None:
         warn(
@@ -119,7 +119,7 @@ def _thinned(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """Independent samples of the sky's widths in ms, its DMs, and its scattering at 1 GHz in ms."""
+    """Independent samples of the bursts' widths (ms), DMs and scattering times at 1 GHz (ms)."""
 
     widths: Array | None
     dms: Array | None
@@ -133,7 +133,7 @@ class Losses:
         scattering: u.Quantity | None = None,
         usual: Self | None = None,
     ) -> Self | None:
-        """Check the arguments. One that is not given is as in ``usual``."""
+        """Check the samples and return their `Losses`; a missing one is taken from ``usual``."""
         if burst_widths is None and burst_dms is None and scattering is None:
             return usual
         widths, dms, tails = (None, None, None) if usual is None else vars(usual).values()
@@ -159,7 +159,7 @@ class Losses:
         )
 
     def widths_at(self, survey: Survey, usual: Array) -> Array:
-        """Return the widths, or else the ``usual`` ones, with the scattering at its frequency."""
+        """Return the widths (by default ``usual``) with scattering at the survey's frequency."""
         widths = usual if self.widths is None else self.widths
         if self.scattering is None:
             return widths
@@ -177,7 +177,7 @@ class Losses:
         dms = np.zeros(1) if self.dms is None else self.dms
         if self.dms is not None:
             warn_if_unsmeared(survey)
-        elif survey.dm_sensitivity is not None:  # with no DMs, none is lost to its DM
+        elif survey.dm_sensitivity is not None:  # with no DMs given, use the most sensitive DM
             dms = survey.dm_sensitivity[0].value[[survey.dm_sensitivity[1].argmax()]]
         if min(len(widths), len(dms)) > 1:
             widths, dms = _thinned(widths), _thinned(dms)
@@ -191,7 +191,7 @@ class Losses:
 
 
 def left_out(losses: Losses | None, *surveys: Survey) -> str:
-    """Name the losses that lack a sample, or a property of any of these surveys."""
+    """List the losses that are ignored because a sample or a survey's property is missing."""
     no_widths = losses is None or losses.widths is None
     no_dms = losses is None or losses.dms is None
     lacks = {
@@ -212,7 +212,7 @@ def beam_with(losses: Losses | None, survey: Any) -> Beam:
 
 
 class _LossyBeam(Beam):
-    """A beam in which each share of the bursts lies deeper, in -ln B, by its own amount.
+    """A beam with losses: a fraction ``shares[i]`` of the bursts has ``depths[i]`` added to -ln B.
 
     The shares sum to less than 1 if some bursts lie beyond the search's limits.
     """

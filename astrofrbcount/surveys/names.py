@@ -1,4 +1,4 @@
-"""One spelling for each burst's name.
+"""Convert burst names to one canonical spelling.
 
 A name that is a date becomes ``FRB`` + YYYYMMDD + its suffix, so that ``110220``,
 ``frb 110220`` and ``FRB20110220`` agree. Other names stay as they are.
@@ -14,7 +14,7 @@ from .._core.types import Array
 
 @dataclass(frozen=True)
 class Names:
-    """Canonical names, with what each says about its burst."""
+    """Canonical names, with the date that each name encodes."""
 
     text: Array
     #: YYYYMMDD as a number, or 0 where the name is not a date.
@@ -45,7 +45,7 @@ def parse_names(text: Array) -> Names:
     year, month, day = number // 10000, number // 100 % 100, number % 100
     dated = (short | (length == 8)) & (year >= 1990) & (year < 2100)
     dated &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    # A running number can look like a date, but its neighbours will not.
+    # A serial number can look like a date, so without "FRB" most of the numbers must be dates.
     unmarked = ~prefixed[rows]
     if unmarked.any() and dated[unmarked].mean() < 0.6:
         dated &= ~unmarked

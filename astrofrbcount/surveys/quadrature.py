@@ -1,4 +1,8 @@
-"""Integrals over a beam: the one quadrature, and the counts that a beam makes of the sky's."""
+"""Integrate the sky's source counts over a beam, to give the counts that a survey observes.
+
+B is the beam's relative sensitivity, a *depth* is -ln B, and a *shell* is the sky between two
+depths. A *law* is a model of the counts, as a function of u = ln(value).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,14 +14,14 @@ from ..stats.laws import Law, PowerLaw
 from ..stats.numerics import log_weighted_sum
 from .beams import SKY, Beam
 
-#: A beam is followed down to a sensitivity of exp(-DEPTH). A depth is -ln B.
+#: Integrals over a beam extend down to a sensitivity of exp(-DEPTH).
 DEPTH = 30.0
-#: Numbers that one evaluation of the sky's counts may need.
+#: The approximate limit on the number of points in one evaluation of the sky's counts.
 _BLOCK = 250_000
 
 
 def shells(beam: Beam, edges: Array) -> tuple[Array, Array]:
-    """Return the middle of each shell between these depths, and its share of the sky."""
+    """Return the central depth of each shell between ``edges``, and its fraction of the sky."""
     return (edges[1:] + edges[:-1]) / 2, np.maximum(np.diff(beam._within(edges)), 0) / SKY
 
 
@@ -27,14 +31,14 @@ def _depths(count: int) -> Array:
 
 
 class Response:
-    """A beam, prepared for integrals over the sky. Depths are -ln B."""
+    """The quadrature nodes and weights for integrals over one beam."""
 
     def __init__(self, beam: Beam, n_shells: int = 500) -> None:
-        # The density needs the counts within shells of the beam, which stays right
-        # even for a law with a sharp edge.
+        # The density is calculated from the counts within each shell, which is accurate even for a
+        # law with a sharp edge.
         self.edges = beam._least_depth + _depths(120)
         self.shells = shells(beam, self.edges)[1] / np.diff(self.edges)
-        # The cumulative counts need two nodes a shell, matched to its mean and variance.
+        # The cumulative counts use two nodes per shell, matched to its depth's mean and variance.
         fine = beam._least_depth + _depths(n_shells * 8)
         depth, area = np.reshape(shells(beam, fine), (2, -1, 8))
         seen = area.sum(axis=1) > 0
@@ -46,8 +50,10 @@ class Response:
 
 
 def observed(sky: Law, response: Response, log_scale: Real) -> Law:
-    """Return the law that a beam makes of the sky's, for a value that is the on-axis fluence
-    divided by exp(``log_scale``)."""
+    """Return the law of the counts that are seen through a beam, given that of the sky.
+
+    The observed value is the equivalent on-axis fluence divided by exp(``log_scale``).
+    """
     if not isinstance(sky, PowerLaw):
         return _Observed(sky, response, log_scale)
     log_area = log_weighted_sum(np.asarray(sky.alpha)[..., None] * response.nodes, response.weights)
@@ -61,7 +67,7 @@ class _Observed(Law):
     log_scale: Real
 
     def _through(self, u: Real, depths: Array, combine: Callable[[Array], Array]) -> Array:
-        """Combine ln of the sky's counts that reach each ``u`` at these depths in the beam."""
+        """Apply ``combine`` to ln of the sky's counts above u + depth + log_scale, for each u."""
         flat, parts = np.ravel(u), []
         for block in np.array_split(flat, 1 + flat.size * len(depths) // _BLOCK):
             above = self.sky.log_above((block[:, None] + depths).ravel() + self.log_scale)

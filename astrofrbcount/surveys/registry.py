@@ -77,8 +77,8 @@ def get_survey(name: str | Survey) -> Survey:
     Parameters
     ----------
     name : str or `~astrofrbcount.Survey`
-        Its name, or its telescope's, in any letter case. A `~astrofrbcount.Survey`
-        is returned as it is.
+        The name of the survey or of its telescope, in any letter case. A
+        `~astrofrbcount.Survey` is returned unchanged.
 
     Returns
     -------
@@ -109,7 +109,7 @@ def register_survey(survey: Survey | str | os.PathLike[str], *, overwrite: bool 
         The survey, or its YAML file. It replaces one that was registered under the
         same name before.
     overwrite : bool, optional
-        Allow it to take the place of a built-in survey.
+        Allow the survey to replace a built-in survey of the same name.
 
     Returns
     -------
@@ -148,7 +148,7 @@ def telescope_surveys(telescope: str) -> list[Survey]:
 
 
 def find_survey(name: str) -> Survey | None:
-    """Return the survey with this name, else the first of this telescope, else None."""
+    """Return the survey with this name, else the first survey of this telescope, else None."""
     matches = telescope_surveys(name)
     named = [survey for survey in matches if _normalize_name(survey.name) == _normalize_name(name)]
     return next(iter(named + matches), None)
@@ -161,6 +161,6 @@ def telescope_of(key: str) -> str:
 
 
 def survey_label(label: Any) -> Any:
-    """Return a label as it is; for the key of a survey, its name in print."""
+    """Return the printed name of a survey given by its key; return any other label unchanged."""
     survey = known_surveys().get(label) if isinstance(label, str) else None
     return label if survey is None else survey.label

@@ -60,13 +60,13 @@ class Cut:
     times: str | None = None
     #: Whether a file without the column passes.
     optional: bool = False
-    #: Whether the cut is counted after the threshold's.
+    #: Whether the cut is tallied after the threshold cut.
     after_threshold: bool = False
 
     def failures(
         self, column: tuple[Array, Any], factor: tuple[Array, Any] | None = None
     ) -> tuple[Array, Array]:
-        """From the values and unit of each of its columns: which rows fail, and which lack one."""
+        """Return (rows that fail, rows that lack a value); each argument is (values, unit)."""
         (values, unit), bound = column, self.bound
         if factor is not None:
             bound = bound * factor[0] * (factor[1] or 1)
@@ -107,28 +107,29 @@ class Survey(Printable):
     max_dm : `~astropy.units.Quantity`, optional
         The highest DM that is searched.
     dm_efficiency : tuple, optional
-        Rising DMs, as a Quantity, and the share of the bursts that is found at each. It is 1
-        below the first DM, and 0 above the last.
+        Increasing DMs, as a Quantity, and the fraction of bursts that is detected at each. The
+        fraction is 1 below the first DM, and 0 above the last.
     dm_sensitivity : tuple, optional
-        Rising DMs, as a Quantity, and the relative sensitivity at each, as measured with
+        Increasing DMs, as a Quantity, and the relative sensitivity at each, as measured with
         injections. It takes the place of the losses to width, smearing and sampling.
     max_width : `~astropy.units.Quantity`, optional
         The widest filter of the search.
     beyond_max_width : {'lost', 'weakened'}, optional
         Whether a wider burst is missed, or found with an S/N that falls as 1 / width.
     galactic_dm : `~astropy.units.Quantity`, optional
-        The typical DM of the Milky Way's disc in its fields, for a model of the population.
+        The typical DM of the Milky Way's disc in the survey's fields, for a population model.
     max_localised_dm : `~astropy.units.Quantity`, optional
         A fit of the population ignores the redshift of a burst whose DM, less the disc's, is
         higher than this.
     use_snr : bool, optional
-        If false, a fit of several surveys uses its count and its DMs, but not its S/N.
+        If false, a fit of several surveys uses this survey's burst count and DMs, but not its S/N.
     calibration_error : float, optional
         The error of ln ``fluence_threshold``: 0.2 for about 20%. Rates and forecasts include it
         if it is given, and a fit of the sky's counts otherwise assumes 0.3.
     exposure_error : float, optional
-        The error of ln ``exposure``. Rates include it if it is given. A calibration error of 0.3
-        covers it, so a fit of several surveys assumes 0.25 only beside a smaller one above zero.
+        The error of ln ``exposure``. Rates include it if it is given. If it is not, a fit of
+        several surveys assumes 0.25, but only when the calibration error is above 0 and below
+        0.3, since a calibration error of 0.3 already covers the exposure's.
     beam : `Beam` or `~astropy.units.Quantity`, optional
         The beam, or a plain field of view such as ``30 * u.deg**2``.
     exposure : `~astropy.units.Quantity`, optional
@@ -148,9 +149,9 @@ class Survey(Printable):
     start, end : `datetime.date`, optional
         A telescope's bursts belong to this survey from ``start`` until before ``end``.
     automatic : bool, optional
-        If false, bursts get this survey only when it is asked for.
+        If false, bursts are assigned to this survey only when the user names it.
     sources : dict, optional
-        Where each value comes from, by its name.
+        The source of each value, keyed by the name of its parameter.
     cuts, records : tuple, optional
         Standard cuts and published detections, as read from a survey's YAML file.
     """

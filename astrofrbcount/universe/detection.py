@@ -1,8 +1,10 @@
-"""What one survey detects of the population.
+"""Calculate the bursts that one survey detects from a cosmological population.
 
-The beam, the widths and the smearing do not depend on the parameters. They are collapsed once
-into a kernel: the share of the sky at each ln threshold, for a few DMs. One convolution of that
-with the energy function then gives the detections at every distance and S/N.
+The beam, the widths and the DM smearing do not depend on the population's parameters. They are
+combined once into a *kernel*: the fraction of the sky at each ln threshold, for a few DMs.
+Convolving the kernel with the energy function gives the detections at every distance and S/N.
+
+Here s is the S/N divided by its threshold. `dispersion` explains host cells and ``feedback``.
 """
 
 from collections.abc import Callable
@@ -32,25 +34,26 @@ from .energy_function import LOG_HIGHEST, PopulationLaw
 USUAL_WIDTHS = 5.5 * np.exp(0.898 * special.ndtri((np.arange(400) + 0.5) / 400))
 #: The extragalactic DMs at which the kernel is calculated.
 DM_NODES = np.geomspace(30, 20_000, 20)
-#: The step in ln energy. Beam, widths and look-ups each smooth by a sixth of its square.
+#: The step in ln energy. Interpolating the beam, the widths and the look-ups on this grid each
+#: smooths the result, with a variance of step**2 / 6.
 _STEP = 0.2
 _BLUR = 3 * _STEP**2 / 6
-#: The beam is followed down to this -ln B.
+#: The beam is integrated down to this value of -ln B, where B is its relative sensitivity.
 _DEEPEST = 14.0
-#: The step in ln of the feedback parameter between tables that depend on it.
+#: `HostTables` are calculated at this spacing in ln of the feedback parameter.
 _FEEDBACK_STEP = 0.1
-#: About so many numbers of such tables are kept.
+#: The approximate number of array elements that each `HostTables` keeps in its cache.
 _KEPT = 5 * 10**6
 
 
 def _between(place: Array, count: int) -> tuple[Array, Array]:
-    """Return the node before each place, and how far the place is towards the next."""
+    """Return the grid node below each fractional index, and the fraction of a step beyond it."""
     node = np.clip(place, 0, count - 1 - 1e-9).astype(int)
     return node, np.clip(place - node, 0, 1)
 
 
 def _shared_out(place: Array, weights: Array, count: int) -> Array:
-    """Share each weight between the two nodes beside its place."""
+    """Return weights on a grid, each split linearly between the two nodes around its ``place``."""
     node, beyond = _between(place, count)
     return np.bincount(node, weights * (1 - beyond), count) + np.bincount(
         node + 1, weights * beyond, count
@@ -63,10 +66,10 @@ def _dm_place(dm: Real) -> Array:
 
 @dataclass
 class HostTables:
-    """Tables whose last axis is of host cells, and which depend on the feedback parameter.
+    """A cache of tables that depend on the feedback parameter; their last axis is host cells.
 
-    They are interpolated between fixed values of that parameter, of which ``anchor`` is one, so
-    that a fit or a sampler can use the same few again.
+    The tables are calculated on a fixed grid of feedback values that includes ``anchor``, and are
+    interpolated in between, so that a fit or a sampler can reuse the same few tables.
     """
 
     calculate: Callable[[float], Array]
@@ -84,7 +87,7 @@ class HostTables:
         return table
 
     def weighted(self, law: PopulationLaw) -> Array:
-        """Return the sum over the hosts, with a column for each set of parameters."""
+        """Return the table summed over host cells, with one column per set of parameters."""
         place = np.round(np.log(law["feedback"] / self.anchor) / _FEEDBACK_STEP, 12)
         if not place.any():
             return self._at(0) @ law.hosts
@@ -98,7 +101,7 @@ class HostTables:
 
 
 class SurveyResponse:
-    """``feedback`` is the value of that parameter for which no interpolation is needed."""
+    """One survey's response to a population; at ``feedback``, it needs no interpolation."""
 
     def __init__(
         self, survey: Any, losses: Losses | None, universe: Universe, feedback: float
@@ -118,7 +121,7 @@ class SurveyResponse:
         self._length = max(int((LOG_HIGHEST - lowest) / _STEP), 2)
         self._log_energy = lowest + _STEP * np.arange(self._length + self._kernel.shape[1] - 1)
         inside = DM_EDGES[:-1, None] + np.diff(DM_EDGES)[:, None] * (np.arange(8) + 0.5) / 8
-        #: The share of each cell of DM that is searched, split between the DM nodes.
+        #: The searched fraction of each DM cell, split between nodes; shape (DM nodes, DM cells).
         self.dm_weights = np.maximum(
             1 - np.abs(_dm_place(inside.mean(axis=1)) - np.arange(len(DM_NODES))[:, None]), 0
         ) * dms_searched(survey, inside + self.galactic_dm).mean(axis=1)
@@ -139,10 +142,11 @@ class SurveyResponse:
         return np.array([np.convolve(row, on_sky) for row in rows]), float(depths.min())
 
     def tables(self, law: PopulationLaw, calibration: Real = 0.0) -> Array:
-        """Return the share of bursts that is detected per unit of ln S/N, and then above each.
+        """Return two stacked tables: the fraction detected per unit ln s, and its running sum.
 
-        Its shape is (2 x DM nodes x energies, sets of parameters). ``calibration`` is ln of the
-        factor by which the true threshold exceeds the stated one.
+        The sum runs from the bright end. The shape is (2 x DM nodes x energies, sets of
+        parameters). ``calibration`` is ln of the factor by which the true threshold exceeds the
+        stated one.
         """
         shifted = self._log_energy[:, None] + np.ravel(calibration) + np.zeros(law.size)
         density = law.energy_density(shifted, _BLUR)
@@ -153,10 +157,10 @@ class SurveyResponse:
         return tables.reshape(-1, law.size)
 
     def lookup(self, z: Real, dm: Real, log_s: Real, above: Any) -> sparse.csr_array:
-        """Return the matrix that reads the `tables`, with a row for each of the broadcast values.
+        """Return a sparse matrix that interpolates `tables`, one row per broadcast (z, dm, s).
 
-        A row gives the detections per unit of ln s, or where ``above`` is true, those above s.
-        The density is linear between nodes, and the second is its exact integral.
+        A row gives the detections per unit of ln s or, where ``above`` is true, the detections
+        above s. The density is linear between nodes, and the number above s is its exact integral.
         """
         place = (self.universe.log_energy(z) + log_s - self._origin) / _STEP
         place, dm_place, above = map(np.ravel, np.broadcast_arrays(place, _dm_place(dm), above))
@@ -183,22 +187,22 @@ class SurveyResponse:
         return (self.volumes[:, None, None] * shares).reshape(-1, shares.shape[-1])
 
     def searched(self, law: PopulationLaw) -> Array:
-        """Return the searched volume, weighted by its rate, at each redshift and DM node."""
+        """Return the rate-weighted searched volume, with a row for each redshift and DM node."""
         shares = self._node_shares.weighted(law)
         return shares * np.repeat(law.growth(self.z), len(DM_NODES), axis=0)
 
     def log_daily(self, law: PopulationLaw) -> Array:
-        """Return ln of what turns a sum over `searched` and the `tables` into bursts a day."""
+        """Return ln of the factor that turns a sum of `searched` x `tables` into bursts/day."""
         return law.log_daily_rate(self.survey.frequency.value)
 
     def daily_rates(self, law: PopulationLaw, log_s: Array, calibration: Real = 0.0) -> Array:
-        """Return the bursts a day above each ln s, with shape (values, sets of parameters)."""
+        """Return the bursts per day above each ln s, with shape (values, sets of parameters)."""
         found = self.over_all(log_s) @ self.tables(law, calibration)
         totals = (found.reshape(np.size(log_s), -1, law.size) * self.searched(law)).sum(axis=1)
         return totals * np.exp(self.log_daily(law))
 
     def daily_map(self, law: PopulationLaw, log_s: float = 0.0, calibration: Real = 0.0) -> Array:
-        """Return one law's bursts a day, with shape (redshifts, cells of DM)."""
+        """Return the bursts per day for one set of parameters, shape (redshifts, DM cells)."""
         found = self.over_all(np.array(log_s)) @ self.tables(law, calibration)
         found = found.reshape(len(self.z), -1) @ self.dm_weights
         shares = shares_by_host(law["feedback"].item(), self.universe) @ law.hosts[:, 0]

@@ -1,8 +1,10 @@
 """The distribution of the extragalactic DM at each redshift: the cosmic part plus the host's.
 
-The host's DM is cut into cells, and the cosmic part is integrated over each cell once. A change
-in the hosts' parameters then only changes the weights of the cells, so the likelihood is a
-matrix product, and is smooth in those parameters.
+The host's DM is divided into bins, the *host cells*, and the cosmic part is integrated over each
+cell once. A change in the hosts' parameters then only changes the weights of the cells, so the
+likelihood is a matrix product, and is smooth in those parameters.
+
+The parameter ``feedback`` sets the scatter of the cosmic DM: sigma = feedback / sqrt(z).
 """
 
 from functools import cache, lru_cache
@@ -15,18 +17,18 @@ from .distances import Universe, redshift_cells
 
 #: The DM of the Milky Way's halo, and that of its disc where nothing else is known, in pc/cm3.
 HALO_DM, USUAL_GALACTIC_DM = 50.0, 30.0
-#: The edges of the cells of the host's DM in its own frame, and of the extragalactic DM.
+#: The bin edges of the host's DM in its rest frame, and of the extragalactic DM.
 HOST_EDGES = np.append(0, np.geomspace(2, 20_000, 81))
 DM_EDGES = np.append(0, np.geomspace(10, 20_000, 191))
-#: The table of the cosmic DM: over ln of its width sigma, and over its mean divided by itself.
+#: The two axes of `_cosmic_table`: ln sigma, and t = mean DM / DM.
 _LOG_SIGMA, _INVERSE = np.linspace(np.log(0.008), np.log(80), 155), np.linspace(0, 4, 1201)
 
 
 @cache
 def _cosmic_table() -> Array:
-    """Return the chance of a lower cosmic DM, for the law of Macquart et al. (2020).
+    """Return the cumulative distribution of the cosmic DM (Macquart et al. 2020).
 
-    In t = mean / DM its density is t exp[-(t^3 - C)^2 / 18 sigma^2], and C gives DM that mean.
+    The density of t is t exp[-(t^3 - C)^2 / 18 sigma^2], with C chosen to give the right mean DM.
     """
     t, variance = (_INVERSE[1:] + _INVERSE[:-1]) / 2, 9 * np.exp(2 * _LOG_SIGMA)[:, None]
     cube, centre = t**3, 1 - variance / 4
@@ -64,7 +66,7 @@ def host_weights(median: Array, scatter: Array) -> Array:
 
 
 def density_by_host(dm: Array, z: Array, feedback: float, universe: Universe) -> Array:
-    """Return p(DM | z) for a host in each cell, which is the last axis."""
+    """Return p(DM | z) for a host in each host cell; the last axis runs over those cells."""
     hosts = HOST_EDGES / (1 + z[..., None])
     below = cosmic_below(dm[..., None] - hosts, z[..., None], feedback, universe)
     return np.maximum(-np.diff(below), 0) / np.diff(hosts)
@@ -72,7 +74,7 @@ def density_by_host(dm: Array, z: Array, feedback: float, universe: Universe) ->
 
 @lru_cache(maxsize=4)
 def shares_by_host(feedback: float, universe: Universe) -> Array:
-    """Return the chance of each cell of DM, with shape (redshifts, cells of DM, host cells)."""
+    """Return the probability of each DM cell, with shape (redshifts, DM cells, host cells)."""
     z = redshift_cells()[0][:, None, None]
     hosts = (HOST_EDGES[1:] + HOST_EDGES[:-1]) / 2 / (1 + z)
     return np.diff(cosmic_below(DM_EDGES[:, None] - hosts, z, feedback, universe), axis=1)

@@ -1,4 +1,4 @@
-"""Distances, volumes and the mean cosmic DM, and the redshifts that sums run over."""
+"""Distances, volumes and the mean cosmic DM, and the redshift grid for sums over a population."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 #: The population lies between these redshifts.
 Z_MIN, Z_MAX = 1e-3, 5.0
-#: The share of baryons that is diffuse gas, and its free electrons for each baryon.
+#: The fraction of baryons in diffuse gas, and the number of free electrons per baryon in that gas.
 _DIFFUSE_SHARE, _ELECTRONS = 0.844, 0.875
 #: A burst's energy is its spectral energy times this bandwidth.
 _BANDWIDTH = 1 * u.GHz
@@ -33,7 +33,7 @@ def star_formation(z: Real) -> Array:
 
 @dataclass(frozen=True)
 class Universe:
-    """A cosmology, with what depends on redshift interpolated. Equal ones share their tables."""
+    """A cosmology with interpolated functions of redshift. Equal instances share their tables."""
 
     description: str
     cosmology: Any = field(compare=False)
@@ -50,7 +50,7 @@ class Universe:
         return _spline(self)(np.log(z))[..., 0]
 
     def volume(self, z: Real) -> Array:
-        """Return the whole sky's comoving Gpc3 for each unit of redshift, over 1 + z."""
+        """Return the whole sky's comoving volume in Gpc3 per unit redshift, divided by 1 + z."""
         return np.exp(_spline(self)(np.log(z))[..., 1])
 
     def mean_dm(self, z: Real) -> Array:
@@ -94,7 +94,7 @@ def mean_cosmic_dm(z: Any, cosmology: "FLRW | None" = None) -> u.Quantity:
 
     See Also
     --------
-    Population.redshift_given_dm : The other way round, with the scatter and the host.
+    Population.redshift_given_dm : The inverse, allowing for the scatter and the host's DM.
 
     Notes
     -----

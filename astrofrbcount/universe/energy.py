@@ -1,4 +1,4 @@
-"""Between fluence and isotropic energy."""
+"""Convert between fluence and isotropic energy."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +67,7 @@ def spectral_energy(
     z : float or array-like, optional
         The redshift. Where it is masked, so is the energy.
     spectral_index : float, optional
-        The s for which the fluence goes as frequency**s.
+        The spectral index s, where the fluence is proportional to frequency**s.
     distance : `~astropy.units.Quantity`, optional
         The luminosity distance, in place of the one that ``z`` implies.
     cosmology : `~astropy.cosmology.FLRW`, optional
@@ -137,7 +137,7 @@ def band_energy(
 
     Notes
     -----
-    The emission is taken as isotropic. Energies of different conventions for Δν cannot be compared.
+    The emission is taken as isotropic. Energies are comparable only if Δν is defined alike.
 
     References
     ----------
@@ -166,7 +166,7 @@ def break_fluence(
     z : float or array-like
         The redshift at which the sources' evolution turns down.
     spectral_index : float, optional
-        The s for which the fluence goes as frequency**s.
+        The spectral index s, where the fluence is proportional to frequency**s.
     cosmology : `~astropy.cosmology.FLRW`, optional
         Planck18 by default.
 

@@ -1,4 +1,4 @@
-"""The population as plain arrays, for many sets of parameters at once."""
+"""The population's energy function and evolution, for many sets of parameters at once."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from ..fitting.dataset import Parameters
 from .dispersion import host_weights
 from .distances import Universe, star_formation
 
-#: ln of the energy in erg above which the rate is quoted, and of that where every sum ends.
+#: ln of two energies in erg: the pivot, above which the rate is quoted, and the limit of all sums.
 LOG_PIVOT, LOG_HIGHEST = np.log(1e39), np.log(1e47)
 #: The frequency in MHz at which the rate is quoted.
 PIVOT_FREQUENCY = 1300.0
@@ -22,7 +22,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24) / np.array(2.0) + [[0.5],
 
 @dataclass(frozen=True, eq=False)
 class PopulationLaw:
-    """Each array's last axis runs over the sets of parameters."""
+    """A population with given parameters. Each array's last axis runs over the parameter sets."""
 
     parameters: Parameters
     universe: Universe
@@ -42,7 +42,7 @@ class PopulationLaw:
         return self["gamma"] * (log_energy - LOG_PIVOT) - np.exp(log_energy) / self["e_max"]
 
     def _log_integral(self, start: Real) -> Array:
-        """Return ln of the energy function's integral over ln E, which is Γ(γ, E / E_max)."""
+        """Return ln of the energy function's integral above ``start``, ∝ Γ(γ, E / E_max)."""
         start = np.asarray(start)[..., None, None] + 0 * self["e_max"]
         end = np.logaddexp(start, np.minimum(np.log(30 * self["e_max"]), LOG_HIGHEST))
         terms = self._log_shape(start + (end - start) * _NODES[:, None])
@@ -57,9 +57,9 @@ class PopulationLaw:
         return np.log(self["rate_density"]) + self._log_integral(log_energy) - self._log_norm
 
     def energy_density(self, log_energy: Array, blur: float) -> Array:
-        """Return the bursts per unit of ln E, for each one above the pivot.
+        """Return the bursts per unit of ln E, normalised to one burst above the pivot energy.
 
-        It is sharpened, to second order, against a later smoothing whose variance is ``blur``.
+        A second-order correction cancels a later smoothing in ln E whose variance is ``blur``.
         """
         over_cutoff = np.exp(log_energy) / self["e_max"]
         curvature = (self["gamma"] - over_cutoff) ** 2 - over_cutoff
@@ -67,7 +67,7 @@ class PopulationLaw:
         return np.exp(np.maximum(log_density, -400))  # numbers that underflow are slow
 
     def growth(self, z: Array) -> Array:
-        """Return the rate in each comoving volume over the local one, at one observed frequency."""
+        """Return the comoving rate density at z divided by that at 0, at one observed frequency."""
         exponent = np.log(star_formation(z))[:, None] * self["evolution"]
         return np.exp(exponent + np.log1p(z)[:, None] * self["spectral_index"])
 
