@@ -52,7 +52,7 @@ def _print(text: str) -> None:
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
     except (OSError, ValueError) as error:
-        # Python would try to write the rest again as it exits.
+        # Redirect to the null device, or Python would try to write the rest again as it exits.
         with suppress(OSError, ValueError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):  # a reader such as head has had enough
@@ -67,7 +67,7 @@ def _complain(message: str) -> None:
 
 
 def _parse(argv: Sequence[str] | None) -> Namespace:
-    """Parse the arguments. argparse would ignore a failure to print its help."""
+    """Parse the arguments. Help is printed here, because argparse would ignore a failed write."""
     text = io.StringIO()
     try:
         with redirect_stdout(text):

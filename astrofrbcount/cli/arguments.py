@@ -1,4 +1,4 @@
-"""What the commands' options have in common."""
+"""Helpers for the options that the commands share."""
 
 import argparse
 from collections.abc import Callable
@@ -55,8 +55,8 @@ def _keyed(convert: Callable[[str], Any], form: str) -> Callable[[str], Any]:
 def options_of(parser: Any, *heading: str) -> Callable[..., None]:
     """Return a function that adds options to a parser, under any title and description.
 
-    It takes an option as its usage line shows it, its help, and a converter of its value. So
-    ``--json`` is a switch, ``--seed N`` takes a value, ``--exclude NAME[,NAME...]`` collects
+    The function takes an option as its usage line shows it, its help, and a converter of its value.
+    So ``--json`` is a switch, ``--seed N`` takes a value, ``--exclude NAME[,NAME...]`` collects
     names, and ``--count SURVEY=N`` collects pairs. The last two can be repeated.
     """
     group = parser.add_argument_group(*heading) if heading else parser

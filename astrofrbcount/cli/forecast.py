@@ -37,9 +37,9 @@ from .survey_options import (
 )
 
 HELP = "predict how many bursts a planned survey will find"
-#: Where the sky is described, if several surveys measure it.
+#: The frequency at which the sky is described, if several surveys measure it.
 _FREQUENCY = 1400 * u.MHz
-#: The forms of the counts that a forecast spans, beside the population.
+#: The models of the counts that a forecast spans, in addition to the population model.
 _FORMS = ("lognormal", "power_law", "cutoff", "broken")
 #: These warnings are about one fit's parameters, which a forecast does not quote.
 _OF_ONE_FIT = ("break_not_calibrated", "break_not_located", "large_calibration")
@@ -82,7 +82,7 @@ def _read_sources(args: Namespace) -> tuple[Any, dict[str, Any]]:
 
 
 def _measured_sky(args: Namespace, table: Any, surveys: Any, planned: Survey) -> Any:
-    """Return one survey's rate or one fit of several; or, by their labels, a fit of each form."""
+    """Return one survey's rate, one fit of several surveys, or a fit of each model by label."""
     from ..modeling.named import label_of  # slow to import
     from ..population import all_sky_rate, fit_sky_counts
     from ..report.sections.base import survey_notes
@@ -136,7 +136,8 @@ def run(args: Namespace) -> str:
     )
     if args.model == "population" and (args.spectral_index, args.burst_dms) != (None, None):
         raise InputError(
-            "A population has its own DMs and spectrum; change that with --fix spectral_index=VALUE"
+            "A population has its own DMs and spectrum, so leave out --burst-dms and "
+            "--spectral-index; change its spectrum with --fix spectral_index=VALUE"
         )
     if args.scattering is not None and planned.frequency is None:
         raise InputError("--scattering needs the planned survey's --frequency")

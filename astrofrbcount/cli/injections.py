@@ -34,7 +34,7 @@ def add_injection_options(parser: argparse.ArgumentParser) -> None:
 
 
 def injection_options(args: Namespace) -> dict[str, Any]:
-    """Return the options of `analyze` that these stand for."""
+    """Return the arguments of `analyze` that the injection options stand for."""
     if args.injections is None:
         if given := [name for name in _FLAGS if getattr(args, name) is not None]:
             raise InputError(f"--{given[0].replace('_', '-')} needs --injections")

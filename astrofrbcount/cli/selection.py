@@ -31,13 +31,13 @@ def add_selection_options(parser: argparse.ArgumentParser) -> None:
 
 
 def selection_options(args: Namespace) -> dict[str, Any]:
-    """Return those that were given, as the statistics take them."""
+    """Return the selection options that were given, as keyword arguments for the statistics."""
     plain = ("s_cut", "s_max", "resolution", "cut_after_rounding")
     options = {name: getattr(args, name) for name in plain}
     if args.noise is not None:
         try:
             options["noise"] = float(args.noise)
-        except ValueError:  # in "--noise FILE", that is the file
+        except ValueError:  # in "--noise FILE", the argument is a catalogue
             options["noise"], args.files = 1.0, [args.noise, *args.files]
     for name in ("efficiency", "completeness"):
         if getattr(args, name) is not None:

@@ -74,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _for_each(given: Any, surveys: dict[str, Survey], flag: str) -> dict[str, float]:
-    """Return an option's value by label. A key is a survey's label or its name."""
+    """Return an option's value for each survey's label. The user may give a label or a name."""
     values: dict[str, float] = {}
     for key, value in sorted(given or (), key=lambda pair: pair[0] is not None):
         labels = [
@@ -89,7 +89,7 @@ def _for_each(given: Any, surveys: dict[str, Survey], flag: str) -> dict[str, fl
 
 
 def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Survey]]:
-    """Return the files' bursts and all their surveys, by label, as the options leave them."""
+    """Return the files' bursts, and their surveys by label, after applying the options."""
     if not (catalogs := [file for file in files if not is_yaml(file)]):
         raise InputError("a YAML file holds no bursts; give their catalogue too")
     described = {file: register_survey(file, overwrite=True) for file in files if is_yaml(file)}
@@ -139,7 +139,7 @@ def read_sky(args: Namespace, files: list[str]) -> tuple[QTable, dict[str, Surve
 
 
 def calibrated_only(table: QTable, surveys: dict[str, Survey]) -> tuple[QTable, dict[str, Survey]]:
-    """Leave out the surveys whose S/N cannot be turned into fluences, unless all are so."""
+    """Leave out surveys whose S/N cannot be turned into fluences, unless none would remain."""
     kept = {
         label: survey
         for label, survey in surveys.items()

@@ -53,7 +53,7 @@ def _sample(text: str, name: str) -> u.Quantity:
         middle, spread = amount(unit)(median), float(sigma or 0)
     except (argparse.ArgumentTypeError, ValueError):
         raise InputError(f"{flag} must be MEDIAN, MEDIAN,SIGMA or a file, not {text!r}") from None
-    check.number(spread, f"the sigma of {flag}, which is in ln,", at_least=0, below=5)
+    check.number(spread, f"the sigma of {flag}, in natural logarithm,", at_least=0, below=5)
     return middle * np.exp(spread * special.ndtri(_QUANTILES)) if spread else middle
 
 
@@ -78,7 +78,7 @@ def add_telescope_options(add: Callable[..., None]) -> None:
 
 
 def described_survey(args: Namespace, survey: Survey | None, *, frequency: Any) -> Survey:
-    """Return a survey, or a blank one, with the telescope's figures in place of its own."""
+    """Return a survey, or a blank one, with the telescope options in place of its own values."""
     from ..population.sky.response import resolve_survey  # slow to import
 
     figures = {"--sefd": args.sefd, "--bandwidth": args.bandwidth}
@@ -104,7 +104,7 @@ def described_survey(args: Namespace, survey: Survey | None, *, frequency: Any) 
 
 
 def beam_option(args: Namespace, survey: Survey | None) -> Beam | u.Quantity | None:
-    """Return the beam that the options give. What they leave out stays as the survey has it."""
+    """Return the beam that the options describe; omitted values are taken from the survey."""
     survey_beam = None if survey is None else survey.beam
     given = {name: x for name in ("fwhm", "n_beams") if (x := getattr(args, name)) is not None}
     if not given:

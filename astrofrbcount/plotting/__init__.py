@@ -1,7 +1,7 @@
 """Figures. Each function draws on ``ax``, or on a new figure, and returns the Axes.
 
-None shows the figure or changes matplotlib's settings. Series differ in marker and line
-style as well as colour, so that they stay apart in grey.
+No function shows the figure or changes matplotlib's settings. Series differ in marker and line
+style as well as colour, so that they can be told apart in greyscale.
 """
 
 from .counts import plot_counts, plot_model_comparison

@@ -9,10 +9,10 @@ from ..io.table.headings import parse_unit, split_heading
 
 SLOPE_LABEL = r"Cumulative slope $\alpha$"
 RATIO = "divided by threshold"
-#: What a paper calls a column, by its name or else by its unit.
+#: The printed names of columns, looked up by the column's name or else by its unit.
 _ACRONYMS = {"snr": "S/N", "dm": "DM", "rm": "RM", "mjd": "MJD"}
 _KINDS = {"Jy ms": "Fluence", "Jy": "Flux density", "erg": "Energy", "erg / Hz": "Spectral energy"}
-#: The units that may end a column's name, by a word of that name.
+#: The units that may end a column's name, each with a pattern that the name must contain.
 _USUAL_UNITS = (
     ("fluence", "Jy ms"),
     ("flux", "Jy"),
@@ -50,7 +50,7 @@ def _without_unit(name: str, unit: Unit) -> tuple[str, Unit]:
 
 
 def _name_and_unit(column: str | None, unit: Unit) -> tuple[str, Unit]:
-    """Turn a heading into words and a unit. Plain values are S/N."""
+    """Return the printed name and the unit of a column. Values with neither are called S/N."""
     name = split_heading(column)[0] if column and unit is not None else column or ""
     name, unit = _without_unit(name, unit)
     if name.lower() in ("mjd", "arrival_mjd"):

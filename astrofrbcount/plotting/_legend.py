@@ -27,7 +27,7 @@ OWN_FIGURE = "astrofrbcount"
 
 _TOP = ("upper right", "upper left", "upper center")
 _PLACES = (*_TOP[:2], "lower left", "lower right", _TOP[2], "lower center", "center right")
-#: The most of the axes' height that may be added for a legend.
+#: The largest fraction of the axes' height that may be cleared for a legend.
 _MOST_HEADROOM = 0.4
 
 
@@ -51,7 +51,7 @@ def relabelled(texts: list[str], labels: Labels) -> list[str]:
 
 
 def entries(ax: Axes) -> list[Any]:
-    """Return what has a label, in the order of drawing; matplotlib puts error bars last."""
+    """Return the labelled artists in drawing order; matplotlib itself puts error bars last."""
     order = {id(child): i for i, child in enumerate(ax.get_children())}
 
     def place(handle: Any) -> int:
@@ -110,7 +110,7 @@ def _place(ax: Axes, legend: Legend, places: Sequence[Any]) -> bool:
 
 
 def add_legend(ax: Axes, labels: Labels, earlier: list[Any]) -> None:
-    """Try the free corners; then make room above the data; then go above the axes."""
+    """Add a legend in a free corner, or else in room made above the data, or above the axes."""
     added = [handle for handle in entries(ax) if not any(handle is other for other in earlier)]
     for handle, text in zip(added, relabelled([h.get_label() for h in added], labels), strict=True):
         handle.set_label(text or "_hidden")

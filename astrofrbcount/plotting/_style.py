@@ -45,7 +45,7 @@ _MARKERS = "os^Dv<>P"
 
 
 class Series(NamedTuple):
-    """One labelled thing to draw, and how."""
+    """One labelled item to draw, with its colour, line style and marker."""
 
     label: str | None
     item: Any
@@ -71,7 +71,7 @@ def series(items: Any, colors: Colors = None) -> Iterator[Series]:
 
 
 def series_after(count: int, items: Mapping[Any, Any], colors: Colors) -> list[Series]:
-    """Style these as the ones that follow so many others."""
+    """Style ``items`` as if ``count`` other series had already been drawn."""
     return list(series({object(): None for _ in range(count)} | dict(items), colors))[count:]
 
 
@@ -105,7 +105,7 @@ def draw_poisson(ax: Axes, x: Array, counts: Array, scale: Real, style: Series) 
 
 
 def split_axes(ax: Axes, count: int) -> list[Axes]:
-    """Divide the place of ``ax`` among so many panels, of which it becomes the first."""
+    """Divide the space of ``ax`` into ``count`` panels, of which ``ax`` becomes the first."""
     if count == 1:
         return [ax]
     columns = 1 if count < 3 else 2

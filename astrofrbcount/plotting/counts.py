@@ -22,7 +22,7 @@ from ._style import Colors, Series, axes, finish, series, series_after
 from .curves import Shown, model_curve, models_by_label, slope_curve, slope_label
 from .differential import draw_differential
 
-#: More steps than this are thinned, evenly in ln N.
+#: A cumulative curve with more steps than this is thinned, evenly in ln N.
 _MOST_STEPS = 3000
 
 
@@ -59,7 +59,7 @@ def draw_counts(
 ) -> Axes:
     """Draw each sample by its label (None for no label), with the fit of the same label.
 
-    ``winner`` is the number of the model that stands out from the others.
+    ``winner`` is the index of the model to highlight.
     """
     if euclidean if differential else (residuals or bins is not None):
         raise InputError("bins and residuals need differential=True, and euclidean needs it False")
@@ -135,8 +135,8 @@ def plot_counts(
 ) -> Axes:
     """Draw the cumulative or the differential counts, with the fitted power law and its 68% band.
 
-    The horizontal axis is the value if all bursts share one threshold, and s otherwise. Values
-    with no name and no unit are labelled as S/N.
+    The horizontal axis shows the value if all bursts share one threshold. Otherwise it shows s, the
+    value divided by its threshold. Values with no name and no unit are labelled as S/N.
 
     Parameters
     ----------
@@ -152,16 +152,16 @@ def plot_counts(
         Fitted models to draw too; a `~astrofrbcount.CountsFit` has its 68% band. Under
         selection effects they are drawn as they would be observed, scaled to the number of bursts.
     euclidean : bool, optional
-        Multiply by s**1.5, so that Euclidean counts are level.
+        Multiply the counts by s**1.5, so that Euclidean counts are horizontal.
     exposure : `~astropy.units.Quantity`, optional
-        The time on source, to show a rate an hour.
+        The time on source, to show a rate per hour.
     differential : bool, optional
-        Draw the counts in logarithmic bins, with Poisson errors, and the parts of any mixture.
-        Each curve is the number that it expects in such a bin.
+        Draw the counts in logarithmic bins, with Poisson errors, and the components of any mixture.
+        Each curve shows the number of bursts that its model expects in one bin.
     bins : int, optional
-        The number of those bins. It has no bearing on any fit.
+        The number of logarithmic bins. It does not affect any fit.
     residuals : bool, optional
-        Add a panel of each bin's distance, in sigma, from the models, or else from the fit.
+        Add a panel of each bin's residual, in sigma, from the models or else from the fit.
     colors, labels : optional
         Your own :ref:`colours and legend <figure-options>`.
     ax : `~matplotlib.axes.Axes`, optional
@@ -185,10 +185,13 @@ def plot_counts(
         codes, names = group_codes(data, sample, by, "by")
         samples = {label: sample.select(codes == i) for i, label in enumerate(names)}
         if not samples or isinstance(fit, SlopeFit):
-            raise InputError("by needs labels, and draws each group's own fit, not a given one")
+            raise InputError(
+                "by= needs group labels, and draws each group's own fit, so fit= must be True or "
+                "False"
+            )
     fits: dict[Any, SlopeFit] = {}
     for key, part in samples.items() if fit else ():
-        with suppress(TooFewBurstsError, FitError):  # its bursts are drawn all the same
+        with suppress(TooFewBurstsError, FitError):  # a group with no fit is still drawn
             fits[key] = fit if isinstance(fit, SlopeFit) else fit_sample(part)
     return draw_counts(
         samples,
@@ -232,7 +235,7 @@ def plot_model_comparison(
     """
     excess = result.table["aic"] - result.table["aic"].min()
     models = {
-        f"{printed_name(name)} ({'best, ' * (name == result.best)}ΔAIC = {delta:.1f})": model
+        f"{printed_name(name)} ({'best, ' if name == result.best else ''}ΔAIC = {delta:.1f})": model
         for (name, model), delta in zip(result.models.items(), excess, strict=True)
     }
     samples = {None: next(iter(compared_fits(result).values())).sample}

@@ -1,4 +1,4 @@
-"""What a fit or a model expects of the bursts in a figure, and how it is drawn."""
+"""The curves that a fit or a model predicts for the bursts in a figure, and how to draw them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -21,18 +21,19 @@ from ..stats.likelihood import Detected
 from ._style import Series
 
 _MOST_THRESHOLDS = 150
-#: Turns the numbers of bursts above each x into what a figure shows.
+#: A function that turns the number of bursts above each x into the quantity that is plotted.
 Shown = Callable[[Callable[[Array], Array]], Array]
 
 
 def _expected(sample: Sample, scaled_as: Law | None, floor: float, law: Law, x: Array) -> Array:
-    """Return how many of the sample's bursts a law puts at or above each x, which is s * floor.
+    """Return how many of the sample's bursts a law (a model's counts) expects at or above each x.
 
-    It is the law ``scaled_as``, by default the same one, that expects all of them.
+    Here x is s * floor, where s is a value divided by its threshold. The result is normalised so
+    that the law ``scaled_as``, by default ``law`` itself, expects the whole sample.
     """
     total: Any = 0.0
     for _, part in sample.by_response(one_error=True):
-        # Bursts that share a threshold count as one, and so do neighbours among very many.
+        # Each distinct threshold is calculated once; very many are replaced by their quantiles.
         _, first, counts = np.unique(part.thresholds, return_index=True, return_counts=True)
         if len(first) > _MOST_THRESHOLDS:
             middles = (np.arange(_MOST_THRESHOLDS) + 0.5) * part.n / _MOST_THRESHOLDS
@@ -51,11 +52,11 @@ def _expected(sample: Sample, scaled_as: Law | None, floor: float, law: Law, x: 
 
 @dataclass(frozen=True)
 class Curve:
-    """A law, with the way to turn it into numbers of bursts above each x of a figure."""
+    """A law, with the function that turns it into numbers of bursts above each x of a figure."""
 
     law: Law
     above: Callable[[Law, Array], Array]
-    #: Returns the two edges of the 68% band of what is shown.
+    #: A function that returns the two edges of the plotted quantity's 68% band.
     band: Callable[[Shown], tuple[Array, Array]] | None = None
 
     def values(self, shown: Shown, law: Law | None = None) -> Array:
@@ -85,7 +86,7 @@ def slope_label(fit: SlopeFit) -> str:
 
 
 def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | None) -> Curve:
-    """Return the curve of a model or of a `CountsFit`. With no floor, the figure's x is s."""
+    """Return the curve of a model or a `CountsFit`; x is s if ``floor`` (the threshold) is None."""
     from ..modeling.family import family_of, has_units
 
     fit = item if isinstance(item, CountsFit) else None
@@ -102,7 +103,7 @@ def model_curve(item: Any, sample: Sample, floor: float | None, hours: float | N
         )
     as_observed = bool(sample.effects) or not (floor or of_s)
     if as_observed:
-        # What is observed is then not the model itself; show its shape as the sample would.
+        # The observed counts then differ from the model, so draw it as this sample would see it.
         seen = sample.in_s() if of_s and not family.scale_free else sample
         curve = Curve(law, partial(_expected, seen, law, floor or 1))
     else:

@@ -65,7 +65,7 @@ def plot_threshold_scan(
 ) -> Axes:
     """Draw the slope and its interval against the raised cut.
 
-    Several scans get a panel each, in the place of the axes.
+    Several scans are drawn in one panel each, and the panels share the space of ``ax``.
 
     Parameters
     ----------
@@ -102,7 +102,7 @@ def draw_scans(
     euclidean: bool = True,
     sample: Sample | None = None,
 ) -> Axes:
-    """With a ``sample`` that has one threshold, the cuts are drawn in its unit."""
+    """Draw threshold scans. If ``sample`` (of one threshold) is given, cuts are in its unit."""
     scans = list(series(scan, colors))
     texts = relabelled([style.label or "" for style in scans], labels) if len(scans) > 1 else []
     panels = split_axes(axes(ax), len(scans))
@@ -242,7 +242,7 @@ def plot_trend(
     result : `~astrofrbcount.SlopeTrend`
         From `~astrofrbcount.slope_trend`.
     n_bins : int, optional
-        The most bins, of equal numbers of bursts. They play no part in the fit.
+        The maximum number of bins, which hold equal numbers of bursts. The fit does not use them.
     colors, labels : optional
         Your own :ref:`colours and legend <figure-options>`.
     ax : `~matplotlib.axes.Axes`, optional

@@ -1,4 +1,4 @@
-"""The counts in logarithmic bins. The bins are for the eye: no fit uses them."""
+"""The counts in logarithmic bins. The bins are only for display: no fit uses them."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -33,7 +33,7 @@ def _edges(samples: Mapping[Any, Sample], floor: float | None, bins: int | None)
 
 
 def _in_bins(centres: Array, ratio: float, step: float | None, hours: float) -> Shown:
-    """Return how to show the counts in a bin of this ratio around each centre."""
+    """Return a function that gives the counts in bins whose edges have this ratio."""
     ends = np.append(centres / np.sqrt(ratio), centres * np.sqrt(ratio))
     if step is not None:  # a bin holds whole steps of rounded values
         ends = np.ceil(ends / step - 1e-9) * step
@@ -62,7 +62,7 @@ def draw_differential(
     colors: Colors = None,
     labels: Labels = None,
 ) -> Axes:
-    """Draw the samples, each with the fit of the same label, and the models of the first."""
+    """Draw each sample with the fit of the same label, and the models for the first sample."""
     first, edges, time = next(iter(samples.values())), _edges(samples, floor, bins), hours or 1.0
     centres, ratio = np.sqrt(edges[1:] * edges[:-1]), edges[1] / edges[0]
     at, step = np.geomspace(centres[0], centres[-1], 120), first.resolution if floor else None

@@ -16,7 +16,7 @@ _BINS_A_DECADE = 6
 
 
 def _edges(low: float, high: float, bins_a_decade: float) -> np.ndarray:
-    """Return even edges between two natural logarithms."""
+    """Return evenly spaced bin edges from ``low`` to ``high``, which are natural logarithms."""
     count = np.clip(np.ceil((high - low) / np.log(10) * bins_a_decade), 6, 40)
     return np.linspace(low, high + 1e-9, int(count) + 1)
 
@@ -26,9 +26,9 @@ def plot_recovery(
 ) -> Axes:
     """Draw the share of the sky's bursts that the search recovers, against their true fluence.
 
-    It is for the fit's population and cuts, within the injections' share of the sky. The bar
-    along the axis holds 90% of the catalogue's bursts. A share is a sum of weights, so their noise
-    can lift it above the dotted line at 1.
+    The share is for the fit's population and cuts, within the sky area that the injections cover.
+    The bar along the axis spans 90% of the catalogue's bursts. Each share is a sum of weights, so
+    sampling noise can lift it above the dotted line at 1.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def plot_recovery(
     log_f = compared.recovered.log_fluence
     edges = _edges(log_f.min(), np.sort(log_f)[-10], _BINS_A_DECADE)
     share, error = compared.recovered.efficiency(edges)
-    # A share comes from the weights alone, so where few were injected it says little.
+    # A share is a sum of weights, so it is too noisy to show where few bursts were injected.
     shown = (share > 0) & (error <= max(0.1, np.quantile(error, 0.25)))
     centres, share, error = np.exp((edges[1:] + edges[:-1]) / 2)[shown], share[shown], error[shown]
     (points,) = series([None], colors)

@@ -50,7 +50,7 @@ def plot_local_slope(
     ax: Axes | None = None,
     **selection: Unpack[Selection],
 ) -> Axes:
-    """Draw the slope within bins of S/N, with 68% intervals, and the slope of all as a line.
+    """Draw the slope within bins of S/N, with 68% intervals, and the overall slope as a line.
 
     A flat first bin means that faint bursts are missing, and a steep last bin that bright ones are.
 

@@ -32,7 +32,7 @@ def plot_burst_rate(
 ) -> Axes:
     """Draw each observation's rate against its date, and the mean.
 
-    The bars are 68% Poisson intervals. An observation with no burst is a 95% Poisson limit.
+    The bars are 68% Poisson intervals. An observation with no burst is drawn as a 95% upper limit.
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ def plot_waiting_times(
     labels: Labels = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the waiting times, with those that Weibull's and Poisson's laws expect of that log.
+    """Draw the waiting times, with the Weibull and Poisson predictions for the observing log.
 
     Parameters
     ----------
@@ -137,8 +137,8 @@ def plot_campaigns(
 ) -> Axes:
     """Draw each campaign's rate above each value, and the model with its 68% band.
 
-    The error bars are Poisson's, and those of one campaign are not independent. A campaign with no
-    bursts is a 95% upper limit at its threshold.
+    The error bars are Poisson intervals, and those of one campaign are not independent. A campaign
+    with no bursts is drawn as a 95% upper limit at its threshold.
 
     Parameters
     ----------
@@ -164,16 +164,16 @@ def plot_campaigns(
     data, unit = found.datasets[0], found.family.unit or u.one
     thresholds, names = np.exp(data.log_thresholds), fit.campaigns["campaign"].tolist()
     for style in series({name: i for i, name in enumerate(names)}, colors):
-        mine = data.campaign == style.item
-        x = np.sort(np.exp(data.log_x[mine[data.stretch]]))[::-1]
+        in_campaign = data.campaign == style.item
+        x = np.sort(np.exp(data.log_x[in_campaign[data.stretch]]))[::-1]
         if not len(x):
-            limit = -np.log(0.05) / data.hours[mine].sum()
-            top = thresholds[mine].max()
+            limit = -np.log(0.05) / data.hours[in_campaign].sum()
+            top = thresholds[in_campaign].max()
             label = f"{style.label} (95% limit)"
             ax.plot(top, limit, "v", ms=6, mfc="none", color=style.colour, label=label)
             continue
         # Each burst counts over the hours in which it would have been found.
-        hours = (thresholds[mine] <= x[:, None] * (1 + 1e-9)) @ data.hours[mine]
+        hours = (thresholds[in_campaign] <= x[:, None] * (1 + 1e-9)) @ data.hours[in_campaign]
         counts = np.unique(np.geomspace(1, len(x), 40).round().astype(int))
         draw_poisson(ax, x[counts - 1], counts, np.cumsum(1 / hours)[counts - 1] / counts, style)
     nodes = np.geomspace(thresholds.min(), 1.3 * found.hints.values[-1], 9)

@@ -89,8 +89,8 @@ def plot_sky_rate(
 ) -> Axes:
     """Draw all-sky rates against fluence, each at its effective threshold with its slope band.
 
-    A rate whose effective threshold diverges is drawn at its own fluence, and one with no
-    bursts as a 95% upper limit.
+    A rate whose effective threshold diverges is drawn at its own ``fluence``. A rate with no bursts
+    is drawn as a 95% upper limit.
 
     Parameters
     ----------
@@ -166,10 +166,10 @@ def plot_sky_rate(
 def plot_forecast(
     forecasts: Any, *, colors: Colors = None, labels: Labels = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw a planned survey's yield against its sensitivity.
+    """Draw a planned survey's expected number of bursts against its fluence threshold.
 
-    The band is the 68% range of the mean yield, and the error bar that of the count. The line is
-    faint where the threshold lies outside the fluences that were measured.
+    The band is the 68% range of the expected number, and the error bar is the 68% range of the
+    actual count. The line is faint where the threshold lies outside the measured fluences.
 
     Parameters
     ----------
@@ -201,7 +201,7 @@ def plot_forecast(
         if (found := yield_of(forecast)) is None:
             raise InputError("plot_forecast draws the result of expected_bursts")
         planned = forecast.fluence_threshold.value
-        # Reach the measured fluences too, to show what the forecast rests on.
+        # Extend the axis to the measured fluences, to show what the forecast rests on.
         measured = np.array(found.measured or [found.reach * planned] * 2) / found.reach
         span = np.geomspace(
             min(planned / 10, measured[1] / 3), max(planned * 10, measured[0] * 3), 91

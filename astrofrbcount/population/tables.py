@@ -1,4 +1,4 @@
-"""Compare a fit with others that leave something out."""
+"""Compare a fit with refits that each leave out some of the data."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,16 +8,16 @@ from astropy.table import MaskedColumn, QTable
 
 from .._core.display import Row
 
-#: What the column ``changes`` of `SkyCountsFit.leave_one_out` calls a verdict that is reversed.
+#: The entries in the column ``changes`` of `SkyCountsFit.leave_one_out` for a reversed conclusion.
 VERDICT_CHANGES, BREAK_CHANGES = "the verdict on one power law", "whether a break is located"
 
 
 def variants_table(
     whole: list[Row], whole_at_95: list[Row], variants: Mapping[str, list[Row]]
 ) -> QTable:
-    """Return a row for each fit that leaves something out, and name the parameters it changes.
+    """Return a table with a row for each refit, which names the parameters that it changes.
 
-    A value of NaN is that of a parameter that is not bounded.
+    A value of NaN marks a parameter that is not bounded.
     """
     table = QTable({"left_out": np.array(list(variants), str)})
     changes: dict[str, list[str]] = {label: [] for label in variants}

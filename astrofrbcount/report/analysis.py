@@ -1,4 +1,4 @@
-"""`analyze`: the standard questions, asked of a burst table."""
+"""`analyze`, which runs the standard fits and tests on a burst table."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -56,7 +56,7 @@ class Analysis(Printable):
         Returns
         -------
         `~astropy.table.QTable`
-            A row for each survey, for all together, and for each group.
+            A row for each survey, one for all bursts together, and one for each group.
         """
         return self._findings[Slopes].to_table()
 
@@ -68,7 +68,7 @@ class Analysis(Printable):
         directory : path
             The folder, which is made if need be. Other files in it are left alone.
         overwrite : bool, optional
-            Replace an earlier report. If writing fails, that one stays whole.
+            Replace an earlier report. If writing fails, the earlier report is left intact.
 
         Returns
         -------
@@ -108,7 +108,7 @@ def analyze(
     progress: bool | None = None,
     **selection: Unpack[Selection],
 ) -> Analysis:
-    """Measure the slope of each survey and of all together, and test what can be tested.
+    """Measure the slope of each survey and of all together, and run the tests that apply.
 
     Warnings from the statistics become notes in the result.
 
@@ -119,44 +119,44 @@ def analyze(
     threshold : float or `~astropy.units.Quantity`, optional
         The threshold of the column named by ``value``, if the table has none.
     by : str or array-like, optional
-        Also compare the groups of this column. One with many different numbers or
-        dates is split at its median, unless ``edges`` is given.
+        Also compare the groups of this column. A column with many different numbers or dates is
+        split at its median, unless ``edges`` is given.
     edges : array-like, optional
         Numbers or dates at which to split ``by`` into ranges.
     resample_by : str or array-like, optional
         Take the errors from a bootstrap over these groups.
     resample_gap : `~astropy.units.Quantity`, optional
-        Make those groups from arrival times (or the times in ``resample_by``), starting
-        a new one after each gap this long.
+        Make the bootstrap's groups from arrival times (or the times in ``resample_by``), starting a
+        new group after each gap this long.
     exposure : `~astropy.units.Quantity`, optional
-        The time on source, to give a rate an hour. With ``by``, it can be given for each
-        group, as in `~astrofrbcount.population.burst_rate`.
+        The time on source, to give a rate per hour. With ``by``, it can be given for each group, as
+        in `~astrofrbcount.population.burst_rate`.
     observations : path or table, optional
-        In place of ``exposure``, one source's :ref:`observing log <observing-log>`. It adds the
+        One source's :ref:`observing log <observing-log>`, in place of ``exposure``. It adds the
         rate of each observation and the waiting times, and its observations are resampled. A log
-        with thresholds, or a :ref:`table of campaigns <campaigns>`, adds one fit of them all.
+        with thresholds, or a :ref:`table of campaigns <campaigns>`, adds a joint fit of campaigns.
     activity_by, calibration_error : optional
-        For that fit, as in `~astrofrbcount.population.fit_campaigns`.
+        Options for the fit of campaigns, as in `~astrofrbcount.population.fit_campaigns`.
     redshift, distance : float or `~astropy.units.Quantity`, optional
         Count spectral energies in place of fluences. A threshold is still given as a fluence.
     bandwidth : `~astropy.units.Quantity`, optional
-        With those, count the energies in a band of this width.
+        With ``redshift`` or ``distance``, count the energies in a band of this width.
     trend : str, optional
         Also test for a trend of the slope with this column.
     models : bool, list or mapping, optional
-        Also compare curved models, and quote the best; by default, unless the S/N is counted.
-        Models or their names, as `compare_models` takes them, choose which.
+        Also compare curved models, and quote the best. This is the default unless the S/N is
+        counted. To choose the models, give them or their names as for `compare_models`.
     find_threshold : bool, optional
         Start from the threshold that `select_threshold` finds.
     one_source : bool, optional
         Whether the bursts are all from one repeater, for which there is no Euclidean test. By
         default it is judged from the table.
     injections : `~astrofrbcount.population.Injections`, optional
-        Also give the sky's true slope through these, and with ``exposure`` its rate.
+        Also fit the sky's true slope with these injections, and with ``exposure`` its rate.
     population, fluence : optional
-        For that fit, as in `~astrofrbcount.population.fit_injections`.
+        Options for the fit with injections, as in `~astrofrbcount.population.fit_injections`.
     n_mc_samples : int, optional
-        The number of replicates of every simulation. By default it falls as the sample grows.
+        The number of simulated samples in every simulation. By default, larger samples get fewer.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`. The seed is fixed by default.
     **selection
@@ -193,7 +193,7 @@ def analyze(
     check.generator(seed)
     models = bool(models) if isinstance(models, int | np.bool_) else models
     if by is None and edges is not None:
-        raise InputError("edges needs by, the column to split")
+        raise InputError("edges= also needs by=, the column to split")
 
     table, value = bursts.complete(table, selection.get("value"))
     selection["value"] = value

@@ -1,4 +1,4 @@
-"""Bring the table that is analysed to the full form that a report saves."""
+"""Complete the analysed table with the columns and thresholds that a report saves."""
 
 import astropy.units as u
 import numpy as np
@@ -15,16 +15,16 @@ from ..surveys.names import parse_names
 
 
 def complete(table: Table, value: str | None) -> tuple[QTable, str]:
-    """Return a copy with every standard column, and the name of the counted one."""
+    """Return a copy of the table with every standard column, and the counted column's name."""
     if not isinstance(table := as_table(table), Table):
         raise InputError("analyze needs a burst table; read a file with read_catalog first")
     table = QTable(table)
     value = column_name(table, value or counted_column(table))
     add_required_columns(table)
     if value != "snr" and "snr_threshold" in table.colnames:
-        # A saved table counts the column that has a threshold.
+        # A saved table counts whichever column has a threshold, so the S/N must not keep one.
         table.rename_column("snr_threshold", "snr_threshold_search")
-        # What the S/N ruled out stays out, whatever the new column's threshold.
+        # Bursts that failed the S/N cut stay out, whatever the new column's threshold.
         for old, new in (
             (BELOW_THRESHOLD, "low S/N"),
             (NO_SNR, "S/N unknown"),

@@ -1,4 +1,4 @@
-"""Say at which end a survey's bursts are missing, and what to do about it."""
+"""Report whether a survey lacks faint or bright bursts, and suggest a remedy."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -23,12 +23,12 @@ LOCAL_SLOPE_CAPTION = (
 
 
 def ends_of(test: GoodnessOfFit | None) -> dict[str, float | None]:
-    """Return the two p-values for the JSON."""
+    """Return the p-values of the faint and the bright end, for the JSON."""
     return {key: getattr(test, key, None) for key in ("faint_end_pvalue", "bright_end_pvalue")}
 
 
 def end_tests(label: str, test: GoodnessOfFit | None) -> dict[str, float]:
-    """Return the tests of a survey's ends, by what a small p-value would find."""
+    """Return the p-values of a survey's two ends, keyed by the finding that each tests for."""
     pvalues = zip(("faint", "bright"), ends_of(test).values(), strict=True)
     return {_NAME.format(label, end): p for end, p in pvalues if p is not None}
 
@@ -46,7 +46,7 @@ def end_sentences(
 
 
 class Cuts(NamedTuple):
-    """A survey's bursts, the factor that raised their threshold, and their key in --min-snr."""
+    """A survey's bursts, the factor that raised their threshold, and their prefix in --min-snr."""
 
     sample: Any
     s_cut: float

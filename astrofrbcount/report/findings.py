@@ -18,7 +18,7 @@ from .in_print import with_survey_label
 if TYPE_CHECKING:
     from .sections.base import Section
 
-#: The keys of the row of all bursts together, if there are several surveys and if there is none.
+#: The label of the row for all bursts together: with several surveys, and with no named survey.
 POOLED_ROWS = ("combined", "all bursts")
 S = TypeVar("S", bound="Section")
 
@@ -39,7 +39,7 @@ class Findings:
     options: dict[str, Any]
     #: Each row's group for resampling, -1 where it has none; None if bursts are independent.
     sessions: Array | None
-    #: Those that were asked for, in the order in which they are shown.
+    #: The sections that were asked for, in the order in which they are shown.
     sections: list["Section"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -54,7 +54,7 @@ class Findings:
         return {key: name for key, name in names.items() if key not in known_surveys()}
 
     def named(self, text: str) -> str:
-        """Return a row's key, or a text that starts with one and a colon, as it is printed."""
+        """Return the printed form of a row's key, or of a text that starts with ``key:``."""
         key, colon, rest = text.partition(":")
         return with_survey_label(self._printed_names.get(key, key) + colon + rest)
 
@@ -65,17 +65,17 @@ class Findings:
 
     @property
     def pvalues(self) -> dict[str, float]:
-        """Of all the tests that the sections show, by name."""
+        """The p-values of all the tests that the sections show, by name."""
         return {name: p for section in self.sections for name, p in section.pvalues(self).items()}
 
     @cached_property
     def significant(self) -> list[str]:
-        """The tests that survive the correction for their number, and any check of their own."""
+        """The names of the tests that survive Holm's correction and that no section doubts."""
         doubted = {name for section in self.sections for name in section.doubted(self)}
         return [name for name in holm(self.pvalues) if name not in doubted]
 
     def verdict(self, test: str, finding: str, hint: str, nothing: str) -> str:
-        """Return the words that a test's result allows."""
+        """Return ``finding`` if a test is significant, ``hint`` if p is small, else ``nothing``."""
         if test in self.significant:
             return finding
         return hint if self.pvalues.get(test, 1) <= SIGNIFICANCE else nothing

@@ -19,9 +19,9 @@ from .sections.base import attributes
 from .summary import Summary, TextTable
 from .writers import page, paper, text
 
-#: The notes that say whether to trust the range, and so stand with the answer.
+#: The codes of notes that say whether to trust the range, which are printed with the answer.
 _LEADING = ("forecast_extrapolated", "no_scattering", "losses_twice", "forecast_without_losses")
-#: The notes that say what was assumed, and so stand under the table of the planned survey.
+#: The codes of notes that state assumptions, which go under the table of the planned survey.
 _ASSUMPTIONS = (
     "radiometer",
     "spectral_index",
@@ -30,7 +30,7 @@ _ASSUMPTIONS = (
     "losses",
     "no_losses",
 )
-#: Each property of the planned survey in print, and what follows if it was not given.
+#: The printed name of each property of the planned survey, and the text if it was not given.
 _PROPERTIES = {
     "fluence_threshold": ("On-axis fluence threshold", ""),
     "snr_threshold": ("S/N threshold", ""),
@@ -46,7 +46,7 @@ class ForecastReport:
 
     forecast: Forecast
     planned: Any
-    #: The rate or the fit that it rests on; of several fits, the first that is not rejected.
+    #: The rate or fit behind the forecast; of several fits, the first that is not rejected.
     sky: Any
     #: The surveys that measured the sky, by label.
     surveys: dict[str, Survey]

@@ -41,13 +41,13 @@ class GroupResult:
     higher: SlopeFit | None = None
     #: The test against the Euclidean slope at that cut.
     euclidean_higher: SlopeTest | None = None
-    #: Whether it could not be resampled as was asked.
+    #: Whether resampling was asked for, but all the bursts fell in one group.
     one_group: bool = False
     caveat: str = ""
 
     @property
     def holds_at_higher_cut(self) -> bool:
-        """Whether the slope is significantly off Euclidean there, and on the same side."""
+        """Whether the slope is also significantly non-Euclidean at the higher cut, on that side."""
         if self.fit is None or self.higher is None or self.euclidean_higher is None:
             return False
         same_side = (self.fit.alpha_ml - EUCLIDEAN) * (self.higher.alpha_ml - EUCLIDEAN) > 0
@@ -92,7 +92,7 @@ class GroupFitter:
                 )
             except InputError as error:
                 runner.note("no_test", f"{label}: the power law was not tested, because {error}")
-        # The higher cut repeats the warnings above, if it has any.
+        # Discard the warnings at the higher cut, which would only repeat those above.
         with noting([]):
             result.euclidean = None if self.one_source else self._euclidean(sample, result.fit)
             typical = float(np.quantile(sample.thresholds, 0.5, method="higher"))
@@ -135,7 +135,7 @@ class GroupFitter:
 def compare(
     runner: AnalysisRunner, results: dict[str, GroupResult], sessions: Array | None
 ) -> SlopeComparison | None:
-    """Test whether the groups that have a slope share it."""
+    """Test whether the groups that have a fitted slope all share the same slope."""
     fits = {label: result.fit for label, result in results.items() if result.fit is not None}
     if len(fits) < 2:
         return None

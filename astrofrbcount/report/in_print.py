@@ -16,7 +16,7 @@ def printed_notes(notes: Iterable[str]) -> list[str]:
 
 
 def with_survey_label(text: str) -> str:
-    """Give its printed name to the survey that a text is, or starts with: ``dsa110: ...``."""
+    """Replace a survey's key by its printed name, in text such as ``dsa110`` or ``dsa110: ...``."""
     return re.sub(r"^[^\s:]+(?=$|:| cut:)", lambda match: survey_label(match[0]), text)
 
 

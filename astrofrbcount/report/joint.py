@@ -28,7 +28,7 @@ class JointReport(ABC):
     fit: Any
     #: The slope of every survey, also of those that the model leaves out.
     slopes: dict[str, OwnSlope]
-    #: The fits that each leave something out, if they were made.
+    #: The refits that each leave out some of the data, if they were made.
     variants: QTable | None
     #: The warnings from reading the files and from the fit.
     warnings: list[str]
@@ -59,7 +59,7 @@ class JointReport(ABC):
     @property
     def _notes(self) -> list[str]:
         surveys = {name: slope.survey for name, slope in self.slopes.items()}
-        # The test of a survey's faint end says the same as a gap above its threshold.
+        # A warning of a gap above the threshold would repeat the test of the survey's faint end.
         warnings = [note for note in about_surveys(self.warnings) if note.code != "gap"]
         notes = [*self.fit.notes, *warnings, *survey_notes(surveys)]
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]

@@ -20,7 +20,7 @@ _ESCAPES |= {"−": "$-$", "µ": r"$\mu$", "°": r"$^\circ$"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=True))
 #: A number as Python writes it with a power of ten, and not as part of a name.
 _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
-#: Warnings beyond these become comments for the author.
+#: A table's limit on footnotes, and the warnings it prints regardless. The rest become comments.
 _MOST_FOOTNOTES, _FEWEST_WARNINGS = 5, 2
 _PLUS_MINUS = r"\pm"
 _IN_PRINT = {
@@ -91,12 +91,12 @@ def with_errors(value: float, low: float, high: float) -> str:
 
 
 def cell(printed: str) -> str:
-    """Return a number from a table for the terminal, with any error, as a cell in print."""
+    """Convert a number and any error from the terminal's table to a LaTeX cell."""
     return "--" if printed in ("", "-") else f"${_as_math(printed).replace('+/-', _PLUS_MINUS)}$"
 
 
 def footnote(note: str) -> str:
-    """Return a note as a sentence in print."""
+    """Return a note as a LaTeX sentence."""
     text = printed_notes([note.rstrip(";")])[0].replace(" >= ", " ≥ ")
     text = MINUS.sub("$-$", typeset(text))
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
@@ -104,7 +104,7 @@ def footnote(note: str) -> str:
 
 
 def warning_footnote(warning: str) -> str:
-    """The same for a warning, whose advice is for the author and so goes into a comment."""
+    """Return a warning as a LaTeX sentence, with its advice to the author in a comment."""
     note = as_note(warning)
     return footnote(note.text) + (f" % {escape(note.advice)}" if note.advice else "")
 

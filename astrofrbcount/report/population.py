@@ -22,8 +22,8 @@ from .sections.base import Plot, parameters_as_dict, table_as_list
 from .summary import Summary, TextTable
 from .variants import variants_text
 
-#: What a reader is told of each parameter, in plain text and in LaTeX. A name that starts with
-#: log10 is quoted as its logarithm.
+#: Each parameter's description, in plain text and in LaTeX. If the description starts with log10,
+#: the parameter is quoted as its logarithm.
 _MEANINGS = {
     "rate_density": (
         "log10 of the local rate above 1e39 erg (per Gpc3 per year)",

@@ -46,7 +46,7 @@ class Reproduction:
         return len(row["published"].partition(".")[2])
 
     def _tolerance(self, row: Any) -> float:
-        """Return half a unit of the last printed digit; for a simulated p-value, two."""
+        """Return half a unit of the last printed digit, or two units for a simulated p-value."""
         return (2 if row["key"].startswith("ks_p") else 0.5001) * 10.0 ** -self._decimals(row)
 
     def _recompute(self, printed: dict[str, float]) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The request that `analyze` was given, and the tools that its sections calculate with."""
+"""The options that `analyze` was given, and the helpers that its sections share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,7 +19,7 @@ from ..exceptions import InputError
 from ..inference.groups import group_by_gaps, group_codes, split_sample
 from ..io.ancillary.arrivals import read_arrivals
 
-#: A numeric column with more different values than this is split, not enumerated.
+#: A numeric column with more distinct values than this is split into ranges.
 _MOST_GROUPS = 12
 
 
@@ -46,7 +46,8 @@ class AnalysisRunner:
     #: The observing log, and each row's observation in it.
     log: Any = None
     observation: Array | None = None
-    #: The bursts matched to their campaigns, if those have thresholds; and the options of that fit.
+    #: The bursts matched to their campaigns, if those have thresholds; then the options of their
+    #: fit.
     watch: Any = None
     activity_by: str | None = None
     calibration_error: float = 0.0
@@ -135,7 +136,7 @@ class AnalysisRunner:
         if self.edges is not None or self.by is None:
             return self.edges
         n_groups = len(group_codes(self.table, sample, self.by, "by")[1])
-        # Where most bursts have a value of their own, the column is a measurement and no label.
+        # If most bursts have a distinct value, the column is a measurement and not a label.
         is_measured = n_groups > max(2, sample.n / 2) and not isinstance(self.exposure, Mapping)
         if n_groups <= _MOST_GROUPS and not is_measured:
             return None

@@ -50,20 +50,20 @@ class SkyReport(JointReport):
             for name, rate in self.fit.rates.items()
             for note in map(as_note, rate.notes)
             if note not in (self.slopes[name].survey.caveat, *self.slopes[name].survey.notes)
-            and note.code != "no_losses"  # the fit says that once for all
+            and note.code != "no_losses"  # the fit already has this note
         ]
         return super()._notes + of_rates
 
     @property
     def _will_do(self) -> bool | None:
-        """Whether one power law will do, if that was tested."""
+        """Whether a single power law is adequate; None if the test could not tell."""
         pvalue = self.fit.pvalue
         if pvalue is None or (isinstance(pvalue, UpperBound) and pvalue > SIGNIFICANCE):
             return None
         return bool(pvalue > SIGNIFICANCE)
 
     def _test(self) -> list[str]:
-        """Return a sentence on whether one power law will do, if that was tested."""
+        """Return a sentence on whether a single power law is adequate, if that was tested."""
         fit, name = self.fit, name_in_a_sentence(self.model)
         if fit.pvalue is None:
             return []

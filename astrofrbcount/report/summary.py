@@ -7,11 +7,11 @@ class TextTable(NamedTuple):
     """A table for the summary and the web page."""
 
     title: str
-    #: The first is the heading.
+    #: The rows of cells; the first row is the heading.
     rows: list[list[str]]
     #: The columns that hold words, and so are flush left.
     left: tuple[int, ...] = (0,)
-    #: A line above the table, and how to read it.
+    #: The line above the table, and the text below it that says how to read it.
     caption: str = ""
     legend: str = ""
 

@@ -1,4 +1,4 @@
-"""Each survey's S/N on their own, beside a fit of several surveys."""
+"""Each survey's own slope from its S/N, to show beside a fit of several surveys."""
 
 from contextlib import suppress
 from typing import Any, NamedTuple

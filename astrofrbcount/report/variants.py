@@ -1,4 +1,4 @@
-"""Show what a result rests on: the fits that each leave something out."""
+"""Show which data a result depends on, from refits that each leave some of the data out."""
 
 from collections.abc import Callable
 from typing import Any
@@ -46,7 +46,7 @@ def variants_text(
     as_quoted: Callable[[str, Any], Any] = lambda _, x: x,
     heading: Callable[[str], str] = str,
 ) -> TextTable:
-    """Return the table of fits. The two functions give a parameter's numbers and its heading."""
+    """Return the table of refits; ``as_quoted`` and ``heading`` format each parameter."""
     names = [name.removesuffix("_lower") for name in variants.colnames if name.endswith("_lower")]
     headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
     rows = [["Left out", *headings]]

@@ -15,12 +15,12 @@ from ...stats.verdicts import SIGNIFICANCE, holm
 from ...universe.dispersion import DM_EDGES
 from ..sky.counts import own_slope
 
-#: Where the counts are calculated, in ln of S/N over the threshold.
+#: The grid of ln s on which the counts are calculated, where s is S/N divided by the threshold.
 _LOG_S = np.append(np.linspace(0, 3, 21), np.linspace(3.5, 12, 18))
 
 
 def expected_counts(fit: Fit) -> Array:
-    """Return the bursts that each survey expects in its exposure; NaN if it has none."""
+    """Return the number of bursts that each survey expects in its exposure; NaN if it has none."""
     return np.array(
         [
             np.exp(data.count(fit.law, fit.parameters).log_expected) if data.is_counted else np.nan
@@ -30,10 +30,10 @@ def expected_counts(fit: Fit) -> Array:
 
 
 def counts_pvalue(fit: Fit) -> float | None:
-    """Return the chance of counts, and corrections to the thresholds, that fit as badly.
+    """Return the goodness-of-fit p-value of the surveys' counts and threshold corrections.
 
-    The chi-squared law loses a degree of freedom only for the rate. The other parameters take up
-    a little of any misfit too, so the test is cautious.
+    The chi-squared distribution loses a degree of freedom only for the rate. The other parameters
+    absorb a little of any misfit too, so the test is conservative.
     """
     counted = fit.problem.exact.counted
     if (freedom := len(counted) - ("rate_density" in fit.problem.free)) < 1:
@@ -60,7 +60,7 @@ def _mean_slope(log_above: Array, end: float) -> float:
 
 
 def _shapes(fit: Fit, data: PopulationDataset) -> dict[str, float]:
-    """Return the tests of one survey's DMs and S/N, and its predicted and measured slopes."""
+    """Return the p-values of one survey's DMs and S/N, and its predicted and measured slopes."""
     part, response, start = data.part, data.response, data.log_cuts[1]
     calibration, sample = part.calibration(fit.parameters), part.sample
     above = response.daily_rates(fit.law, start + _LOG_S, calibration)[:, 0]

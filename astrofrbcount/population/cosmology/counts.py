@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _DENSITY = u.Gpc**-3 / u.yr
 _ENERGY = u.erg / u.Hz
 _UNITS = (_DENSITY, _ENERGY, _ENERGY, u.one, u.one, u.one)
-#: Nearer than this, space is Euclidean.
+#: Below this redshift, space is treated as Euclidean.
 _Z_MIN = 1e-7
 #: The step of the grid in ln fluence.
 _STEP = 0.004
@@ -41,8 +41,8 @@ class CosmologicalCounts(CountsModel):
     z_max : float, optional
         The highest redshift with bursts.
     frequency : `~astropy.units.Quantity`, optional
-        Where the energies and the counts hold; 1400 MHz by default. Forecasts and simulations
-        scale from there to a survey's own.
+        The frequency at which the energies and the counts hold; 1400 MHz by default. Forecasts
+        and simulations scale from this frequency to the survey's.
     **kwargs
         The parameters under Attributes by name, and the constraints of any astropy model.
 
@@ -53,11 +53,11 @@ class CosmologicalCounts(CountsModel):
     e_min : `~astropy.units.Quantity`
         The lowest spectral energy.
     e_max : `~astropy.units.Quantity`
-        The highest, in units such as erg / Hz.
+        The highest spectral energy, in units such as erg / Hz.
     energy_index : float
         The slope of the differential energy function.
     spectral_index : float
-        The s for which the fluence goes as frequency**s.
+        Fluences go as frequency to this power.
     evolution : float
         The rate follows the star-formation history (Madau & Dickinson 2014) to this power.
 
@@ -104,7 +104,7 @@ class CosmologicalCounts(CountsModel):
         self._z = np.exp(log_z)
         self._log_energy, log_volume = spline(log_z).T
         self._volume = np.exp(log_volume) * step / (1 + self._z)
-        #: The last shape that was asked for, and its table.
+        #: A cache of the last shape parameters that were asked for, and their tables.
         self._tabulated: tuple[list[float], tuple[Array, ...]] = ([], ())
 
     @property
@@ -131,7 +131,7 @@ class CosmologicalCounts(CountsModel):
         return {self.outputs[0]: u.day**-1}
 
     def _factors(self) -> list[float]:
-        """Return what converts each parameter to the unit of its default."""
+        """Return the factors that convert each parameter to the unit of its default."""
         units = ((name, getattr(self, name).unit or u.one) for name in self.param_names)
         return [
             check.quantity(1 * unit, wanted, name).value
@@ -148,7 +148,7 @@ class CosmologicalCounts(CountsModel):
         return [{}]
 
     def _interpolate(self, log_x: Real, parameters: Array, density: bool) -> Array:
-        """Return ln of the rate a day, continued as a power law beyond the ends of its grid."""
+        """Return ln of the daily rate, continued as a power law beyond the ends of the grid."""
         rate_density, *shape = map(float, parameters)
         last, tables = self._tabulated
         if not shape[0] < shape[1] < np.inf:  # a fit may try an e_max that is below e_min
@@ -162,7 +162,7 @@ class CosmologicalCounts(CountsModel):
         return log_rate + np.log(rate_density / u.yr.to(u.day))
 
     def _tabulate(self, shape: dict[str, float]) -> tuple[Array, Array, Array]:
-        """Return ln of fluences, of the volume in which bursts exceed each, and of its density."""
+        """Return a grid of ln F, ln of the volume where bursts exceed F, and ln of its density."""
         low, high = np.log(shape["e_min"]), np.log(shape["e_max"])
         # The weighted volume in which a burst needs less than each energy to reach 1 Jy ms.
         needed = self._log_energy - shape["spectral_index"] * np.log1p(self._z)
@@ -174,7 +174,7 @@ class CosmologicalCounts(CountsModel):
         inside = np.log(nearer + np.cumsum(weight) - weight / 2)
         inside = np.concatenate([[inside[0] - 600], inside, [np.log(nearer + weight.sum())]])
 
-        # Average it over the energy function, which is shared out between the grid's nodes.
+        # Average that volume over the energy function, which is shared between the grid's nodes.
         fine, step = np.linspace(0, high - low, 20_001, retstep=True)
         fine = fine[1:] - step / 2
         mass = np.exp((shape["energy_index"] + 1) * fine)

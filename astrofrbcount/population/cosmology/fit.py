@@ -33,9 +33,9 @@ from .forecast import forecast
 from .model import REACH, UNITS, Population, PopulationFamily
 from .preparation import BurstReader, missing_far_hosts
 
-#: Points of the likelihood from which a band or a forecast is drawn.
+#: The number of parameter sets that are sampled from the likelihood for a band or a forecast.
 _DRAWS = 800
-#: Simulations have shown the intervals to cover from this many bursts up.
+#: Simulations have confirmed the intervals' coverage from this many bursts up.
 _FEWEST_CHECKED = 60
 WITHOUT_REDSHIFTS = "all redshifts"
 
@@ -49,13 +49,13 @@ class PopulationFit(SampleableFit):
     model : `Population`
         The best fit. Its ``rate_density`` is NaN if no survey has an exposure.
     parameters : dict
-        The free parameters, by name. Quote none whose interval is open.
+        The free parameters, by name. Do not quote one whose interval is unbounded.
     log_likelihood : float
         The maximum of the natural logarithm of the likelihood, up to a constant.
     pvalue : float or None
-        The chance of counts that fit as badly, allowing for the errors of calibration.
+        The goodness-of-fit p-value of the surveys' counts, allowing for calibration errors.
     n, n_redshifts, n_ignored : int
-        The number of bursts fitted, of their redshifts that were used, and of rows left out.
+        The numbers of bursts fitted, of redshifts used, and of rows left out.
     notes : tuple of str
         Other things to know before quoting the result.
     """
@@ -79,19 +79,19 @@ class PopulationFit(SampleableFit):
     def band(
         self, energy: u.Quantity, confidence_level: float = ONE_SIGMA
     ) -> tuple[u.Quantity, u.Quantity]:
-        """Return the range of the local rate of bursts above each energy.
+        """Return the confidence band of the local rate of bursts above each energy.
 
         Parameters
         ----------
         energy : `~astropy.units.Quantity`
-            One energy or several. The range holds at each, not for the whole curve at once.
+            One energy or several. The band is pointwise: it does not hold for all at once.
         confidence_level : float, optional
             The coverage; one Gaussian sigma by default.
 
         Returns
         -------
         tuple of `~astropy.units.Quantity`
-            The lower and upper edge, per Gpc³ per year.
+            The lower and upper edges of the band, per Gpc³ per year.
         """
         check.tails(confidence_level)
         at = np.log(check.quantity(energy, u.erg, "energy").value)
@@ -125,9 +125,9 @@ class PopulationFit(SampleableFit):
         Returns
         -------
         `~astropy.table.QTable`
-            A row for each thing that is ``left_out``, with each parameter and the ends of its
-            68% interval. ``changes`` names the parameters that leave the whole fit's 95%
-            interval, or that are no longer bounded.
+            A row for each refit, with what was ``left_out``, and each parameter with its 68%
+            interval. ``changes`` names the parameters that leave the full fit's 95% interval, or
+            that are no longer bounded.
         """
         whole, datasets = self._fit, list(self._fit.datasets)
         variants = {data.part.name: [x for x in datasets if x is not data] for data in datasets}
@@ -157,14 +157,14 @@ class PopulationFit(SampleableFit):
 
 
 def drawn_fit(result: PopulationFit) -> Fit:
-    """Return the fit with draws of its parameters, for a range of rates."""
+    """Return the fit with random draws of its parameters, from which rates get their ranges."""
     if not result._fit.problem.is_counted:
         raise InputError("No survey in this fit has an exposure, so it says nothing about rates")
     return result._drawn
 
 
 def profile_of(result: PopulationFit, name: str) -> tuple[Array, Array]:
-    """Return values of a parameter, and the profile log-likelihood below its maximum."""
+    """Return values of a parameter, and the profile log-likelihood relative to its maximum."""
     found = result._fit
     walks = found.profile.walks(name, 2.5)[:2]
     places, first = np.unique(np.hstack([walk[0][1:] for walk in walks]), return_index=True)
@@ -188,7 +188,7 @@ def _open_interval(found: Fit, name: str, level: float) -> tuple[Any, Any]:
 
 
 def _rows_of(found: Fit, level: float = ONE_SIGMA) -> list[Row]:
-    """Return each free parameter and its interval. It has no value if that is open."""
+    """Return each free parameter and its interval; the value is NaN if the interval is open."""
     return quotable(
         as_row(n, x, _open_interval(found, n, level)) for n, x in found.quoted().items()
     )
@@ -224,15 +224,15 @@ def fit_population(
         paths of zdm's files, or of catalogues and their YAML files. Each survey needs a beam, a
         fluence threshold and a frequency.
     model : `Population`, optional
-        It says which parameters are fixed or bounded, and gives the cosmology.
+        A model that says which parameters are fixed or bounded, and gives the cosmology.
     surveys : list or mapping of `~astrofrbcount.Survey`, optional
-        Surveys to use in place of the registry's. One that has no bursts in the table adds its
-        count, and one that has no exposure adds only its bursts.
+        Surveys to use in place of the registered ones. A survey with no bursts in the table
+        contributes only its count, and a survey with no exposure only its listed bursts.
     redshifts : bool, optional
-        If false, the redshifts are ignored. That is safe if distant hosts were missed.
+        If false, the redshifts are ignored, which avoids a bias if distant hosts were missed.
     calibration_error : float, optional
-        The error of ln of every survey's fluence threshold; 0 takes them as exact. By default it
-        is each survey's own, or 0.3.
+        The standard deviation of ln of every survey's fluence threshold; 0 takes the thresholds as
+        exact. By default each survey uses its own value, or 0.3.
     burst_widths : `~astropy.units.Quantity`, optional
         A sample of the intrinsic widths, as in `Population.predict`.
     scattering : `~astropy.units.Quantity`, optional
@@ -242,7 +242,7 @@ def fit_population(
     rng : int or `numpy.random.Generator`, optional
         The seed or generator for bands and forecasts. The fit itself is not random.
     **selection
-        Of the :ref:`selection options <selection-options>`: ``s_cut``, ``s_max`` and ``is_limit``.
+        Three :ref:`selection options <selection-options>`: ``s_cut``, ``s_max`` and ``is_limit``.
 
     Returns
     -------

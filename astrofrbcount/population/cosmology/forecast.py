@@ -46,7 +46,7 @@ def forecast(
     drawn: PopulationLaw | None = None,
     parts: Sequence[SurveyDataset] = (),
 ) -> Forecast:
-    """``drawn`` holds equally likely populations, which were fitted to the surveys in ``parts``."""
+    """Return a survey's forecast; ``drawn`` holds draws from a fit to the surveys in ``parts``."""
     if np.isnan(law["rate_density"]).any():
         raise InputError("This population has no rate, because it was fitted with no exposure")
     survey, shift = response.survey, np.zeros(1)

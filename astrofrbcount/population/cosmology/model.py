@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from astropy.cosmology import FLRW  # slow to import
 
 UNITS = {"rate_density": u.Gpc**-3 / u.yr, "e_max": u.erg, "host_median": check.DM_UNIT}
-#: The model is calculated within these, so an interval that reaches one is open.
+#: The range of each parameter that the model supports. An interval that reaches a limit is open.
 REACH = {
     "rate_density": (0, np.inf),
     "e_max": (1e38, 1e45),
@@ -115,12 +115,12 @@ class Population(Model):
 
     @property
     def input_units(self) -> dict[str, Any]:
-        """It takes an energy."""
+        """The unit of the model's input, which is an energy."""
         return {self.inputs[0]: u.erg}
 
     @property
     def return_units(self) -> dict[str, Any]:
-        """It returns a rate in each comoving volume."""
+        """The unit of the model's output, which is a rate per comoving volume."""
         return {self.outputs[0]: UNITS["rate_density"]}
 
     def evaluate(self, energy: Any, *parameters: Any) -> u.Quantity:
@@ -157,7 +157,7 @@ class Population(Model):
         Returns
         -------
         `Prediction`
-            It takes the parameters as exact; `expected_bursts` gives a range from a fit.
+            The prediction, for exact parameters. `expected_bursts` gives a range from a fit.
         """
         return prediction.predict(*self._seen_by(survey, burst_widths))
 
@@ -169,8 +169,8 @@ class Population(Model):
         Parameters
         ----------
         dm : float or `~astropy.units.Quantity`
-            The extragalactic DM in pc/cm³: the measured one, less the Galactic disc's and 50 for
-            the halo.
+            The extragalactic DM in pc/cm³: the measured DM, minus that of the Galactic disc, minus
+            50 for the halo.
         survey : str, path or `~astrofrbcount.Survey`
             The survey. A more sensitive one finds more distant bursts at the same DM.
         burst_widths : `~astropy.units.Quantity`, optional
@@ -193,14 +193,14 @@ class Population(Model):
         burst_widths: u.Quantity | None = None,
         rng: Seed = None,
     ) -> QTable:
-        """Return the bursts that a survey might detect.
+        """Return a simulated table of the bursts that a survey detects.
 
         Parameters
         ----------
         survey : str, path or `~astrofrbcount.Survey`
             The survey, as in `predict`. It needs an S/N threshold too.
         n : int, optional
-            The number of bursts. By default it is drawn for the exposure.
+            The number of bursts. By default it is a Poisson draw for the exposure.
         exposure : `~astropy.units.Quantity`, optional
             The time on the sky, in place of the survey's.
         burst_widths : `~astropy.units.Quantity`, optional

@@ -1,4 +1,4 @@
-"""What one population means for one survey: its rate, its distances, and simulated bursts."""
+"""What a population predicts for one survey: the rate, the distances, and simulated bursts."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,9 +21,9 @@ from ...universe.energy_function import PopulationLaw
 from ..sky.forecast import reach_rows
 from ..sky.simulation import as_burst_table
 
-#: The slope at the threshold is measured up to this multiple of it.
+#: The slope at the threshold is measured from the threshold to this multiple of it.
 _NEAR_THRESHOLD = 1.1
-#: Cells of redshift for a distribution at one DM, and for a simulation.
+#: The number of redshift cells for a distribution at one DM, and for a simulation.
 _FINE_CELLS = 1000
 _MOST_BURSTS = 10**7
 
@@ -37,11 +37,11 @@ class Prediction(Printable):
     survey : str
         The survey's name.
     rate : `~astropy.units.Quantity`
-        The bursts that it detects in a day on the sky.
+        The number of bursts that the survey detects per day on the sky.
     alpha : float
-        The slope of its cumulative counts, from its threshold to 1.1 times that.
+        The slope of the survey's cumulative counts, from its threshold to 1.1 times that.
     redshift, dm : frozen `scipy.stats` distribution
-        Those of the detected bursts. The DM is the extragalactic part, in pc/cm³.
+        The distributions for the detected bursts. The DM is the extragalactic part, in pc/cm³.
     """
 
     survey: str
@@ -58,12 +58,12 @@ class Prediction(Printable):
 
 def _distribution(shares: Array, edges: Array) -> Any:
     if not shares.sum() > 0:
-        raise InputError("This population gives the survey no such bursts")
+        raise InputError("This population predicts that the survey detects no such bursts")
     return stats.rv_histogram((shares / shares.sum(), edges), density=False).freeze()
 
 
 def with_unit_rate(law: PopulationLaw) -> PopulationLaw:
-    """Return the law of the same shape, which a fit that had no exposure still has."""
+    """Return the population with a rate density of 1; a fit with no exposure has no rate."""
     return PopulationLaw(law.parameters | {"rate_density": 1.0}, law.universe)
 
 
@@ -105,7 +105,7 @@ def redshift_given_dm(law: PopulationLaw, response: SurveyResponse, dm: float) -
 def simulate(
     law: PopulationLaw, response: SurveyResponse, n: int, rng: np.random.Generator
 ) -> QTable:
-    """Draw redshifts for the DM that is easiest to detect, and thin them by their real DMs."""
+    """Draw bursts by rejection sampling, proposing redshifts for the most detectable DM."""
     if n > _MOST_BURSTS:
         raise InputError(f"{n:.3g} bursts are too many to simulate; the limit is {_MOST_BURSTS:,}")
     survey, tables = response.survey, response.tables(law)[:, 0]
@@ -125,7 +125,7 @@ def simulate(
     z, dm = kept[:, :n]
     level = rng.random(n) * (response.lookup(z, dm, 0.0, True) @ tables)
     low, high = np.zeros(n), np.full(n, 20.0)
-    for _ in range(22):  # bisection in ln s
+    for _ in range(22):  # bisection in ln(S/N / threshold)
         middle = (low + high) / 2
         is_low = response.lookup(z, dm, middle, True) @ tables > level
         low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)

@@ -1,4 +1,4 @@
-"""Each survey's part in a fit of the population, and what is wrong with its DMs and redshifts."""
+"""Prepare each survey's dataset for a fit of the population, and check its DMs and redshifts."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,9 +22,9 @@ from ...universe.detection import SurveyResponse
 from ...universe.dispersion import DM_EDGES, HALO_DM, cosmic_below
 from ...universe.distances import Z_MAX, Z_MIN, Universe
 
-#: The Galactic DM is uncertain by more than this, in pc/cm3, so less is none at all.
+#: An extragalactic DM below this (pc/cm3) counts as none, because the Galactic DM is less precise.
 _LEAST_DM = 10.0
-#: A DM is too low for its redshift if the cosmic part alone is so rarely lower.
+#: A DM is too low for its redshift if the cosmic DM alone falls below it with less probability.
 _TOO_RARE = 1e-3
 
 
@@ -119,7 +119,7 @@ class BurstReader:
 
 
 def missing_far_hosts(datasets: list[PopulationDataset]) -> list[Note]:
-    """Warn where the bursts with no redshift have the higher DMs, by the Mann-Whitney test."""
+    """Return a warning if bursts with no redshift have higher DMs, by the Mann-Whitney test."""
     scores = {}
     for data in datasets:
         limit = data.part.survey.max_localised_dm

@@ -1,4 +1,4 @@
-"""Choose the injections that a catalogue would have held."""
+"""Choose the injections that would have passed a catalogue's cuts."""
 
 import re
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ from ...surveys.registry import known_surveys
 from .injected import Injections
 
 _FEWEST_RECOVERED = 20
-#: A share that may be left out, by hand or for want of a value, without a word.
+#: The fraction of bursts that may be left out, by hand or for lack of a value, with no warning.
 _NOTICEABLE = 0.02
 _BARE = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 
@@ -51,7 +51,7 @@ def same_cuts(
     table, options = injections._table, (recall(data.meta, "options") or [{}])[0]
     reasons = as_text(data["reason"]) if "reason" in data.colnames else np.full(len(data), "")
     stated = set(reasons.tolist())
-    # A table that was saved and read again shows its cuts only in its reasons.
+    # A table that was saved and read again records its cuts only in its column ``reason``.
     is_fresh = options and not any(i.get("format") == "bursts" for i in recall(data.meta, "inputs"))
     standard = [(cut_reason(survey, cut), cut) for cut in survey.cuts]
     if not (stated & set(dict(standard)) or (is_fresh and options.get("survey_cuts", True))):
@@ -92,7 +92,7 @@ def same_cuts(
 def _doubts_of_gaps(
     injections: Injections, passed: Array, needed: list[str | None]
 ) -> Iterator[Note]:
-    """Say where recovered injections fail a cut for want of a value, and so count as missed."""
+    """Yield warnings of recovered injections that fail a cut because they lack a value."""
     recovered = injections.snr > 0
     for name in dict.fromkeys(filter(None, needed)):
         n = np.count_nonzero(recovered & ~passed & injections._table.lacks(name))
@@ -106,7 +106,7 @@ def _doubts_of_gaps(
 
 
 def _with_unit(condition: Condition, data: Table, reasons: Array) -> Condition | None:
-    """Give a bare number the unit that it had for the catalogue; None if that cannot be told."""
+    """Give a condition's bare number the catalogue's unit; return None if that is uncertain."""
     raw = RawTable.from_table(data, "the bursts")
     name = next(iter(matching_columns(raw, condition.column)), None)
     if name is None or (unit := raw.unit(name)) is None or not _BARE.fullmatch(condition.value):
@@ -121,7 +121,7 @@ def _with_unit(condition: Condition, data: Table, reasons: Array) -> Condition |
 def recovered_like(
     injections: Injections, passed: Array, population: dict[str, Any], sample: Sample
 ) -> Recovered:
-    """Return the injections that the catalogue would have held."""
+    """Return the weighted injections that would have entered the catalogue."""
     sample.allow(
         "a fit through injections, which measure the search's losses,", "s_max", "is_limit"
     )
@@ -135,7 +135,8 @@ def recovered_like(
     stated = {name: sky for name, sky in population.items() if sky is not None}
     if isinstance(injections._drawn_from, str) and len(stated) < len(population):
         raise InputError(
-            "with a column of joint densities, population needs each one's distribution"
+            "with a column of joint densities, population= needs a distribution for each "
+            "property, and not None"
         )
     log_weights = injections._log_weights(passed, stated)
     rows = np.flatnonzero(passed)[log_weights > -np.inf]

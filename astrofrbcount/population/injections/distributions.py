@@ -1,4 +1,4 @@
-"""The distributions of bursts' properties: scipy's, or the same written as text."""
+"""The distributions of bursts' properties, given as scipy distributions or as text."""
 
 import re
 from typing import Any
@@ -14,7 +14,7 @@ def is_distribution(given: Any) -> bool:
 
 
 def as_distribution(given: Any, what: str) -> Any:
-    """Return a frozen scipy distribution, from itself or from text such as ``lognormal:3,1``."""
+    """Return a frozen scipy distribution, given either one or text such as ``lognormal:3,1``."""
     from scipy import stats  # slow to import
 
     if isinstance(given, str):
@@ -48,5 +48,5 @@ def _parse(text: str, what: str, stats: Any) -> Any:
             return stats.uniform(low, high - low)
     raise InputError(
         f"{what} must be {FORMS}, not {text!r}; a slope is the cumulative one, which is negative, "
-        "and a sigma is in ln"
+        "and a sigma is in the natural logarithm"
     )

@@ -46,10 +46,10 @@ class Compared(NamedTuple):
 
     #: The model's name.
     label: str
-    #: The catalogue's threshold, and each burst's ln of its S/N over that.
+    #: The catalogue's threshold, and each burst's ln s, where s is its S/N over the threshold.
     threshold: float
     log_s: Array
-    #: The injections that were found, and each one's share of the bursts.
+    #: The injections that were recovered, and the fraction of the bursts that each stands for.
     recovered: Any
     shares: Array
 
@@ -61,21 +61,21 @@ class InjectionFit(Printable):
     Attributes
     ----------
     alpha, stderr : float
-        The slope of the sky's counts in true fluence, and its error, which includes the
-        injections' own noise. For a curved model they are those of the best power law.
+        The slope of the sky's counts in true fluence, and its error, which includes the sampling
+        noise of the injections. For a curved model, both belong to the best power law.
     model : `~astrofrbcount.modeling.CountsModel`
         The fitted counts. With an exposure they are bursts per sky per day; without, the
         amplitude is arbitrary.
     parameters : dict
         The fitted parameters of the model's shape, by name.
     rate : `SkyRate` or None
-        The all-sky rate, given an exposure.
+        The all-sky rate, if an exposure was given.
     pvalue : float or None
-        The simulated goodness of fit of the S/N: small where the model does not fit.
+        The simulated goodness-of-fit p-value of the S/N. A small one rejects the model.
     n_effective : float
         The number of equally weighted injections that would be as precise.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The number of bursts that were fitted, and the number left out.
     notes : tuple of str
         Other things to know before quoting the result.
     """
@@ -91,7 +91,7 @@ class InjectionFit(Printable):
     n_ignored: int
     notes: tuple[str, ...]
     _slope: ReweightedSlope = field(kw_only=True)
-    #: None for a free power law.
+    #: The fit of a curved or constrained model; None for a free power law.
     _fit: Fit | None = field(kw_only=True)
     _compared: Compared = field(kw_only=True)
 
@@ -110,14 +110,14 @@ class InjectionFit(Printable):
             The coverage; one Gaussian sigma by default. As in the other fits, a parameter's
             name can stand here instead, as in ``confidence_interval("sigma", 0.95)``.
         level : float, optional
-            The coverage, after a parameter's name.
+            The coverage, if the first argument is a parameter's name.
         parameter : str, optional
             A key of ``parameters``. By default the interval is that of ``alpha``.
 
         Returns
         -------
         tuple of float or `~astropy.units.Quantity`
-            The ends, which allow for the injections' own noise.
+            The ends of the interval, which includes the sampling noise of the injections.
         """
         if isinstance(confidence_level, str):
             parameter, level = confidence_level, ONE_SIGMA if level is None else level
@@ -179,27 +179,27 @@ def fit_injections(
     Parameters
     ----------
     data : table or array-like
-        One search's burst table, or its S/N. A table's standard cuts and its ``where`` are
-        applied to the injections too.
+        One search's burst table, or its S/N values. The survey's standard cuts and any ``where``
+        conditions of the table are applied to the injections too.
     threshold : float, optional
         The S/N threshold, which all bursts must share. A burst table has its own.
     injections : `Injections`
         The bursts that were injected into the same search.
     model : str or `~astrofrbcount.modeling.CountsModel`, optional
-        Any model of the sky, or :ref:`a name <model-names>`. Plain numbers in it are Jy ms.
+        A model of the sky, or :ref:`a name <model-names>`. Fluences without a unit are in Jy ms.
     population : mapping, optional
-        For each other property, the sky's :ref:`distribution <distributions>`, in the unit of the
-        injections' column. None says that it is the injected one.
+        The sky's :ref:`distribution <distributions>` of each property other than fluence, in the
+        unit of the injections' column. None means that the sky has the injected distribution.
     exposure : `~astropy.units.Quantity`, optional
-        The time for which the search watched the injections' share of the sky, to give a rate.
+        The time for which the search observed the injections' part of the sky. A rate needs it.
     fluence : `~astropy.units.Quantity`, optional
-        The fluence above which to give the rate; by default where it is best known.
+        The fluence above which to give the rate; by default where the rate is most precise.
     n_mc_samples : int, optional
-        The replicates for the p-value and for a curved model's intervals.
+        The number of simulated samples for the p-value and for a curved model's intervals.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
-        ``s_cut``, ``s_max`` and ``is_limit``. The injections hold the other effects already.
+        Only ``s_cut``, ``s_max`` and ``is_limit``. The injections measure the other effects.
 
     Returns
     -------
@@ -214,11 +214,12 @@ def fit_injections(
     Notes
     -----
     A recovered injection of fluence F and other properties θ stands for
-    w = τ f_sky (dR/dF) p(θ) / (N_drawn q(F, θ)) bursts, where q is the density that it was drawn
-    from and p the sky's. A power law's slope makes the weighted mean of ln S/N that of the
-    catalogue, and its rate makes Σw the number of bursts. Other models are fitted to the counts
-    in cells of S/N. The properties are taken as independent of each other and of fluence. The
-    method is checked on simulations, and not on any survey's real injections.
+    w = τ f_sky (dR/dF) p(θ) / (N_drawn q(F, θ)) bursts. Here τ is the exposure, f_sky the sky
+    fraction, R the all-sky rate, q the density that the injections were drawn from, and p the sky's
+    density. For a power law, the slope is chosen so that the weighted mean of ln S/N equals the
+    catalogue's mean, and the rate so that Σw equals the number of bursts. Other models are fitted
+    to the counts in bins of S/N. The properties are assumed independent of each other and of
+    fluence. The method is checked on simulations, and not on any survey's real injections.
 
     References
     ----------
@@ -252,7 +253,10 @@ def fit_injections(
         above = check.quantity(fluence, check.JY_MS, "fluence", one=True)
         sky = replace(sky, log_fluence=np.log(above.value))
         if abs(sky.log_fluence - slope.pivot) * max(1, -slope.alpha) > 100:
-            raise InputError(f"{above:g} is too far from the bursts' fluences to give a rate above")
+            raise InputError(
+                f"{above:g} is too far from the bursts' fluences to give a rate; choose a closer "
+                "fluence"
+            )
 
     pvalue, label = None, label_of(NULL_MODEL)
     driver = Driver(rng=rng, executor=executor, progress=progress)
@@ -306,7 +310,7 @@ def _checked_population(population: Mapping[str, Any] | None) -> dict[str, Any]:
     if not isinstance(population := population or {}, Mapping) or "fluence" in population:
         raise InputError(
             "population must map the other properties, such as 'width', to the sky's "
-            "distributions; that of the fluence is the model"
+            "distributions; the fluence's distribution is set by model="
         )
     return {
         name: None if given is None else as_distribution(given, f"population[{name!r}]")
@@ -338,7 +342,7 @@ def _fit_model(model: Model, dataset: InjectionDataset) -> Fit:
             f"the injections fill only {dataset.n_cells} cells of S/N, too few for "
             f"{family.label}; inject more"
         )
-    # The fluences of typical bursts, from the faintest.
+    # Evenly spaced quantiles of the detected bursts' true fluences, in increasing order.
     count, log_f = min(slope.n, 1000), slope.recovered.log_fluence
     levels = (np.arange(count) + 0.5) / count
     values = np.exp(np.quantile(log_f, levels, weights=slope.shares, method="inverted_cdf"))

@@ -1,4 +1,4 @@
-"""The ways in which a set of injections gives a wrong answer that looks right."""
+"""Checks for the ways in which a set of injections gives a wrong answer that looks right."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,13 +16,13 @@ from ...stats.laws import Law
 from ...stats.reweighting import Recovered
 from .injected import Injections
 
-#: Effective injections that are needed for each burst.
+#: The effective number of injections that is needed for each burst.
 ENOUGH_EACH = 4
-#: A bias counts from this share of the statistical error.
+#: A bias gives a warning if it exceeds this fraction of the statistical error.
 _NOTICEABLE = 0.3
-#: A share of the sky's bursts that may lie where nothing was injected.
+#: The fraction of the sky's bursts that may lie where nothing was injected.
 _UNTRIED = 0.01
-#: The width in ln fluence of the stretch at each end from which the counts are extrapolated.
+#: The width in ln fluence of the range at each end from which the counts are extrapolated.
 _FAINT_END, _BRIGHT_END = 0.15, 1.0
 #: A burst is far above the injections if its S/N is this many times their highest.
 _FAR_ABOVE = 2
@@ -33,7 +33,7 @@ _USUAL = ("width", "dm", "scattering")
 def doubts_of_fluences(
     injections: Injections, recovered: Recovered, law: Law, shares: Array, log_s: Array
 ) -> Iterator[Note]:
-    """Return what is wrong with the number and the range of the injections, for this sky."""
+    """Yield warnings about the number and the fluence range of the injections, for this sky."""
     n, effective = len(log_s), 1 / (shares @ shares)
     tolerance = _NOTICEABLE / np.sqrt(n)
     if effective < ENOUGH_EACH * n:
@@ -46,7 +46,8 @@ def doubts_of_fluences(
         )
     log_f, injected_s = recovered.log_fluence, recovered.log_s
 
-    # A burst that reaches s at the lowest fluence would be found down to 1 / s of that.
+    # An injection at the lowest fluence with s times the threshold S/N would still be found if it
+    # were s times fainter.
     lowest = log_f.min()
     edge = log_f < lowest + _FAINT_END
     margin = np.maximum(injected_s[edge] - (log_f[edge] - lowest), 0)
@@ -67,7 +68,7 @@ def doubts_of_fluences(
     with np.errstate(all="ignore"):
         brighter = np.exp(law.log_above(highest) - law.log_between(highest - _BRIGHT_END, highest))
     missing = float(np.nan_to_num(brighter) * shares[log_f > highest - _BRIGHT_END].sum())
-    # Each of those would pull the mean ln S/N by its distance from it.
+    # Each missing bright burst would shift the mean ln S/N in proportion to its distance from it.
     leverage = (injected_s.max() - shares @ injected_s) / max(log_s.std(), 1e-3)
     if missing * leverage > tolerance:
         yield Note(
@@ -106,7 +107,7 @@ def doubts_of_fluences(
 
 
 def doubts_of_properties(injections: Injections, population: Mapping[str, Any]) -> Iterator[Note]:
-    """Return what is wrong with the other properties. None in ``population`` means as injected."""
+    """Yield warnings about properties other than fluence; a None distribution means as injected."""
     drawn, table = injections._drawn_from, injections._table
     varied = [name for name in _USUAL if table.find(name) and np.nanstd(table.values(name)[0]) > 0]
     varied += [] if isinstance(drawn, str) else [name for name in drawn if name != "fluence"]
@@ -140,7 +141,7 @@ def doubts_of_properties(injections: Injections, population: Mapping[str, Any]) 
 
 
 def doubts_of_rounding(injections: Injections, sample: Sample) -> Iterator[Note]:
-    """Say where rounding may move bursts and injections across the threshold unequally."""
+    """Yield a warning if rounding may move bursts and injections across the threshold unequally."""
     threshold = float(sample.thresholds[0])
     recovered = injections.snr[injections.snr >= threshold * (1 - sample.tolerance)]
     if (step := unshared_rounding(sample, recovered)) is not None:

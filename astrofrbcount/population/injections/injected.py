@@ -14,7 +14,7 @@ from ...exceptions import InputError
 from ...io.ancillary.injections import InjectionTable
 from .distributions import as_distribution, is_distribution
 
-#: A departure from the stated draws counts from this many sigma.
+#: A departure from the stated distribution gives a warning if it exceeds this many sigma.
 _SIGMAS = 5.0
 
 
@@ -27,7 +27,7 @@ def _ends_abruptly(levels: Array) -> bool:
 
 
 def _falls_steeply(found: Array, expected: Array) -> bool:
-    """Return whether a range has under half the share of its draws that an earlier one has."""
+    """Return whether a bin's found-to-expected ratio is clearly under half an earlier bin's."""
     surely = np.maximum(found - _SIGMAS / 2 * np.sqrt(found), 0) / np.maximum(expected, 1)
     half = np.maximum.accumulate(surely) * expected / 2
     return bool((found + _SIGMAS / 2 * np.sqrt(half) < half).any())
@@ -44,15 +44,15 @@ class Injections(Printable):
         recovered ``snr``. A missed injection is left out, or has no S/N, or is false in a column
         ``recovered``.
     drawn_from : mapping or str
-        For ``"fluence"`` and each other property that varied: the :ref:`distribution
-        <distributions>` that it was drawn from, in its column's unit, or the name of a column of
-        its density. One name alone is a column of the joint density of the fluence and of the
-        properties that a fit is given a ``population`` for.
+        A mapping from ``"fluence"``, and each other property that varied, to the
+        :ref:`distribution <distributions>` that it was drawn from (in its column's unit), or to the
+        name of a column of its density. A single string names a column of the joint density of the
+        fluence and of the properties in the fit's ``population``.
     n_drawn : int
-        How many were drawn: the missed ones too, and any that were dropped before injection. It
-        can be left out, with a warning, only if the table holds the missed ones.
+        The number of injections drawn, including missed ones and any dropped before injection. It
+        can be omitted, with a warning, only if the table lists the missed ones.
     sky_fraction : float, optional
-        The share of the sky over which they were spread. A rate needs it.
+        The fraction of the sky over which the injections were spread. A rate needs it.
     columns : mapping, optional
         The column for ``"fluence"``, ``"snr"``, ``"recovered"`` or a property, if it has another
         name.
@@ -62,14 +62,14 @@ class Injections(Printable):
     fluence : `~astropy.units.Quantity`
         The true fluence of each row.
     snr : `~numpy.ndarray`
-        Its recovered S/N; 0 if it was missed.
+        The recovered S/N of each row; 0 if the injection was missed.
     n_drawn, sky_fraction
         As given.
 
     See Also
     --------
-    fit_injections : The sky's counts and rate, through these.
-    simulate_injections : A set for a simulated search.
+    fit_injections : Fit the sky's counts and rate with these injections.
+    simulate_injections : Make injections for a simulated search.
 
     Examples
     --------
@@ -149,7 +149,7 @@ class Injections(Printable):
         return None if isinstance(given, str) else given
 
     def _mismatches(self) -> Iterator[Note]:
-        """Say where the table does not look like the stated draws."""
+        """Yield a warning for each property whose values do not match ``drawn_from``."""
         for name in () if isinstance(self._drawn_from, str) else self._drawn_from:
             if (drawn := self._distribution(name)) is None:
                 continue
@@ -184,7 +184,7 @@ class Injections(Printable):
         values = np.sort(self._table.values(name)[0])
         if len(values) < self.n_drawn or np.isnan(values).any():
             return False
-        # Ties are compared at their middle, so that rounded values pass.
+        # Tied values are compared at their middle rank, so that rounded values pass.
         places = np.searchsorted(values, values, "left") + np.searchsorted(values, values, "right")
         distance = np.abs(drawn.cdf(values) - places / (2 * len(values))).max()
         return bool(distance > max(0.02, _SIGMAS / 2 / np.sqrt(len(values))))
@@ -194,7 +194,8 @@ class Injections(Printable):
         values = self._table.values(name)[0]
         low, high = np.nanmin(values), np.nanmax(values)
         if (drawn := self._distribution(name)) is not None and self.snr.all():
-            # The missed ones are not listed, but they were tried, unless the rest stop short.
+            # Missed injections are not listed, so assume that they filled the distribution's range,
+            # unless the listed values end abruptly.
             ends = drawn.ppf([1 / self.n_drawn, 1 - 1 / self.n_drawn])
             levels = np.sort(drawn.cdf(values[~np.isnan(values)]))
             low = low if _ends_abruptly(levels) else min(low, ends[0])
@@ -202,8 +203,7 @@ class Injections(Printable):
         return float(low), float(high)
 
     def _log_weights(self, rows: Array, population: Mapping[str, Any]) -> Array:
-        """Return ln of the bursts that each of these rows stands for, if the sky had one burst
-        for each unit of ln fluence."""
+        """Return ln of each row's weight in bursts, for a sky of one burst per unit ln fluence."""
         table, drawn_from = self._table, self._drawn_from
 
         def log_density(name: str, source: Any, what: str) -> Array:
@@ -251,5 +251,5 @@ class Injections(Printable):
 
 
 def source_of(injections: Injections) -> dict[str, Any]:
-    """Return the name and the checksum of their file."""
+    """Return the name and the checksum of the injections' file."""
     return {"file": injections._table.raw.label, "sha256": injections._table.sha256}

@@ -18,7 +18,7 @@ from ...surveys import Survey
 from ...surveys.beams import SKY
 from ..sky.rate import SkyRate
 
-#: The slopes that are drawn for the interval of a rate.
+#: The number of slopes that are drawn for the interval of a rate.
 _DRAWS = 4000
 _SYSTEMATICS = (
     "errors in the injections' fluence scale, in the exposure and in the population's other "
@@ -28,7 +28,7 @@ _SYSTEMATICS = (
 
 @dataclass(frozen=True)
 class FittedSky:
-    """The sky that fits best: one power law, unless a curved model was calibrated."""
+    """The best-fitting counts of the sky: one power law, unless ``curve`` holds another fit."""
 
     slope: ReweightedSlope
     #: The exposure times the share of the sky; 1 if there is no exposure.
@@ -59,7 +59,7 @@ class FittedSky:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Those of the shape, as they are quoted."""
+        """The parameters of the model's shape, as they are quoted."""
         if self.curve is None:
             return {"alpha": self.slope.alpha}
         amplitudes = self.curve.family.amplitudes
@@ -72,13 +72,13 @@ class FittedSky:
 
     @cached_property
     def measured(self) -> tuple[float, float]:
-        """About the faintest and the brightest of the catalogue's true fluences."""
+        """The approximate range of the true fluences of the catalogue's bursts, in Jy ms."""
         levels, log_f = [0.01, 1 - 0.5 / self.slope.n], self.slope.recovered.log_fluence
         low, high = np.exp(np.quantile(log_f, levels, weights=self.shares, method="inverted_cdf"))
         return float(low), float(high)
 
     def _draws(self, rng: np.random.Generator) -> tuple[Law, Array]:
-        """Return equally likely laws, and the rate that one found burst implies under each."""
+        """Return equally likely models of the counts, and each one's rate per detected burst."""
         slope, at = self.slope, self.log_fluence
         if self.curve is not None:
             with np.errstate(all="ignore"):

@@ -31,36 +31,36 @@ def simulate_injections(
 ) -> Injections:
     """Inject bursts into the search of `simulate_survey`, to see how many a fit will need.
 
-    They are spread evenly over the beam, down to a thousandth of its sensitivity.
+    The injections are spread evenly over the beam, down to a thousandth of its peak sensitivity.
 
     Parameters
     ----------
     survey : str or `~astrofrbcount.Survey`
-        The survey, which needs its two thresholds.
+        The survey, which needs a fluence threshold and an S/N threshold.
     drawn_from : mapping
         The :ref:`distribution <distributions>` of the ``"fluence"`` in Jy ms, and optionally of
         the intrinsic ``"width"`` in ms and of the ``"dm"``.
     n_drawn : int
         The number of injections.
     noise : float, optional
-        The Gaussian noise on the S/N: 1 for a real search.
+        The standard deviation of Gaussian noise on the S/N: 1 for a real search.
     rng : int or `numpy.random.Generator`, optional
         The seed or generator.
 
     Returns
     -------
     `Injections`
-        All of them, for `fit_injections`, whose ``n_effective`` says whether they are enough.
+        All the injections. The ``n_effective`` of `fit_injections` says whether they are enough.
 
     See Also
     --------
-    fit_injections : The fit through them.
+    fit_injections : Fit the sky's counts with the injections.
     simulate_survey : A catalogue from the same search.
 
     Notes
     -----
-    Each S/N is proportional to the fluence, so this shows the precision that a set gives, and none
-    of the distortions of a real pipeline.
+    Each S/N is proportional to the fluence. The simulation therefore shows the precision that a set
+    of injections gives, but none of the distortions of a real pipeline.
 
     References
     ----------

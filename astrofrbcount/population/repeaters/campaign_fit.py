@@ -1,4 +1,4 @@
-"""Fit one law of rate against fluence or energy to several campaigns on one source."""
+"""Fit one model of rate against fluence or energy to several campaigns on one source."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -32,8 +32,8 @@ from ...modeling.sample_fit import breaks_among
 from .campaigns import Watch, read_campaigns, watch_of
 from .clustering import DayScores
 
-#: The intervals are checked from so many bursts, for a power law and for a curve; and with a log,
-#: from the weight of so many equally active days.
+#: The intervals have been validated from this many bursts up, for a power law and for a curved
+#: model; and, with an observing log, from this effective number of days up.
 _FEWEST_BURSTS, _FEWEST_FOR_A_CURVE, _FEWEST_DAYS = 8, 100, 15
 
 
@@ -44,18 +44,18 @@ class CampaignsFit(FitResult):
     Attributes
     ----------
     model : `~astrofrbcount.modeling.CountsModel`
-        The bursts an hour above each value. With epochs, it is for their mean activity.
+        The rate per hour above each value. With epochs, it is the rate at their mean activity.
     parameters : dict
-        The numbers to quote, by name.
+        The fitted parameters to quote, by name.
     log_likelihood : float
         The maximum log-likelihood, given the number of bursts in each epoch.
     pvalue : float or None
-        The chance of counts and values that fit as badly. A small one rejects the model.
+        The goodness-of-fit p-value of the counts and the values. A small one rejects the model.
     campaigns : `~astropy.table.QTable`
         A row for each ``campaign``, with its lowest ``threshold``, its ``exposure``, the bursts
         ``seen`` and ``expected``, and any fitted factors for its ``activity`` and ``calibration``.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The number of bursts that were fitted, and the number left out.
     notes : tuple of str
         Other things to know before quoting the result.
     """
@@ -72,7 +72,7 @@ class CampaignsFit(FitResult):
     _days: DayScores | None = field(kw_only=True)
     _label: str = field(kw_only=True)
     _value: str = field(kw_only=True)
-    #: The profiles of the rate, by the value above which it is.
+    #: The cached profile likelihoods of the rate above x, keyed by ln x.
     _profiles: dict[float, Profile] = field(default_factory=dict, kw_only=True)
 
     def rate(self, above: Values) -> u.Quantity:
@@ -86,7 +86,7 @@ class CampaignsFit(FitResult):
         Returns
         -------
         `~astropy.units.Quantity`
-            Bursts an hour.
+            The number of bursts per hour.
         """
         return np.exp(self._fit.law.log_above(np.log(self._fit.family.as_x(above))))[()] / u.hour
 
@@ -96,14 +96,14 @@ class CampaignsFit(FitResult):
         Parameters
         ----------
         x : `~astropy.units.Quantity` or array-like
-            One value or several. The interval holds at each, not for the whole curve at once.
+            One value or several. The intervals are pointwise: they do not hold for all at once.
         confidence_level : float, optional
             The coverage; one Gaussian sigma by default.
 
         Returns
         -------
         tuple of `~astropy.units.Quantity`
-            The lower and upper edge, in bursts an hour.
+            The lower and upper limits, in bursts per hour.
         """
         check.tails(confidence_level)
         at, found = self._fit.family.as_x(x), self._fit
@@ -176,24 +176,24 @@ def fit_campaigns(
     Parameters
     ----------
     data : table
-        A burst table. Each burst finds its campaign by its ``campaign``, its telescope and its
-        time. That campaign's threshold stands where the burst's own is lower or missing.
+        A burst table. Each burst is matched to a campaign by its ``campaign``, its telescope and
+        its time. The campaign's threshold is used where the burst's own is lower or missing.
     campaigns : path or table
         A :ref:`table of campaigns <campaigns>`, with a threshold and an exposure in each row; or
         an :ref:`observing log <observing-log>`, which also allows for overlaps and for clustering.
     model : str or `~astrofrbcount.modeling.CountsModel`, optional
-        Any model, a sum of models, or :ref:`a name <model-names>`. It describes the values.
+        The model of the bursts' values: a model, a sum of models, or :ref:`a name <model-names>`.
     activity_by : str, optional
         A column of ``campaigns`` that labels epochs, each of which has its own activity. With
-        ``"campaign"``, the exposures say nothing about the shape.
+        ``"campaign"``, the exposures do not constrain the model's shape.
     calibration_error : float, optional
-        The error of ln of each telescope's scale: 0.2 for about 20%.
+        The standard deviation of ln of each telescope's fluence scale: 0.2 for about 20%.
     value : str, optional
         The table's column to count.
     is_limit : bool, optional
-        False takes any values that are lower limits at face value; otherwise they are refused.
+        If False, lower limits are treated as measured values; otherwise they are refused.
     n_mc_samples : int, optional
-        The number of replicates for the test of the fit; 0 for none.
+        The number of simulated samples for the goodness-of-fit test; 0 skips the test.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
 
@@ -209,11 +209,12 @@ def fit_campaigns(
 
     Notes
     -----
-    With R(>x) bursts an hour, ln L = Σ ln(-dR/dx) over the bursts, minus Σ T R(>t) over the
-    campaigns, which have T hours and a threshold t. The fit is not corrected for bias. The test
-    of the fit combines the campaigns' counts with a Kolmogorov-Smirnov distance of the values.
-    With a log, each moment counts through the observation with the lowest threshold, the intervals
-    widen by the scatter between days, and the test must also fail for whole days.
+    If R(>x) is the rate per hour above x, ln L = Σ ln(-dR/dx) over the bursts, minus Σ T R(>t) over
+    the campaigns, each of which has T hours and a threshold t. The fit is not corrected for bias.
+    The goodness-of-fit test combines the campaigns' counts with a Kolmogorov-Smirnov distance of
+    the values. With a log, overlapping time counts once, in the observation with the lowest
+    threshold. The intervals then widen by the scatter between days, and the model is rejected only
+    if it also fails a test that treats whole days as the independent units.
 
     References
     ----------
@@ -243,7 +244,10 @@ def fit_campaigns(
 def _dataset(
     watch: Watch, sample: Sample, activity_by: str | None, error: float
 ) -> tuple[CampaignDataset, Array]:
-    """Return the data, and the stretch of each row of the log. A stretch is rows that are alike."""
+    """Return the dataset, and the index of the stretch to which each row of the log belongs.
+
+    A stretch is a set of rows with the same campaign, epoch, telescope and threshold.
+    """
     log: Any = watch.log
     epochs = np.zeros(len(log)) if activity_by is None else watch.labels(activity_by)
     dishes = log.column("telescope")
@@ -327,12 +331,12 @@ def _doubts(found: Fit, days: DayScores | None) -> list[Note]:
 
 
 def _pvalue(found: Fit, days: DayScores | None, n_mc_samples: int, driver: Driver) -> float:
-    """Return how often a replicate has a count deviance, or a distance, that is as unusual."""
+    """Return the goodness-of-fit p-value, from the counts' deviance and the K-S distance."""
     distances = found.distances("ks")
     drawn = found.simulate(distances, n_mc_samples, driver)
     both = np.vstack([distances(found.on_cells.data, 1), drawn])
     ranks = stats.rankdata(np.nan_to_num(both).round(9), method="min", axis=0)
-    # Ties in the higher rank are broken by the other.
+    # The higher of the two ranks is the test statistic; the lower one breaks ties.
     unusual = ranks.max(axis=1) + ranks.min(axis=1) / (len(ranks) + 1)
     pvalue = simulated_pvalue(unusual[1:], unusual[0])
     if days is None:
@@ -345,7 +349,7 @@ def _campaign_table(found: Fit, watch: Watch, sample: Sample, has_epochs: bool) 
     names = list(dict.fromkeys(watch.names.tolist()))
     members = [data.campaign == i for i in range(len(names))]
     table = QTable({"campaign": names})
-    lowest = np.exp([data.log_thresholds[mine].min() for mine in members])
+    lowest = np.exp([data.log_thresholds[rows].min() for rows in members])
     table["threshold"] = sample.with_unit(lowest)
     table["exposure"] = np.bincount(data.campaign, data.hours) * u.hour
     table["seen"] = np.bincount(data.campaign[data.stretch], minlength=len(names))
@@ -354,7 +358,7 @@ def _campaign_table(found: Fit, watch: Watch, sample: Sample, has_epochs: bool) 
         at_mean = np.bincount(data.campaign, np.exp(data.log_expected(*at_best)))
         table["activity"] = table["expected"] / at_mean
     if data.telescopes:
-        table["calibration"] = np.exp([data.shifts(at_best[1])[mine].mean() for mine in members])
+        table["calibration"] = np.exp([data.shifts(at_best[1])[rows].mean() for rows in members])
     for name in set(table.colnames) - {"campaign", "seen"}:
         table[name].info.format = ".4g"
     return table

@@ -22,17 +22,17 @@ from .observing_log import SECOND, ObservingLog
 
 #: A log with no labels is split by its thresholds, if it has at most this many.
 _FEW_THRESHOLDS = 6
-#: Observations belong to one day unless this many days lie between them.
+#: A gap longer than this (in days) between observations starts a new observing day.
 _GAP = 4 / 24
-#: Two telescopes saw the same burst if its times agree to this.
+#: Two telescopes saw the same burst if their arrival times differ by less than this.
 _SAME_TIME = 2 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
 class Watch:
-    """The rows of one source's log or table of campaigns, and their bursts."""
+    """One source's observing log or table of campaigns, with each burst matched to a row."""
 
-    #: With a threshold for each row.
+    #: The log, with a threshold for each row.
     log: ObservingLog
     #: Each row's campaign.
     names: Array
@@ -44,7 +44,7 @@ class Watch:
 
     @cached_property
     def days(self) -> Array | None:
-        """Each observation's day, which simultaneous and adjoining ones share."""
+        """The index of each observation's day; observations close in time share a day."""
         if self.log.of_campaigns:
             return None
         start, end = self.log.start, self.log.end  # these are in order, and do not overlap
@@ -62,7 +62,7 @@ class Watch:
 
 
 def arrivals_of(table: Table) -> Arrivals:
-    """Return the bursts that can count, also if they have no threshold yet, or no times."""
+    """Return the arrivals of the usable bursts, including any that lack a threshold or a time."""
     use = as_flags(table["use"], "use") if "use" in table.colnames else np.ones(len(table), bool)
     if "reason" in table.colnames:
         use = use | (as_text(table["reason"]) == NO_THRESHOLD)
@@ -101,7 +101,7 @@ def _campaign_rows(log: ObservingLog, bursts: Arrivals, which: Array) -> Array:
 
 
 def _observation_rows(log: ObservingLog, bursts: Arrivals, which: Array) -> tuple[Array, Array]:
-    """Return each burst's observation, and which bursts are of other dates or telescopes."""
+    """Return each burst's observation, and a mask of bursts from other dates or telescopes."""
     bursts.require_times(which)
     whole, mjd = log.whole or log, bursts.mjd[which]
     observers, finders = whole.telescopes(bursts)
@@ -117,13 +117,13 @@ def _thresholds(log: ObservingLog, names: Array, rows: Array, stated: Array) -> 
     """Return each row's threshold, raised to that of the burst table where this is higher."""
     known = np.isfinite(stated)
     of_table = np.full(len(log), stated[known].min() if known.any() else 0.0)
-    mine = known & (rows >= 0)
+    applies = known & (rows >= 0)
     if log.thresholds is not None:
-        mine &= stated > log.thresholds[rows] * (1 + 1e-6)
-    elif not known.any() or (np.ptp(stated[known]) and set(names) - set(names[rows[mine]])):
+        applies &= stated > log.thresholds[rows] * (1 + 1e-6)
+    elif not known.any() or (np.ptp(stated[known]) and set(names) - set(names[rows[applies]])):
         raise log.table.error("it needs a column 'threshold', such as 'threshold (Jy ms)'")
-    for name in set(names[rows[mine]]):
-        of_table[names == name] = stated[mine & (names[rows] == name)].max()
+    for name in set(names[rows[applies]]):
+        of_table[names == name] = stated[applies & (names[rows] == name)].max()
     if log.thresholds is None:
         return of_table
     if (raised := of_table > log.thresholds * (1 + 1e-6)).any():
@@ -157,7 +157,7 @@ def _warn_of_shared_bursts(bursts: Arrivals, rows: Array, of_campaigns: bool) ->
 
 
 def watch_of(table: Table, value: str, log: ObservingLog) -> Watch:
-    """Give each burst its row and its threshold, and leave out those that do not count."""
+    """Match each burst to a row of the log and its threshold; mark the rest as unused."""
     table, bursts, name = QTable(table), arrivals_of(table), f"{value}_threshold"
     values, unit, _ = as_covariate(table[value], f"the column {value!r}")
     stated = np.full(len(table), np.nan)

@@ -13,7 +13,7 @@ from ..._core.types import Array
 from ...exceptions import InputError
 from ...io.ancillary.arrivals import read_arrivals
 
-#: The delay in seconds at 1 MHz, for a DM of 1 pc/cm3.
+#: The dispersion delay in seconds at 1 MHz, for a DM of 1 pc/cm3.
 _DISPERSION = 4148.808
 
 
@@ -27,10 +27,10 @@ def topocentric_times(
     times : table, `~astropy.time.Time` or array-like
         A burst table, or its MJDs, in TDB at the barycentre of the solar system.
     position : `~astropy.coordinates.SkyCoord` or str
-        The source's, as in ``"05:08:03.5 +26:03:38"``, or in degrees as in ``"77.01 26.06"``.
+        The source's position, as in ``"05:08:03.5 +26:03:38"``, or ``"77.01 26.06"`` in degrees.
     dm, frequency : `~astropy.units.Quantity`, optional
-        If the times are for infinite frequency: the source's DM and the observing frequency, to
-        add the dispersion delay.
+        The source's DM and the observing frequency. Give both to add the dispersion delay to times
+        that refer to infinite frequency.
 
     Returns
     -------
@@ -39,7 +39,7 @@ def topocentric_times(
 
     See Also
     --------
-    fit_campaigns, burst_rate, fit_repetition : These set bursts against a log.
+    fit_campaigns, burst_rate, fit_repetition : These match bursts to an observing log.
 
     Notes
     -----
@@ -77,7 +77,7 @@ def topocentric_times(
     known = np.isfinite(mjd)
     at_earth = barycentric = Time(mjd[known], format="mjd", scale="tdb")
     with iers.conf.set_temp("auto_download", False), warnings.catch_warnings(action="ignore"):
-        for _ in range(2):  # the Earth's place depends a little on the answer
+        for _ in range(2):  # iterate, because the Earth's position depends on the time
             earth = get_body_barycentric("earth", at_earth, ephemeris="builtin")
             at_earth = barycentric - earth.dot(direction) / constants.c
         mjd[known] = at_earth.utc.mjd

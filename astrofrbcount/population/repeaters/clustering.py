@@ -1,8 +1,8 @@
-"""Allow for the bursts of one day being alike, in a fit of campaigns.
+"""Allow for correlation between the bursts of one day, in a fit of campaigns.
 
-Each day's pull on the fit is worked out to first order. The scatter of those pulls says how much
-wider an interval must be (the sandwich of White 1982, Econometrica 50, 1), and giving them random
-signs tests the fit (Kline & Santos 2012, J. Econometric Methods 1, 23).
+Each day's influence on the fit is calculated to first order. The scatter of those influences says
+how much wider an interval must be (the sandwich estimator of White 1982, Econometrica 50, 1).
+Giving them random signs tests the fit (Kline & Santos 2012, J. Econometric Methods 1, 23).
 """
 
 from collections.abc import Callable
@@ -17,12 +17,17 @@ from ...stats.numerics import sum_by_group
 from ...stats.resampling import effective_groups
 
 _STEP = 1e-5
-#: The test compares the share of the bursts below each of these chances with that chance.
+#: The test compares the fraction of bursts below each of these quantiles of the model with the
+#: fraction expected.
 _CHANCES = np.linspace(0.1, 0.9, 9)
 
 
 class DayScores:
-    """``day`` is each burst's day, and ``hours`` has the shape (days, stretches)."""
+    """Each day's contribution to the score, which is the gradient of the log-likelihood.
+
+    ``day`` is each burst's day, and ``hours`` has the shape (days, stretches). A stretch is a set
+    of observations with the same campaign, epoch, telescope and threshold.
+    """
 
     def __init__(self, fit: Fit, day: Array, hours: Array) -> None:
         self.fit, self.data, self.day = fit, fit.datasets[0], day
@@ -47,9 +52,10 @@ class DayScores:
             return np.nan_to_num((table[1:] - table[0]).T / _STEP, posinf=0, neginf=0)
 
     def critical(self, quantity: Callable[..., Array], is_rate: bool, level: float) -> float:
-        """Return the D that bounds a quantity, which is never less than for independent bursts.
+        """Return the likelihood-ratio statistic at the ends of a quantity's interval.
 
-        ``quantity`` gives a column from a law and its parameters; for a rate, of its logarithm.
+        The result is never less than for independent bursts. ``quantity`` takes the model's law and
+        parameters, and returns a column of values; for a rate, it returns their logarithms.
         """
         values = np.reshape(quantity(self.law, self.parameters), (-1, 1))
         if is_rate:
@@ -64,7 +70,7 @@ class DayScores:
         return float(max(plain, (of_days + plain * self.priors @ moves**2) / (independent or 1)))
 
     def pvalue(self, n_mc_samples: int, rng: np.random.Generator) -> float:
-        """Test the campaigns' counts and the bursts' values by the largest of their residuals."""
+        """Return the p-value of the largest residual in the campaigns' counts or bursts' values."""
         data, fit = self.data, self.fit
         in_campaign = np.eye(data.campaign.max() + 1)[data.campaign]
         below = data.chances(fit.law, fit.parameters)[:, None] <= _CHANCES

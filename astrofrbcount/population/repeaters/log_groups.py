@@ -25,7 +25,7 @@ def split_log(
     by: PerBurst,
     edges: Values | None,
 ) -> dict[Any, tuple[Array, Array]]:
-    """Return for each group: which of the sample's bursts are its, and each observation's days.
+    """Return, for each group, a mask of its bursts and its exposure (days) in each observation.
 
     ``mjd`` and ``rows`` are each burst's time and its observation, which is -1 for none.
     """

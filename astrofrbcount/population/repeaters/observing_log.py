@@ -22,15 +22,15 @@ from ...io.table.raw import RawTable
 from ...surveys.names import parse_names
 
 SECOND = 1 / 86400
-#: Light takes up to 510 s to the barycentre, and its clock is 69 s ahead of UTC.
+#: The largest barycentric correction: up to 510 s of light travel, and 69 s between TDB and UTC.
 _BARYCENTRIC = 600 * SECOND
-#: The rounding that is forgiven at an observation's ends.
+#: The tolerance for rounded times at an observation's start and end.
 _SLACK = 1e-3 * SECOND
 _TIMES = ("toa", "utc", "date", "datetime", "arrivaltime")
 
 
 def follows_time(labels: Array, mjd: Array) -> bool:
-    """Return whether bursts that follow each other share a label far more often than by chance."""
+    """Return whether consecutive bursts share a label far more often than by chance."""
     changes = np.count_nonzero(np.diff(labels[np.argsort(mjd)]))
     sizes = np.unique(labels, return_counts=True)[1]
     expected = len(labels) - sizes @ sizes / max(len(labels), 1)
@@ -43,27 +43,27 @@ class ObservingLog:
 
     start: Array
     duration: Array
-    #: The share of each that was on source; the rest is dead time.
+    #: The fraction of each observation that was on source; the rest is dead time.
     live: Array
-    #: Each one's row of the table.
+    #: Each observation's row of the table.
     rows: Array
     table: RawTable
     sha256: str | None
-    #: Each one's threshold, in the unit of the bursts' values, if the table has them.
+    #: Each observation's threshold, in the unit of the bursts' values, if the table has them.
     thresholds: Array | None = None
-    #: Whether its rows are whole campaigns, which say only how many hours they had.
+    #: Whether the rows are whole campaigns, which give only their total hours.
     of_campaigns: bool = False
-    #: If it is only a part of the time that was observed: the log of all of it.
+    #: The complete log, if this one covers only part of the observed time.
     whole: "ObservingLog | None" = None
 
     @classmethod
     def read(
         cls, source: Any, bursts: Arrivals, unit: Any = None, for_campaigns: bool | None = False
     ) -> "ObservingLog":
-        """Return the observations in which these bursts, whose values have this unit, could come.
+        """Read the observations that apply to these bursts, whose values are in ``unit``.
 
-        With thresholds, or ``for_campaigns``, each moment counts once. If that is None, a table
-        of campaigns is allowed, but a log is read as for any other purpose.
+        With thresholds, or if ``for_campaigns`` is true, overlapping time counts once. If
+        ``for_campaigns`` is None, a table of campaigns is allowed, but a log is read as usual.
         """
         if isinstance(source, cls):
             return source
@@ -87,7 +87,7 @@ class ObservingLog:
         return log
 
     def _counted_once(self) -> "ObservingLog":
-        """Give each moment to the observation with the lowest threshold, or else to the first."""
+        """Give overlapping time to the observation with the lowest threshold, then the earliest."""
         edges = np.unique([self.start, self.end])
         first, last = np.searchsorted(edges, [self.start, self.end])
         keys = [self.start] if self.thresholds is None else [self.start, self.thresholds]
@@ -154,7 +154,7 @@ class ObservingLog:
         return self.only(names[:-1] == names[-1])
 
     def _after_cut(self, reason: str, failed: Array, bursts: Arrivals) -> "ObservingLog":
-        """Drop the time that a cut on the bursts drops, or refuse one that cannot be followed."""
+        """Remove the time that a cut on the bursts excludes; raise if that time is unknown."""
         is_of_time = False
         if reason != BY_USER:
             cut = Condition.parse(reason.removeprefix("fails "))
@@ -167,14 +167,15 @@ class ObservingLog:
                 return self.only(cut.on_column(alone, "own", alone.unit("own"), False))
             is_of_time |= key in TELESCOPE
         seen = (failed | bursts.use) & (self.of_campaigns or self._place(bursts.mjd) >= 0)
-        if len(kept := np.sort(bursts.mjd[bursts.use])):  # another station's copy leaves no gap
+        if len(kept := np.sort(bursts.mjd[bursts.use])):  # a dropped duplicate leaves no gap
             after = kept[np.minimum(np.searchsorted(kept, bursts.mjd - 2 * SECOND), len(kept) - 1)]
             seen &= ~failed | (np.abs(after - bursts.mjd) > 2 * SECOND)
         in_stretches = not self.of_campaigns and follows_time(failed[seen], bursts.mjd[seen])
         if failed[seen].any() and (is_of_time or in_stretches):
             raise InputError(
                 f"the bursts that are left out ({reason}) fill whole stretches of time, which "
-                "would count as empty; take those out of the log, or give it the same column"
+                "would count as time with no bursts; remove that time from the log, or give the "
+                "log the column that the cut uses"
             )
         return self
 
@@ -204,7 +205,7 @@ class ObservingLog:
 
     def _place(self, mjd: Array) -> Array:
         order = np.argsort(self.start, kind="stable")
-        # The earliest observation that has not ended yet is the only one that can come first.
+        # A burst can only belong to the earliest observation that has not yet ended.
         first = np.searchsorted(np.maximum.accumulate(self.end[order]) + _SLACK, mjd)
         row = order[np.minimum(first, len(self) - 1)]
         return np.where((first < len(self)) & (mjd >= self.start[row] - _SLACK), row, -1)
@@ -212,7 +213,7 @@ class ObservingLog:
     def telescopes(self, bursts: Arrivals) -> tuple[Array, Array]:
         """Return the telescope of each observation and of each burst, in lower case.
 
-        Either table may have several such columns; the two that share most labels are taken.
+        Either table may have several telescope columns; the pair sharing most labels is used.
         """
         columns = [name for key in TELESCOPE for name in matching_columns(self.table, key)]
         observed = [as_text(self.table.columns[name])[self.rows] for name in columns]
@@ -230,9 +231,9 @@ class ObservingLog:
         observers, finders = whole.telescopes(bursts)
         rows, finders = self._place(mjd), finders[which]
         for name in set(observers.tolist()) & set(finders.tolist()) - {""}:
-            theirs = np.flatnonzero(np.isin(self.rows, whole.rows[observers == name]))
-            places = self.only(theirs)._place(mjd[finders == name]) if len(theirs) else -1
-            rows[finders == name] = np.append(theirs, -1)[places]
+            its_rows = np.flatnonzero(np.isin(self.rows, whole.rows[observers == name]))
+            places = self.only(its_rows)._place(mjd[finders == name]) if len(its_rows) else -1
+            rows[finders == name] = np.append(its_rows, -1)[places]
         is_labelled = (observers != "").all() and np.isin(finders, observers).any()
         foreign = is_labelled & ~np.isin(finders, [*observers, ""])
         rows[foreign] = -1

@@ -27,7 +27,8 @@ from .log_groups import split_log
 from .observing_log import ObservingLog
 
 _REPLICATES = 4000
-#: The equally active observations that a resampled interval needs; and needs if they vary much.
+#: The effective number of active observations that a resampled interval needs: normally, and if the
+#: counts vary much more than Poisson counts would.
 _FEWEST_ACTIVE, _ENOUGH_ACTIVE = 10, 25
 _FEWEST_BURSTS = 30
 
@@ -39,17 +40,17 @@ class BurstRate(Printable):
     Attributes
     ----------
     rate : `~astropy.units.Quantity`
-        Bursts an hour.
+        The number of bursts per hour.
     n : int
         The number of bursts counted.
     exposure : `~astropy.units.Quantity`
         The time on source.
     above : float or `~astropy.units.Quantity`
-        The value above which they were counted.
+        The value above which the bursts were counted.
     groups : dict
         Each group's own `BurstRate`, by its label.
     n_ignored : int
-        The number that were missing, below that value, or in no observation.
+        The number of bursts that had no value, lay below ``above``, or fell in no observation.
     observations : `~astropy.table.QTable` or None
         With a log, a row for each observation: its ``start_mjd``, ``duration``, ``n`` and
         ``rate``, the ``low`` and ``high`` ends of its 68% Poisson interval, and a 95%
@@ -71,13 +72,13 @@ class BurstRate(Printable):
 
     @property
     def peak(self) -> u.Quantity | None:
-        """The highest rate of any observation, if there is a log. Chance makes it too high."""
+        """The highest rate of any observation, if there is a log. Noise biases it upwards."""
         return None if self.observations is None else self.observations["rate"][peak_row(self)]
 
     def confidence_interval(
         self, confidence_level: float = ONE_SIGMA
     ) -> tuple[u.Quantity, u.Quantity]:
-        """Return the interval: from whole observations if there is a log, and else Poisson's.
+        """Return the rate's interval: by resampling observations with a log, or else Poisson.
 
         The Poisson interval takes no account of clustering in time.
 
@@ -158,19 +159,19 @@ def burst_rate(
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     exposure : `~astropy.units.Quantity`, or a mapping or sequence of them, optional
-        The time on source. With ``by``, the time of each group: a mapping by label, which
-        should also list the groups that had no burst, or with ``edges`` one for each range.
+        The time on source. With ``by``, give each group's time: as a mapping by label, which should
+        also list the groups that had no burst, or with ``edges`` as one time for each range.
     observations : path or table, optional
         In place of ``exposure``, the :ref:`observing log <observing-log>`. The data must then be a
         table with arrival times.
     above : float or `~astropy.units.Quantity`, optional
-        Count the bursts from this value up. By default that is the highest threshold, and for
-        each group its own. If a log has thresholds, only the hours that reach this value count.
+        Count the bursts from this value up. The default is the highest threshold, and for each
+        group its own highest. If a log has thresholds, only hours sensitive to this value count.
     value : str, optional
         The table's column to count.
     by : str or array-like, optional
-        A column, or a label for each burst. With a log, its own columns serve too, and it gives
-        each group's exposure.
+        A column, or a label for each burst. With a log, it can also name a column of the log, and
+        each group's exposure comes from the log.
     edges : array-like, optional
         Numbers or dates at which to split ``by`` into ranges.
     rng : int or `numpy.random.Generator`, optional
@@ -188,9 +189,9 @@ def burst_rate(
 
     Notes
     -----
-    The rate is the count over the time on source. With a log, whole observations are drawn with
-    replacement, empty ones too, and the interval is Student's t on the logarithm of the rate. It
-    takes the observations as independent, and cannot know of bursts of activity that all missed.
+    The rate is the count divided by the time on source. With a log, whole observations are drawn
+    with replacement, empty ones too, and the interval is Student's t on the logarithm of the rate.
+    This assumes independent observations, and cannot allow for active spells that all missed.
 
     References
     ----------
@@ -245,7 +246,10 @@ def _require_complete(sample: Sample, floor: float, level: float) -> None:
 def _from_level(sample: Sample, level: float) -> Array:
     counted = sample.reaches(level)
     if sample.is_limit is not None and (sample.is_limit & ~counted).any():
-        raise InputError("a lower limit lies below that value, so the bursts cannot be counted")
+        raise InputError(
+            "a burst's lower limit lies below the value to count from, so the bursts cannot be "
+            "counted"
+        )
     return counted
 
 
@@ -257,9 +261,10 @@ def rate_of(
     ordered: bool,
     at_own_thresholds: bool = True,
 ) -> BurstRate:
-    """Count a checked sample from ``level`` up, and each group from its own threshold.
+    """Return the rate of a validated sample above ``level``, and the rate of each group.
 
-    ``ordered`` groups may have a list of times.
+    By default each group is counted from its own threshold. If the groups are ``ordered`` ranges,
+    ``exposure`` may be a list of times.
     """
     counted = _from_level(sample, level)
 
@@ -287,7 +292,8 @@ def rate_of(
     keys = {label: str(label).casefold() for label in exposure}
     if len(set(keys.values())) < len(keys) or len(counts) < len(groups):
         raise InputError(
-            f"some of these differ only in their letter case: {listing([*keys, *groups])}"
+            "some of these group labels differ only in their letter case: "
+            f"{listing([*keys, *groups])}"
         )
     if missing := [label for label in groups if str(label).casefold() not in keys.values()]:
         raise InputError(f"there is no exposure for {listing(missing)}")
@@ -308,7 +314,7 @@ def logged_rate(
     edges: Values | None,
     rng: Seed,
 ) -> BurstRate:
-    """The same as `rate_of`, in the observations of a log."""
+    """Return the rate above ``level``, overall and by group, with the exposures from a log."""
     bursts, which = read_arrivals(table), sample.pick(np.arange(len(table)))
     mjd, generator = bursts.mjd[which], check.generator(rng)
     rows, counted = log.assign(bursts, which), _from_level(sample, level)
@@ -350,7 +356,7 @@ def _each_observation(start: Array, hours: u.Quantity, counts: Array) -> QTable:
 def _resample(
     counts: Array, hours: Array, rng: np.random.Generator
 ) -> tuple[tuple[float, float] | None, tuple[str, ...]]:
-    """Return the mean rate's relative error and the equally active observations, and any doubt."""
+    """Return ((the rate's relative error, effective number of active observations), warnings)."""
     if len(counts) < 2 or not counts.any():
         text = "with no bursts, or only one observation, the interval assumes Poisson arrivals, "
         text += "and is too narrow if the bursts cluster"
@@ -359,7 +365,7 @@ def _resample(
         RateBootstrap(counts, hours), _REPLICATES, len(counts), rng=rng, progress=False
     )
     error = rates.std() / (counts.sum() / hours.sum()) * np.sqrt(len(counts) / (len(counts) - 1))
-    # Counts can agree by chance, but are not expected to do so much better than Poisson's.
+    # Counts can agree by chance, so the error is kept above 75% of the Poisson error.
     error = max(error, 0.75 / np.sqrt(counts.sum()))
     active = effective_groups(np.repeat(np.arange(len(counts)), counts))
     if active >= _FEWEST_ACTIVE and counts.sum() < _FEWEST_BURSTS:

@@ -1,4 +1,4 @@
-"""How one source's bursts follow each other."""
+"""The waiting times between one source's bursts, and their Weibull fit."""
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -43,11 +43,12 @@ class RepetitionFit(Printable):
     shape : float
         The Weibull shape k: 1 for Poisson, lower for clustered bursts.
     log_likelihood, log_likelihood_poisson : float
-        At the maximum and for Poisson's law, with times in days.
+        The maximum log-likelihood of the Weibull and of the Poisson model, with times in days.
     pvalue : float or None
-        The simulated probability that Poisson bursts would gain as much; None for a stated shape.
+        The simulated probability that Poisson arrivals would give so large a likelihood ratio. It
+        is None if the shape was stated.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The number of bursts that were fitted, and the number left out.
     exposure : `~astropy.units.Quantity`
         The time on source.
     notes : tuple of str
@@ -65,7 +66,7 @@ class RepetitionFit(Printable):
     notes: tuple[str, ...]
     _waits: Waits = field(kw_only=True)
     _durations: Array = field(kw_only=True)
-    #: That of a stated shape is absent, and so is the rate's with no bursts.
+    #: The marginal posteriors. A stated shape has none, and with no bursts nor does the rate.
     _posteriors: dict[str, Marginal] = field(kw_only=True)
 
     def _rate_below(self, q: float) -> u.Quantity:
@@ -81,19 +82,19 @@ class RepetitionFit(Printable):
     def confidence_interval(
         self, parameter: str = "rate", confidence_level: float = ONE_SIGMA
     ) -> tuple[Any, Any]:
-        """Return the central interval of the posterior, for priors flat in ln k and ln r.
+        """Return the central posterior interval, for priors flat in ln shape and ln rate.
 
         Parameters
         ----------
         parameter : {"rate", "shape"}, optional
-            Whose interval.
+            The parameter whose interval is returned.
         confidence_level : float, optional
             The coverage; one Gaussian sigma by default.
 
         Returns
         -------
         tuple of float or `~astropy.units.Quantity`
-            The ends. For a stated shape of 1, the rate's are the exact Poisson ones.
+            The ends. For a stated shape of 1, the rate's interval is the exact Poisson one.
         """
         low, high = check.tails(confidence_level)
         if check.choice(parameter, "parameter", ("rate", "shape")) == "rate":
@@ -114,7 +115,8 @@ class RepetitionFit(Printable):
         Returns
         -------
         `~astropy.units.Quantity`
-            With no bursts, the rate at which some would have been seen with this probability.
+            The limit. With no bursts, it is the rate at which at least one burst would have been
+            seen with this probability.
         """
         return self._rate_below(
             check.number(confidence_level, "confidence_level", above=0, below=1)
@@ -148,7 +150,7 @@ def fitted_waits(fit: RepetitionFit) -> tuple[Waits, Array]:
 def _counted(
     times: Any, merge_within: u.Quantity | None, observations: Any
 ) -> tuple[Arrivals, Array, Any]:
-    """Return all the rows, those that count in order of time, and the observations that count."""
+    """Return all the arrivals, the usable rows in time order, and the usable observations."""
     bursts, table = read_arrivals(times), as_table(times)
     which, sample, level = np.flatnonzero(bursts.use), None, 0.0
     if (
@@ -201,13 +203,13 @@ def waiting_times(
     Parameters
     ----------
     times : table, path, `~astropy.time.Time` or array-like
-        A burst table, whose rows in use are taken; a file with arrival times; or times or MJDs.
+        A burst table (only its rows in use), a file with arrival times, or times or MJDs.
     observations : path or table, optional
         The :ref:`observing log <observing-log>`.
     gap : `~astropy.units.Quantity`, optional
         With no log, a pause this long is taken to separate two observations.
     merge_within : `~astropy.units.Quantity`, optional
-        Take bursts that follow each other this closely as one, at the time of the first.
+        Merge bursts that follow each other this closely into one, at the time of the first.
 
     Returns
     -------
@@ -220,7 +222,7 @@ def waiting_times(
 
     Notes
     -----
-    A wait is seen only if it fits into an observation, so those of a like length are too few.
+    A wait is seen only if it fits inside an observation, so long waits are under-represented.
 
     References
     ----------
@@ -257,39 +259,40 @@ def fit_repetition(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> RepetitionFit:
-    """Fit a rate and a Weibull shape to one source's arrival times, and test Poisson's law.
+    """Fit a rate and a Weibull shape to one source's bursts, and test for Poisson arrivals.
 
     Parameters
     ----------
     times : table, path, `~astropy.time.Time` or array-like
-        A burst table, whose rows in use are taken; a file with arrival times; or times or MJDs.
+        A burst table (only its rows in use), a file with arrival times, or times or MJDs.
     observations : path or table
         The :ref:`observing log <observing-log>`, with the observations that had no burst.
     shape : float, optional
-        Hold the shape at this value. With no bursts it is needed, for an upper limit.
+        Fix the shape at this value. It is required for an upper limit with no bursts.
     merge_within : `~astropy.units.Quantity`, optional
-        Take bursts that follow each other this closely as one, at the time of the first.
+        Merge bursts that follow each other this closely into one, at the time of the first.
     n_mc_samples : int, optional
-        The replicates for the p-value; 0 for none.
+        The number of simulated samples for the p-value; 0 skips the test.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
 
     Returns
     -------
     `RepetitionFit`
-        The rate, the shape and the test.
+        The rate, the shape, and the p-value of the test against Poisson arrivals.
 
     See Also
     --------
-    burst_rate : A mean rate that assumes no law of the waiting times.
+    burst_rate : A mean rate that assumes no distribution of the waiting times.
     waiting_times, astrofrbcount.plotting.plot_waiting_times
 
     Notes
     -----
-    A wait exceeds δ with probability S(δ) = exp(−[δ r Γ(1 + 1/k)]^k). An observation of length Δ
-    with bursts at t₁ … t_N contributes r S(t₁) S(Δ − t_N) times the densities of its waits, and
-    an empty one the probability of that. Observations are taken as independent, equally
-    sensitive, and of one constant mean rate. The shape lies between 0.05 and 20.
+    For a rate r and a shape k, a wait exceeds δ with probability S(δ) = exp(−[δ r Γ(1 + 1/k)]^k).
+    An observation of length Δ with bursts at t₁ … t_N contributes r S(t₁) S(Δ − t_N) times the
+    densities of its waits. An empty observation contributes the probability of seeing no burst.
+    Observations are assumed to be independent and equally sensitive, and to share one constant mean
+    rate. The shape lies between 0.05 and 20.
 
     References
     ----------
@@ -307,7 +310,7 @@ def fit_repetition(
     n_mc_samples = check.replicates(n_mc_samples)
     mjd, rows = bursts.mjd[which], log.assign(bursts, which)
     n_ignored = len(bursts.mjd) - int(np.count_nonzero(rows >= 0))
-    # Dead time is spread evenly, so each observation's clock runs slow by its share of that.
+    # Dead time is assumed to be spread evenly, so times are scaled by the live fraction.
     since_start, rows = ((mjd - log.start[rows]) * log.live[rows])[rows >= 0], rows[rows >= 0]
     waits = Waits.of(since_start, rows, log.exposure)
     _require_waits(waits, shape)
@@ -371,7 +374,7 @@ def _doubts(waits: Waits, k: float, counts: Array, durations: Array) -> Iterator
             "sub-bursts, which make the shape too low",
             f"join them with {_MERGE}",
         )
-    # The variance of a count is at most its mean times the waits' squared relative scatter.
+    # A count's variance is at most its mean times the waits' squared coefficient of variation.
     scatter = max(np.exp(special.gammaln(1 + 2 / k) - 2 * special.gammaln(1 + 1 / k)) - 1, 1)
     residuals = counts - waits.n * durations / durations.sum()
     excess = residuals @ residuals / (scatter * waits.n)

@@ -33,13 +33,13 @@ from .preparation import Band, measured_fluences, open_surveys, split_surveys
 from .rate import SkyRate, rate_of_survey
 from .search import fit_sky
 
-#: Refits to replicates, for a band or a forecast.
+#: The number of replicates (simulated samples) that are refitted for a band or a forecast.
 _DRAWS = 399
 #: The most replicates for the p-value of a fit that leaves a survey out.
 _REFIT_REPLICATES = 199
-#: A slope beyond this is an edge to the counts, not a break in them.
+#: A slope steeper than minus this value marks an edge of the counts, not a break in them.
 _EDGE_SLOPE = 10.0
-#: A fitted calibration warns if it lies more than this many standard deviations from 1.
+#: The fit warns if a threshold correction lies more than this many standard deviations from 1.
 _LARGE_PULL = 2.5
 _TOO_NARROW = Note(
     "break_not_calibrated",
@@ -58,32 +58,32 @@ class SkyCountsFit(FitResult):
     Attributes
     ----------
     model : `~astrofrbcount.modeling.CountsModel`
-        The model at the highest likelihood. Its amplitude is fitted only if exposures
-        were used. If a break was not located it has no errors, and should not be quoted.
+        The maximum-likelihood model. Its amplitude is fitted only if exposures were used. If a
+        break was not located, the model has no errors and should not be quoted.
     log_likelihood : float
-        Its log-likelihood.
+        The log-likelihood of ``model``.
     power_law : `~astrofrbcount.modeling.PowerLawCounts`
         The best single power law.
     log_likelihood_power_law : float
-        Its log-likelihood.
+        The log-likelihood of ``power_law``.
     statistic : float
-        D, twice the difference.
+        The likelihood-ratio statistic D: twice the gain in log-likelihood over ``power_law``.
     pvalue : float or None
-        The simulated probability that one power law gains as much. It is None for a power
-        law, and for a model with nothing free but its amplitude.
+        The simulated probability of so large a D if the counts are one power law. It is None if the
+        model is a power law, or has no free parameter but its amplitude.
     profile : `~astropy.table.QTable` or None
-        For a free break: ``log_likelihood`` and the slopes at each ``fluence``.
+        For a free break, the profile ``log_likelihood`` and the slopes at each break ``fluence``.
     located : bool
         Whether the data locate a break: one power law is rejected at 5%, the 95% intervals of the
         break and of both slopes are closed, and the counts fall on both sides.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The number of bursts that were fitted, and the number left out.
     null_hypothesis : str
-        What a small p-value rejects.
+        The hypothesis that a small p-value rejects.
     parameters : dict
         The model's fitted parameters, by name.
     threshold_factors : dict
-        With exposures: by survey, its fitted fluence threshold over the stated one.
+        Each survey's fitted fluence threshold divided by its stated one, if exposures were used.
     frequency : `~astropy.units.Quantity` or None
         The frequency at which the model holds, if one was given.
     notes : tuple of str
@@ -110,14 +110,14 @@ class SkyCountsFit(FitResult):
     _losses: Losses | None = field(default=None, kw_only=True)
     _seed: int = field(default=0, kw_only=True)
     _label: str = field(default="", kw_only=True)
-    #: The same model's fit to other surveys.
+    #: A function that fits the same model to another list of surveys.
     _refit: Any = field(default=None, kw_only=True)
     _null: Fit = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     def break_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[u.Quantity, u.Quantity]:
         """Return the profile-likelihood interval of the break fluence.
 
-        It warns that it tends to be too narrow, as any uncalibrated interval of a break does.
+        This method warns that the interval is not calibrated, and tends to be too narrow.
 
         Parameters
         ----------
@@ -127,8 +127,8 @@ class SkyCountsFit(FitResult):
         Returns
         -------
         tuple of `~astropy.units.Quantity`
-            The ends. An open end is zero or infinity, and both are open if the break
-            was not located.
+            The lower and upper limits. An unbounded limit is zero or infinity, and both are
+            unbounded if the break was not located.
         """
         if self.profile is None:
             raise InputError("this model has no free break")
@@ -160,19 +160,19 @@ class SkyCountsFit(FitResult):
     def band(
         self, fluence: u.Quantity, confidence_level: float = ONE_SIGMA
     ) -> tuple[u.Quantity, u.Quantity]:
-        """Return the range of the all-sky rate above each fluence, from refits to replicates.
+        """Return the confidence band of the all-sky rate above each fluence.
 
         Parameters
         ----------
         fluence : `~astropy.units.Quantity`
-            One fluence or several. The range holds at each, not for the whole curve at once.
+            One fluence or several. The band is pointwise: it does not hold for all at once.
         confidence_level : float, optional
             The coverage; one Gaussian sigma by default.
 
         Returns
         -------
         tuple of `~astropy.units.Quantity`
-            The lower and upper edge.
+            The lower and upper edges of the band, from refits to simulated samples.
         """
         check.tails(confidence_level)
         at = check.quantity(fluence, check.JY_MS, "fluence").value
@@ -212,7 +212,7 @@ class SkyCountsFit(FitResult):
 
     @cached_property
     def rates(self) -> dict[str, SkyRate]:
-        """Each survey's own rate at its effective threshold, with its own slope if it has one."""
+        """Each survey's rate above its effective threshold, using its own slope if it has one."""
         rates = {}
         for part in self._fit.datasets:
             if part.survey.exposure is not None and part.survey.n_bursts is not None:
@@ -233,10 +233,10 @@ class SkyCountsFit(FitResult):
         Returns
         -------
         `~astropy.table.QTable`
-            A row for each survey that is ``left_out``, with the ``pvalue`` of one power law,
-            whether a break is ``located``, that power law's slope, and each parameter with the
-            ends of its 68% interval. ``changes`` names a verdict that is reversed, and any
-            parameter that leaves the whole fit's 95% interval or can no longer be quoted.
+            A row for each survey that is ``left_out``. The row has the ``pvalue`` of the test of
+            one power law, whether a break is ``located``, the power law's slope, and each parameter
+            with its 68% interval. ``changes`` names any conclusion that is reversed, and any
+            parameter that leaves the full fit's 95% interval or can no longer be quoted.
         """
         parts, refits = self._fit.datasets, {}
         for omitted in parts:
@@ -330,17 +330,17 @@ def fit_sky_counts(
     Parameters
     ----------
     table : `~astropy.table.QTable`, or a list of paths
-        A burst table, each of whose surveys needs a beam and a fluence threshold; or zdm's
-        survey files, which bring their own.
+        A burst table, in which each survey needs a beam and a fluence threshold; or the paths of
+        zdm survey files, which state both.
     model : str or `~astrofrbcount.modeling.CountsModel`, optional
-        Any model, a sum, or :ref:`a name <model-names>`; a broken power law by default. Plain
-        numbers in it are Jy ms.
+        A model, a sum of models, or :ref:`a name <model-names>`; a broken power law by default.
+        Fluences without a unit are in Jy ms.
     surveys : list or mapping of `~astrofrbcount.Survey`, optional
-        Surveys to use in place of the registry's of the same name. With ``use_exposure``, one
-        that has no bursts in the table adds its count.
+        Surveys to use in place of the registered ones of the same name. With ``use_exposure``, a
+        survey that has no bursts in the table still contributes its number of bursts.
     use_exposure : bool, optional
         Also fit the number of bursts that each survey found in its exposure, which gives the
-        amplitude. A survey with no exposure adds its S/N alone, as all do by default.
+        amplitude. By default, and for a survey with no exposure, only the S/N values are fitted.
     frequency : `~astropy.units.Quantity`, optional
         Describe the sky at this frequency. By default the spectrum is taken to be flat.
     spectral_index : float, optional
@@ -351,12 +351,12 @@ def fit_sky_counts(
     scattering : `~astropy.units.Quantity`, optional
         A sample of the scattering times at 1 GHz, which grow as frequency to the power -4.
     n_mc_samples : int, optional
-        The number of replicates for the p-value; 0 for none.
+        The number of simulated samples for the p-value; 0 skips the test.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
-        The :ref:`selection options <selection-options>`, for the S/N. The surveys' counts are
-        taken to be subject to the same effects, and lose any listed bursts above ``s_max``.
+        The :ref:`selection options <selection-options>`, for the S/N. The same effects are assumed
+        to apply to each survey's count, which loses any listed bursts above ``s_max``.
 
     Returns
     -------
@@ -370,11 +370,11 @@ def fit_sky_counts(
 
     Notes
     -----
-    A survey sees the sky's counts averaged over its beam. With exposures its number of bursts
-    is Poisson, and its fluence threshold has a free factor with a log-normal prior, whose width
-    is the survey's ``calibration_error``, or 0.3. Without them the thresholds are taken as
-    exact, which affects where a break lies but not whether there is one. The p-value comes from
-    simulated power laws, in which the calibrations vary too.
+    A survey sees the sky's counts averaged over its beam. With exposures, its number of bursts is
+    Poisson distributed, and its fluence threshold is multiplied by a free factor. The factor has a
+    log-normal prior, whose width is the survey's ``calibration_error``, or 0.3. Without exposures
+    the thresholds are taken as exact, which affects where a break lies but not whether there is
+    one. The p-value comes from simulated power laws, in which the calibrations vary too.
 
     References
     ----------
@@ -394,7 +394,7 @@ def fit_sky_counts(
     parts, n_ignored = split_surveys(table, surveys, bool(use_exposure), band, losses, selection)
     parts = [part if part.survey.use_snr else replace(part, sample=None) for part in parts]
     driver = Driver(rng=rng, executor=executor, progress=progress)
-    lowest = min(part.threshold for part in parts)  # every refit quotes its amplitude here too
+    lowest = min(part.threshold for part in parts)  # refits quote their amplitude here too
     found = _fit_parts(model, lowest, band, losses, n_mc_samples, driver, parts)
     refit = partial(
         _fit_parts, model, lowest, band, losses, min(n_mc_samples, _REFIT_REPLICATES),
@@ -476,7 +476,7 @@ def _fit_parts(
 
 
 def _is_located(fit: Fit, statistic: float, pvalue: float | None) -> bool:
-    # With no simulation, ask for a gain that a search over breaks rarely finds by chance.
+    # With no p-value, require a likelihood ratio that a search over breaks rarely finds by chance.
     significant = statistic > 10 if pvalue is None else pvalue <= 0.05
     at = np.log(fit.parameters[fit.family.break_parameter]) + np.array([-0.01, 0, 0.01])
     slopes = np.diff(fit.law.log_density(at)) / 0.01

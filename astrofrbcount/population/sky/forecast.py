@@ -27,26 +27,27 @@ from ...surveys.survey import require
 from .known_sky import KnownSky, known_sky
 from .response import fluence_ratio, resolve_survey
 
-#: A threshold is an extrapolation beyond this factor, which only allows for differences in losses.
+#: A threshold this many times beyond the measured fluences is an extrapolation. The margin only
+#: allows for differences in losses.
 _BEYOND = 1.25
 #: A frequency that is lower by this factor has five times the scattering.
 _MUCH_LOWER = 1.5
-#: A form of the counts is rejected if its AIC exceeds the lowest by this: odds of 20 to 1.
+#: A model of the counts is rejected if its AIC exceeds the lowest by this much (odds of 20 to 1).
 _REJECTED = 6.0
 #: Frequencies that differ by less than this factor need no spectral index.
 _SAME_BAND = 1.2
 _MOST_BURSTS = 1e18
-#: Shells of the beam that are enough for the many drawn skies.
+#: The number of beam shells (rings of equal sensitivity) used for the many draws of the model.
 _FEW_SHELLS = 50
 
 
 @dataclass(frozen=True)
 class Yield(ABC):
-    """The bursts that a planned survey expects, for any on-axis threshold in Jy ms."""
+    """A planned survey's expected number of bursts against its on-axis threshold in Jy ms."""
 
     #: The faintest and the brightest fluence at which the sky was measured, if it was.
     measured: tuple[float, float] | None
-    #: The fluence that a typical burst needs, at the sky's frequency, over the threshold.
+    #: The fluence that a typical burst needs at the model's frequency, divided by the threshold.
     reach: float
 
     @abstractmethod
@@ -54,7 +55,7 @@ class Yield(ABC):
 
     @abstractmethod
     def possible(self, thresholds: Array) -> Array:
-        """Return a row of equally likely means for each drawn sky."""
+        """Return the expected numbers of bursts, with a row for each random draw of the model."""
 
     def extrapolation(self, thresholds: Real) -> Array:
         """Return the factor by which each threshold lies beyond the measured fluences."""
@@ -70,7 +71,7 @@ class _SkyYield(Yield):
     days: float
     #: The ratio of a burst's fluence at the survey's frequency to that at the model's frequency.
     ratio: float
-    #: For each drawn law, the error of ln of the survey's threshold.
+    #: The error in ln of the survey's threshold, for each random draw of the model (``drawn``).
     miscalibration: Real
 
     def _expected(
@@ -84,7 +85,7 @@ class _SkyYield(Yield):
         law = self.sky.law
         if not isinstance(law, PowerLaw):
             return self._expected(law, thresholds, Response(self.beam))
-        # This area is exact, however far the side lobes reach.
+        # This solid angle is exact, however far the side lobes reach.
         share = self.beam.effective_solid_angle(float(law.alpha)).value / SKY
         log_rate = law.log_above(np.log(thresholds / self.ratio))
         return np.exp(log_rate) * share * self.days
@@ -98,7 +99,7 @@ class _SkyYield(Yield):
 
 
 def _count_range(means: Array, level: float) -> tuple[int, int]:
-    """Return the central range of a Poisson count, mixed over these equally likely means."""
+    """Return the central interval of a Poisson count whose mean is equally likely any of these."""
     means = np.minimum(means, _MOST_BURSTS)
     counts = range(int(2 * means.max()) + 1000)
     low, high = (
@@ -119,16 +120,16 @@ class Forecast(Printable):
     fluence_threshold : `~astropy.units.Quantity`
         The planned survey's on-axis threshold.
     includes, left_out : str
-        The errors that the range allows for, and those that it does not.
+        The sources of error that the range includes, and those that it leaves out.
     notes : tuple of str
-        Other things to know before quoting it.
+        Other things to know before quoting the result.
     by_model : dict
-        From several forms of the counts: each one's own `Forecast`. The range then spans those
-        that are not ``rejected``, and ``expected`` is from the first of them.
+        Each model's own `Forecast`, if several models were given. The range then spans the models
+        that are not ``rejected``, and ``expected`` comes from the first of those.
     rejected : tuple
-        The labels of the forms that the data reject.
+        The labels of the models that the data reject.
     prediction : `Prediction` or None
-        From a population: the redshifts and the DMs that the survey will reach.
+        The redshifts and DMs that the survey will reach, if the model is a population.
     """
 
     expected: float
@@ -143,12 +144,12 @@ class Forecast(Printable):
     _yield: Yield | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[int, int]:
-        """Return the central range of the number that will be found.
+        """Return the central range of the number of bursts that the survey will find.
 
         Parameters
         ----------
         confidence_level : float, optional
-            The least probability that the number falls in the range.
+            The minimum probability that the number falls in the range.
 
         Returns
         -------
@@ -198,10 +199,10 @@ def expected_bursts(
     ----------
     model : rate, fit or model
         A `SkyRate`, `SkyCountsFit`, `InjectionFit` or `PopulationFit`, whose errors go into the
-        range; or a `Population` or `~astrofrbcount.modeling.CountsModel`, which is taken as
-        exact. A mapping of fits of the same surveys, by label, gives a range that spans all
-        the forms that the data do not reject. Plain numbers in a model are Jy ms, and bursts per
-        sky per day.
+        range; or a `Population` or `~astrofrbcount.modeling.CountsModel`, which is taken as exact.
+        A mapping from labels to fits of the same surveys gives a range that spans all the models
+        that the data do not reject. Numbers without units in a model are in Jy ms, and in bursts
+        per sky per day.
     survey : str or `~astrofrbcount.Survey`, optional
         The planned survey. It is not needed if the next three arguments are given.
     exposure : `~astropy.units.Quantity`, optional
@@ -213,12 +214,12 @@ def expected_bursts(
     frequency : `~astropy.units.Quantity`, optional
         The centre frequency, in place of the survey's.
     spectral_index : float, optional
-        Fluences go as frequency to this power. By default that of the rate, fit or model.
+        Fluences go as frequency to this power. By default the index is taken from ``model``.
     reference_frequency : `~astropy.units.Quantity`, optional
-        The frequency at which the counts hold, if they do not say.
+        The frequency at which the counts hold, if ``model`` does not state one.
     burst_widths, burst_dms : `~astropy.units.Quantity`, optional
         Samples of the sky's intrinsic widths and DMs, whose :ref:`losses <losses>` are then
-        allowed for. By default those that the rate or the fit was made with.
+        allowed for. By default they are the samples that the rate or the fit was made with.
     scattering : `~astropy.units.Quantity`, optional
         A sample of the scattering times at 1 GHz, which grow as frequency to the power -4.
     rng : int or `numpy.random.Generator`, optional
@@ -236,11 +237,12 @@ def expected_bursts(
 
     Notes
     -----
-    The mean is (τ / 4π) ∫ R(>F₀ / B) dΩ. The range is of a Poisson count whose mean is drawn
-    from the errors of the rate and the slope, or from refits to replicates of a fit. It
-    warns of a threshold beyond the fluences that were measured, where the form of the counts is
-    the largest error. Of several forms, one is rejected if its AIC exceeds the lowest by 6, and a
-    population if it fails its own tests.
+    The mean is (τ / 4π) ∫ R(>F₀ / B) dΩ, for an exposure τ, an all-sky rate R, an on-axis threshold
+    F₀ and a beam response B. The range is that of a Poisson count whose mean is drawn from the
+    errors of the rate and the slope, or from refits to simulated samples. A threshold beyond the
+    measured fluences gives a warning, because the choice of model is the largest error there. Among
+    several models, a model of the counts is rejected if its AIC exceeds the lowest by 6, and a
+    population is rejected if it fails its own tests.
 
     References
     ----------
@@ -271,13 +273,19 @@ def expected_bursts(
         return _spanning(each, _rejected(model), raised)
     if hasattr(model, "_forecast"):
         if any(given is not None for given in (spectral_index, reference_frequency, burst_dms)):
-            raise InputError("A population has its own spectral index and DMs, so give neither")
+            raise InputError(
+                "A population has its own spectral index and DMs, so leave out spectral_index, "
+                "reference_frequency and burst_dms"
+            )
         return model._forecast(planned, burst_widths, scattering, check.generator(rng))
     sky, rng = known_sky(model), check.generator(rng)
     if reference_frequency is not None:
         given = check.quantity(reference_frequency, u.MHz, "reference_frequency", one=True)
         if sky.frequency is not None and not u.isclose(given, sky.frequency):
-            raise InputError(f"these counts hold at {sky.frequency:g}, not at {given:g}")
+            raise InputError(
+                f"these counts hold at {sky.frequency:g}, not at {given:g}; leave out "
+                "reference_frequency"
+            )
         sky = replace(sky, frequency=given)
     ratio, notes, doubts = _to_frequency(sky, planned, spectral_index, frequency is not None)
     if (losses := Losses.of(burst_widths, burst_dms, scattering, sky.losses)) is not None:
@@ -337,7 +345,7 @@ def _rejected(sources: Mapping[Any, Any]) -> list[Any]:
 def _spanning(each: dict[Any, Forecast], rejected: list[Any], raised: list[str]) -> Forecast:
     if not (kept := [found for label, found in each.items() if label not in rejected]):
         raise InputError("A forecast needs at least one model")
-    # Notes with one code say the same of each form, so the first stands for all.
+    # Notes that share a code say the same about each model, so only the first is kept.
     notes = {as_note(x).code or x: x for found in kept[::-1] for x in found.notes[::-1]}
     for note in notes.values():
         if note in raised:
@@ -356,7 +364,7 @@ def _spanning(each: dict[Any, Forecast], rejected: list[Any], raised: list[str])
 def _to_frequency(
     sky: KnownSky, planned: Survey, index: float | None, asked: bool
 ) -> tuple[float, list[Note], list[Note]]:
-    """Return the planned survey's fluences over the sky's, then notes and warnings on that."""
+    """Return (fluence at the survey's frequency / at the model's, notes, warnings)."""
     if index is not None:
         require(planned, "scaling with a spectral index", "frequency")
     if sky.frequency is None:
@@ -382,7 +390,7 @@ def _to_frequency(
 
 
 def beyond_measurements(found: Yield, threshold: float) -> list[Note]:
-    """Warn of a threshold that lies outside the fluences that were measured."""
+    """Return a warning if the threshold lies outside the fluences that were measured."""
     if found.measured is None or (beyond := found.extrapolation(threshold)) <= _BEYOND:
         return []
     low, high = found.measured
@@ -397,7 +405,7 @@ def beyond_measurements(found: Yield, threshold: float) -> list[Note]:
 
 
 def unscattered(planned: Survey, lowest: u.Quantity | None) -> list[Note]:
-    """Warn of a frequency at which scattering matters far more than where the sky was measured."""
+    """Return a warning if scattering is far stronger than at the frequencies that were measured."""
     if planned.frequency is None or lowest is None or planned.frequency > lowest / _MUCH_LOWER:
         return []
     text = (
@@ -422,7 +430,7 @@ def _doubts(found: _SkyYield, planned: Any, losses: Losses | None) -> Iterator[N
             "give them to both the measurement and the forecast",
         )
     if not isinstance(sky.law, PowerLaw):
-        # The beam's faint parts see only the bright end, and may see too much of it.
+        # The beam's far side lobes see only bright bursts, and matter if the counts are flat there.
         with np.errstate(invalid="ignore"):
             bright = sky.law.log_above(np.log(found.reach * threshold) + np.array([25.0, 26.0]))
             far = float(np.fmax(np.diff(bright)[0], -50))
@@ -440,7 +448,7 @@ def _doubts(found: _SkyYield, planned: Any, losses: Losses | None) -> Iterator[N
 
 
 def yield_of(forecast: Any) -> Yield | None:
-    """Return a forecast's yield as a function of the threshold."""
+    """Return a forecast's expected number of bursts as a function of the threshold."""
     return forecast._yield if isinstance(forecast, Forecast) else None
 
 

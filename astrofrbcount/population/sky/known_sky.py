@@ -15,28 +15,28 @@ from .response import sky_law
 
 @dataclass(frozen=True)
 class KnownSky:
-    """The bursts per sky per day above a fluence in Jy ms, and how well they are known."""
+    """The bursts per sky per day above a fluence in Jy ms (the ``law``), and their uncertainty."""
 
     law: Law
-    #: Draws laws that are as likely as each other, one a row; None if nothing is uncertain.
+    #: A function that draws equally likely laws, one in each row; None if nothing is uncertain.
     draw: Callable[[np.random.Generator], Law] | None = None
-    #: What those draws allow for.
+    #: The sources of error that the draws include.
     errors: tuple[str, ...] = ()
     #: The frequency at which the counts hold, and the spectral index that came with them.
     frequency: u.Quantity | None = None
     spectral_index: float | None = None
     #: The widths and DMs that the measurement allowed for.
     losses: Losses | None = None
-    #: Whether the measurement allowed for such losses, by those or by injections.
+    #: Whether the measurement was corrected for losses, with ``losses`` or with injections.
     is_true: bool = False
-    #: The faintest and the brightest fluence that it reached; None for a bare model.
+    #: The faintest and the brightest fluence that were measured; None for a model with no data.
     measured: tuple[float, float] | None = None
-    #: The lowest frequency at which it was measured.
+    #: The lowest frequency at which the sky was measured.
     lowest_frequency: u.Quantity | None = None
 
 
 def known_sky(source: Any) -> KnownSky:
-    """Return the sky of a model, or of any result that has measured one."""
+    """Return the `KnownSky` of a model, or of a result that has measured the all-sky rate."""
     if hasattr(source, "_known_sky"):
         return source._known_sky()
     if hasattr(source, "confidence_interval"):

@@ -1,4 +1,4 @@
-"""Each survey's part in a fit of the sky's counts."""
+"""Prepare each survey's dataset (called a "part") for a fit of the sky's counts."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,7 @@ _ALIKE = 1.5
 
 @dataclass(frozen=True)
 class Band:
-    """The one frequency at which the sky is described, and how fluences are brought to it."""
+    """The frequency at which the sky is described, and the spectral index that scales to it."""
 
     frequency: u.Quantity | None
     spectral_index: float | None
@@ -48,7 +48,7 @@ class Band:
             check.spectral_index(self.spectral_index)
 
     def stamped(self, model: Any) -> Any:
-        """Return a model that remembers this frequency and spectral index, if there are any."""
+        """Record the frequency and spectral index, if any, in the model's ``meta``; return it."""
         if self.frequency is not None:
             model.meta.update(frequency=self.frequency, spectral_index=self.spectral_index)
         return model
@@ -63,7 +63,7 @@ class Band:
 
 
 def open_surveys(table: Any, surveys: Any) -> tuple[Table, Any]:
-    """Return a burst table as it is; or read files, which may bring their own surveys."""
+    """Return the burst table and the surveys, reading both from files if paths were given."""
     table = as_table(table)
     if isinstance(table, str | os.PathLike | list | tuple):
         if surveys is not None and not isinstance(surveys, Mapping):
@@ -98,7 +98,7 @@ def by_name(surveys: Any) -> dict[str, Any]:
 def _kept_by_s_max(table: Table, whole: Sample, selection: Selection) -> dict[str, float]:
     """Return the share of each survey's listed bursts that lie below ``s_max``.
 
-    Its count is cut in the same proportion, which is not at all if its search lost the others.
+    The survey's count is cut in the same proportion, so it is unchanged if none lies above.
     """
     if not whole.truncated:
         return {}
@@ -129,9 +129,9 @@ def split_surveys(
     losses: Losses | None,
     selection: Selection,
 ) -> tuple[list[SurveyDataset], int]:
-    """Return each survey's part in the fit, and the number of rows that were ignored.
+    """Return each survey's dataset for the fit, and the number of rows that were ignored.
 
-    If ``use_exposure`` is None, any exposures are used, and none is needed.
+    If ``use_exposure`` is None, exposures are used where they are known, but are not required.
     """
     if selection.get("value") not in (None, "snr"):
         raise InputError("the sky's counts are fitted to the S/N, so value= cannot be given")
@@ -140,7 +140,7 @@ def split_surveys(
     surveys = by_name(surveys)
     codes, labels = group_codes(table, whole, "survey", "survey")
     if (codes < 0).any():
-        raise InputError("every burst needs a survey")
+        raise InputError("every burst needs a survey; fill in the column 'survey'")
     parts: list[SurveyDataset] = []
     kept = _kept_by_s_max(table, whole, selection)
     for code, label in enumerate([*labels, *(name for name in surveys if name not in labels)]):
@@ -164,7 +164,7 @@ def split_surveys(
         if sample is not None:
             if message := undeclared_rounding(sample):
                 warn(DataWarning, message.about(label))
-            # A raised S/N threshold raises the fluence's.
+            # Raising the S/N threshold raises the fluence threshold by the same factor.
             cut = float(np.median(sample.thresholds))
             threshold *= cut / (survey.snr_threshold or cut / (selection.get("s_cut") or 1))
             if sample.thresholds.max() > _ALIKE * sample.thresholds.min():
@@ -194,9 +194,10 @@ def split_surveys(
 
 
 def measured_fluences(parts: Sequence[SurveyDataset]) -> tuple[float, float]:
-    """Return the faintest fluence that a typical burst needs, and that at which the bursts end.
+    """Return the range of fluences that the surveys have measured, in Jy ms.
 
-    The very brightest say too little about the counts, so that is the third brightest.
+    The range starts at the lowest fluence that a typical burst needs. It ends at the third
+    brightest burst, because the two brightest say too little about the counts.
     """
     faintest = min(part.threshold * np.exp(part.beam._usual_depth) for part in parts)
     on_axis = [p.sample.values * np.exp(p.log_scale) for p in parts if p.sample is not None]

@@ -65,13 +65,13 @@ class SkyRate(Printable):
     fluence : `~astropy.units.Quantity`
         The fluence above which the rate holds.
     alpha : float
-        The slope.
+        The slope of the cumulative counts.
     n : int
         The number of bursts.
     exposure : `~astropy.units.Quantity`
-        The time in which they were found.
+        The time in which the bursts were found.
     effective_threshold : `~astropy.units.Quantity` or None
-        The detected bursts' mean threshold; None where that diverges.
+        The mean fluence threshold of the detected bursts; None if that mean diverges.
     effective_solid_angle : `~astropy.units.Quantity`
         The beam's effective solid angle at this slope.
     frequency, width : `~astropy.units.Quantity` or None
@@ -83,8 +83,8 @@ class SkyRate(Printable):
     notes : tuple of str
         Other things to know before quoting the result.
     share_kept : float or None
-        With ``burst_widths`` or ``burst_dms``: the bursts that the search finds, over those that
-        it would if all had the width at which its threshold holds.
+        The number of bursts that the search finds, divided by the number it would find if all had
+        the width at which its threshold holds. It needs ``burst_widths`` or ``burst_dms``.
     """
 
     rate: u.Quantity
@@ -100,14 +100,14 @@ class SkyRate(Printable):
     systematics: str
     notes: tuple[str, ...]
     share_kept: float | None = field(default=None, kw_only=True)
-    #: The form of the counts; equally likely forms, one a row; and for each of those the rate
-    #: above ``fluence`` that one burst implies.
+    #: The best-fitting shape of the counts; equally likely shapes, one in each row; and, for each
+    #: of those, the rate above ``fluence`` that one detected burst implies.
     _shape: Law = field(kw_only=True)
     _shapes: Law = field(kw_only=True)
     _per_burst: Array = field(kw_only=True)
-    #: The counts as a model, if they are no plain power law.
+    #: The counts as a model, if they are not a plain power law.
     _model: Any = field(default=None, kw_only=True)
-    #: The name in print, what the interval allows for, and the exposure as it was given.
+    #: The survey's printed name, the errors that the interval includes, and the exposure as given.
     _label: str = field(kw_only=True)
     _errors: tuple[str, ...] = field(kw_only=True)
     _exposure_text: str = field(kw_only=True)
@@ -135,7 +135,7 @@ class SkyRate(Printable):
         Returns
         -------
         tuple of `~astropy.units.Quantity`
-            The ends of the central interval. With no bursts, ``low`` is zero.
+            The ends of the central interval. With no bursts, the lower end is zero.
         """
         low, high = rate_interval(self, confidence_level)
         return low / u.day, high / u.day
@@ -173,7 +173,7 @@ class SkyRate(Printable):
                 return shape.scaled(np.log(rates) - at_fluence)
 
         def draw(rng: np.random.Generator) -> Law:
-            # Jeffreys' distribution of a Poisson mean, in equally likely ranges.
+            # Draw the Poisson mean from its Jeffreys posterior, by stratified sampling.
             size = _SLOPES if len(self._per_burst) == 1 else len(self._per_burst)
             counts = special.gammaincinv(self.n + 0.5, (rng.permutation(size) + 0.5) / size)
             return with_rate(self._shapes, (counts * self._per_burst)[:, None])
@@ -264,10 +264,10 @@ def convention_of(rate: SkyRate) -> str:
 
 
 def published_beside(rate: SkyRate) -> list[dict[str, Any]]:
-    """Return the published rates of the same survey, each with this rate at its fluence."""
+    """Return the survey's published rates, each with this result's rate at the same fluence."""
     table = Table(published_rates())
     rows = [dict(row) for row in table[table["survey"] == rate.survey]]
-    if rate._spectral_index or not rate.n:  # they are at the survey's own frequency
+    if rate._spectral_index or not rate.n:  # published rates are at the survey's own frequency
         return []
     return [row | {"here": rate.model(row["fluence"] * check.JY_MS).value} for row in rows]
 
@@ -277,21 +277,21 @@ def rate_label(rate: SkyRate) -> str:
 
 
 def _draw_slopes(fit: SlopeFit, rng: Seed) -> Array:
-    """Draw one slope from each of many equally likely ranges, which leaves little noise."""
+    """Draw slopes from a fit's uncertainty by stratified sampling, which leaves little noise."""
     shares = (np.arange(_SLOPES) + check.generator(rng).uniform(0.01, 0.99, _SLOPES)) / _SLOPES
     deviates = np.linspace(-4.8, 4.8, 25 if fit._methods[0] == "profile" else 961)
     return np.interp(special.ndtri(shares), deviates, slope_quantile(fit, special.ndtr(deviates)))
 
 
 def _log_detected_share(fit: float | SlopeFit, slopes: Array) -> Array:
-    """Return ln of the share of the bursts above the threshold that a fit's effects let through."""
+    """Return ln of the fraction of bursts above threshold that survive the selection effects."""
     likelihood = fit._scattered or fit._likelihood if isinstance(fit, SlopeFit) else None
     if likelihood is None or not likelihood.sample.effects:
         return np.zeros(len(slopes))
     shares = []
     for law in map(PowerLaw, slopes):
         missed = law.log_above(np.log(likelihood.sample.thresholds)) - likelihood.detectable(law)
-        shares.append(-np.log(np.exp(missed).mean()))  # each burst stands for 1 / its share
+        shares.append(-np.log(np.exp(missed).mean()))  # a burst's weight is 1 / P(detection)
     return np.array(shares)
 
 
@@ -320,14 +320,15 @@ def all_sky_rate(
         The survey. It is not needed if ``n``, ``exposure``, ``beam`` and
         ``fluence_threshold`` are given.
     alpha : float or `~astrofrbcount.SlopeFit`, optional
-        The slope. A fit's uncertainty goes into the interval, and the rate allows for the bursts
-        that its selection effects lose. The count must then be of bursts that passed its cuts.
+        The slope of the cumulative counts. If it is a fit, its uncertainty goes into the interval,
+        and the rate is corrected for its selection effects. The number of bursts must then count
+        only those that passed the fit's cuts.
     fluence : `~astropy.units.Quantity`, optional
         The fluence above which to give the rate; the on-axis threshold by default.
     n : int, optional
-        The number of bursts, in place of the survey's. It belongs with its own exposure.
+        The number of bursts, in place of the survey's. Give the matching ``exposure`` too.
     exposure : `~astropy.units.Quantity`, optional
-        The time on sky in which those were found; or area times time, with no beam.
+        The time on sky in which those bursts were found; or area times time, with no beam.
     beam : `~astrofrbcount.surveys.Beam` or `~astropy.units.Quantity`, optional
         The beam or a plain field of view, in place of the survey's.
     fluence_threshold : `~astropy.units.Quantity`, optional
@@ -350,7 +351,7 @@ def all_sky_rate(
     Returns
     -------
     `SkyRate`
-        The rate, its interval and what that leaves out.
+        The rate, its interval, and the errors that the interval leaves out.
 
     See Also
     --------
@@ -359,9 +360,10 @@ def all_sky_rate(
 
     Notes
     -----
-    A survey expects N = τ R(>F₀) Ω_eff / 4π bursts, with Ω_eff = ∫ B^(−α) dΩ. The interval is
-    Garwood's exact one for N, averaged over a fitted slope and over any ``calibration_error``
-    that the survey states.
+    A survey expects N = τ R(>F₀) Ω_eff / 4π bursts, for an exposure τ and an all-sky rate R above
+    the on-axis threshold F₀. The effective solid angle is Ω_eff = ∫ B^(−α) dΩ, for a beam response
+    B. The interval is Garwood's exact one for N, averaged over the uncertainty of a fitted slope
+    and over any ``calibration_error`` that the survey states.
 
     References
     ----------
@@ -399,7 +401,7 @@ def all_sky_rate(
     if fluence is not None:
         fluence = check.quantity(fluence, check.JY_MS, "fluence", one=True)
     rate = rate_of_survey(setup, alpha, band, losses, fluence, rng, own_count=n is None)
-    if width is not None:  # which is a sky whose bursts all have that width
+    if width is not None:  # every burst on the sky then has that width
         kept = tuple(note for note in rate.notes if note != NO_LOSSES)
         rate = replace(rate, notes=kept, _losses=Losses.of(width, None), _is_true=True)
     return replace(rate, notes=(*notes, *rate.notes))
@@ -414,7 +416,7 @@ def rate_of_survey(
     rng: Seed,
     own_count: bool = True,
 ) -> SkyRate:
-    """Return a complete survey's rate above a fluence: by default its on-axis threshold."""
+    """Return a fully described survey's rate above a fluence, by default its on-axis threshold."""
     threshold, beam, notes = band.threshold_of(setup), beam_with(losses, setup), []
     slope = check.slope(alpha.alpha if isinstance(alpha, SlopeFit) else alpha)
     slopes = _draw_slopes(alpha, rng) if isinstance(alpha, SlopeFit) else np.array([slope])
@@ -504,7 +506,7 @@ def rate_of_survey(
 
 
 def _notes_on_effects(fit: SlopeFit, counted_from: float | None) -> Iterator[Note]:
-    """Say how a fit's effects change the rate, and warn if the count has other cuts."""
+    """Yield notes on the correction for selection effects; warn if the count has another cut."""
     if abs(kept := float(_log_detected_share(fit, np.array([fit.alpha]))[0])) < 1e-6:
         return
     yield Note(
@@ -528,7 +530,7 @@ def published_rates() -> QTable:
     -------
     `~astropy.table.QTable`
         The columns ``survey``, ``fluence``, ``rate``, ``rate_low``, ``rate_high``,
-        ``errors``, ``reference``, ``source``, where the value was read, and ``convention``.
+        ``errors``, ``reference``, ``source`` (where the value was read) and ``convention``.
 
     Examples
     --------

@@ -18,19 +18,19 @@ from ...surveys.registry import find_survey
 
 
 def resolve_survey(survey: str | Survey | None, **overrides: Any) -> Survey:
-    """Return the named survey, or a blank one, with the given properties in place of its own."""
+    """Return the named survey, or a blank one, with its properties replaced by ``overrides``."""
     is_file = isinstance(survey, str | os.PathLike) and os.path.isfile(survey)
     if is_file and find_survey(str(survey)) is None:
         survey = read_survey(str(survey))
     found = Survey("custom") if survey is None else get_survey(survey)
     given = {name: value for name, value in overrides.items() if value is not None}
     if getattr(found.beam, "is_nominal", False) and {"beam", "exposure"} & set(given):
-        found = replace(found, beam=None, exposure=None)  # they mean nothing apart
+        found = replace(found, beam=None, exposure=None)  # only their product was known
     return replace(found, **given)
 
 
 def fluence_ratio(frequency: u.Quantity, reference: u.Quantity, spectral_index: float) -> float:
-    """Return a burst's fluence at one frequency over that at another."""
+    """Return a burst's fluence at ``frequency`` divided by its fluence at ``reference``."""
     log_ratio = np.log(float(frequency / reference)) * check.spectral_index(spectral_index)
     if abs(log_ratio) > 100:
         raise InputError(f"{frequency:g} is too far from {reference:g} to scale fluences to it")
@@ -38,7 +38,7 @@ def fluence_ratio(frequency: u.Quantity, reference: u.Quantity, spectral_index: 
 
 
 def sky_family(model: CountsModel) -> CountsFamily:
-    """Return a model's family, whose laws are bursts per sky per day above a fluence in Jy ms."""
+    """Return the family that turns a model's parameters into daily all-sky counts in Jy ms."""
     return rate_family(model, check.JY_MS, u.day)
 
 

@@ -11,10 +11,10 @@ from ...fitting.search import SearchHints
 from ...likelihoods.survey import SurveyDataset
 from .response import sky_family
 
-#: Up to this many bursts, a curved model is fitted burst by burst if no threshold is in doubt.
+#: Up to this many bursts, a curved model is fitted unbinned if all the thresholds are exact.
 MOST_UNBINNED = 200
-#: A break is tried at this many fluences, and then at so many between two of them: unbinned,
-#: where the likelihood has a kink at every burst, and on cells.
+#: The number of fluences at which a break is first tried, and the finer steps between two of them:
+#: for an unbinned fit, whose likelihood has a kink at every burst, and for a binned fit.
 _PROFILE_POINTS, _UNBINNED_STEPS, _BINNED_STEPS = 41, 512, 8
 
 
@@ -27,7 +27,7 @@ def _needs_no_cells(surveys: list[SurveyDataset]) -> bool:
 
 
 def fit_sky(model: Model, surveys: list[SurveyDataset], start: Parameters | None = None) -> Fit:
-    """Fit a model; ``start`` is an earlier fit, whose calibrations are a good place to begin."""
+    """Fit a model to the surveys, starting their calibrations from the values in ``start``."""
     problem, steps = Problem(sky_family(model), surveys, nuisances=start), _UNBINNED_STEPS
     if not (problem.family.scale_free or _needs_no_cells(surveys)):
         problem, steps = problem.binned(None, "fine"), _BINNED_STEPS

@@ -30,7 +30,7 @@ from .response import fluence_ratio, resolve_survey
 
 _BATCH = 100_000
 _MOST_TRIALS = 5 * 10**8
-#: The width in -ln B of the shells of the beam.
+#: The beam is divided into shells of this width in -ln B, where B is the beam's response.
 _SHELL = 0.005
 
 
@@ -46,7 +46,7 @@ def without_losses(survey: Survey) -> Survey:
 
 
 def thin_shells(beam: Beam | None, deepest: float) -> tuple[Array, Array]:
-    """Return -ln B and the share of the sky of thin shells of a beam, or of the whole sky."""
+    """Return -ln B and the sky fraction of each thin shell of a beam; no beam is the whole sky."""
     return (
         (np.zeros(1), np.ones(1)) if beam is None else shells(beam, np.arange(0, deepest, _SHELL))
     )
@@ -62,7 +62,7 @@ def with_noise(snr: Array, noise: float, rng: np.random.Generator) -> Array:
 
 
 class _Search:
-    """Draws the bursts that the best conditions would reveal, and keeps those that are found."""
+    """Draws bursts that are detectable in the best case, and keeps those that the search finds."""
 
     def __init__(
         self, model: CountsModel, survey: Any, pools: dict[str, Array], noise: float
@@ -70,7 +70,7 @@ class _Search:
         self.survey, self.pools, self.noise = survey, pools, noise
         sky = known_sky(model)
         self.law = sky.law
-        #: The survey's fluences over those of the same bursts in the model.
+        #: A burst's fluence at the survey's frequency, divided by that at the model's frequency.
         self.ratio = 1.0
         if sky.spectral_index and sky.frequency is not None and survey.frequency is not None:
             self.ratio = fluence_ratio(survey.frequency, sky.frequency, sky.spectral_index)
@@ -139,7 +139,7 @@ def simulate_survey(
     Parameters
     ----------
     model : `~astrofrbcount.modeling.CountsModel`
-        The sky's counts. Plain numbers in it are Jy ms, and bursts per sky per day.
+        The sky's counts. Numbers without units are in Jy ms, and in bursts per sky per day.
     survey : str or `~astrofrbcount.Survey`, optional
         The survey, whose properties the following arguments replace. With none, the
         threshold is S/N 10 for a burst of 1 Jy ms that is 1 ms wide, and there is no beam.
@@ -152,7 +152,7 @@ def simulate_survey(
     fluence_threshold : `~astropy.units.Quantity`, optional
         The on-axis fluence that reaches the survey's nominal S/N threshold.
     snr_threshold : float or array-like, optional
-        The thresholds in force.
+        The S/N thresholds of the search.
     width : `~astropy.units.Quantity`, optional
         Intrinsic widths; by default the width at which the fluence threshold holds.
     dm : `~astropy.units.Quantity`, optional
@@ -161,7 +161,7 @@ def simulate_survey(
         These set the smearing of a burst by its DM. A model with a spectral index is scaled to
         that frequency.
     noise : float, optional
-        The Gaussian noise on the S/N: 1 for a real search.
+        The standard deviation of Gaussian noise on the S/N: 1 for a real search.
     rng : int or `numpy.random.Generator`, optional
         The seed or generator.
 
@@ -173,13 +173,13 @@ def simulate_survey(
 
     See Also
     --------
-    expected_bursts : The number alone.
+    expected_bursts : The expected number of bursts, without drawing them.
     simulate_injections : Injections into the same search.
 
     Notes
     -----
-    The :ref:`losses <losses>` to width and DM are those of a rate, and there are none unless one of
-    the two is given. Fluence, width, DM and place in the beam are independent.
+    The :ref:`losses <losses>` to width and DM are calculated as for a rate. There are none unless
+    ``width`` or ``dm`` is given. Fluence, width, DM and position in the beam are independent.
 
     References
     ----------
@@ -210,7 +210,7 @@ def simulate_survey(
     require(setup, "a simulation", "fluence_threshold")
     if n is None:
         require(setup, "a simulation without n", "beam", "exposure")
-    if (losses := known_sky(model).losses) is not None:  # those that a rate or a fit assumed
+    if (losses := known_sky(model).losses) is not None:  # as assumed by a rate or a fit
         width = losses.widths * u.ms if width is None and losses.widths is not None else width
         dm = losses.dms * check.DM_UNIT if dm is None and losses.dms is not None else dm
     if width is None:
@@ -244,7 +244,9 @@ def simulate_survey(
         parts.append(search.draw(rng, count))
         found, tried = found + len(parts[-1]), tried + count
     if trials > _MOST_TRIALS or (n is not None and found < n):
-        raise InputError(f"this would take more than {_MOST_TRIALS:.0e} trial bursts")
+        raise InputError(
+            f"this would take more than {_MOST_TRIALS:.0e} trial bursts; reduce n or the exposure"
+        )
     bursts = vstack(parts)[:n]
     if dm is None:
         del bursts["dm"]

@@ -13,7 +13,7 @@ from .slopes import Slopes
 from .threshold_search import ThresholdSearch
 from .trend import Trend
 
-#: In the order in which they are calculated and shown. Each may use those before it.
+#: The sections, in the order in which they are calculated and shown. Each may use earlier ones.
 SECTIONS: tuple[type[Section], ...] = (
     Campaigns,
     Slopes,

@@ -24,7 +24,7 @@ class Plot(NamedTuple):
     #: The name of its files.
     name: str
     caption: str
-    #: It is called with ``ax=``.
+    #: The function that draws the figure. It is called with ``ax=``.
     draw: Callable[..., object]
     #: Whether it comes before the other figures.
     leads: bool = False
@@ -33,11 +33,11 @@ class Plot(NamedTuple):
 class Section(ABC):
     """One question of an analysis, with its answer in each form that a report has."""
 
-    #: Its key in the JSON, which is null if the section was not asked for.
+    #: The section's key in the JSON, whose value is null if the section was not asked for.
     key: ClassVar[str | None] = None
-    #: Any further keys, of which the same holds.
+    #: Any further keys in the JSON, which are null in the same case.
     other_keys: ClassVar[tuple[str, ...]] = ()
-    #: The names of all the figures that it can have.
+    #: The names of all the figures that the section can have.
     figure_names: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
@@ -51,15 +51,15 @@ class Section(ABC):
         """Return the section, or None if it was not asked for. Warnings become notes."""
 
     def pvalues(self, found: Findings) -> dict[str, float]:
-        """Return the p-values that it shows, each by what a small one would find."""
+        """Return the section's p-values, keyed by the finding that each tests for."""
         return {}
 
     def doubted(self, found: Findings) -> list[str]:
-        """Return those of them that can be no more than hints, however small."""
+        """Return the names of tests that count only as hints, however small their p-values."""
         return []
 
     def sentences(self, found: Findings) -> list[str]:
-        """Return its conclusions, which must claim no more than the data allow."""
+        """Return the section's conclusions, which must claim no more than the data allow."""
         return []
 
     def tables(self, found: Findings) -> list[TextTable]:
@@ -70,18 +70,18 @@ class Section(ABC):
         return {}
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
-        """Return its top-level entries of the JSON."""
+        """Return the section's top-level entries of the JSON."""
         return {}
 
     def latex(self, found: Findings) -> str:
         return ""
 
     def plots(self, found: Findings) -> Iterator[Plot]:
-        """Yield its figures. matplotlib is slow to import, so import it only here."""
+        """Yield the section's figures. matplotlib is slow to import, so import it only here."""
         yield from ()
 
     def citations(self, found: Findings) -> list[str]:
-        """Return the keys of the BibTeX entries for what it used."""
+        """Return the keys of the BibTeX entries for the methods and data that the section used."""
         return []
 
 
@@ -122,7 +122,7 @@ def table_as_list(table: Table) -> list[dict[str, Any]]:
 
 
 def survey_notes(surveys: Mapping[str, Survey]) -> list[Note]:
-    """Return the surveys' caveats and notes. One that several share comes once."""
+    """Return the surveys' caveats and notes. A note that several share is listed once."""
     holders = defaultdict(list)
     for label, survey in surveys.items():
         for note in filter(None, (survey.caveat if survey.use_snr else "", *survey.notes)):

@@ -23,7 +23,7 @@ _NO_VALUE_TO_CUT = re.compile("no (.*) to apply it to")
 class BurstAccount(Section):
     #: Which counted bursts have their survey's default as their threshold.
     assumed: Array
-    #: How many of the file's S/N values a record changed.
+    #: The number of the file's S/N values that a published detection record replaced.
     n_replaced: int
 
     @classmethod
@@ -76,9 +76,9 @@ def _left_out(found: Findings) -> list[str]:
     reasons, which = distinct(found.reasons[rows])
     fitted, lines = distinct(all_surveys[found.counted])[0], []
     for i, n in Counter(which.tolist()).most_common():
-        mine = rows[which == i]
-        names = [name for name in found.bursts["name"][mine[:3]].tolist() if name] if n <= 3 else []
-        surveys = sorted(distinct(all_surveys[mine])[0])
+        lost = rows[which == i]
+        names = [name for name in found.bursts["name"][lost[:3]].tolist() if name] if n <= 3 else []
+        surveys = sorted(distinct(all_surveys[lost])[0])
         several = len(fitted) > 1 or surveys != fitted
         detail = (
             listing(names) if names else listing(map(found.named, surveys), 5) if several else ""

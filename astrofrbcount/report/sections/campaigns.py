@@ -22,7 +22,7 @@ from .base import Plot, Section, TextTable, parameters_as_dict, table_as_list
 if TYPE_CHECKING:
     from ...population import CampaignsFit
 
-#: If the power law is rejected, these are tried in turn; those of one tuple are equally simple.
+#: The models to try in turn if the power law is rejected; those in one tuple are equally simple.
 _CURVES = (("lognormal", "cutoff"), ("broken",))
 #: What the last columns of the table of campaigns hold.
 _MEANINGS = {
@@ -34,7 +34,7 @@ _MEANINGS = {
 
 @dataclass(eq=False)
 class Campaigns(Section):
-    #: Each model that was tried, by its label, and the one that is quoted.
+    #: The fit of each model that was tried, by its label; and the label of the one that is quoted.
     fits: dict[str, "CampaignsFit"]
     label: str
     #: Whether the intervals allow for clustering.
@@ -69,7 +69,7 @@ class Campaigns(Section):
                     fits[model_label(fit)] = fit
             if not chosen and _acceptable(fits):
                 break
-        # A model that was asked for is quoted; else the best that passes, or the power law.
+        # Quote the best model that was asked for; or else the best that passes, or the power law.
         names = list(fits)[1:] if chosen else _acceptable(fits)
         label = max(
             names or list(fits)[:1],

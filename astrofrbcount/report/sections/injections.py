@@ -32,7 +32,9 @@ class Injected(Section):
     def calculate(cls, runner: AnalysisRunner, found: Findings) -> Self | None:
         if (injections := runner.injections) is None:
             if runner.population is not None or runner.fluence is not None:
-                raise InputError("population and fluence are for a fit through injections")
+                raise InputError(
+                    "population= and fluence= are for a fit through injections; give injections="
+                )
             return None
         from ...population import fit_injections  # slow to import
         from ...population.injections.injected import source_of
@@ -59,7 +61,7 @@ class Injected(Section):
         return {} if self.fit.pvalue is None else {_CURVED: self.fit.pvalue}
 
     def doubted(self, found: Findings) -> list[str]:
-        # The raw S/N says nothing of the sky where injections show what the search does.
+        # With injections, tests of the raw S/N count only as hints about the sky.
         return [name for name in found[Slopes].pvalues(found) if "power law" not in name]
 
     def sentences(self, found: Findings) -> list[str]:

@@ -35,7 +35,7 @@ from .slopes import Slopes
 if TYPE_CHECKING:
     from ...modeling.sample_fit import SampleFit
 
-#: With fewer bursts than this, only the usual models are tried unasked.
+#: With fewer bursts than this, only the usual models are tried by default.
 _ENOUGH_FOR_ALL = 50
 _CURVE_IS_BETTER = "a curved model fits better"
 
@@ -45,7 +45,7 @@ class Models(Section):
     comparison: ModelComparison
     #: The row of the best model: the power law's, unless a curve is significantly better.
     best: int
-    #: Its fit with intervals, if those could be simulated.
+    #: The best model's fit with its intervals, if those could be simulated.
     fit: CountsFit | None
 
     key = "models"
@@ -89,7 +89,7 @@ class Models(Section):
         return None if pvalue is np.ma.masked else bool(pvalue > SIGNIFICANCE)
 
     def _variable(self, found: Findings) -> str:
-        """Say what the curved models describe, if that is not the counted value."""
+        """Return words for the variable of the curved models, if it is not the counted value."""
         of_ratios = any(fit.of_ratios for fit in list(compared_fits(self.comparison).values())[1:])
         return f" of {found.quantity} divided by its threshold" if of_ratios else ""
 
@@ -213,7 +213,7 @@ class Models(Section):
 
 
 def _fits(runner: AnalysisRunner, found: Findings) -> dict[str, "SampleFit"]:
-    """Fit the models that were asked for; or the usual ones, and for a value all that can be."""
+    """Fit the chosen models. The default is the usual ones, or all for a large non-S/N sample."""
     from ...modeling.named import MODELS
 
     chosen = None if isinstance(runner.models, bool) else runner.models

@@ -31,9 +31,9 @@ class Observations(Section):
     """The bursts that were counted in each observation."""
 
     rate: "BurstRate"
-    #: The bursts that a rate counts: also those that s_max keeps out of the fits.
+    #: The bursts that the rate counts, including those that s_max keeps out of the fits.
     sample: Sample
-    #: The observations that are sensitive to those.
+    #: The observations that are sensitive enough to detect those bursts.
     log: Any
     #: The log's file and checksum.
     source: dict[str, Any]
@@ -101,7 +101,7 @@ class Repetition(Section):
 
         sample, log = found[Observations].sample, found[Observations].log
         times = runner.table[sample.pick(np.arange(len(runner.table)))]
-        times.remove_column(f"{found.value}_threshold")  # which has been applied
+        times.remove_column(f"{found.value}_threshold")  # the threshold is already applied
         count = runner.n_mc_samples or 999
         try:
             return cls(fit_repetition(times, log, n_mc_samples=count, **runner.driver))
@@ -180,7 +180,7 @@ class ArrivalTimes(Section):
 
     @property
     def waits(self) -> Array:
-        """In seconds."""
+        """The waiting times between bursts of the same day, in seconds."""
         waits = np.diff(self.mjd)[np.diff(group_by_gaps(self.mjd)) == 0] * 86400
         return waits[waits > 0]
 

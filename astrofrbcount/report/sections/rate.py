@@ -1,4 +1,4 @@
-"""How many bursts an hour does the source give?"""
+"""How many bursts per hour does the source produce?"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -28,7 +28,7 @@ _HARMLESS = ("is_limit", "resolution")
 @dataclass(eq=False)
 class Rate(Section):
     rate: "BurstRate"
-    #: Whether other errors of the analysis are from whole groups, as this one is not.
+    #: Whether the analysis resamples groups for its other errors, while this interval is Poisson.
     beside_resampled: bool
 
     key = "rate"
@@ -82,7 +82,7 @@ class ModelRate(Section):
     """The rate of the best model, which allows for the bursts that the search missed."""
 
     name: str
-    #: Of the numbers of bursts.
+    #: The best model's fit, whose counts are numbers of bursts and not rates.
     fit: CountsFit
     exposure: u.Quantity
 

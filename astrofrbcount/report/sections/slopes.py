@@ -136,7 +136,7 @@ class Slopes(Section):
         return pvalues
 
     def _with_ends(self, found: Findings) -> dict[str, GroupResult]:
-        """Return the rows whose ends are tested: not one source's, nor a mixture of surveys."""
+        """Return the rows whose two ends are tested; repeaters and pooled surveys are skipped."""
         return {
             label: result
             for label, result in self.by_label.items()
@@ -285,7 +285,7 @@ class Slopes(Section):
         return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
 
     def _latex_notes(self, found: Findings) -> list[str]:
-        """Return what, beside the warnings, a reader of the table alone would otherwise miss."""
+        """Return the footnotes, other than warnings, that a reader of the table alone needs."""
         rows = self.by_label
         notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
         if rejected := [found.named(x) for x in rows if _CURVED.format(x) in found.significant]:
@@ -404,7 +404,7 @@ def _higher_cut(found: Findings, result: GroupResult) -> str:
     cut = f"{result.s_cut:.3g} times the threshold"
     if sample.common_threshold:
         level = sample.with_unit(sample.common_threshold * result.s_cut)
-        cut = f"{'S/N ' * (found.value == 'snr')}{level:.4g}"
+        cut = f"S/N {level:.4g}" if found.value == "snr" else f"{level:.4g}"
     if higher is None:
         return f"too few above {cut}"
     return f"{higher.alpha:.4f} +/- {higher.stderr:.4f} ({higher.n} above {cut})"

@@ -24,7 +24,7 @@ def picture_files(pictures: dict[str, figures.Picture]) -> dict[str, bytes]:
 
 
 def _earlier_figures(directory: Path, names: Iterable[str]) -> list[str]:
-    """Return the figures, of these, that an earlier report here says are its own."""
+    """Return the files of these figures that an earlier report in this folder lists as its own."""
     possible = {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
     try:
         listed = json.loads((directory / "results.json").read_bytes())["files"]
@@ -41,7 +41,7 @@ def write_folder(
     figure_names: Iterable[str],
     overwrite: bool,
 ) -> Path:
-    """Write texts, the JSON and figures, and remove an earlier report's other ``figure_names``."""
+    """Write the texts, JSON and figures, and remove an earlier report's leftover figures."""
     directory, files = directory.expanduser(), picture_files(pictures)
     names = [name for name in FILES if name in texts or name == "results.json"]
     texts = texts | {"results.json": export.as_json(results | {"files": [*names, *files]}) + "\n"}

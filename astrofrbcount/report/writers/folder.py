@@ -29,7 +29,7 @@ def check_free(directory: Path, names: Iterable[str], overwrite: bool) -> None:
 def write_files(
     directory: Path, files: Mapping[str, bytes], overwrite: bool, stale: Iterable[str] = ()
 ) -> None:
-    """Write ``files`` and remove those named in ``stale``; on any failure, put all back."""
+    """Write ``files`` and remove those named in ``stale``; on any failure, restore the folder."""
     check_free(directory, files, overwrite)
     try:
         directory.mkdir(parents=True, exist_ok=True)

@@ -124,7 +124,7 @@ def lay_out(
     seed: int,
     appendix: str = "",
 ) -> str:
-    """Return the page of any report; ``appendix`` is HTML."""
+    """Return the HTML page of any report; ``appendix`` is extra HTML to put near the end."""
     figures = "".join(
         f'<figure><img alt="{_text(p.caption)}" src="data:image/png;base64,'
         f'{base64.b64encode(p.png).decode()}"><figcaption>{_text(p.caption)} ({name}.pdf)'
