@@ -1,1 +1,1 @@
-"""The one fit. A `Dataset` gives a likelihood, and `fit.fit` maximises the sum of several."""
+"""The fitter that all analyses share: `fit.fit` maximises the joint likelihood of `Dataset`s."""

@@ -1,4 +1,4 @@
-"""Data in cells: the fast path, whose cost does not grow with the number of bursts."""
+"""The binned likelihood: a fast path whose cost does not grow with the number of bursts."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,7 +18,10 @@ def _squares(derivatives: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class BinnedDataset(Dataset):
-    """The bursts in each cell are multinomial, given how many have each range."""
+    """Counts of bursts in cells (bins), which are multinomial given the number in each range.
+
+    A burst's range is the interval of values over which it could have been detected.
+    """
 
     cells: Cells
     counts: Counts
@@ -60,10 +63,10 @@ class BinnedDataset(Dataset):
     def score(
         self, law: Law, nuisances: Parameters, with_count: bool, differences: Differences
     ) -> tuple[Array, Array, CountTerm | None]:
-        """The information is Fisher's: the one that the law expects."""
+        """Return the same quantities as `Dataset.score`, with the expected (Fisher) information."""
         expected, n_in_range = self.expected(law, nuisances), self.cells.n_in_range
         cells, ranges = map(differences.value, expected[:2])
-        # A cell that is all but empty has derivatives that are only rounding errors.
+        # The derivatives of a nearly empty cell are only rounding errors.
         of_cells = differences.derivative(np.log(expected.in_cells)) * (cells[:, None] > 1e-13)
         possible = 0 * expected.log_scale[..., None]
         of_ranges = differences.derivative(np.log(expected.in_ranges) + possible)
@@ -86,7 +89,7 @@ class BinnedDataset(Dataset):
         return replace(self, counts=self.counts.take(rows))
 
     def distance(self, name: str, law: Law, nuisances: Parameters) -> Array:
-        """Return the distance of each row of counts from its own row of the law."""
+        """Return the goodness-of-fit statistic of each row of counts against its row of the law."""
         cells, ranges, _ = self.expected(law, nuisances)
         bursts = cells * ((self.cells.n_in_range / ranges) @ self.cells.cells_in_range)
         return binned_distance(name, self.counts.in_cells, bursts)

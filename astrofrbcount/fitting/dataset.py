@@ -1,4 +1,4 @@
-"""What the fit needs of any kind of data."""
+"""The interface that every kind of data must give to the fitter."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -10,23 +10,23 @@ import numpy as np
 from .._core.types import Array, Real
 from ..stats.binning import Edges
 
-#: A number, or a column of them, for each parameter.
+#: Values by parameter name. Each is a number, or a column of shape (sets of parameters, 1).
 Parameters: TypeAlias = dict[str, Any]
 
 
 class CountTerm(NamedTuple):
-    """The number of bursts that a law expects, and the number that was found."""
+    """ln of the number of bursts that a model expects, and the number that was found."""
 
     log_expected: Array
-    #: Where some bursts stand for more of the counts than others, this is their effective number.
+    #: If the bursts have unequal weights, this is their effective number.
     found: Real
 
     @classmethod
     def from_detectable(cls, log_detectable: Array, n_bursts: Real = 1.0) -> "CountTerm":
-        """Return the term of bursts that each had these counts above their thresholds.
+        """Return the term for bursts with these ln detectable counts, of shape (..., bursts).
 
-        A burst stands for the inverse of the counts that its threshold admits, so the sum of
-        those estimates the amplitude, and the sum of their squares its variance.
+        Each burst is weighted by the inverse of the model's counts above its threshold. The sum of
+        the weights estimates the amplitude, and the sum of their squares estimates its variance.
         """
         lowest = log_detectable.min(axis=-1)
         weights = np.exp(lowest[..., None] - log_detectable)
@@ -36,11 +36,11 @@ class CountTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class Differences:
-    """Reads tables that were calculated at some points, and then one step along each direction."""
+    """Finite differences of a table calculated at some points, then one step in each direction."""
 
     #: The steps, with shape (directions, points).
     steps: Array
-    #: For replicates that each have a point: the replicate of each row of such a table.
+    #: If each replicate (simulated sample) has its own point: the replicate of each table row.
     rows: Array | None = None
 
     def _split(self, table: Array) -> Array:
@@ -51,30 +51,31 @@ class Differences:
         return self._split(table)[0]
 
     def derivative(self, table: Array) -> Array:
-        """Return its derivatives, with shape (points, directions, entries)."""
+        """Return the table's derivatives, with shape (points, directions, entries)."""
         table = self._split(table)
         return ((table[1:] - table[0]) / self.steps[..., None]).swapaxes(0, 1)
 
 
 class Dataset(ABC):
-    """Data that never change, with their likelihood.
+    """An immutable set of data, with its likelihood.
 
-    A ``law`` is whatever the model's family makes of its parameters: for a model of the counts,
-    a `~astrofrbcount.stats.laws.Law`. It may hold many sets of parameters, and each result then
-    has a row for each. ``nuisances`` has a number or a column for each of the dataset's own.
+    A ``law`` is the model at given parameter values, as `Family.law` returns it: for a model of the
+    counts, a `~astrofrbcount.stats.laws.Law`. If it holds many sets of parameters, each result has
+    a row for each set. ``nuisances`` has the values of the dataset's nuisance parameters, such as a
+    calibration error. A replicate is one simulated copy of the data.
     """
 
-    #: Its own parameters, which no other dataset has, each with the sigma of a prior about 0.
+    #: This dataset's own nuisance parameters, each with the sigma of a Gaussian prior about 0.
     nuisances: Mapping[str, float] = {}
-    #: Whether the number of its bursts says anything, as it does if the exposure is known.
+    #: Whether the number of bursts enters the likelihood, as it can if the exposure is known.
     is_counted = True
-    #: About how many numbers one evaluation, or one replicate, needs.
+    #: Roughly how many array elements one evaluation, or one replicate, needs.
     size = 500
-    #: The effective number of groups, such as days, if its replicates are drawn from whole ones.
+    #: The effective number of groups, such as days, if the replicates resample whole groups.
     n_groups: float | None = None
-    #: Whether `score` is a better guide to the maximum than second differences are.
+    #: Whether the optimiser should use `score` in place of second differences of the likelihood.
     prefers_scoring = False
-    #: Of replicates: each one's number of bursts over the data's, if that was drawn.
+    #: Each replicate's number of bursts divided by the data's, if that number was drawn at random.
     relative_number: Array | None = None
 
     @abstractmethod
@@ -83,7 +84,7 @@ class Dataset(ABC):
 
     @abstractmethod
     def count(self, law: Any, nuisances: Parameters) -> CountTerm:
-        """Return the number of bursts that the law expects, and the number that was found."""
+        """Return ln of the number of bursts that the law expects, and the number that was found."""
 
     def terms_and_count(
         self, law: Any, nuisances: Parameters, with_count: bool
@@ -94,16 +95,16 @@ class Dataset(ABC):
     def evaluate(
         self, law: Any, nuisances: Parameters, with_count: bool
     ) -> tuple[Array, CountTerm | None]:
-        """Return the same with the terms summed."""
+        """Return the log-likelihood summed over the bursts, and the `count` if it is wanted."""
         terms, count = self.terms_and_count(law, nuisances, with_count)
         return terms.sum(axis=-1), count
 
     def score(
         self, law: Any, nuisances: Parameters, with_count: bool, differences: Differences
     ) -> tuple[Array, Array, CountTerm | None]:
-        """Return the gradient of that sum, its information, and the `count` if it is wanted.
+        """Return the log-likelihood's gradient, its information matrix, and the `count` if wanted.
 
-        The information is the sum of the squares of the bursts' own gradients, which needs no
+        The information is the sum of the outer products of the bursts' gradients, which needs no
         second derivative (Berndt, Hall, Hall & Hausman 1974, Ann. Econ. Soc. Meas. 3, 653).
         """
         data = self if differences.rows is None else self.take(differences.rows)
@@ -112,7 +113,7 @@ class Dataset(ABC):
         return scores.sum(axis=-1), scores @ scores.swapaxes(1, 2), count
 
     def binned(self, law: Any, edges: Edges) -> "Dataset":
-        """Return the same data in cells that suit this law, if that makes them faster to fit."""
+        """Return the data in bins that suit this law, if binning makes them faster to fit."""
         return self
 
     def simulate(
@@ -122,9 +123,9 @@ class Dataset(ABC):
         raise NotImplementedError
 
     def take(self, rows: Array) -> Self:
-        """Return these of its replicates."""
+        """Return a dataset that holds only the replicates in these rows."""
         return self
 
     def distance(self, name: str, law: Any, nuisances: Parameters) -> Array:
-        """Return each replicate's distance, such as ``"ks"``, from its own row of the law."""
+        """Return each replicate's test statistic, such as ``"ks"``, against its row of the law."""
         raise NotImplementedError

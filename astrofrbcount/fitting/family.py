@@ -1,4 +1,4 @@
-"""A model as the fit sees it: its parameters as plain arrays, and the law that they give."""
+"""Adapt an astropy model to the fitter, which works on plain arrays without units."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ Bounds: TypeAlias = dict[str, tuple[float, float]]
 
 
 class Tie(ABC):
-    """A tie between pure numbers that, unlike astropy's, takes many sets of parameters at once."""
+    """A tie between unitless parameters that, unlike astropy's, takes many sets of them at once."""
 
     @abstractmethod
     def of(self, parameters: Parameters) -> Real: ...
@@ -28,33 +28,34 @@ class Tie(ABC):
 
 
 class Family(ABC):
-    """All the laws that an astropy model has. Only `law` is required."""
+    """An astropy model over all values of its parameters. A subclass need only define `law`."""
 
     #: A copy of the user's model.
     model: "Model"
-    #: What converts each parameter from its own unit to the one that `law` takes.
+    #: The factor that converts each parameter from the model's unit to the unit that `law` takes.
     factors: dict[str, float]
-    #: The parameters to which the expected counts are proportional together; the model's first
-    #: is one. Then all that are positive, and all that are negative.
+    #: The amplitudes are the parameters that, scaled together, scale the expected counts; they
+    #: include the model's first. The next two name all that must be positive, and negative.
     amplitudes: tuple[str, ...]
     positive: tuple[str, ...]
     negative: tuple[str, ...] = ()
-    #: Those whose given values are all that is known of their size.
+    #: The parameters whose order of magnitude is known only from their initial values.
     guessed: tuple[str, ...] = ()
-    #: For a law of one value x: the parameters in its unit, those that only say where the
-    #: amplitude is quoted, one at which the law has a kink, and one at which it ends.
+    #: For a model of one variable x: the parameters in the unit of x, those that only say at which
+    #: x the amplitude is quoted, the one at which the density has a kink, and the one where it
+    #: ends.
     scales: tuple[str, ...] = ()
     references: tuple[str, ...] = ()
     break_parameter: str | None = None
     end_parameter: str | None = None
-    #: Scales that are quoted in place of a parameter, and that parameter.
+    #: Derived quantities in the unit of x, each mapped to the parameter that it replaces.
     derived: Mapping[str, str] = {}
-    #: Whether the law is a power law, and whether it is a sum.
+    #: Whether the model is a power law, and whether it is a sum of models.
     scale_free = is_mixture = False
 
     @abstractmethod
     def law(self, parameters: Parameters) -> Any:
-        """Return what the datasets take."""
+        """Return the law: the model at these parameter values, in the form that datasets take."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -62,12 +63,12 @@ class Family(ABC):
 
     @property
     def label(self) -> str:
-        """What messages call the model."""
+        """The model's name in messages."""
         return self.model.name or type(self.model).__name__
 
     @property
     def initial(self) -> Parameters:
-        """The values that the model was given."""
+        """The model's initial parameter values, in the units that `law` takes."""
         return {n: float(getattr(self.model, n).value) * self.factors[n] for n in self.names}
 
     @property
@@ -110,7 +111,7 @@ class Family(ABC):
         return {name: tied[name].reshape(columns[0].shape) * factors[name] for name in ties}
 
     def as_parameter(self, name: str, value: float) -> Any:
-        """Return the value of a parameter or derived quantity as the user's model has it."""
+        """Return the value of a parameter or derived quantity in the unit of the user's model."""
         name = self.unit_parameter(name)
         unit, value = getattr(self.model, name).unit, value / self.factors[name]
         return value if unit is None else value * unit
@@ -118,11 +119,11 @@ class Family(ABC):
     def fitted(
         self, parameters: Parameters, covariance: Array | None = None, doubt: str | None = None
     ) -> "Model":
-        """Return a copy of the model. The covariance is of the last of the `variable` ones."""
+        """Return a fitted copy of the model. The covariance may omit the first of `variable`."""
         model, names = self.model.copy(), self.variable
         model.parameters = [parameters[name] / self.factors[name] for name in self.names]
         if covariance is not None:
-            # astropy wants a row for an amplitude that was left alone, too.
+            # astropy also needs a row for a free amplitude that the fit did not vary.
             padding, factors = len(names) - len(covariance), [self.factors[n] for n in names]
             covariance = np.pad(covariance, (padding, 0), constant_values=np.nan)
             covariance = covariance / np.outer(factors, factors)
@@ -131,15 +132,15 @@ class Family(ABC):
         return model
 
     def starts(self, initial: Parameters, values: Array, alpha: float) -> list[Parameters]:
-        """Return places to start a fit; for a law of x, to sorted values with this slope."""
+        """Return starting parameters for a fit to these sorted values, of rough slope ``alpha``."""
         return [initial]
 
     def log_amplitude(self, parameters: Parameters, lowest: float) -> float:
-        """Return ln of a typical amplitude of this fit, whose lowest value of x is given."""
+        """Return ln of a typical amplitude for these parameters, given the data's lowest x."""
         return float(np.log(parameters[self.names[0]]))
 
     def in_order(self, parameters: Parameters) -> Parameters:
-        """Return the one form of a fit whose parts could be exchanged."""
+        """Return the parameters with any interchangeable components put in a standard order."""
         return parameters
 
     def derive(self, name: str, parameters: Parameters) -> Real:
@@ -147,15 +148,15 @@ class Family(ABC):
         raise NotImplementedError
 
     def solve_for(self, name: str, value: Real, parameters: Parameters) -> Parameters:
-        """Return the parameter that gives a `derived` quantity this value."""
+        """Return the replaced parameter, set so that a `derived` quantity has this value."""
         raise NotImplementedError
 
     def unit_parameter(self, name: str) -> str:
-        """Return a parameter, or for a derived quantity the scale whose unit it has."""
+        """Return the name of the parameter whose unit this parameter or derived quantity has."""
         return self.scales[0] if name in self.derived else name
 
     def move_reference(self, parameters: Parameters, name: str, reference: float) -> Parameters:
-        """Return the parameters that change with this reference, so that the law does not."""
+        """Return the new parameter values that keep the same counts when a reference is moved."""
         raise NotImplementedError
 
     def power_law_limit(self, alpha: float) -> Parameters | None:

@@ -1,9 +1,10 @@
-"""The one fit: its maximum, its intervals, its bands and its tests.
+"""A maximum-likelihood fit, with its confidence intervals, bands and tests.
 
-An interval spans the values at which D, twice the fall of the profile log-likelihood, is below a
-critical value. The chi-squared one is too small for a break, a cut-off or a faint part of a
-mixture. So `Fit.calibrated` fits each replicate freely, and again with one parameter held at the
-value that it was drawn from: their D has the distribution that an interval must allow for.
+D is twice the drop of the profile log-likelihood from its maximum. An interval spans the values at
+which D is below a critical value. The chi-squared critical value is too small for a break, a
+cut-off or a faint component of a mixture. So `Fit.calibrated` draws replicates (simulated samples)
+and fits each twice: freely, and with one parameter fixed at its true value. The distribution of
+their D gives the critical value.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -29,24 +30,24 @@ from .profile import TOLERANCE, Profile, space_along, with_other_breaks
 from .refit import Refit, distances_from_fits, likelihood_ratios, profile_statistics
 from .search import SearchHints, search
 
-#: Given replicates and their number: an array with a row for each.
+#: A function that takes replicates and their number, and returns an array with a row for each.
 Statistic = Callable[[JointData, int], Array]
-#: Cells mislead if the unbinned fit has a D above this on them.
+#: The binned likelihood is not used if it gives the unbinned best fit a D above this.
 _MISLEADING = 0.4
-#: The degrees of freedom of the distribution that proposes draws from a likelihood.
+#: The degrees of freedom of the Student's t proposal distribution in `Fit.sampled`.
 _FREEDOM = 7
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model's best fit to some datasets. Its numbers are plain, in the units of its law."""
+    """A model's best fit to some datasets. Values are plain numbers, in `Family.law`'s units."""
 
     problem: Problem
     hints: SearchHints
-    #: All of the model's, and the nuisances.
+    #: The best values of all the model's parameters, and of the nuisance parameters.
     parameters: Parameters
-    #: Where a break was tried, with the log-likelihood and the parameters there, if its interval
-    #: is to be read from that.
+    #: The log-likelihood and the parameters at each trial position of the break, if the break's
+    #: interval is to be read from them.
     break_profile: list[tuple[float, Parameters]] | None = None
     #: From `calibrated`: each replicate's D for each quantity, and its fitted parameters.
     deviances: Mapping[str, Array] = field(default_factory=dict)
@@ -67,7 +68,7 @@ class Fit:
 
     @cached_property
     def log_likelihood(self) -> float:
-        """Exact, however the fit was found."""
+        """The unbinned log-likelihood at the best fit, even if the search used binned data."""
         return self._exact_log_likelihood(self.parameters, self.problem.fits_total).item()
 
     def _exact_log_likelihood(self, parameters: Parameters, with_total: bool) -> Array:
@@ -76,7 +77,7 @@ class Fit:
             return self.problem.exact.log_likelihood(law, parameters, with_total)
 
     def log_likelihood_at(self, given: Any) -> Any:
-        """Return it for a row, or rows, of the free parameters or of all, in the model's units."""
+        """Return the log-likelihood of each row of free (or all) parameters, in model units."""
         problem, family, rows = self.problem, self.family, np.asarray(given, float)
         names = {len(names): names for names in (family.names, problem.free)}.get(
             rows.shape[-1] if rows.ndim else 0
@@ -121,15 +122,15 @@ class Fit:
 
     @cached_property
     def on_cells(self) -> Problem:
-        """The problem on the cells in which replicates are drawn."""
+        """The problem with the data in the cells (bins) in which replicates are drawn."""
         return self.problem.binned(self.law, "model")
 
     @cached_property
     def profile(self) -> Profile:
-        """It is found on cells, unless those hide something, such as how far out one burst lies."""
+        """The profile likelihood. It uses bins unless they hide something, such as an outlier."""
         problem = self.problem.on(self.problem.exact)
         try:
-            # Finer cells make a break's profile more jagged, so the data use the replicates' cells.
+            # Finer bins make a break's profile more jagged, so a break uses the replicates' bins.
             binned = self.on_cells if self.has_free_break else problem.binned(self.law, "fine")
         except InputError:  # cells cannot hold lower limits at several levels
             return Profile(problem, self.hints, self.parameters)
@@ -142,7 +143,7 @@ class Fit:
     def simulate(
         self, statistic: Statistic, n_mc_samples: int, driver: Driver, any_total: bool = False
     ) -> Array:
-        """Return a statistic of replicates of this fit."""
+        """Draw replicates from this fit, and return the statistic of each."""
         data = self.on_cells.data
         task = partial(_draw, statistic, data, self.law, self.parameters, any_total)
         return simulate(task, n_mc_samples, data.size, chunk_elements=CHUNK, **driver)
@@ -150,11 +151,11 @@ class Fit:
     def calibrated(
         self, n_mc_samples: int, driver: Driver, names: Sequence[str] | None = None
     ) -> Self:
-        """Return the fit with replicates, for its bands and for the intervals of these names."""
+        """Return a copy with fitted replicates, for bands and for the intervals of ``names``."""
         problem, hints = self.on_cells, self.hints
         truth = hints.finite(problem, self.parameters)
         if problem.exact.n_groups is not None:
-            # A resample's true parameters are the best fit to the cells that it is drawn from.
+            # For a bootstrap resample, the true parameters are the best fit to the binned data.
             point = Refit.of(problem, hints, truth)(problem.data, 1).point[0]
             truth = hints.finite(problem, self.problem.result(point))
         names, held = [*problem.free, *problem.derived] if names is None else names, []
@@ -170,10 +171,10 @@ class Fit:
         return replace(self, deviances=dict(zip(names, drawn, strict=False)), replicates=replicates)
 
     def sampled(self, count: int, rng: np.random.Generator) -> Self:
-        """Return the fit with draws from its likelihood as replicates, where refits are too slow.
+        """Return a copy whose replicates are posterior draws, for use where refits are too slow.
 
-        The prior is flat in the coordinates. A Student's t about the maximum proposes the draws,
-        is moved to their weighted mean and covariance, and proposes again.
+        The prior is flat in the coordinates. Importance sampling starts from a Student's t about
+        the maximum, moves that to the draws' weighted mean and covariance, and samples again.
         """
         problem, columns = self.problem, np.arange(len(self.problem.names))
         centre = problem.point(self.parameters)
@@ -199,12 +200,12 @@ class Fit:
         return replace(self, replicates=drawn)
 
     def critical(self, name: str, level: float) -> float:
-        """Return the D within which an interval lies. It is never below the chi-squared value."""
+        """Return the critical value of D for an interval, never below the chi-squared value."""
         critical = special.ndtri((1 + level) / 2) ** 2
         if name in self.deviances:
             drawn = np.sort(self.deviances[name])
             rank = int(np.ceil(level * (len(drawn) + 1) - 1e-9))
-            # Beyond the replicates' reach, keep their ratio to the chi-squared value.
+            # If the replicates are too few for this level, extrapolate their ratio to chi-squared.
             last = min(rank, max(len(drawn) - 4, 1))
             reached = special.ndtri((1 + last / (len(drawn) + 1)) / 2)
             simulated = drawn[last - 1] * (1 if last == rank else critical / reached**2)
@@ -219,7 +220,7 @@ class Fit:
         return np.sqrt(1 + 1 / freedom) * special.stdtrit(freedom, q) / special.ndtri(q)
 
     def plain_interval(self, name: str, level: float) -> tuple[float, float]:
-        """Return the range that spans all the values of a quantity that are not rejected."""
+        """Return the interval, without a unit, that spans all the values that are not rejected."""
         critical = self.critical(name, level)
         if self.break_profile is None or name != self.family.break_parameter:
             return self.profile.interval(name, critical)
@@ -229,7 +230,7 @@ class Fit:
         return float(low), float(high)
 
     def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[Any, Any]:
-        """Return that range in the model's unit."""
+        """Return the interval of a parameter or derived quantity, in the model's unit."""
         low, high = self.plain_interval(name, level)
         return self.family.as_parameter(name, low), self.family.as_parameter(name, high)
 
@@ -244,9 +245,12 @@ class Fit:
         ]
 
     def drawn_law(self, most: int | None = None) -> Any:
-        """Return the laws that were fitted to the replicates, or to the first ``most`` of them."""
+        """Return a law with a row for each replicate's fit, or for the first ``most`` of them."""
         if not self.replicates:
-            raise InputError("a band, and the interval of a rate, need n_mc_samples above 0")
+            raise InputError(
+                "a confidence band or the interval of a rate needs simulated samples; fit again "
+                "with n_mc_samples above 0"
+            )
         drawn = {name: x[:most] if np.ndim(x) else x for name, x in self.replicates.items()}
         with np.errstate(all="ignore"):
             return self.family.law(drawn)
@@ -254,7 +258,7 @@ class Fit:
     def band(
         self, log_curve: Callable[[Any], Array], level: float, most: int | None = None
     ) -> tuple[Array, Array]:
-        """Return the central range over the replicates of a curve, given as its logarithm."""
+        """Return a curve's pointwise band over the replicates; ``log_curve(law)`` is its ln."""
         with np.errstate(all="ignore"):
             best, curves = log_curve(self.law), log_curve(self.drawn_law(most))
             curves = np.nan_to_num(curves, nan=-1e300, neginf=-1e300)
@@ -263,14 +267,14 @@ class Fit:
             return np.exp(best + np.minimum(low, 0)), np.exp(best + np.maximum(high, 0))
 
     def distances(self, name: str) -> Statistic:
-        """Return the statistic for a test of the fit: each replicate's distance from its own."""
+        """Return a function that refits replicates and gives their goodness-of-fit statistics."""
         refit = Refit.of(self.on_cells, self.hints, self.parameters)
         return partial(distances_from_fits, name, refit)
 
     def pvalues_of(
         self, rivals: Sequence["Fit"], nested: Sequence[bool], n_mc_samples: int, driver: Driver
     ) -> list[float]:
-        """Return how often each rival gains as much over this model on replicates of this fit."""
+        """Return each rival model's likelihood-ratio p-value, from replicates of this fit."""
         data = self.on_cells.data
         null = Refit.of(self.on_cells, self.hints, self.parameters)
         refits = [Refit.of(rival.problem.on(data), rival.hints) for rival in rivals]
@@ -294,7 +298,7 @@ def _draw(
 
 
 def fit(problem: Problem, hints: SearchHints | None = None) -> Fit:
-    """Return the highest maximum of the likelihood that the model's starts lead to."""
+    """Fit the model, and return the highest maximum found from its starting values."""
     hints = hints or SearchHints()
     height, parameters, tried = search(problem, hints)
     found = Fit(problem, hints, parameters | problem.family.in_order(parameters))

@@ -1,4 +1,4 @@
-"""The likelihood of several datasets: of their values, their Poisson counts and their priors."""
+"""The joint likelihood of several datasets: their values, Poisson counts and nuisance priors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,22 +14,23 @@ from .dataset import CountTerm, Dataset, Differences, Parameters
 
 @dataclass(frozen=True, eq=False)
 class JointData:
-    """Independent datasets, or replicates of them.
+    """Independent datasets, or replicates (simulated copies) of them.
 
-    Their Poisson counts are taken apart into the total, which alone sets the amplitude, and each
-    dataset's multinomial share of it. The term of the total is added only ``with_total``.
+    The Poisson likelihood of the burst numbers is split into a term for their total, which alone
+    sets the amplitude, and a multinomial term for each dataset's share. The term for the total is
+    added only if ``with_total`` is true.
     """
 
     datasets: Sequence[Dataset]
-    #: Of replicates, a row for each: the measured value of each nuisance, which is 0 in the data,
-    #: and each counted dataset's bursts as a share of the data's total.
+    #: For replicates, a row each: the measured value of each nuisance parameter (0 in the real
+    #: data), and each counted dataset's number of bursts as a fraction of the real data's total.
     measured: dict[str, Array] = field(default_factory=dict)
     shares: Array | None = None
     is_drawn: bool = False
 
     @cached_property
     def priors(self) -> dict[str, float]:
-        """The sigma of each nuisance."""
+        """The standard deviation of each nuisance parameter's prior."""
         return {name: x for dataset in self.datasets for name, x in dataset.nuisances.items()}
 
     @cached_property
@@ -46,11 +47,11 @@ class JointData:
 
     @property
     def prefers_scoring(self) -> bool:
-        """Second differences would cost the square of the number of nuisances."""
+        """Whether to use `score`. Second differences cost the square of the number of nuisances."""
         return bool(self.priors) or all(dataset.prefers_scoring for dataset in self.datasets)
 
     def _stacked(self, counts: Sequence[CountTerm]) -> tuple[Array, Array, Array]:
-        """Return ln of the total that is expected, each dataset's ln share, and its bursts."""
+        """Return ln of the expected total, ln of each dataset's share, and the numbers found."""
         log_expected, found = (
             np.stack(np.broadcast_arrays(*column), axis=-1) for column in zip(*counts, strict=True)
         )
@@ -60,7 +61,7 @@ class JointData:
         return log_total, log_expected - log_total[..., None], found
 
     def log_excess(self, law: Any, nuisances: Parameters) -> Array:
-        """Return ln of the total number that the law expects over the number that was found."""
+        """Return ln of the ratio of the expected total number of bursts to the number found."""
         log_total, _, found = self._stacked([part.count(law, nuisances) for part in self.counted])
         return log_total - np.log(found.sum(axis=-1))
 
@@ -68,7 +69,7 @@ class JointData:
         return (np.squeeze(nuisances[name]) - self.measured.get(name, 0.0)) / self.priors[name]
 
     def log_likelihood(self, law: Any, nuisances: Parameters, with_total: bool) -> Array:
-        """Return it up to a constant; the term of the total is 0 at its maximum."""
+        """Return the log-likelihood up to a constant; the total's term is 0 at its maximum."""
         with_counts, counts = with_total or len(self.counted) > 1, []
         total: Any = -sum(self._pull(name, nuisances) ** 2 for name in self.priors) / 2
         for dataset in self.datasets:
@@ -92,11 +93,11 @@ class JointData:
         columns: Sequence[Array],
         shape: tuple[int, int],
     ) -> tuple[Array, Array]:
-        """Return the gradient, of this ``shape``, and the information. The nuisances come last.
+        """Return the gradient, of ``shape`` (rows, coordinates), and the information matrix.
 
         For each dataset, ``columns`` gives the coordinate that each direction of the differences
-        moves. One direction moves a nuisance of every dataset at once, so the cost is linear in
-        their number.
+        moves. The nuisance parameters are the last coordinates. One direction moves one of them in
+        every dataset at once, so the cost is linear in their number.
         """
         with_counts = with_total or len(self.counted) > 1
         counts: list[CountTerm] = []
@@ -135,10 +136,10 @@ class JointData:
     def simulate(
         self, law: Any, nuisances: Parameters, rng: np.random.Generator, size: int, any_total: bool
     ) -> "JointData":
-        """Return replicates, in which each nuisance is measured anew.
+        """Return replicates, each with a new simulated measurement of every nuisance parameter.
 
-        With ``any_total`` their number of bursts has Jeffreys' distribution for a Poisson mean,
-        so that a rate's interval holds for a few bursts as well as for many.
+        With ``any_total``, the total number of bursts is drawn from the Jeffreys posterior of a
+        Poisson mean, so that a rate's interval is valid for a few bursts as well as for many.
         """
         drawn = [dataset.simulate(law, nuisances, rng, size) for dataset in self.datasets]
         measured = {name: rng.normal(nuisances[name], x, size) for name, x in self.priors.items()}
@@ -157,7 +158,7 @@ class JointData:
         return JointData(drawn, measured, shares, is_drawn=True)
 
     def take(self, rows: Array) -> "JointData":
-        """Return these of the replicates."""
+        """Return only the replicates in these rows."""
         return replace(
             self,
             datasets=[dataset.take(rows) for dataset in self.datasets],

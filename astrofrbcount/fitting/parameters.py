@@ -1,4 +1,4 @@
-"""A model's free parameters, and the datasets' nuisances, as coordinates of order one."""
+"""Map the free model parameters and nuisance parameters to optimiser coordinates of order one."""
 
 from collections.abc import Iterable
 from copy import copy
@@ -18,16 +18,16 @@ _LOG_REACH, _SLOPE_REACH, _ARCSINH_REACH = 700.0, 9.0, 100.0
 
 
 class ParameterSpace:
-    """A family of laws under its model's constraints.
+    """The values that a model's parameters can take, given which are fixed, bounded or tied.
 
-    A point has the ln of each positive parameter, the arcsinh of each other one, and then the
-    nuisances as they are. If the amplitudes are unconstrained, the first is no coordinate: the
-    best one has a closed form.
+    A point is a vector of coordinates: ln of each positive parameter, the arcsinh of each other
+    one, and then the nuisance parameters unchanged. If the amplitudes are unconstrained, the first
+    is left out, because its best value has a closed form.
     """
 
     def __init__(self, family: Family, nuisances: Parameters, is_counted: bool) -> None:
         self.family, self.nuisances, self.is_counted = family, list(nuisances), is_counted
-        #: The values of the parameters that are held, and a start for the others.
+        #: The values of the fixed parameters, and starting values for the free ones.
         self.initial = family.initial | nuisances
         self.bounds = family.bounds | dict.fromkeys(nuisances, (-np.inf, np.inf))
         self.ties = family.ties
@@ -56,15 +56,17 @@ class ParameterSpace:
         self.fits_total = self.is_counted and not self.solves_amplitude
         ends = [[self.coordinate(name, end) for end in self.bounds[name]] for name in self.names]
         self.lower, self.upper = np.reshape(ends, (-1, 2)).T
-        # A search can slide along a bound, but not along the edge of what is possible.
+        # The optimiser can slide along a bound, but not along an edge where the model is undefined.
         negative = np.isin(self.names, self.family.negative)
         self.upper[negative] = np.clip(-2 * STEP, self.lower, self.upper)[negative]
 
     def changed(
         self, initial: Parameters, *, held: Iterable[str] = (), with_amplitude: bool = False
     ) -> Self:
-        """Return a copy with other fixed values, with more parameters held at them, or with the
-        amplitude as a coordinate."""
+        """Return a copy with new initial values, at which the ``held`` parameters are fixed.
+
+        With ``with_amplitude``, the amplitude becomes a coordinate and is no longer solved for.
+        """
         space = copy(self)
         space.initial, space.free = initial, [name for name in self.free if name not in held]
         holds_amplitude = bool(set(held) & set(self.family.amplitudes))
@@ -73,7 +75,7 @@ class ParameterSpace:
         return space
 
     def confined(self, name: str, low: float, high: float) -> Self:
-        """Return a copy in which one coordinate stays between these two."""
+        """Return a copy in which one coordinate stays between ``low`` and ``high``."""
         space, is_it = copy(self), np.equal(self.names, name)
         space.lower, space.upper = (
             np.where(is_it, low, self.lower),
@@ -82,7 +84,7 @@ class ParameterSpace:
         return space
 
     def along(self, name: str) -> Self:
-        """Return a space with this coordinate: a derived quantity takes its parameter's place."""
+        """Return a space with ``name`` as a coordinate; a derived quantity replaces a parameter."""
         if name not in self.family.derived:
             return self
         space = copy(self)
@@ -102,13 +104,13 @@ class ParameterSpace:
 
     @property
     def n_shape_parameters(self) -> int:
-        """The number of the model's free parameters, but for one that only scales the counts."""
+        """The number of free model parameters, not counting one that only scales the counts."""
         scales = all(name in self.free for name in self.family.amplitudes)
         return len(self.free) - len(self.nuisances) - scales
 
     @property
     def derived(self) -> list[str]:
-        """The derived quantities that can stand in for their parameter."""
+        """The derived quantities that can replace their parameter as a coordinate."""
         return [
             name
             for name, replaced in self.family.derived.items()
@@ -117,7 +119,7 @@ class ParameterSpace:
 
     @property
     def quoted(self) -> list[str]:
-        """The model's free parameters, with derived quantities in place of theirs."""
+        """The names to report: free model parameters, or derived quantities that replace them."""
         stand_in = {self.family.derived[name]: name for name in self.derived}
         return [stand_in.get(name, name) for name in self.free if name not in self.nuisances]
 
@@ -166,7 +168,7 @@ class ParameterSpace:
         )
 
     def quantity(self, name: str, parameters: Parameters) -> float:
-        """Return a parameter or a derived quantity."""
+        """Return the value of a parameter or of a derived quantity."""
         with np.errstate(all="ignore"):
             is_derived = name in self.family.derived
             return float(self.family.derive(name, parameters) if is_derived else parameters[name])
@@ -182,7 +184,7 @@ class ParameterSpace:
         return np.clip(np.nan_to_num(point), self.lower, self.upper)
 
     def parameters(self, points: Array) -> Parameters:
-        """Return a column of each parameter for rows of points, or numbers for one point."""
+        """Return parameters by name: a column each for rows of points, or numbers for one point."""
         columns = zip(self.names, points.T[..., None] if points.ndim > 1 else points, strict=True)
         found = self.initial | {name: self.value(name, column) for name, column in columns}
         if points.ndim > 1:  # so that even a law with nothing free has a row for each point
@@ -199,7 +201,7 @@ class ParameterSpace:
         return parameters | {name: tie.of(parameters) for name, tie in self.ties.items()}
 
     def at_edge(self, parameters: Parameters) -> list[str]:
-        """Return the free parameters that are at a bound, have run away, or end the counts."""
+        """Return the free parameters that are at a bound, have diverged, or truncate the counts."""
         return [
             name
             for name in self.free

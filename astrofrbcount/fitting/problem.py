@@ -1,4 +1,4 @@
-"""A model's coordinates together with some data: a likelihood to maximise."""
+"""The likelihood of some data as a function of a model's coordinates, and its maximisation."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -16,12 +16,12 @@ from .family import Family
 from .joint import JointData
 from .parameters import ParameterSpace
 
-#: Numbers that the likelihood of one batch of points may need at once.
+#: The most array elements that the likelihood of one batch of points may use at once.
 _BATCH = 2**18
 
 
 class Problem(ParameterSpace):
-    """``nuisances`` may give starting values for those of the datasets."""
+    """A model and the datasets to fit. ``nuisances`` may give nuisance parameters' start values."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class Problem(ParameterSpace):
         maxiter: int = 300,
         nuisances: Parameters | None = None,
     ) -> None:
-        #: The data as they were given, and those that are fitted: the same, in cells or redrawn.
+        #: ``exact`` is the data as given. ``data`` is what is fitted, perhaps binned or simulated.
         self.exact = self.data = JointData(datasets)
         self.maxiter = min(maxiter, 300)
         starts = {name: (nuisances or {}).get(name, 0.0) for name in self.data.priors}
@@ -42,17 +42,17 @@ class Problem(ParameterSpace):
         return problem
 
     def binned(self, law: Any, edges: Edges) -> Self:
-        """Return the problem on cells, which cost less and need a less exact maximum."""
+        """Return the problem with binned data, which is cheaper and is maximised less precisely."""
         return self.on(self.exact.binned(law, edges))
 
     def law(self, points: Array) -> tuple[Any, Parameters]:
-        """Return the law of these points, and the parameters, among which are the nuisances."""
+        """Return the model at these points, and the parameters, including nuisance parameters."""
         with np.errstate(all="ignore"):
             parameters = self.parameters(points)
             return self.family.law(parameters), parameters
 
     def log_likelihood(self, points: Array, rows: Array | None = None) -> Array:
-        """Return it at each point; for replicates, of the one in each of these rows."""
+        """Return the log-likelihood at each point; ``rows`` picks a replicate for each point."""
         if len(points) > 1 and (points == points[0]).all():
             return np.broadcast_to(self._log_likelihood(points[:1], rows), len(points))
         size = max(1, _BATCH // self.data.size) if rows is None else len(points)
@@ -68,7 +68,10 @@ class Problem(ParameterSpace):
     def score(
         self, points: Array, rows: Array | None, step: float, free: Array
     ) -> tuple[Array, Array]:
-        """Return the gradient and the information, in the ``free`` columns and the nuisances."""
+        """Return the gradient and information matrix, in ``free`` and nuisance coordinates only.
+
+        The gradient has the shape of ``points``, which is (points, coordinates).
+        """
         data, (count, size) = self.data if rows is None else self.data.take(rows), points.shape
         by_rows = data.is_drawn and any(type(x).score is Dataset.score for x in data.datasets)
         points = points[:1] if (points == points[0]).all() and not by_rows else points
@@ -146,7 +149,7 @@ class Problem(ParameterSpace):
         return float(found.log_likelihood[best]), self.result(found.point[best])
 
     def with_best_amplitude(self, parameters: Parameters) -> Parameters:
-        """Scale the free amplitudes together, so that the law expects the number of bursts."""
+        """Scale the free amplitudes together, so that the model expects the number found."""
         if not self.is_counted:
             return parameters
         with np.errstate(all="ignore"):
@@ -156,13 +159,13 @@ class Problem(ParameterSpace):
             return parameters | {name: parameters[name] * scale for name in free}
 
     def result(self, point: Array) -> Parameters:
-        """Return the parameters at one point, with the amplitude that belongs to it."""
+        """Return the parameters at one point, with the best amplitude if that is solved for."""
         found = {name: float(value) for name, value in self.parameters(point).items()}
         found |= {name: float(np.clip(found[name], *self.bounds[name])) for name in self.names}
         return self.with_best_amplitude(found) if self.solves_amplitude else found
 
     def covariance(self, parameters: Parameters) -> Array:
-        """Return the covariance of the model's free parameters, NaN for those at an edge."""
+        """Return the covariance of the model's free parameters, with NaN for those `at_edge`."""
         inner = self.changed(parameters, held=self.at_edge(parameters), with_amplitude=True)
         # In such large units a coordinate is proportional to its parameter.
         inner.units = {n: 1e3 * max(abs(parameters[n]), unit) for n, unit in self.units.items()}
@@ -172,7 +175,7 @@ class Problem(ParameterSpace):
         if not names:
             return result[:size, :size]
         centre = np.array([inner.coordinate(n, parameters[n]) for n in names])
-        # The likelihood has a kink at every value, so a break needs a step across many.
+        # The likelihood has a kink at each data value, so a step in the break must span many.
         drops = np.array([1.0 if name == self.family.break_parameter else 1e-3 for name in names])
         steps = np.where(np.isin(names, [*self.family.positive, *self.nuisances]), 1e-3, 1e-6)
         owner = {n: i for i, data in enumerate(self.data.datasets, 1) for n in data.nuisances}
@@ -195,7 +198,7 @@ class Problem(ParameterSpace):
         return self.family.fitted(parameters, covariance, doubt)
 
     def _doubt(self, parameters: Parameters, errors: Array) -> str | None:
-        """Return what in this fit makes the likelihood far from Gaussian, if anything does."""
+        """Return a phrase that says why the likelihood is far from Gaussian, or else None."""
         family = self.family
         if family.is_mixture:
             return "for a mixture"

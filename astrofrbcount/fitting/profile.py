@@ -1,4 +1,8 @@
-"""The profile likelihood of the data, in any parameter or derived quantity."""
+"""The profile likelihood of the data, in any parameter or derived quantity.
+
+D is twice the drop of the log-likelihood from its maximum. A walk steps one quantity away from a
+maximum, and refits the other parameters at each step.
+"""
 
 import numpy as np
 
@@ -10,29 +14,29 @@ from .search import SearchHints, distinct_maxima, starting_points
 
 #: A walk along a profile aims to raise sqrt(D) by this much a step.
 _RISE = 0.4
-#: It goes on this far beyond the critical sqrt(D), in case the profile comes down again.
+#: A walk goes this far beyond the critical sqrt(D), in case D falls again.
 _BEYOND = 1.0
 _MOST_STEPS, _LONGEST_STEP = 120, 2.0
 #: An interval is open if it reaches this many e-folds beyond the data or the best fit.
 _FAR = 12.0
-#: A maximum is found when a step gains less log-likelihood than this.
+#: The optimiser stops when a step gains less log-likelihood than this.
 TOLERANCE = 3e-3
 #: While another quantity is held, a free break is also started from this many places.
 _OTHER_BREAKS = 8
 
-#: A walk's coordinates, its sqrt(D) at each, and whether it got to the end of its reach.
+#: The coordinates visited, sqrt(D) at each, and whether the walk ended below its target sqrt(D).
 Walk = tuple[Array, Array, bool]
 
 
 def space_along(name: str, problem: Problem, hints: SearchHints, best: Parameters) -> Problem:
-    """Return the problem in coordinates among which this quantity is."""
+    """Return the problem with this parameter or derived quantity as one of its coordinates."""
     if name in problem.family.amplitudes:
         problem = problem.changed(best, with_amplitude=True)
     return hints.confine(problem).along(name)
 
 
 def with_other_breaks(name: str, space: Problem, hints: SearchHints, start: Parameters) -> Array:
-    """Return a start, and if it has a break that is not ``name``, the same with it elsewhere."""
+    """Return ``start`` as a point, plus copies with a free break moved, unless it is ``name``."""
     kink, starts = space.family.break_parameter, [start]
     if kink in space.names and kink != name:
         places = hints.some_breaks(_OTHER_BREAKS)
@@ -41,7 +45,7 @@ def with_other_breaks(name: str, space: Problem, hints: SearchHints, start: Para
 
 
 class Profile:
-    """D, twice the fall of the log-likelihood from its maximum, along each quantity."""
+    """The profile of D along each quantity, calculated when it is first needed."""
 
     def __init__(self, problem: Problem, hints: SearchHints, best: Parameters) -> None:
         self.problem, self.hints, self.best = hints.confine(problem), hints, best
@@ -54,7 +58,7 @@ class Profile:
         self._maxima = [at | problem.family.in_order(at) for at in map(problem.result, points)]
 
     def walks(self, name: str, root: float) -> list[Walk]:
-        """Return the profile from each maximum, both ways, until sqrt(D) is well past ``root``."""
+        """Return walks both ways from each maximum, until sqrt(D) is well past ``root``."""
         reach = max(2.0, root) if self.hints.has_one_peak else max(3.5, root + _BEYOND)
         key = name, np.ceil(2 * reach) / 2
         if key not in self._walks:
@@ -62,10 +66,10 @@ class Profile:
         return self._walks[key]
 
     def interval(self, name: str, critical: float) -> tuple[float, float]:
-        """Return the range that spans all the values of a quantity whose D is below this."""
+        """Return the interval that spans all values of a quantity with D below ``critical``."""
         space, root = space_along(name, self.problem, self.hints, self.best), np.sqrt(critical)
         best, (lowest, highest) = space.quantity(name, self.best), space.limits(name)
-        # A fit that lies beyond the reach of the walks brings all that is out there with it.
+        # If the best fit is beyond the walks' limits, the interval extends back to the limit.
         near, far = space.value(name, np.array(self._reach(name, space)))
         ends = [best, min(max(best, near), far)]
         for places, roots, reached_end in self.walks(name, root):
@@ -84,7 +88,7 @@ class Profile:
     def _reach(self, name: str, space: Problem) -> tuple[float, float]:
         """Return the coordinates at which a walk ends, and an interval counts as open."""
         family, values, column = space.family, self.hints.values, space.names.index(name)
-        low, high = -_FAR / 2, _FAR / 2  # of an arcsinh: slopes of 200
+        low, high = -_FAR / 2, _FAR / 2  # in arcsinh, so slopes of about +/-200
         if name in family.derived or name in family.scales:
             low, high = np.log(values[0]) - _FAR, np.log(values[-1]) + _FAR
         elif name in family.amplitudes and name not in family.guessed:
@@ -95,7 +99,7 @@ class Profile:
             low, high = min(best, 0) - _FAR, max(best, 0) + _FAR
         elif name in family.positive:  # an energy in erg is far from 1
             best = space.point(self.best)[column]
-            is_of_x = bool(family.scales or family.references)  # then a width may have run away
+            is_of_x = bool(family.scales or family.references)  # if so, a width may have diverged
             centre = best if 2 * _FAR * is_of_x < abs(best) < 200 else 0
             low, high = centre - _FAR, centre + _FAR
         return max(low, space.lower[column]), min(high, space.upper[column])
@@ -109,7 +113,7 @@ class Profile:
         others = with_other_breaks(name, space, self.hints, seeds[0])[1:]
 
         def refit(starts: list[Array], places: Array) -> tuple[Array, Array]:
-            """Return the best point at each place and its sqrt(D), from each set of starts."""
+            """Return the best point at each place, over all the starts, and sqrt(D) there."""
             stacked = np.array([*starts, *np.repeat(others[:, None], len(places), axis=1)])
             stacked[..., column] = places
             found = space.maximize(
@@ -120,13 +124,13 @@ class Profile:
             return found.point[best], np.sqrt(np.clip(2 * (top - heights.max(axis=0)), 0, 1e6))
 
         places, starts = np.clip(points[:, column], low, high), [points]
-        if (places != points[:, column]).any():  # a maximum out there is no start for in here
+        if (places != points[:, column]).any():  # a maximum beyond the limits is a poor start
             fresh = (space.point(self.problem.result(point)) for point in self._starts[:4])
             starts += [np.tile(point, (len(points), 1)) for point in fresh]
         points, roots = refit(starts, places)
         direction, steps = np.tile([-1, 1], len(seeds)), np.full(len(points), 0.04)
         goal, drift = np.where(direction < 0, low, high), np.zeros(points.shape)
-        # The first entry lies just behind the start, and so tells the direction.
+        # The first entry lies just behind the start, which records the direction of the walk.
         trails = [
             [(point[column] - 1e-9 * way, root), (point[column], root)]
             for point, way, root in zip(points, direction, roots, strict=True)

@@ -1,4 +1,4 @@
-"""Fit a model to many replicates at once, and take statistics of those fits."""
+"""Fit a model to many replicates (simulated samples) at once, and take statistics of the fits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,13 +12,13 @@ from .joint import JointData
 from .problem import Problem
 from .search import FIRST_BREAKS, FOLLOWED, SearchHints, starting_points
 
-#: Of the log-likelihood. After a step that gains this, what is left is far smaller.
+#: A fit stops when a step gains less log-likelihood than this; the gain left is then far smaller.
 _TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
 class Refit:
-    """How to fit one model to replicates: from the ``tries`` most promising of its starts."""
+    """Fits one model to replicates, each from the ``tries`` most promising starting points."""
 
     problem: Problem
     starts: Array
@@ -26,7 +26,7 @@ class Refit:
 
     @classmethod
     def of(cls, problem: Problem, hints: SearchHints, truth: Parameters | None = None) -> "Refit":
-        """Start from the ``truth`` of the replicates or else from the model's own starts."""
+        """Start from the replicates' true parameters if given, or else from the model's starts."""
         name, problem = problem.family.break_parameter, hints.confine(problem)
         if truth is None:
             starts = starting_points(problem, hints)
@@ -64,7 +64,10 @@ def _promise(problem: Problem, start: Array, count: int) -> Array:
 
 
 def profile_statistics(free: Refit, held: Sequence[Refit], data: JointData, count: int) -> Array:
-    """Return for each replicate: D with each quantity held, then the parameters of its free fit."""
+    """Return a row for each replicate: D for each held quantity, then the free fit's parameters.
+
+    D is twice the loss in log-likelihood when that quantity is held at its true value.
+    """
     best, problem = free(data, count), free.problem.on(data)
     deviances = [2 * (best.log_likelihood - refit(data, count).log_likelihood) for refit in held]
     parameters = problem.parameters(best.point)
@@ -77,13 +80,13 @@ def profile_statistics(free: Refit, held: Sequence[Refit], data: JointData, coun
 def likelihood_ratios(
     null: Refit, alternatives: Sequence[Refit], nested: Sequence[bool], data: JointData, count: int
 ) -> Array:
-    """Return D against the null, with a column for each alternative; if nested, never negative."""
+    """Return likelihood-ratio statistics, shape (replicates, alternatives); >= 0 if nested."""
     gains = np.column_stack([refit(data, count).log_likelihood for refit in alternatives])
     gains -= null(data, count).log_likelihood[:, None]
     return 2 * np.where(nested, np.maximum(gains, 0), gains)
 
 
 def distances_from_fits(name: str, refit: Refit, data: JointData, count: int) -> Array:
-    """Return the distance of each replicate of one binned dataset from its own fit."""
+    """Refit each replicate of one binned dataset, and return its goodness-of-fit statistic."""
     with np.errstate(all="ignore"):
         return data.datasets[0].distance(name, *refit.problem.law(refit(data, count).point))

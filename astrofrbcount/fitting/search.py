@@ -17,21 +17,21 @@ from .problem import Problem
 FOLLOWED = 4
 #: A break is first tried at about this many places.
 FIRST_BREAKS = 30
-#: With more values, starts that creep along a ridge far below the best are dropped early.
+#: With more values than this, starts that stay far below the best likelihood are dropped early.
 _MANY_VALUES = 500
 
 
 @dataclass(frozen=True)
 class SearchHints:
-    """What a search for a law of one value needs to know about the data."""
+    """Facts about the data that guide the search, for a model of one variable."""
 
-    #: Sorted values from the lowest threshold up, and the slope of one power law.
+    #: The sorted values from the lowest threshold up, and their slope as a single power law.
     values: Array = field(default_factory=lambda: np.ones(1))
     alpha: float = EUCLIDEAN
-    #: The places where a break may lie, in order, and how many of them to skip at first.
+    #: The sorted positions that a break may take, and the step between those that are tried first.
     breaks: Array = field(default_factory=lambda: np.empty(0))
     stride: int | None = None
-    #: Whether errors blur the values, which makes the likelihood smooth and costly.
+    #: Whether the values have measurement errors, which make the likelihood smooth but slow.
     is_smooth: bool = False
     #: Whether the likelihood has a single peak, so that a profile needs fewer and longer steps.
     has_one_peak: bool = False
@@ -41,7 +41,7 @@ class SearchHints:
         return self.breaks[np.linspace(0, len(self.breaks) - 1, count).astype(int)]
 
     def finite(self, problem: Problem, parameters: Parameters) -> Parameters:
-        """Step back from the power law at infinity, where the likelihood has no slope."""
+        """Replace infinite parameters with large ones, as the likelihood is flat at infinity."""
         return parameters | {
             name: 30 * self.values[-1] if name in problem.family.scales else 30.0
             for name in problem.free
@@ -63,7 +63,7 @@ class Solution(NamedTuple):
 
 
 def starting_points(problem: Problem, hints: SearchHints) -> Array:
-    """Return the model's starts as points; its fixed parameters stay as they are."""
+    """Return the model's starting values as points; its fixed parameters stay as they are."""
     starts, values = [], hints.values
     for start in problem.family.starts(problem.initial, values, hints.alpha):
         start = problem.initial | start
@@ -83,7 +83,7 @@ def starting_points(problem: Problem, hints: SearchHints) -> Array:
 
 
 def search(problem: Problem, hints: SearchHints) -> Solution:
-    """Return the highest maximum that the model's starts lead to."""
+    """Return the highest maximum found from the model's starting values."""
     starts = starting_points(problem, hints)
     if problem.family.break_parameter in problem.names:
         return _profile_break(problem, starts[0], hints)
@@ -96,7 +96,7 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
         rough = distinct_maxima(cells.maximize(hopeful, tolerance=1e-3))
         if np.isfinite(problem.log_likelihood(rough)).any():
             starts = rough
-        else:  # the cells cannot tell that the counts end just short of the brightest burst
+        else:  # the binned fit can miss that the counts end just below the brightest burst
             starts = starts[np.argsort(-problem.log_likelihood(starts))[:FOLLOWED]]
     found = problem.maximize(starts)
     log_likelihood, parameters = problem.best_of(found, is_precise=True)
@@ -107,7 +107,7 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
     if infinite and all(
         name in problem.free and problem.bounds[name][1] == np.inf for name in infinite
     ):
-        # The power law lies at infinity, which a search can only approach.
+        # The model is a power law only at an infinite parameter, which a search cannot reach.
         straight = problem.changed(problem.initial | infinite, held=infinite)
         start = parameters | {name: value for name, value in limit.items() if name in problem.free}
         with suppress(FitError):  # the constraints may admit no power law
@@ -119,7 +119,7 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
 
 
 def _short_of_overflow(problem: Problem, found: Maximum, hints: SearchHints) -> Parameters | None:
-    """Return a fit as good as the best, with its scales near enough for a finite amplitude.
+    """Return an equally good fit whose scales are near enough to the data for a finite amplitude.
 
     Far below the data a bend changes nothing, so the search can leave it anywhere there.
     """
@@ -136,7 +136,7 @@ def _short_of_overflow(problem: Problem, found: Maximum, hints: SearchHints) -> 
 
 
 def distinct_maxima(found: Maximum) -> Array:
-    """Return the best few points, leaving out repeats of the same maximum."""
+    """Return the points of the few highest maxima, leaving out repeats of the same maximum."""
     order = np.argsort(-found.log_likelihood, kind="stable")
     heights = found.log_likelihood[order]
     with np.errstate(invalid="ignore"):
@@ -163,7 +163,7 @@ def _profile_break(problem: Problem, start: Array, hints: SearchHints) -> Soluti
     first = sorted({*range(0, len(breaks), stride), len(breaks) - 1})
     starts = np.repeat(start[None], len(first), axis=0)
     if hints.is_smooth:
-        # The cells show which stretches deserve the exact likelihood.
+        # A cheap binned fit picks the positions that are worth an unbinned fit.
         starts[:, column] = np.log(breaks[first])
         rough = problem.binned(None, "data").maximize(starts, name, 1e-3)
         heights = dict(enumerate(rough.log_likelihood))
@@ -185,7 +185,7 @@ def _profile_break(problem: Problem, start: Array, hints: SearchHints) -> Soluti
 
 
 def _leaders(log_likelihoods: dict[int, float]) -> list[int]:
-    """Return the best three places, and the top of any other peak that may overtake them."""
+    """Return the indices of the three best breaks, and of other peaks that may overtake them."""
     order = sorted(log_likelihoods)
     values = np.array([-np.inf, *(log_likelihoods[i] for i in order), -np.inf])
     is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])

@@ -1,1 +1,1 @@
-"""The public statistics: tables and units in, frozen results out."""
+"""The public statistics of one sample. They take tables or arrays, and return frozen results."""

@@ -21,8 +21,8 @@ def find_burst_threshold(
     Parameters
     ----------
     detector : callable
-        Given an S/N, it scales the burst in its own data down to that S/N, runs the
-        search, and returns whether the burst was found.
+        A function that takes an S/N, scales the burst in its recorded data down to that S/N, runs
+        the search, and returns whether the burst was found.
     snr : float
         The S/N at which the burst was detected.
     precision : float, optional

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from ..modeling import CountsModel
     from ..modeling.sample_fit import SampleFit
 
-#: A gain in log-likelihood below this is rounding.
+#: A gain in log-likelihood below this is rounding error.
 _NO_GAIN = 1e-6
-#: A gain in AIC that counts, if the replicates are too few for any p-value to.
+#: A gain in AIC above this counts as significant if the p-value is limited by too few simulations.
 _CLEAR_GAIN = 20.0
 
 
@@ -40,19 +40,19 @@ class ModelComparison(Printable):
     Attributes
     ----------
     table : `~astropy.table.QTable`
-        A row for each ``model``, with ``n_parameters``, ``log_likelihood``, ``aic`` and
-        ``bic`` (lower is better), ``statistic`` (D) and ``pvalue`` against the power
-        law, ``at_power_law``, true where the best curved fit is the power law itself, and
-        ``fit_pvalue``, that of the model's own K-S test: small where it does not fit.
+        A row for each ``model``, with ``n_parameters``, ``log_likelihood``, ``aic`` and ``bic``
+        (lower is better). ``statistic`` and ``pvalue`` are the likelihood-ratio test against the
+        power law. ``at_power_law`` is true if the best curved fit is the power law itself.
+        ``fit_pvalue`` is from the model's K-S test, and is small if the model does not fit.
     models : dict
         The fitted models by name. Where thresholds differ, a curved one describes the values if
         they have a unit, and otherwise s = value / threshold.
     best : str
-        The simplest model that no richer one beats in a simulated test at the 5% level.
+        The simplest model that no more complex one beats in a simulated test at the 5% level.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The numbers of bursts that were fitted and that were left out.
     null_hypothesis : str
-        What a small p-value rejects.
+        The hypothesis that a small p-value rejects.
     """
 
     table: QTable
@@ -76,7 +76,7 @@ class ModelComparison(Printable):
 
 
 def table_pvalue(comparison: ModelComparison, row: int, name: str) -> float | None:
-    """Return a p-value of the table, marked as a bound if no replicate reached it."""
+    """Return a p-value from the table, as an upper bound if no simulation was as extreme."""
     if (pvalue := comparison.table[name][row]) is np.ma.masked:
         return None
     return (UpperBound if pvalue <= 1 / (comparison._n_mc_samples + 1) else float)(pvalue)
@@ -131,9 +131,9 @@ def compare_models(
 ) -> ModelComparison:
     """Compare the power law with curved models.
 
-    The chi-squared approximation does not hold for them, so the p-values come from
-    refitting every model to simulated power laws. A curved fit to S/N describes the
-    observed values, not the sky.
+    The chi-squared approximation does not hold for these models, so the p-values come from
+    refitting every model to simulated power-law samples. A curved fit to S/N describes the observed
+    values, not the fluences on the sky.
 
     Parameters
     ----------
@@ -142,13 +142,13 @@ def compare_models(
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     models : list or mapping, optional
-        Models or their names, or a mapping of them by label. By default the broken, cut-off
-        and log-normal ones. The power law is always the first row.
+        Models or their names, or a mapping from labels to those. The default is the broken, cut-off
+        and log-normal models. The power law is always the first row.
     resample_by : str or array-like, optional
-        A column, or a label for each burst, such as its day. The p-values then allow for the
-        bursts of one group being alike. They hold from about 30 groups.
+        A column, or a label for each burst, such as its day. The p-values then allow for
+        correlation between the bursts of a group. They need about 30 groups or more.
     n_mc_samples : int, optional
-        The number of replicates; 0 leaves the p-values masked.
+        The number of simulated samples; 0 leaves the p-values masked.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
@@ -166,15 +166,16 @@ def compare_models(
 
     Notes
     -----
-    D is twice a model's gain in log-likelihood over the power law. Wilks' theorem fails because
-    the power law has no break to locate, and lies on the boundary of the cut-off and log-normal
-    models. With k parameters besides the amplitude, AIC is 2 k - 2 ln L and BIC is k ln n - 2
-    ln L. Without ``resample_by`` the bursts must be independent. The table's p-values are not
-    corrected for the number of models.
+    The statistic D is twice a model's gain in log-likelihood over the power law. Wilks' theorem
+    fails because the power law has no break to locate, and lies on the boundary of the cut-off and
+    log-normal models. With n bursts, maximum likelihood L and k parameters besides the amplitude,
+    AIC is 2 k - 2 ln L and BIC is k ln n - 2 ln L. Without ``resample_by`` the bursts must be
+    independent. The table's p-values are not corrected for the number of models.
 
-    To choose ``best``, the models are taken in order of their number of parameters. The one with
-    the lowest AIC at each number replaces the best so far only if it gains more than it does on
-    replicates of that simpler model, allowing for the number of richer models that were tried.
+    To choose ``best``, the models are taken in order of their number of parameters. At each number,
+    the model with the lowest AIC is tested against the best so far, on samples simulated from that
+    simpler model. It becomes the best only if its gain is significant, after a correction for the
+    number of more complex models that were tried.
 
     References
     ----------
@@ -268,7 +269,7 @@ def compare_fits(
 def corrected_pvalue(pvalue: float, n_tried: int, gain: float, n_mc_samples: int) -> float:
     """Return a p-value times the number of models that were tried.
 
-    A clear gain in AIC that no replicate reached is beyond what they can measure, and counts as 0.
+    If the AIC gain is large and no simulation reached it, p is too small to measure: return 0.
     """
     unbeaten = pvalue <= 1 / (n_mc_samples + 1) and gain > _CLEAR_GAIN
     return 0.0 if unbeaten and n_mc_samples else pvalue * n_tried
@@ -285,7 +286,7 @@ def pvalue_of_best(comparison: ModelComparison) -> float:
 def _best_model(
     table: QTable, fits: list["SampleFit"], n_mc_samples: int, driver: Driver, groups: Array | None
 ) -> int:
-    """Return the row of the simplest model that no richer one beats."""
+    """Return the row of the simplest model that no more complex one beats."""
     aic, sizes, best = np.array(table["aic"]), np.array(table["n_parameters"]), 0
     beats_power_law = [
         corrected_pvalue(p, len(fits) - 1, aic[0] - value, n_mc_samples) <= SIGNIFICANCE
@@ -322,7 +323,9 @@ def _by_label(models: Any) -> dict[str, Any]:
     }
     if NULL_MODEL in others:
         if not getattr(others.pop(NULL_MODEL), "scale_free", False):
-            raise InputError(f"the label {NULL_MODEL!r} is the null hypothesis; choose another")
+            raise InputError(
+                f"the label {NULL_MODEL!r} is reserved for the null hypothesis; choose another"
+            )
     return {NULL_MODEL: NULL_MODEL} | others
 
 
@@ -335,7 +338,7 @@ def _pvalues(
     driver: Driver,
     groups: Array | None,
 ) -> Array:
-    """Refit the models to simulated power laws: exactly where they can be, else on cells."""
+    """Return p-values from refits to simulated power laws: unbinned if possible, else binned."""
     pvalues, n = np.ones(len(curved)), null.sample.n
     exact = [i for i, fit in enumerate(curved) if fit.has_exact_replicates and groups is None]
     if exact:
@@ -346,7 +349,7 @@ def _pvalues(
         for i, model, name in zip(exact, models, drawn.dtype.names or (), strict=True):
             gains = model.exact_fit(drawn[name], n, 1.0)[0]
             pvalues[i] = simulated_pvalue(2 * gains, statistics[i])
-    # A model of s and a model of the values do not see the same sample.
+    # Models of value / threshold and models of the values are fitted to different samples.
     for of_values in (True, False):
         rows = [
             i
@@ -360,7 +363,7 @@ def _pvalues(
             pvalues[rows] = np.where(statistics[rows] == 0, 1.0, found)
     if groups is None:
         return pvalues
-    # A few groups, or sparse cells, can agree by chance.
+    # Few groups or sparse bins can agree by chance, so p is at least that of independent bursts.
     independent = _pvalues(null, curved, nested, statistics, n_mc_samples, driver, None)
     return np.maximum(pvalues, independent)
 
@@ -368,7 +371,7 @@ def _pvalues(
 def _draw_statistics(
     models: list["CountsModel"], n: int, alpha: float, rng: np.random.Generator, count: int
 ) -> Array:
-    """Draw power laws, and return a record of each model's sufficient statistics."""
+    """Draw power-law samples, and return a record of each model's sufficient statistics."""
     from ..modeling.sample_fit import break_candidates
 
     log_s = sorted_exponentials(rng, count, n) / -alpha

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from ..modeling import CountsModel
     from ..modeling.sample_fit import SampleFit
 
-#: Coverage has been checked from this many bursts up.
+#: The coverage of the intervals has been checked for this many bursts or more.
 FEWEST_CHECKED = 100
-#: Fewer replicates than this say too little about a 95% interval.
+#: With fewer replicates (simulated samples) than this, a 95% interval cannot be calibrated.
 FEWEST_REPLICATES = 99
-#: Coverage falls a few points short for a break in 300 bursts, and for a mixture in 100.
+#: Coverage is a few percentage points low for a break with 300 bursts, and a mixture with 100.
 _ENOUGH_FOR_A_BREAK, _ENOUGH_FOR_A_MIXTURE = 1000, 200
 _NARROW = "they are a little too narrow"
 
@@ -39,17 +39,17 @@ class CountsFit(SampleableFit):
     Attributes
     ----------
     model : `~astrofrbcount.modeling.CountsModel`
-        The fitted model: of the number of bursts, or with an exposure of their rate.
+        The fitted model. It gives a number of bursts, or a rate if an exposure was given.
     parameters : dict
         The numbers to quote, by name: the free parameters, with a log-normal's median in
         place of its slope.
     log_likelihood : float
-        The maximum log-likelihood, of the values of s.
+        The maximum log-likelihood of the values of s = value / threshold.
     rate : `~astropy.units.Quantity` or None
-        Given an exposure, the model's rate above the threshold. If thresholds differ, that is
-        the highest; or for a model of s, each burst's own.
+        The model's rate above the threshold; None without an exposure. If thresholds differ, the
+        highest is used, except that a model of s counts above each burst's own threshold.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The numbers of bursts that were fitted and that were left out.
     method : str
         How the intervals were found.
     """
@@ -62,7 +62,7 @@ class CountsFit(SampleableFit):
     n_ignored: int
     method: str
     _fit: "SampleFit" = field(kw_only=True)
-    #: For a free power law, whose slope has a better interval.
+    #: The `fit_slope` result if the model is a free power law, as its slope interval is better.
     _slope: SlopeFit | None = field(kw_only=True)
     _label: str = field(kw_only=True)
     _exposure: Scalar | None = field(kw_only=True)
@@ -74,7 +74,7 @@ class CountsFit(SampleableFit):
     def _interval(self, name: str, level: float) -> tuple[Any, Any]:
         if name == "rate" and name not in self._fit.problem.free:
             if self.rate is None:
-                raise InputError("a rate needs the exposure")
+                raise InputError("a rate needs the exposure; give exposure= to fit_counts")
             edges = counts_band(self, np.array(self._fit.highest_threshold), level)
             low, high = (self._fit.family.as_counts(float(edge)) for edge in edges)
             return low, high
@@ -94,16 +94,16 @@ class CountsFit(SampleableFit):
     def band(
         self, x: Values, confidence_level: float = ONE_SIGMA, *, differential: bool = False
     ) -> tuple[Any, Any]:
-        """Return the range of the curve at each x, from the fits to the replicates.
+        """Return a confidence band of the counts at each x, from fits to the simulated samples.
 
-        It holds point by point, not for the whole curve at once.
+        The confidence level applies to each point separately, not to the whole curve at once.
 
         Parameters
         ----------
         x : array-like or `~astropy.units.Quantity`
-            Where, in the terms that ``model`` takes.
+            The values at which to evaluate the band, as ``model`` takes them.
         confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
+            The confidence level; 0.6827 (one Gaussian sigma) by default.
         differential : bool, optional
             Give the counts per unit of ln x, and not N(>x).
 
@@ -171,16 +171,16 @@ def fit_counts(
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     model : str or `~astrofrbcount.modeling.CountsModel`, optional
-        A model, a sum of models, or :ref:`a name <model-names>`. Only its constraints matter:
-        the fit finds its own starts. An ``x_0`` that is left at 1 is put at the threshold.
+        A model, a sum of models, or :ref:`a name <model-names>`. Only its constraints matter: the
+        fit finds its own starting values. An ``x_0`` left at 1 is moved to the threshold.
     exposure : `~astropy.units.Quantity`, optional
-        The time on source, which makes the model one of the rate.
+        The time on source. With it, the model gives a rate in place of a number of bursts.
     resample_by : str or array-like, optional
-        A column, or a label for each burst, such as its day. The replicates are then drawn
-        from whole groups, and not from the fit.
+        A column, or a label for each burst, such as its day. The simulated samples are then made by
+        resampling whole groups, and are not drawn from the fitted model.
     n_mc_samples : int, optional
-        The number of replicates. With 0 the intervals are the plain profile's, and there is
-        no band.
+        The number of simulated samples. With 0 the intervals are uncalibrated profile-likelihood
+        intervals, and there is no confidence band.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
@@ -199,12 +199,12 @@ def fit_counts(
 
     Notes
     -----
-    The fit maximises the unbinned likelihood of `fit_slope`, with a Poisson term for the number
-    of bursts, and is not corrected for bias. An interval spans the values at which D, twice the
-    fall of the profile log-likelihood, is below a critical value. That is a quantile of D in
-    the replicates, and never less than the chi-squared one. The slope of a free power law has
-    the interval of `fit_slope` instead. The intervals take the model to be true and, without
-    ``resample_by``, the bursts to be independent.
+    The fit maximises the unbinned likelihood of `fit_slope`, with a Poisson term for the number of
+    bursts, and is not corrected for bias. An interval spans the values at which D, twice the drop
+    of the profile log-likelihood from its maximum, is below a critical value. That value is a
+    quantile of D in the simulated samples, and is never less than the chi-squared value. The slope
+    of a free power law has the interval of `fit_slope` instead. The intervals assume that the model
+    is true and, without ``resample_by``, that the bursts are independent.
 
     References
     ----------
@@ -251,7 +251,7 @@ def calibrated(
     n_mc_samples: int,
     driver: Driver,
 ) -> CountsFit:
-    """Return the result of a fit, after simulating its replicates."""
+    """Calibrate a fit's intervals by simulation, and return the public result."""
     from ..modeling.exact_replicates import calibrated_sample
 
     fit = calibrated_sample(fit.as_quoted().drawn_with(groups=groups), n_mc_samples, driver)
@@ -284,7 +284,7 @@ def calibrated(
 
 
 def doubts_of_intervals(fit: "Fit", n: int, n_mc_samples: int) -> list[Note]:
-    """Return a warning, if simulations do not vouch for a curved model's intervals."""
+    """Return a list with one note if a curved model's intervals may be too narrow, else empty."""
     problem, doubt = fit.problem, None
     if n_mc_samples < FEWEST_REPLICATES:
         doubt = f"{n_mc_samples} replicates are too few to calibrate them"

@@ -1,8 +1,8 @@
-"""Are faint bursts missing, or bright ones? And which cut would leave a power law?
+"""Test for missing faint or bright bursts, and find a cut that would leave a power law.
 
-Under a power law, the spacings (n - i + 1)(ln s_i - ln s_(i-1)) of the sorted values are
-independent exponentials (Renyi 1953). So the share of their sum that belongs to the faintest
-tenth of the bursts, or to the brightest, has a Beta distribution whatever the slope.
+Let s_i be the n sorted ratios of value to threshold. Under a power law, the spacings (n - i + 1)(ln
+s_i - ln s_(i-1)) are independent exponentials (Renyi 1953). So the share of their sum from the
+faintest or the brightest tenth of the bursts has a Beta distribution at any slope.
 """
 
 from collections.abc import Iterator
@@ -21,14 +21,14 @@ from ..stats.laws import PowerLaw
 from ..stats.likelihood import Likelihood
 from .slope import SlopeFit, fit_sample
 
-#: A cut is a remedy if it leaves so many bursts, and a p-value above this at its end.
+#: A cut is accepted if it leaves this many bursts, and the test of that end has a p above this.
 _FEWEST_LEFT, _PASSES = 5, 0.1
 _UPPER_LIMITS = (16, 8, 4, 2)
 
 
 def _spacings(sample: Sample, alpha: float) -> Array:
     """Return the spacings, which have a mean of 1 if the counts have this slope."""
-    if sample.effects:  # take each value to the one that it would have with no selection
+    if sample.effects:  # map each value to what it would be with no selection effects
         below = spread_evenly(*Likelihood(sample).cumulative(PowerLaw(alpha)))
         ordered = -np.log1p(-np.minimum(below, 1 - 1e-15))
     else:
@@ -47,7 +47,7 @@ def end_pvalues(sample: Sample, alpha: float) -> tuple[float, float]:
 
 
 def local_slopes(sample: Sample, alpha: float) -> tuple[Array, Array, Array]:
-    """Return the edges in s of bins, the slope within each, and the bursts that measure it."""
+    """Return bin edges in s, the slope within each bin, and the number of bursts in each."""
     count = int(np.clip(np.sqrt(sample.n) / 1.5, 2, 10))
     # The bright end spans the most in s, so its bins hold fewer bursts.
     brighter = np.geomspace(sample.n + 5, 5, count + 1) - 5
@@ -79,7 +79,7 @@ def _cuts(sample: Sample, is_faint: bool) -> Iterator[tuple[float, Sample]]:
 
 
 def remedy(sample: Sample, is_faint: bool) -> Remedy | None:
-    """Return the mildest cut after which that end passes its test, if there is one."""
+    """Return the mildest cut after which the faint (or bright) end passes its test, or None."""
     with suppress(InputError):
         for factor, cut in _cuts(sample, is_faint):
             if cut.n >= _FEWEST_LEFT and (fit := fit_sample(cut)).alpha_ml < 0:

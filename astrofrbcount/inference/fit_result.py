@@ -1,4 +1,4 @@
-"""What the public results of the one fit have in common."""
+"""The base classes of the public results that hold a fitted model."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class FitResult(Printable):
     log_likelihood: float
     n: int
     _fit: Any
-    #: The model's name in print.
+    #: The model's name in printed output.
     _label: str
 
     def confidence_interval(
@@ -33,13 +33,13 @@ class FitResult(Printable):
             A key of ``parameters``. The result of `~astrofrbcount.fit_counts` also takes any free
             parameter of its model, and ``'rate'``.
         confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
+            The confidence level; 0.6827 (one Gaussian sigma) by default.
 
         Returns
         -------
         tuple of float or `~astropy.units.Quantity`
-            The lower and upper end. An end that the data do not bound is zero or infinite, or the
-            parameter's own bound.
+            The lower and upper limits. A limit that the data do not constrain is zero, infinite, or
+            the parameter's own bound.
         """
         check.tails(confidence_level)
         return self._interval(check.choice(parameter, "parameter", self._names), confidence_level)
@@ -50,13 +50,14 @@ class FitResult(Printable):
         Parameters
         ----------
         confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
+            The confidence level; 0.6827 (one Gaussian sigma) by default.
 
         Returns
         -------
         `~astropy.table.QTable`
             A row for each ``parameter``, with ``value``, ``lower``, ``upper`` and ``unit``. Do not
-            quote a value whose interval is open; a fit of several surveys or campaigns gives NaN.
+            quote a value whose interval is unbounded; a fit of several surveys or campaigns gives
+            NaN for such a value.
         """
         check.tails(confidence_level)
         names = ("parameter", "value", "lower", "upper", "unit")
@@ -108,14 +109,14 @@ class SampleableFit(FitResult):
         ----------
         parameters : array-like
             Plain numbers in the units of ``model``, in the order of `free_parameters`. A survey's
-            calibration is ln of a factor, and its Gaussian prior is included. You can also give
-            all of ``model.parameters``, which leaves the calibrations as fitted. Several sets, one
-            in each row, give an array.
+            calibration is ln of a correction factor, and its Gaussian prior is included. You can
+            also give all of ``model.parameters``, which leaves the calibrations as fitted. Several
+            sets of parameters, one in each row, give an array.
 
         Returns
         -------
         float or `~numpy.ndarray`
-            Minus infinity outside the bounds, or where the model is impossible.
+            The log-likelihood; minus infinity outside the bounds, or where the model is impossible.
         """
         return self._fit.log_likelihood_at(parameters)
 

@@ -29,11 +29,12 @@ if TYPE_CHECKING:
     from ..modeling import CountsModel
     from ..modeling.sample_fit import SampleFit
 
-#: Replicates that equal rounded data must count as hits, though they are refitted on cells.
+#: The tolerance for ties. A replicate (simulated sample) that equals the rounded data must count as
+#: equally extreme, although its fit is binned.
 _TIE = 3e-4
-#: With fewer bursts, replicates that are refitted on cells fit worse than the data do.
+#: With fewer bursts than this, binned fits to replicates are worse than the fit to the data.
 _ENOUGH_TO_TEST_A_BREAK = 300
-#: A test from whole groups holds its level from this many.
+#: A test that resamples whole groups needs this many to keep its false-alarm rate.
 _ENOUGH_GROUPS = 30
 
 
@@ -44,22 +45,22 @@ class GoodnessOfFit(Printable):
     Attributes
     ----------
     statistic : float
-        The distance of the data from their fit.
+        The test statistic: the distance between the data and the fitted distribution.
     pvalue : float
-        The share of samples from that fit that lie at least as far from theirs.
+        The fraction of samples simulated from the fit whose statistic is at least as large.
     null_distribution : `~numpy.ndarray`
-        The distance in each replicate.
+        The statistic of each simulated sample.
     test : str
         The name of the test.
     alpha_ml : float
-        The slope that the distance is measured from; for a curved model, that of the power law.
+        The slope of the fitted power law; for a curved model, that of a single power law.
     n, n_ignored : int
-        The number of bursts tested, and left out.
+        The numbers of bursts that were tested and that were left out.
     null_hypothesis : str
-        What a small p-value rejects.
+        The hypothesis that a small p-value rejects.
     faint_end_pvalue, bright_end_pvalue : float or None
-        For a power law and independent bursts: one-sided tests of the faintest and the brightest
-        tenth. A small value means that bursts are missing at that end.
+        One-sided p-values for the faintest and the brightest tenth of the bursts; small if bursts
+        are missing at that end. They are None if ``model`` or ``resample_by`` was given.
     """
 
     statistic: float
@@ -101,10 +102,10 @@ def goodness_of_fit(
     progress: bool | None = None,
     **selection: Unpack[Selection],
 ) -> GoodnessOfFit:
-    """Test whether one power law, or another model, fits, by simulation.
+    """Test by simulation whether a single power law, or another model, fits the data.
 
-    Each replicate is drawn from the fit, at the observed thresholds and with the same
-    selection effects, and is then refitted.
+    Each simulated sample (replicate) is drawn from the fit, at the observed thresholds and with the
+    same selection effects, and is then refitted.
 
     Parameters
     ----------
@@ -121,10 +122,10 @@ def goodness_of_fit(
         The level from which values are recorded as lower limits. It need not be given
         if all the limits are equal, and no measured value is higher.
     resample_by : str or array-like, optional
-        A column, or a label for each burst, such as its day. The p-values then allow for the
-        bursts of one group being alike. They hold from about 30 groups.
+        A column, or a label for each burst, such as its day. The p-values then allow for
+        correlation between the bursts of a group. They need about 30 groups or more.
     n_mc_samples : int, optional
-        The number of replicates.
+        The number of simulated samples.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
@@ -133,7 +134,7 @@ def goodness_of_fit(
     Returns
     -------
     `GoodnessOfFit`
-        The distance and its p-value.
+        The test statistic and its p-value.
 
     See Also
     --------
@@ -142,14 +143,14 @@ def goodness_of_fit(
 
     Notes
     -----
-    The statistic compares the bursts' fitted cumulative probabilities, each at its own
-    threshold, with a uniform distribution. Tables of its distribution do not hold after a fit,
-    so the p-value is (hits + 1) / (replicates + 1), where a hit lies at least as far from its
-    own fit as the data do from theirs. Any rounding must be declared with ``resolution``.
+    The statistic compares the bursts' fitted cumulative probabilities, each at its own threshold,
+    with a uniform distribution. Standard tables do not apply when parameters are fitted, so the
+    p-value is (k + 1) / (m + 1), where k of the m replicates have a statistic at least as large as
+    the data's. Any rounding must be declared with ``resolution``.
 
-    Without ``resample_by`` the bursts must be independent. With it, the distance is measured on
-    about 50 cells, and a replicate gives a random sign to each group's departure from the fit.
-    The p-value is never smaller than for independent bursts.
+    Without ``resample_by`` the bursts must be independent. With it, the statistic is calculated on
+    about 50 bins, and a replicate gives a random sign to each group's residuals from the fit. The
+    p-value is never smaller than for independent bursts.
 
     References
     ----------
@@ -215,7 +216,7 @@ def goodness_of_model(
     driver: Driver,
     groups: Array | None = None,
 ) -> GoodnessOfFit:
-    """Test a model that has been fitted."""
+    """Test the goodness of fit of a model that is already fitted."""
     from ..modeling.exact_replicates import ExactReplicates
 
     sample, problem = fit.sample, fit.problem
@@ -240,7 +241,7 @@ def goodness_of_model(
         drawn = fit.drawn_with(saturation=saturation, keeps_values=True)
         null = drawn.simulate(drawn.distances(name), n_mc_samples, driver)
     result = _result(name, observed, null, sample, fit.hints.alpha)
-    if groups is not None:  # a few groups, or sparse cells, can agree by chance
+    if groups is not None:  # few groups or sparse bins can agree by chance, so keep the larger p
         independent = goodness_of_model(fit, name, saturation, n_mc_samples, driver)
         result = independent if independent.pvalue > result.pvalue else result
     if problem.is_free_power_law:
@@ -250,10 +251,10 @@ def goodness_of_model(
 
 
 def groups_for_tests(data: Data, sample: Sample, resample_by: PerBurst | None) -> Array | None:
-    """Return each burst's group, and warn if there are too few for a test to hold."""
+    """Return each burst's group, and warn if there are too few groups for a reliable test."""
     if resample_by is None:
         return None
-    if isinstance(data, Sample):  # of an analysis, whose groups are numbered for the whole table
+    if isinstance(data, Sample):  # from `analyze`, which numbers the groups for the whole table
         groups = checked_groups(sample.pick(np.asarray(resample_by)))
     else:
         groups = checked_groups(group_codes(data, sample, resample_by, "resample_by")[0])

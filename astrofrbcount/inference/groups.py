@@ -30,8 +30,8 @@ def group_by_gaps(times: Any, gap: u.Quantity = 4 * u.hour) -> Array:
     Returns
     -------
     `~numpy.ndarray`
-        Each burst's session, numbered from 0 in order of time: a ``resample_by`` or
-        ``by`` argument.
+        Each burst's session, numbered from 0 in order of time. Pass it to other functions as
+        ``resample_by`` or ``by``.
 
     Examples
     --------
@@ -52,7 +52,7 @@ def group_by_gaps(times: Any, gap: u.Quantity = 4 * u.hour) -> Array:
 
 
 def in_one_case(labels: Array) -> Array:
-    """Spell labels that differ only in case, such as the dishes O8 and o8, as the first is."""
+    """Give labels that differ only in case, such as the dishes O8 and o8, their first spelling."""
     _, first, which = np.unique(np.strings.lower(labels), return_index=True, return_inverse=True)
     return labels[first][which]
 
@@ -84,7 +84,7 @@ def group_codes(
 def split_sample(
     data: Data, sample: Sample, by: PerBurst, what: str = "by", edges: Values | None = None
 ) -> dict[Any, Sample]:
-    """Return each group's bursts by its label, each with its own number of ignored rows."""
+    """Return a sample for each group, by label. Each counts the rows ignored in its own group."""
     codes, labels = group_codes(data, sample, by, what, edges)
     n_offered = dict(
         zip(labels, np.bincount(codes[codes >= 0], minlength=len(labels)), strict=True)
@@ -106,15 +106,15 @@ def split_sample(
 
 
 def range_edges(edges: Any, unit: Unit, name: str) -> tuple[Array, list[str]]:
-    """Return the edges in the unit of the column that they split, and the labels of its ranges."""
+    """Return the edges in the unit of the column that they split, and a label for each range."""
     edges = edges if np.ndim(edges) else edges.reshape(1) if isinstance(edges, Time) else [edges]
-    cuts, own_unit, are_dates = as_covariate(edges, "edges")
-    if own_unit not in (None, u.day) and unit is None:
-        raise InputError(f"edges are in {own_unit}, but {name} has no unit")
-    if own_unit is not None and unit is not None:
-        if not own_unit.is_equivalent(unit):
-            raise InputError(f"edges are in {own_unit}, but {name} is in {unit}")
-        cuts = own_unit.to(unit, cuts)
+    cuts, edge_unit, are_dates = as_covariate(edges, "edges")
+    if edge_unit not in (None, u.day) and unit is None:
+        raise InputError(f"edges are in {edge_unit}, but {name} has no unit")
+    if edge_unit is not None and unit is not None:
+        if not edge_unit.is_equivalent(unit):
+            raise InputError(f"edges are in {edge_unit}, but {name} is in {unit}")
+        cuts = edge_unit.to(unit, cuts)
     if not len(cuts) or not (np.isfinite(cuts).all() and (np.diff(cuts) > 0).all()):
         raise InputError("edges must be finite and in rising order")
     shown = [f"{cut:.10g}" for cut in cuts]

@@ -35,15 +35,15 @@ class SlopeTest(Printable):
     statistic : float
         D, twice the gain in log-likelihood over the null hypothesis.
     pvalue : float
-        The null probability of a D this large, by ``method``.
+        The probability of a D at least this large under the null hypothesis, found by ``method``.
     pvalue_wilks : float
-        The same from the chi-squared approximation.
+        The p-value from the chi-squared approximation (Wilks' theorem).
     method : str
         ``'exact'``, ``'simulated'``, ``'resampled'`` or, under selection effects, ``'Wilks'``.
     null_hypothesis : str
-        What a small p-value rejects.
+        The hypothesis that a small p-value rejects.
     n, n_ignored : int
-        The number of bursts tested, and left out.
+        The numbers of bursts that were tested and that were left out.
     """
 
     statistic: float
@@ -56,7 +56,7 @@ class SlopeTest(Printable):
 
     @property
     def sigma(self) -> float:
-        """The p-value as a two-sided Gaussian significance; a bound, if the p-value is one."""
+        """The p-value as a two-sided Gaussian significance; a bound if the p-value is a bound."""
         return float(exact.two_sided_sigma(self.pvalue))
 
     def _rows(self) -> list[tuple[str, object]]:
@@ -113,7 +113,7 @@ def slope_test(
     Returns
     -------
     `SlopeTest`
-        D and its p-value, which is exact if there are no selection effects.
+        The likelihood-ratio statistic and its p-value, which is exact with no selection effects.
 
     See Also
     --------
@@ -123,11 +123,11 @@ def slope_test(
 
     Notes
     -----
-    D is twice the gain in log-likelihood of the best slope over ``alpha``. With no selection
-    effects it is 2 n (r - 1 - ln r), where r = -alpha T / n and T is the sum of ln s, and the
-    p-value adds both tails of the gamma distribution of -alpha T. Otherwise D is taken as
-    chi-squared with one degree of freedom. The bursts must be independent, and follow one power
-    law.
+    The statistic D is twice the gain in log-likelihood of the best slope over ``alpha``. With no
+    selection effects it is 2 n (r - 1 - ln r), where r = -alpha T / n and T is the sum of
+    ln(value / threshold) over the n bursts. The p-value then adds both tails of the gamma
+    distribution of -alpha T. Otherwise D is taken as chi-squared with one degree of freedom. The
+    bursts must be independent, and follow one power law.
 
     References
     ----------
@@ -187,10 +187,10 @@ def compare_slopes(
         Raise the thresholds by this factor, or by one for each group: ``{"parkes": 1.6}``
         compares the other surveys with the bright Parkes bursts.
     resample_by : str or array-like, optional
-        A column, or a label for each burst, such as its day. The p-value and the errors then
-        take only whole days to be independent.
+        A column, or a label for each burst, such as its day. The p-value and the errors then allow
+        for correlation between bursts that have the same label.
     n_mc_samples : int, optional
-        The number of replicates, for three or more groups or with ``resample_by``.
+        The number of simulated samples, used for three or more groups or with ``resample_by``.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
@@ -199,8 +199,8 @@ def compare_slopes(
     Returns
     -------
     `SlopeComparison`
-        D, its p-value and each group's fit. With no selection effects the p-value is
-        exact for two groups and simulated for more.
+        The likelihood-ratio statistic, its p-value and each group's fit. With no selection effects
+        the p-value is exact for two groups and simulated for more.
 
     See Also
     --------
@@ -209,11 +209,11 @@ def compare_slopes(
 
     Notes
     -----
-    D is twice the gain in log-likelihood of a slope for each group over one for all. With no
-    selection effects, the groups' shares of the sum of ln s have a Dirichlet distribution
-    whatever the common slope, which gives the p-value. With them, D is taken as chi-squared
-    with one degree of freedom fewer than there are groups. Both take the bursts to be
-    independent. With ``resample_by`` the p-value is that of the score tests of `slope_trend`.
+    The statistic D is twice the gain in log-likelihood from giving each group its own slope. With
+    no selection effects, the groups' shares of the sum of ln(value / threshold) have a Dirichlet
+    distribution whatever the common slope, which gives the p-value. With selection effects, D is
+    taken as chi-squared with one degree of freedom fewer than there are groups. Both methods assume
+    independent bursts. With ``resample_by`` the p-value is from the score tests of `slope_trend`.
 
     References
     ----------
@@ -286,7 +286,7 @@ def compare_fits(
     days: list[Array] | None = None,
     **driver: Unpack[Driver],
 ) -> SlopeComparison:
-    """Compare the slopes of fits to separate bursts, whose groups to resample are ``days``."""
+    """Compare slopes fitted to separate samples. ``days`` has each sample's labels to resample."""
     likelihoods = [fit._likelihood for fit in fits.values()]
     n = np.array([fit.n for fit in fits.values()])
     totals = np.array([likelihood.total for likelihood in likelihoods])
@@ -345,10 +345,10 @@ def _resampled_pvalue(
 def pvalue_from_groups(
     null: Regression, extra: Array, groups: Array, n_mc_samples: int, driver: Driver
 ) -> float:
-    """Return the p-value of further columns of a design, if only whole groups are independent."""
+    """Return the p-value for adding covariates ``extra``, if only whole groups are independent."""
     count, permuted = check.replicates(n_mc_samples, 20), GroupPermutationTest(null, extra, groups)
     size = len(permuted.sizes) * extra.shape[1]
-    # Each test can be too hopeful in a way that the other is not, so the larger p-value stands.
+    # Each test can give too small a p-value where the other does not, so the larger one is used.
     tests: list[GroupScoreTest | GroupPermutationTest] = [GroupScoreTest(null, extra, groups)]
     tests += [permuted] if permuted.applies else []
     pvalues = [

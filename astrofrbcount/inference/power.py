@@ -37,7 +37,7 @@ def _vvmax_power(alpha: float, n: int, significance: float) -> float:
         return float(special.ndtr(shifts / np.sqrt((square - mean**2) / n)).sum())
 
     def cumulative(slope: float) -> Any:
-        # Each cell's probability goes to its two ends, in the shares that keep its mean.
+        # Split each bin's probability between its two edges, so as to keep the bin's mean.
         edges, k = np.linspace(0, 1, cells + 1), slope / EUCLIDEAN
         mass = np.diff(edges**k)
         upper = (np.diff(edges ** (k + 1)) * k / (k + 1) - edges[:-1] * mass) * cells
@@ -59,16 +59,17 @@ def rejection_power(alpha: Any, n: int | None = None, *, significance: float = 0
     alpha : float or array-like
         The true slopes.
     n : int, optional
-        A number of bursts, for which to add each test's probability of rejecting.
+        A number of bursts. If given, the table includes each test's power: its probability of
+        rejecting Euclidean counts.
     significance : float, optional
         The tests' false-alarm probability.
 
     Returns
     -------
     `~astropy.table.QTable`
-        For each ``alpha``: the expected ``mean_vvmax``; ``r_likelihood`` and ``r_vvmax``,
-        the shift of each statistic from its Euclidean value, in Euclidean standard
-        deviations for one burst (Table 1 of James et al. 2019); and with ``n``,
+        A row for each ``alpha``, with the expected ``mean_vvmax``. ``r_likelihood`` and ``r_vvmax``
+        are the shift of each statistic from its Euclidean value, in Euclidean standard deviations
+        for one burst (Table 1 of James et al. 2019). With ``n``, the table also has
         ``power_likelihood`` and ``power_vvmax``.
 
     See Also
@@ -133,7 +134,7 @@ def bursts_for_precision(
     alpha : float, optional
         The true slope.
     confidence_level : float, optional
-        The interval's coverage.
+        The interval's confidence level.
 
     Returns
     -------
@@ -147,10 +148,11 @@ def bursts_for_precision(
 
     Notes
     -----
-    The exact interval is two quantiles of a gamma distribution of shape n over T, the sum of ln
-    s, and the mean of 1 / T is -alpha / (n - 1). The result is the smallest n whose mean
-    half-width is within ``precision``: at one sigma, about ``(alpha / precision)**2``. It holds
-    for independent bursts from one power law, with no selection effects.
+    The limits of the exact interval are quantiles of a gamma distribution of shape n, divided by
+    -T, where T is the sum of ln(value / threshold). The mean of 1 / T is -alpha / (n - 1). The
+    result is the smallest n whose mean half-width is within ``precision``: at one sigma, about
+    ``(alpha / precision)**2``. It holds for independent bursts from one power law, with no
+    selection effects.
 
     References
     ----------
@@ -198,10 +200,10 @@ def bursts_to_distinguish(
 
     Notes
     -----
-    The exact test rejects when T, the sum of ln s, lies outside two limits. Since -alpha T has
-    a gamma distribution of shape n, the power is the sum of two of its tails, and the result is
-    the smallest n at which that reaches ``power``. It holds for independent bursts from one
-    power law, with no selection effects.
+    The exact test rejects when T, the sum of ln(value / threshold), lies outside two limits. For n
+    bursts, -alpha T has a gamma distribution of shape n, so the power is the sum of its two tails.
+    The result is the smallest n at which that sum reaches ``power``. It holds for independent
+    bursts from one power law, with no selection effects.
 
     References
     ----------

@@ -19,14 +19,15 @@ def correct_slope(
     Parameters
     ----------
     alpha_ml : float
-        The slope as published.
+        The maximum-likelihood slope, as published.
     n : int
         The number of bursts that it came from.
     set_by_burst : bool, optional
         Whether the faintest of them set the threshold.
     method : {'exact', 'paper'}, optional
-        For such a threshold the unbiased factor is (n - 2) / n. James et al. (2019)
-        remove 0.5 alpha / n instead, before the usual factor of (n - 1) / n.
+        The correction to use with ``set_by_burst``. ``'exact'`` is the unbiased factor (n - 2) / n.
+        ``'paper'`` follows James et al. (2019), who subtract 0.5 alpha / n and then apply the usual
+        factor of (n - 1) / n.
 
     Returns
     -------
@@ -88,8 +89,8 @@ def combine_pvalues(pvalues: Any) -> float:
 
     Notes
     -----
-    For k independent tests of a true hypothesis, -2 times the sum of ln p is chi-squared with 2
-    k degrees of freedom. Tests that share bursts are not in general independent.
+    For k independent tests of a true hypothesis, -2 times the sum of ln p is chi-squared with 2 k
+    degrees of freedom. Tests that share bursts are not in general independent.
 
     References
     ----------

@@ -41,14 +41,14 @@ def scan_threshold(
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     s_cut : array-like, optional
-        The factors by which to raise the thresholds. By default they are 1 and each
-        burst's own s. A burst that sets the cut says nothing about the slope, and
+        The factors by which to raise the thresholds. By default they are 1 and each burst's
+        s = value / threshold. A burst that sets the cut carries no information about the slope, and
         ``alpha`` and the interval of those rows allow for that.
     confidence_level : float, optional
-        The coverage of the intervals.
+        The confidence level of the intervals.
     simultaneous : bool, optional
-        Widen them, so that the true slope lies within all of them at once with that chance,
-        which must be below 0.995. Use this to judge the whole curve.
+        Widen the intervals so that all of them contain the true slope at once, with probability
+        ``confidence_level``, which must be below 0.995. Use this to judge the whole curve.
     **selection
         The :ref:`selection options <selection-options>`.
 
@@ -67,9 +67,9 @@ def scan_threshold(
     -----
     Each row is the fit of `fit_slope` with every threshold multiplied by ``s_cut``. With no
     selection effects, ``alpha`` is -(n - 1) / T, where T is the sum of ln(s / s_cut) over the n
-    bursts that remain; it is -(n - 2) / T where a burst set the cut. Each interval holds for
-    its own row, and not for a row that was picked for its result, unless they are
-    ``simultaneous``.
+    bursts that remain; it is -(n - 2) / T where a burst set the cut. Unless the intervals are
+    ``simultaneous``, each is valid only for a cut chosen in advance, not for one picked for its
+    result.
 
     References
     ----------
@@ -121,7 +121,7 @@ def _n_below(sample: Sample, cuts: Array) -> Array:
 
 
 def _own_cuts(sample: Sample) -> Array:
-    """Return 1 and each distinct s; fewer of them where each needs a numerical fit."""
+    """Return the default cuts: 1 and each distinct s, or fewer if each needs a numerical fit."""
     s = np.sort(np.append(np.maximum(sample.values / sample.thresholds, 1), 1.0))
     cuts = s[np.diff(s, prepend=0) > s * sample.tolerance]
     if sample.is_limit is not None:
@@ -184,8 +184,8 @@ def fit_above_limit(
     value : str, optional
         The table's column to count, such as ``"fluence"``.
     set_by_burst : bool, optional
-        Start from the faintest burst at or above ``limit``, and allow for that burst
-        saying nothing about the slope.
+        Use the faintest burst at or above ``limit`` as the threshold, and allow for the fact that
+        this burst carries no information about the slope.
 
     Returns
     -------

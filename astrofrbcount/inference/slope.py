@@ -1,4 +1,4 @@
-"""Fit the slope."""
+"""Fit the slope of the cumulative counts. A plain fit is one with no selection effects."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -43,9 +43,9 @@ class SlopeFit(Printable):
     n : int
         The number of bursts fitted.
     n_ignored : int
-        The number that were missing, below the threshold or above ``s_max``.
+        The number of values that were missing, below the threshold or above ``s_max``.
     log_likelihood : float
-        The maximum log-likelihood, of the values of s.
+        The maximum log-likelihood of the values of s = value / threshold.
     method : str
         How the slope and its interval were found.
     """
@@ -59,9 +59,9 @@ class SlopeFit(Printable):
     method: str
     _likelihood: Likelihood = field(kw_only=True)
     _profile: Profile = field(kw_only=True)
-    #: The shape of the gamma pivot, or None where there is no exact one.
+    #: The shape of the gamma distribution that gives the exact interval, or None if there is none.
     _shape: int | None = field(kw_only=True)
-    #: The likelihood with fractional errors that the slope could do without, but a rate cannot.
+    #: The likelihood including fractional errors, which affect a rate but not the slope.
     _scattered: Likelihood | None = field(default=None, kw_only=True)
     #: The effective number of the groups that were resampled, if any were.
     _groups: float | None = field(default=None, kw_only=True)
@@ -85,12 +85,11 @@ class SlopeFit(Printable):
         Parameters
         ----------
         confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
+            The confidence level; 0.6827 (one Gaussian sigma) by default.
         method : {'exact', 'paper', 'profile', 'bootstrap'}, optional
-            By default the best that applies: ``'exact'`` for a plain fit, ``'profile'``
-            with selection effects, ``'bootstrap'`` with ``resample_by``. ``'paper'`` is
-            the exact one scaled by (n - 1) / n, as in James et al. (2019); it covers a
-            little less than it should.
+            The default is ``'exact'`` with no selection effects, ``'profile'`` with them, and
+            ``'bootstrap'`` with ``resample_by``. ``'paper'`` is the exact interval scaled by
+            (n - 1) / n, as in James et al. (2019); its coverage is slightly below the stated level.
 
         Returns
         -------
@@ -115,8 +114,8 @@ class SlopeFit(Printable):
         Returns
         -------
         float or `~numpy.ndarray`
-            Minus infinity for an impossible slope. An array with one element, as samplers
-            pass, gives a float.
+            The log-likelihood; minus infinity for an impossible slope. An array with one element,
+            as samplers pass, gives a float.
         """
         slopes = np.asarray(alpha, float)
         log_likelihoods = np.array([self._likelihood.of_slope(slope) for slope in slopes.ravel()])
@@ -127,14 +126,14 @@ class SlopeFit(Printable):
     def posterior(self) -> Any:
         """Return the slope's posterior as a frozen `scipy.stats` distribution.
 
-        The prior is 1 / abs(alpha), under which a plain fit's credible intervals are its
-        exact confidence intervals. With ``s_max``, where the slope can cross zero, it
-        is flat. The distribution's ``prior`` attribute says which.
+        The prior is 1 / abs(alpha), for which the credible intervals equal the exact confidence
+        intervals if there are no selection effects. With ``s_max``, where the slope can cross zero,
+        the prior is flat. The distribution's ``prior`` attribute says which was used.
 
         Returns
         -------
         frozen distribution
-            Exact for a plain fit, and on a fine grid otherwise.
+            The posterior: exact with no selection effects, and on a fine grid otherwise.
         """
         from scipy import stats
 
@@ -187,7 +186,7 @@ def slope_quantile(fit: SlopeFit, q: Any, method: str | None = None) -> Any:
 
 
 def decimals(fit: SlopeFit) -> int:
-    """How many decimals it takes to show the error."""
+    """Return the number of decimal places needed to show the slope's error."""
     return 2 if fit.stderr >= 0.05 else 3 if fit.stderr >= 0.005 else 4
 
 
@@ -198,7 +197,7 @@ def in_latex(fit: SlopeFit) -> str:
 
 
 def resampled_pvalue(fit: SlopeFit, alpha: float) -> float:
-    """Return the level at which the bootstrap interval just leaves this slope out."""
+    """Return the two-sided p-value of the slope ``alpha``, by inverting the bootstrap interval."""
     distance = alpha - fit.alpha_ml
     if not fit._profile.any_sign:
         distance = fit.alpha_ml * np.log(alpha / fit.alpha_ml)
@@ -213,12 +212,12 @@ def slope_interval(
 
 
 def resampled_groups(fit: SlopeFit) -> float | None:
-    """Return the effective number of groups that its error is from, if it is from any."""
+    """Return the effective number of groups that were resampled, or None if none were."""
     return fit._groups
 
 
 def warn_if_few(sample: Sample, what: str) -> None:
-    """Say so where a large-sample approximation rests on too few bursts."""
+    """Warn if there are too few bursts for a large-sample approximation."""
     informative = np.ones(sample.n, bool) if sample.is_limit is None else ~sample.is_limit
     if sample.resolution is not None:
         informative &= sample.beyond_first_bin
@@ -231,25 +230,25 @@ def warn_if_few(sample: Sample, what: str) -> None:
 
 
 def warn_if_rounded(sample: Sample, slope_only: bool = False) -> None:
-    """Say so where the values seem to be rounded, and no resolution was given."""
+    """Warn if the values seem to be rounded, and no resolution was given."""
     if message := undeclared_rounding(sample, slope_only):
         warn(DataWarning, message)
 
 
 def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
-    """Fit a checked sample. A burst that itself set the threshold carries no information."""
+    """Fit a validated sample's slope. A burst that set the threshold carries no information."""
     require_slope(sample)
     scattered = None
     if sample.effects == ("fractional_error",):  # which leaves a power law's shape as it is
         scattered, sample = Likelihood(sample.copy()), replace(sample, fractional_errors=None)
-    # A plain fit needs only n and T from here on.
+    # From here on, a plain fit needs only n and the sum of ln(value / threshold).
     likelihood = Likelihood(sample.copy() if sample.effects else sample)
     profile = fit_common_slope(likelihood)
     n = sample.n - set_by_burst
     alpha, stderr, shape = profile.alpha, profile.stderr, None
     method = "maximum likelihood, not bias-corrected"
     if sample.effects in ((), ("noise",)):
-        # Exact with no effects; with noise, simulation shows that it removes the bias.
+        # This correction is exact with no selection effects; simulations show it works with noise.
         alpha *= (n - 1) / sample.n
         stderr *= (n - 1) / np.sqrt(sample.n * max(n - 2, 1))
         method = "bias-corrected maximum likelihood"
@@ -273,7 +272,7 @@ def fit_sample(sample: Sample, *, set_by_burst: bool = False) -> SlopeFit:
 
 
 def checked_groups(groups: Array) -> Array:
-    """Return each burst's group, numbered from 0, once they are seen to suit a bootstrap."""
+    """Return each burst's group, numbered from 0, after checking that a bootstrap can use them."""
     if (groups < 0).any():
         raise InputError(f"resample_by has no label for {(groups < 0).sum()} of the bursts")
     groups = np.unique(groups, return_inverse=True)[1]
@@ -310,7 +309,7 @@ def resampled(
         raise FitError("some resamples of the groups have all their bursts at the threshold")
     # The bootstrap variance is too small by (groups - 1) / groups.
     stderr = slopes.std(ddof=1) * np.sqrt(weight / max(weight - 1, 0.5))
-    if weight < FEW_GROUPS:  # so few can agree by chance
+    if weight < FEW_GROUPS:  # so few groups can agree by chance, and give too small an error
         stderr = max(stderr, fit.stderr)
     method = f"{fit.method.partition(';')[0]}; bootstrap over {count} groups"
     return replace(fit, stderr=float(stderr), method=method, _groups=weight)
@@ -387,11 +386,12 @@ def fit_slope(
     -----
     With s = value / threshold and T the sum of ln s over n bursts, ``alpha_ml`` is -n / T and
     the unbiased ``alpha`` is -(n - 1) / T. The interval is exact, because -alpha T has a gamma
-    distribution of shape n. This takes the bursts to be independent, and each value to come
+    distribution of shape n. This assumes that the bursts are independent, and that each value comes
     from the search that set its threshold.
 
-    With selection effects, a burst's likelihood is the density of its measured value over its
-    chance of detection. That is maximised numerically, and the interval is from its profile.
+    With selection effects, a burst's likelihood is the density of its measured value divided by its
+    probability of detection. The total is maximised numerically, and the interval is a
+    profile-likelihood interval.
 
     References
     ----------

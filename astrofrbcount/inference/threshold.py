@@ -37,9 +37,9 @@ class ThresholdSelection(Printable):
     threshold : float, `~astropy.units.Quantity` or None
         Where the power law starts; None if the bursts' thresholds differ.
     s_cut : float or None
-        The same as a multiple of the given thresholds; None if there were none.
+        That start as a multiple of the given thresholds; None if none were given.
     n : int
-        The number of values from there up.
+        The number of values at or above the start.
     alpha_ml : float
         Their maximum-likelihood slope.
     alpha : float
@@ -47,11 +47,11 @@ class ThresholdSelection(Printable):
     statistic : float
         Their Kolmogorov-Smirnov distance from the fit.
     pvalue : float or None
-        The share of replicates, each searched anew, that fit as badly.
+        The fraction of simulated samples that fit at least as badly, each after its own search.
     stderr : float or None
         The bootstrap standard error of the slope.
     null_hypothesis : str
-        What a small p-value rejects.
+        The hypothesis that a small p-value rejects.
     n_ignored : int
         The number of values that were missing, or lie below that start.
     """
@@ -66,7 +66,7 @@ class ThresholdSelection(Printable):
     stderr: float | None
     null_hypothesis: str = "the counts are one power law above some threshold"
     n_ignored: int = field(default=0, kw_only=True)
-    #: ln of the searched values, in order; a value is ``_scale`` times their exponential.
+    #: The sorted ln(value / ``_scale``) of the values that were searched.
     _ordered: Array = field(kw_only=True)
     _scale: Any = field(kw_only=True)
     _min_n: int = field(kw_only=True)
@@ -86,13 +86,14 @@ class ThresholdSelection(Printable):
     def confidence_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[float, float]:
         """Return a central interval of the slope.
 
-        Without a bootstrap it is conditional on the threshold found: it then covers too
-        seldom, and warns. With one it holds at 95%; below 90% it warns that it is too wide.
+        Without a bootstrap, the interval treats the threshold as known, so it is too narrow and a
+        warning says so. With a bootstrap it is accurate at the 95% level; below 90% a warning says
+        that it is too wide.
 
         Parameters
         ----------
         confidence_level : float, optional
-            The coverage; one Gaussian sigma by default.
+            The confidence level; 0.6827 (one Gaussian sigma) by default.
 
         Returns
         -------
@@ -110,12 +111,13 @@ class ThresholdSelection(Printable):
     def threshold_interval(self, confidence_level: float = ONE_SIGMA) -> tuple[Scalar, Scalar]:
         """Return the central range of the thresholds found in the bootstrap.
 
-        It shows how far the search wanders, and warns that it is not calibrated.
+        The range shows how much the chosen threshold varies. It is not a calibrated confidence
+        interval, and a warning says so.
 
         Parameters
         ----------
         confidence_level : float, optional
-            The share of resamples inside it.
+            The fraction of the bootstrap resamples that the range contains.
 
         Returns
         -------
@@ -166,7 +168,7 @@ def threshold_range(result: ThresholdSelection, level: float = ONE_SIGMA) -> lis
 
 
 def searched_values(result: ThresholdSelection) -> tuple[Array, Any, int]:
-    """Return the sorted ln of the values over a scale, that scale, and the smallest tail."""
+    """Return the sorted ln(value / scale), that scale, and the fewest values allowed in a tail."""
     return result._ordered, result._scale, result._min_n
 
 
@@ -206,8 +208,9 @@ def select_threshold(
 ) -> ThresholdSelection:
     """Find where the power law starts, by the method of Clauset et al. (2009).
 
-    The answer is the value whose tail has the smallest Kolmogorov-Smirnov distance
-    from its own fit; of equal ones, the lowest.
+    A candidate's tail is all the values at or above it. The chosen threshold is the value whose
+    tail has the smallest Kolmogorov-Smirnov distance from its fitted power law; in a tie, the
+    lowest.
 
     Parameters
     ----------
@@ -216,14 +219,14 @@ def select_threshold(
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         The lowest threshold to consider, or one for each value. A burst table has its own.
     min_n : int, optional
-        The fewest values in a tail.
+        The smallest number of values that a tail may have.
     n_mc_samples : int, optional
-        The number of replicates for the p-value, and of resamples for the errors. Each
-        repeats the whole search.
+        The number of simulated samples for the p-value, and of bootstrap resamples for the errors.
+        The whole search is repeated for each.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
-        ``value`` and ``s_cut``. Selection effects are refused.
+        Only ``value`` and ``s_cut`` are accepted; the search cannot allow for selection effects.
 
     Returns
     -------
@@ -237,10 +240,11 @@ def select_threshold(
 
     Notes
     -----
-    Each distinct value with at least ``min_n`` from there up is a candidate. Its tail is fitted
-    by maximum likelihood, and the distance is taken on both sides of each step. Replicates for
-    the p-value resample the values below the start, and draw the rest from the fitted power
-    law. The values must be independent. Clauset et al. quote the exponent 1 - alpha.
+    Each distinct value with at least ``min_n`` values in its tail is a candidate. The tail is
+    fitted by maximum likelihood, and the distance is taken on both sides of each step of the
+    empirical distribution. Simulated samples for the p-value resample the values below the start,
+    and draw the rest from the fitted power law. The values must be independent. Clauset et al.
+    quote the exponent 1 - alpha.
 
     References
     ----------
@@ -271,7 +275,9 @@ def select_threshold(
     found = search.search(ordered[None], min_n)
     start, alpha, distance = int(found.start[0]), float(found.alpha[0]), float(found.distance[0])
     if start == sample.n:
-        raise FitError(f"no tail of {min_n} or more values has two different ones")
+        raise FitError(
+            f"no threshold can be fitted: each one leaves under {min_n} values, or only equal ones"
+        )
 
     pvalue = stderr = resampled = None
     if n_mc_samples:

@@ -38,21 +38,21 @@ class SlopeTrend(Printable):
     Attributes
     ----------
     alpha, alpha_stderr : float
-        The slope at the pivot (not bias-corrected), and its standard error. With several surveys
-        it is the geometric mean of theirs, weighted by their bursts.
+        The slope at the pivot (not bias-corrected), and its standard error. With several surveys it
+        is the geometric mean of their slopes, weighted by their numbers of bursts.
     index, index_stderr : float
-        The trend beta, and its standard error. A positive one steepens the slope as
-        the column grows.
+        The index of the trend (see ``form`` in `slope_trend`), and its standard error. A positive
+        index means that the slope steepens as the column's value grows.
     statistic, pvalue : float
-        D against a constant slope, and its p-value: chi-squared, or from whole groups.
+        The likelihood-ratio statistic against a constant slope, and its p-value by ``method``.
     pivot : float or `~astropy.units.Quantity`
-        The pivot; an MJD for dates.
+        The column's value at which ``alpha`` is quoted; an MJD for dates.
     form : str
         ``'power'`` or ``'exponential'``.
     column : str
         The column's name.
     n, n_ignored : int
-        The number of bursts fitted, and left out.
+        The numbers of bursts that were fitted and that were left out.
     method : str
         ``'Wilks'``, or ``'resampled'`` with ``resample_by``.
     """
@@ -71,14 +71,14 @@ class SlopeTrend(Printable):
     method: str = "Wilks"
     _sample: Sample = field(kw_only=True)
     _x: Array = field(kw_only=True)
-    #: Whether x differs only between the surveys.
+    #: Whether the covariate x varies only between surveys, and not within any.
     _confounded: bool = field(kw_only=True)
     #: The covariance of ln(-alpha) and the index.
     _covariance: Array = field(kw_only=True)
 
     @property
     def null_hypothesis(self) -> str:
-        """What a small p-value rejects."""
+        """The hypothesis that a small p-value rejects."""
         return f"the slope does not depend on {printable(self.column)}"
 
     def __str__(self) -> str:
@@ -101,7 +101,7 @@ class SlopeTrend(Printable):
 
 
 def trend_band(trend: SlopeTrend, x: Array) -> tuple[Array, Array, Array]:
-    """Return the slope at ``x``, and one standard error to either side."""
+    """Return the slope at ``x``, and the slopes one standard error steeper and flatter."""
     offset = _offset(x, float(getattr(trend.pivot, "value", trend.pivot)), trend.form)
     design = np.column_stack([np.ones(len(x)), offset])
     error = np.sqrt(((design @ trend._covariance) * design).sum(axis=1))
@@ -159,20 +159,21 @@ def slope_trend(
         The covariate x: a column's name, or a number or date for each burst. Bursts
         without one are left out, with a warning.
     pivot : float, `~astropy.units.Quantity` or date, optional
-        Where ``alpha`` is quoted; the median by default.
+        The value of x at which ``alpha`` is quoted; the median by default.
     form : {'power', 'exponential'}, optional
         ``alpha * (x / pivot)**index`` or ``alpha * exp(index * (x - pivot))``. The
         default is the second for dates, and for columns that are not all positive.
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     by : str, array-like or None, optional
-        Each label has a slope of its own, so that a difference between surveys is not taken for
-        a trend. By default the survey, if the table has one; None fits one slope for all.
+        A column, or a label for each burst. Each group gets its own slope at the pivot, so that a
+        difference between surveys is not mistaken for a trend. The default is the survey, if the
+        table has that column; None fits one slope for all.
     resample_by : str or array-like, optional
-        A column, or a label for each burst, such as its day. The p-value and the errors then
-        take only whole groups to be independent.
+        A column, or a label for each burst, such as its day. The p-value and the errors then allow
+        for correlation between the bursts of a group.
     n_mc_samples : int, optional
-        The number of replicates, with ``resample_by``.
+        The number of simulated samples, used only with ``resample_by``.
     rng, executor, progress : optional
         The :ref:`simulation options <simulation-options>`.
     **selection
@@ -190,13 +191,13 @@ def slope_trend(
 
     Notes
     -----
-    Each burst follows a power law above its threshold, with ln(-alpha) linear in ln x or in x.
-    D is twice the gain in log-likelihood over an index of 0, and for independent bursts is
+    Each burst follows a power law above its threshold, with ln(-alpha) linear in ln x or in x. The
+    statistic is twice the gain in log-likelihood over an index of 0. For independent bursts it is
     taken as chi-squared with one degree of freedom.
 
-    With ``resample_by``, the errors are a jackknife over the groups, and the p-value is from
-    giving each group's score a random sign. If x varies mostly between the groups, it is also
-    permuted among them, and the larger p-value stands.
+    With ``resample_by``, the errors come from a jackknife over the groups, and the p-value from
+    giving each group's score (its gradient of the log-likelihood) a random sign. If x varies mostly
+    between the groups, a second test permutes x among them, and the larger p-value is used.
 
     References
     ----------
@@ -267,7 +268,10 @@ def slope_trend(
     confounded = np.linalg.matrix_rank(np.column_stack([intercepts, scaled])) <= intercepts.shape[1]
     if confounded or not enough.any():
         if not _is_default(by):
-            raise InputError(f"{name} varies only between the labels of by; by=None ignores those")
+            raise InputError(
+                f"{name} varies only between the groups given in 'by', so a trend cannot be told "
+                "from a difference between them; set by=None to ignore the groups"
+            )
         if intercepts.shape[1] > 1:
             warn(
                 ReliabilityWarning,

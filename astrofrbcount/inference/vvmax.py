@@ -29,9 +29,9 @@ class VVMax(Printable):
     alpha : float
         The slope whose expected V/Vmax is ``mean``.
     n, n_ignored : int
-        The number of bursts tested, and left out.
+        The numbers of bursts that were tested and that were left out.
     null_hypothesis : str
-        What a small p-value rejects.
+        The hypothesis that a small p-value rejects.
     """
 
     mean: float
@@ -56,7 +56,7 @@ class VVMax(Printable):
 
 
 def vvmax(data: Data, threshold: Values | None = None, **selection: Unpack[Selection]) -> VVMax:
-    """Test for Euclidean counts by the mean of V/Vmax = s**-1.5.
+    """Test for Euclidean counts by the mean of V/Vmax = (value / threshold)**-1.5.
 
     Parameters
     ----------
@@ -65,8 +65,7 @@ def vvmax(data: Data, threshold: Values | None = None, **selection: Unpack[Selec
     threshold : float, array-like or `~astropy.units.Quantity`, optional
         One threshold, or one for each value. A burst table has its own.
     **selection
-        ``value`` and ``s_cut``. Selection effects are refused: `slope_test` allows
-        for them.
+        Only ``value`` and ``s_cut`` are accepted. For selection effects, use `slope_test`.
 
     Returns
     -------
@@ -80,10 +79,10 @@ def vvmax(data: Data, threshold: Values | None = None, **selection: Unpack[Selec
 
     Notes
     -----
-    For Euclidean counts, each burst's V/Vmax is uniform between 0 and 1. The p-value is from
-    the exact distribution of the mean of n independent uniform numbers, or above 5000 from its
-    Gaussian limit. A power law has the mean alpha / (alpha - 1.5), which is inverted for
-    ``alpha``.
+    For Euclidean counts, each burst's V/Vmax is uniform between 0 and 1. The p-value is from the
+    exact distribution of the mean of n independent uniform numbers, or from its Gaussian limit
+    above 5000 bursts. A power law has the mean alpha / (alpha - 1.5), and solving that for the
+    slope gives ``alpha``.
 
     References
     ----------

@@ -1,1 +1,1 @@
-"""The likelihood of each kind of data: one `Dataset` a module, which the one fit can sum."""
+"""The likelihood of each kind of data. Each module has a `Dataset` for the shared fitter."""

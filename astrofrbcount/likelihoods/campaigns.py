@@ -1,4 +1,8 @@
-"""The likelihood of one source's bursts, in stretches with a threshold and an exposure each."""
+"""The likelihood of one repeater's bursts, from observations with different thresholds.
+
+A stretch is observing time with one threshold. An epoch is a set of stretches in which the source
+is taken to be equally active.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,22 +19,22 @@ from ..stats.laws import Law
 
 @dataclass(frozen=True, eq=False)
 class CampaignDataset(Dataset):
-    """Its laws count bursts an hour. Each epoch has its own activity, which is conditioned away."""
+    """The model counts bursts per hour. Conditioning on each epoch's total removes its activity."""
 
-    #: Each burst's ln value, and its stretch. Replicates have a row each.
+    #: ln of each burst's value, and the index of its stretch. Simulated samples have a row each.
     log_x: Array
     stretch: Array
-    #: For each stretch: ln of its threshold, its hours, and the number of its campaign, its epoch
-    #: and its telescope.
+    #: For each stretch: ln of its threshold, its exposure in hours, and the indices of its
+    #: campaign, epoch and telescope.
     log_thresholds: Array
     hours: Array
     campaign: Array
     epoch: Array
     telescope: Array
-    #: The telescopes whose scales are in doubt, and the error of ln of each.
+    #: The telescopes with an uncertain calibration, and the standard deviation of ln of its factor.
     telescopes: tuple[str, ...] = ()
     calibration_error: float = 0.0
-    #: The model's first amplitude, and an ln value above which that is to be the rate.
+    #: (name, ln x): treat the amplitude of this name as the rate above x, to profile that rate.
     pivot: tuple[str, float] | None = None
 
     @property
@@ -47,11 +51,11 @@ class CampaignDataset(Dataset):
 
     @cached_property
     def in_epoch(self) -> Array:
-        """Which epoch each stretch is in, with shape (stretches, epochs)."""
+        """An indicator matrix of each stretch's epoch, with shape (stretches, epochs)."""
         return np.eye(self.epoch.max() + 1)[self.epoch]
 
     def shifts(self, nuisances: Parameters) -> Array:
-        """Return ln of each stretch's measured values over the true ones."""
+        """Return ln(measured value / true value) for each stretch."""
         if not self.telescopes:
             return np.zeros(len(self.hours))
         columns = np.broadcast_arrays(*(np.atleast_1d(nuisances[name]) for name in self.nuisances))
@@ -63,7 +67,7 @@ class CampaignDataset(Dataset):
         return np.take_along_axis(of_stretches, self.stretch, axis=-1)
 
     def log_expected(self, law: Law, nuisances: Parameters) -> Array:
-        """Return ln of the bursts that each stretch expects, at the mean activity."""
+        """Return ln of the expected number of bursts in each stretch, at the mean activity."""
         return law.log_above(self.log_thresholds - self.shifts(nuisances)) + np.log(self.hours)
 
     def log_shares(self, law: Law, nuisances: Parameters) -> Array:
@@ -85,12 +89,12 @@ class CampaignDataset(Dataset):
         return CountTerm(total, self.n)
 
     def expected(self, law: Law, nuisances: Parameters) -> Array:
-        """Return the bursts that each stretch expects, given the number in its epoch."""
+        """Return the expected number of bursts in each stretch, given the total in its epoch."""
         in_epochs = self.in_epoch[np.atleast_2d(self.stretch)[0]].sum(axis=0)
         return np.exp(self.log_shares(law, nuisances)) * in_epochs[self.epoch]
 
     def chances(self, law: Law, nuisances: Parameters) -> Array:
-        """Return for each burst the chance that one of its stretch is fainter."""
+        """Return, for each burst, the probability that a burst in its stretch is fainter."""
         shifts = self.shifts(nuisances)
         start = self._of_bursts(law.log_above(self.log_thresholds - shifts))
         return -np.expm1(law.log_above(self.log_x - self._of_bursts(shifts)) - start)
@@ -101,9 +105,9 @@ class CampaignDataset(Dataset):
         shares, epochs = np.exp(self.log_shares(law, nuisances)), self.epoch[self.stretch]
         stretch = np.empty((size, self.n), int)
         for epoch in np.unique(epochs):
-            members, mine = np.flatnonzero(self.epoch == epoch), epochs == epoch
+            members, is_in_epoch = np.flatnonzero(self.epoch == epoch), epochs == epoch
             chances = shares[members] / shares[members].sum()
-            stretch[:, mine] = rng.choice(members, (size, mine.sum()), p=chances)
+            stretch[:, is_in_epoch] = rng.choice(members, (size, is_in_epoch.sum()), p=chances)
         shifts = self.shifts(nuisances)[stretch]
         low = self.log_thresholds[stretch] - shifts
         log_x = law.quantile(rng.random(stretch.shape), low, np.inf) + shifts
@@ -115,7 +119,7 @@ class CampaignDataset(Dataset):
         return replace(self, log_x=self.log_x[rows], stretch=self.stretch[rows])
 
     def distance(self, name: str, law: Law, nuisances: Parameters) -> Array:
-        """Return two columns: the deviance of the campaigns' counts, and the values' distance."""
+        """Return two columns: the campaign counts' Poisson deviance, and the K-S distance."""
         in_campaign = np.eye(self.campaign.max() + 1)[self.campaign]
         seen = in_campaign[self.stretch].sum(axis=-2)
         deviance = poisson_deviance(seen, self.expected(law, nuisances) @ in_campaign).sum(axis=-1)

@@ -1,4 +1,4 @@
-"""The likelihood of a catalogue through its injections: Poisson counts in cells of S/N."""
+"""The likelihood of a catalogue's counts in cells (bins) of S/N, calibrated by injections."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -15,12 +15,12 @@ from ..stats.reweighting import Recovered, ReweightedSlope
 
 #: The number of cells of true fluence.
 _TRUE_CELLS = 70
-#: A cell of S/N is joined to the next until it holds this many effective injections.
+#: An S/N bin is merged with the next until its effective number of injections exceeds this.
 _FEWEST = 10
 
 
 def _edges_of_s(recovered: Recovered, shares: Array, n: int) -> Array:
-    """Return the inner edges in ln s of cells that each hold enough injections."""
+    """Return inner bin edges in ln(S/N / threshold), such that each bin has enough injections."""
     order = np.argsort(-recovered.log_s)
     log_s, sums, squares = (
         recovered.log_s[order],
@@ -43,7 +43,7 @@ def _edges_of_s(recovered: Recovered, shares: Array, n: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class InjectionDataset(BinnedDataset):
-    """The catalogue in cells of S/N, and the share of each cell of fluence that each one gets."""
+    """A binned catalogue, and the fraction of each fluence bin that is detected in each S/N bin."""
 
     slope: ReweightedSlope
     #: Each recovered injection's cell of S/N.
@@ -73,9 +73,10 @@ class InjectionDataset(BinnedDataset):
     def simulate(
         self, law: Law, nuisances: Parameters, rng: np.random.Generator, size: int
     ) -> Self:
-        """Draw catalogues from a search whose response is only as well known as the injections say.
+        """Draw catalogues, each with a response that varies within the injections' sampling error.
 
-        The number of bursts varies by that alone; its Poisson scatter is left to the rate.
+        Only that error changes the number of bursts here. Its Poisson scatter is added later, when
+        a rate is calculated.
         """
         shares = self.slope.recovered.shares(law)[0]
         sums, squares = (np.bincount(self.cell, x, self.n_cells) for x in (shares, shares**2))

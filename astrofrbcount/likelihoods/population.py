@@ -14,13 +14,13 @@ from ..universe.dispersion import density_by_host
 from ..universe.energy_function import PopulationLaw
 from .survey import SurveyDataset
 
-#: Bursts with no redshift share the sum over redshift if their DMs agree to this, in ln.
+#: Bursts with no redshift share one evaluation of p(DM | z) if their ln DM agree to this.
 _DM_ROUNDING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class PopulationDataset(Dataset):
-    """Its terms come in this order: bursts with a redshift, with only a DM, and with neither."""
+    """One survey. Terms are in the order: bursts with a redshift, with only a DM, with neither."""
 
     #: The survey's S/N, count and calibration, as in a fit of the sky.
     part: SurveyDataset
@@ -45,7 +45,7 @@ class PopulationDataset(Dataset):
 
     @cached_property
     def log_cuts(self) -> Array:
-        """ln s at which the count starts, and at which the listed bursts start and end."""
+        """ln(S/N / nominal threshold) where the count starts, and listed bursts start and end."""
         part, sample = self.part, self.part.sample
         start = np.log(part.threshold / part.nominal)
         if sample is None or not sample.truncated:
@@ -59,7 +59,7 @@ class PopulationDataset(Dataset):
 
     @cached_property
     def _lookup(self) -> sparse.csr_array:
-        """Reads the tables for the cuts and the bursts with no DM, and then for the others."""
+        """The matrix that reads the response tables: cuts, bursts with no DM, then the others."""
         sample, response = self.part.sample, self.response
         log_s, above = np.zeros(len(self.dm)), np.ones(len(self.dm), bool)
         if sample is not None and self.part.survey.use_snr:
@@ -92,7 +92,7 @@ class PopulationDataset(Dataset):
         return HostTables(self._densities_at, self.response.feedback)
 
     def _densities_at(self, feedback: float) -> Array:
-        """Return p(DM | z) by host cell, times the volume: at each known redshift, then at all."""
+        """Return volume times p(DM | z) by host-DM bin: at known redshifts, then on the z grid."""
         response, located, dms = self.response, self._kinds[0], self._rounded_dms[0]
         z = np.append(self.z[located], np.tile(response.z, len(dms)))
         dm = np.append(self.dm[located], np.repeat(dms, len(response.z)))
@@ -119,7 +119,9 @@ class PopulationDataset(Dataset):
             "izp,izp->ip", without_z.reshape(shape), at_all_z[self._rounded_dms[1]]
         )
         terms = np.log(np.vstack([with_z, without_z, whole[n_cuts:]]) / (whole[1] - beyond)).T
-        log_count = np.log(whole[0] * (1 - beyond / whole[1]))  # as the count itself was cut
+        log_count = np.log(
+            whole[0] * (1 - beyond / whole[1])
+        )  # the observed count is cut at s_max too
         log_count += response.log_daily(law) + self.part.log_days
         log_count += self.part.log_exposure_factor(nuisances)
         if not np.ndim(law.parameters["rate_density"]):  # one set of parameters, and no rows

@@ -1,4 +1,7 @@
-"""The likelihood of one sample of values, each above its own threshold."""
+"""The likelihood of one sample of values, each above its own threshold.
+
+Here s is a value divided by its threshold. `Dataset` explains the terms law and replicate.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -17,7 +20,7 @@ from ..stats.likelihood import Likelihood
 from ..stats.replicates import distances, fitted_cells
 from ..stats.resampling import BinnedBootstrap, effective_groups
 
-#: With more thresholds than this, finer cells would need too much memory.
+#: With more distinct thresholds than this, fine bins would need too much memory.
 _MANY_RANGES = 5000
 
 
@@ -33,8 +36,8 @@ class SampleDataset(Dataset):
     log_exposure: float = 0.0
     #: Whether a power law of the values is treated as the same power law of value / threshold.
     of_s: bool = False
-    #: For replicates: the level at which they saturate, each burst's group if whole groups are
-    #: drawn, whether they need their single values, and whether they are for a test of the law.
+    #: Options for replicates: the saturation level, each burst's group if whole groups are
+    #: resampled, whether to keep individual values, and whether they are a test's null samples.
     saturation: Scalar | None = None
     groups: Array | None = None
     keeps_values: bool = False
@@ -62,7 +65,7 @@ class SampleDataset(Dataset):
         return self.likelihood(law), self.count(law, nuisances) if with_count else None
 
     def _log_exposures(self, law: Law) -> Array:
-        """Return ln of the factor between each burst's detectable counts and the model's."""
+        """Return ln of the factor from the model's counts to each burst's expected counts."""
         log_thresholds = np.log(self.sample.thresholds)
         shift = law.log_above(0.0) - law.log_above(log_thresholds) if self.of_s else 0.0
         return np.asarray(self.log_exposure + shift)
@@ -92,7 +95,7 @@ class SampleDataset(Dataset):
 
 @dataclass(frozen=True, eq=False)
 class BinnedSample(BinnedDataset):
-    """Its replicates are drawn from whole groups, or from the law that its cells were made for."""
+    """A binned sample. Replicates resample whole groups, or follow the law that set the bins."""
 
     binning: Binning
     bootstrap: BinnedBootstrap | None

@@ -1,4 +1,4 @@
-"""The likelihood of one survey: its S/N and its number of bursts, seen through its beam."""
+"""The likelihood of one survey's S/N values and number of bursts, allowing for its beam."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,35 +18,35 @@ from ..stats.likelihood import Likelihood
 from ..surveys import Beam, Survey
 from ..surveys.quadrature import Response, observed
 
-#: The sky's counts are cut into this many cells, which reach this far, in ln fluence, beyond the
-#: survey's brightest cell of S/N.
+#: The sky's counts are split into this many cells (bins), which extend this far in ln fluence
+#: beyond the survey's brightest S/N bin.
 _SKY_CELLS, _BEYOND = {"model": 40, "fine": 120}, 4.0
-#: Enough shells of a beam for cells of that width.
+#: The number of sensitivity levels at which a beam is sampled; enough for bins of that width.
 _SHELLS = 80
-#: The error of ln of a fluence threshold, for a survey that states none. It is large enough to
-#: cover the exposure too. A smaller one is not, and the exposure then has an error of its own.
+#: The default error of ln(fluence threshold), which is large enough to cover the exposure's error
+#: too. A survey that states a smaller one gets the second number as the error of ln(exposure).
 CALIBRATION_ERROR, _EXPOSURE_ERROR = 0.3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyDataset(Dataset):
-    """Its nuisances are ln of the factors by which its threshold and its exposure are off."""
+    """One survey. Its nuisance parameters are ln(true / stated) of its threshold and exposure."""
 
     name: str
     survey: Survey
-    #: Its S/N, or s if its thresholds differ; None if it found no burst.
+    #: The bursts' S/N, or S/N / threshold if the thresholds differ; None if there are no bursts.
     sample: Sample | None
-    #: With any losses.
+    #: The survey's beam, including any losses.
     beam: Beam
-    #: The on-axis fluence, in Jy ms, that the sample's threshold stands for; and the nominal one.
+    #: The on-axis fluences, in Jy ms, of the sample's threshold and of the survey's nominal one.
     threshold: float
     nominal: float
-    #: Its count in its exposure.
+    #: The number of bursts that the survey found during its exposure.
     n_bursts: int
     #: The standard deviation of ln(threshold), or 0 if the thresholds are exact.
     calibration_error: float
     is_counted: bool = False
-    #: The slope of the power law for which its cells are laid out.
+    #: The slope of the power law that is used to choose the bins.
     alpha: float = EUCLIDEAN
     _binned: dict[str, "BinnedSurvey"] = field(default_factory=dict, init=False)
 
@@ -70,7 +70,7 @@ class SurveyDataset(Dataset):
 
     @property
     def exposure_error(self) -> float:
-        """The error of ln of its exposure."""
+        """The standard deviation of ln(exposure)."""
         if self.survey.exposure_error is not None:
             return self.survey.exposure_error
         return _EXPOSURE_ERROR if 0 < self.calibration_error < CALIBRATION_ERROR else 0.0
@@ -87,11 +87,11 @@ class SurveyDataset(Dataset):
         return replace(self, calibration_error=0.0, survey=replace(self.survey, exposure_error=0))
 
     def calibration(self, nuisances: Parameters) -> Real:
-        """Return ln of its true threshold over the stated one."""
+        """Return ln(true threshold / stated threshold)."""
         return nuisances[f"calibration of {self.name}"] if self.calibration_error else 0.0
 
     def log_exposure_factor(self, nuisances: Parameters) -> Real:
-        """Return ln of its true exposure over the stated one, with no axis for a column."""
+        """Return ln(true exposure / stated exposure), as a number or a one-dimensional array."""
         name = f"exposure of {self.name}"
         value = nuisances[name] if name in self.nuisances else 0.0
         return np.ravel(value) if np.ndim(value) else value
@@ -101,7 +101,7 @@ class SurveyDataset(Dataset):
         return 121 * (self.sample.n if self.sample else 0) + 1000
 
     def _seen(self, law: Law, nuisances: Parameters) -> Law:
-        """Return the law of its values."""
+        """Return the counts of the survey's values, given the sky's counts ``law`` and the beam."""
         return observed(law, self.response, self.log_scale + self.calibration(nuisances))
 
     def log_terms(self, law: Law, nuisances: Parameters) -> Array:
@@ -113,14 +113,14 @@ class SurveyDataset(Dataset):
         above = seen.log_above(np.log([self.nominal, self.threshold]) - self.log_scale)
         log_expected = above[..., 0] + self.log_days + self.log_exposure_factor(nuisances)
         if self.sample is not None and self.sample.effects:
-            # Each burst stands for the inverse of the share that the effects let through.
+            # Weight each burst by the inverse of the fraction that passes the selection effects.
             missed = above[..., 1:] - self.likelihood.detectable(seen)
             log_expected = log_expected - np.log(np.exp(missed).mean(axis=-1))
         return CountTerm(log_expected, self.n_bursts)
 
     @cached_property
     def saturation(self) -> float | InputError | None:
-        """The level of its lower limits, or why cells cannot hold them."""
+        """The saturation level of any lower limits, or the error that says why binning fails."""
         try:
             return saturation_level(self.sample, None) if self.sample else None
         except InputError as error:
@@ -136,7 +136,7 @@ class SurveyDataset(Dataset):
         return self._binned[edges]
 
     def _in_cells(self, edges: Edges) -> "BinnedSurvey":
-        """Its last two ranges, which hold no burst, are all above the two thresholds."""
+        """Bin the survey. Two extra ranges give the counts above `nominal` and `threshold`."""
         law, empty = PowerLaw(self.alpha), np.empty((0, 0))
         seen = Cells(np.empty(0), empty, empty, empty, np.empty(0, int), np.empty(0))
         counts = Counts(np.empty((1, 0)))
@@ -172,7 +172,7 @@ class SurveyDataset(Dataset):
 
 @dataclass(frozen=True, eq=False)
 class BinnedSurvey(BinnedDataset):
-    """A survey's cells, whose true values are the sky's fluences."""
+    """A binned survey, whose response maps bins of fluence on the sky to bins of S/N."""
 
     exact: SurveyDataset
 

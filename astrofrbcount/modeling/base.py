@@ -19,7 +19,7 @@ from .single import SingleFamily
 
 
 class _Distribution:
-    """What a model and a sum of models can both do."""
+    """The methods that a single model and a sum of models share."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -35,7 +35,7 @@ class _Distribution:
 
     @property
     def stds(self) -> Any:
-        """The errors from the curvature of the likelihood. It warns where they do not cover."""
+        """The standard errors from the likelihood's curvature; warns if they are unreliable."""
         if self._doubt_of_stds:
             warn(
                 ReliabilityWarning,
@@ -55,7 +55,7 @@ class _Distribution:
         Parameters
         ----------
         x : array-like or `~astropy.units.Quantity`
-            Where to take the slope.
+            The values at which to evaluate the slope.
 
         Returns
         -------
@@ -69,12 +69,12 @@ class _Distribution:
     def sample(
         self, n: int, threshold: Values, *, s_max: float | None = None, rng: Seed = None
     ) -> Values:
-        """Draw values above a threshold.
+        """Draw random values from the model, above a threshold.
 
         Parameters
         ----------
         n : int
-            How many.
+            The number of values to draw.
         threshold : float, array-like or `~astropy.units.Quantity`
             One threshold, or one for each value.
         s_max : float, optional
@@ -89,7 +89,7 @@ class _Distribution:
         """
         n, (lowest, _, unit) = check.count(n, "n"), unmask(threshold)
         if lowest.shape not in ((), (n,)) or not (np.isfinite(lowest) & (lowest > 0)).all():
-            raise InputError(f"give one positive threshold, or {n} of them")
+            raise InputError(f"threshold must be one positive number, or {n} (one for each value)")
         ratio = np.inf if s_max is None else check.number(s_max, "s_max", above=1)
         low, high = np.log(lowest), np.log(lowest * ratio)
         with np.errstate(all="ignore"):
@@ -104,29 +104,29 @@ class _Distribution:
 class CountsModel(_Distribution, Fittable1DModel):
     """The base class of models that evaluate the cumulative counts N(>x).
 
-    A subclass gives its astropy ``Parameter``\\ s, the amplitude first, and ``evaluate``. It
-    can then be fitted, tested, sampled and drawn as the built-in models are, and ``a + b`` is
-    a mixture. The attributes and methods below are optional; see :ref:`own-model`.
+    A subclass defines its astropy ``Parameter``\\ s, with the amplitude first, and ``evaluate``. It
+    can then be fitted, tested, sampled and plotted like the built-in models, and ``a + b`` is a
+    mixture. The attributes and methods below are optional; see :ref:`own-model`.
 
     Attributes
     ----------
     scale_parameters : tuple of str or None
-        The parameters in the unit of x. By default, those that must grow with x to leave N
-        unchanged.
+        The parameters that have the unit of x, called scales. By default, they are those that must
+        be multiplied by the same factor as x to leave N unchanged.
     positive_parameters, negative_parameters : tuple of str
-        Others that must have that sign.
+        The other parameters that must be positive, or negative.
     reference_parameter : str or None
-        A scale that only says where the amplitude is quoted.
+        A scale that only sets the x at which the amplitude is quoted, such as ``x_0``.
     break_parameter : str or None
-        A scale at which the density has a kink, and which is therefore profiled. By default,
-        one at which the slope of N jumps.
+        A scale at which the differential counts have a kink, so that the fit must try many
+        positions for it. By default, a scale at which the slope of N jumps.
     scale_free : bool
-        Whether the model is a power law, and so holds for s as it does for the values.
+        Whether the model is a power law, and so has the same slope in value / threshold.
     mixture_bounds : dict
-        Default bounds as a part of a mixture, where a narrow part could fit a single burst.
+        Default bounds for use in a mixture, where a narrow component could fit a single burst.
     derived_scales : dict
-        Quantities in the unit of x to quote, each with the parameter that it stands in for.
-        They need `derive` and `solve_for`.
+        Quantities in the unit of x to report, such as a median, each mapped to the parameter that
+        it replaces. The model must then define `derive` and `solve_for`.
 
     Examples
     --------
@@ -178,7 +178,7 @@ class CountsModel(_Distribution, Fittable1DModel):
 
     @classmethod
     def _has(cls, hook: str) -> bool:
-        """Return whether a hook is given, and belongs to the ``evaluate`` that is in use.
+        """Return whether an optional method or attribute is defined for the ``evaluate`` in use.
 
         A subclass that changes only ``evaluate`` must not inherit its parent's fast forms.
         """
@@ -188,7 +188,7 @@ class CountsModel(_Distribution, Fittable1DModel):
         return False
 
     def _declared(self, name: str) -> Any:
-        """Return an optional attribute, or its default if it was a parent model's."""
+        """Return an optional attribute, or its default if it belongs to a parent's ``evaluate``."""
         return getattr(self if self._has(name) else CountsModel, name)
 
     def _family(self, unit: Unit) -> CountsFamily:
@@ -205,7 +205,7 @@ class CountsModel(_Distribution, Fittable1DModel):
         Parameters
         ----------
         x : array-like or `~astropy.units.Quantity`
-            Where to count.
+            The values above which to count bursts.
         *parameters
             The values of the parameters, in the order of ``param_names``.
 
@@ -225,15 +225,15 @@ class CountsModel(_Distribution, Fittable1DModel):
             return parameters[0] * np.exp(np.where(x == np.inf, -np.inf, log_counts))
 
     def log_counts(self, log_x: Real, *parameters: Real) -> Array:
-        """Return ln N(>x). Optional: it is faster and reaches further than ``evaluate``.
+        """Return ln N(>x). Optional: it is faster than ``evaluate``, and works far out in a tail.
 
         Parameters
         ----------
         log_x : float or `~numpy.ndarray`
             The natural logarithm of x.
         *parameters
-            Plain numbers in the order of ``param_names``, with the scales in the unit of x.
-            They may be columns, with a row for each set.
+            Plain numbers in the order of ``param_names``, with the scales in the unit of x. Each
+            may be a column, with a row for each set of parameters.
 
         Returns
         -------
@@ -260,19 +260,19 @@ class CountsModel(_Distribution, Fittable1DModel):
         raise NotImplementedError
 
     def starting_values(self, values: Array, alpha: float) -> list[dict[str, float]]:
-        """Return places to start a fit. Optional: by default they surround the model's own.
+        """Return starting values for a fit. Optional: the default scatters the initial values.
 
         Parameters
         ----------
         values : `~numpy.ndarray`
             The sorted values, from the threshold up.
         alpha : float
-            Their slope, as one power law.
+            The slope of a single power law fitted to the values.
 
         Returns
         -------
         list of dict
-            Parameters by name. Those left out keep the model's own values.
+            The parameters of each start, by name. Those left out keep the model's initial values.
         """
         raise NotImplementedError
 
@@ -287,7 +287,7 @@ class CountsModel(_Distribution, Fittable1DModel):
         Returns
         -------
         dict
-            The parameters that matter, by name. They may be infinite.
+            The parameter values that give that power law, by name. They may be infinite.
         """
         raise NotImplementedError
 
@@ -304,17 +304,17 @@ class CountsModel(_Distribution, Fittable1DModel):
         Returns
         -------
         dict
-            Their new values, without the amplitude and the reference; by default none.
+            The new values by name, without the amplitude and the reference; empty by default.
         """
         return {}
 
     def derive(self, name: str, parameters: dict[str, Any]) -> Real:
-        """Return one of the ``derived_scales``.
+        """Return the value of one of the ``derived_scales``.
 
         Parameters
         ----------
         name : str
-            Which one.
+            A key of ``derived_scales``.
         parameters : dict
             All the parameters by name, as numbers or columns.
 
@@ -326,33 +326,33 @@ class CountsModel(_Distribution, Fittable1DModel):
         raise NotImplementedError
 
     def solve_for(self, name: str, value: Real, parameters: dict[str, Any]) -> Real:
-        """Return the parameter that gives one of the ``derived_scales`` a value.
+        """Return the parameter value at which one of the ``derived_scales`` equals ``value``.
 
         Parameters
         ----------
         name : str
-            Which one.
+            A key of ``derived_scales``.
         value : float or `~numpy.ndarray`
-            The value that it is to have.
+            The wanted value of the derived scale.
         parameters : dict
             All the parameters by name, as numbers or columns.
 
         Returns
         -------
         float or `~numpy.ndarray`
-            The parameter that it stands in for, if the others stay as they are.
+            The value of the parameter that the derived scale replaces, with the others unchanged.
         """
         raise NotImplementedError
 
     def sufficient_statistics(self, log_s: Array, allowed: Array) -> Array:
-        """Return what `exact_fit` needs to know of each sample. Optional.
+        """Return the statistics of each sample that `exact_fit` needs. Optional.
 
         Parameters
         ----------
         log_s : `~numpy.ndarray`
-            Sorted ln s, with a row for each sample.
+            Sorted ln s, where s = value / threshold, with shape (samples, bursts).
         allowed : `~numpy.ndarray` of bool
-            The values at which a break may lie.
+            Whether a break may lie at each value, with the same shape.
 
         Returns
         -------
@@ -364,7 +364,7 @@ class CountsModel(_Distribution, Fittable1DModel):
     def exact_fit(
         self, statistics: Array, n: int, threshold: float
     ) -> tuple[Array, dict[str, Array]]:
-        """Fit samples that have no selection effects, with no search. Optional.
+        """Fit samples that have no selection effects directly, without the optimiser. Optional.
 
         Parameters
         ----------
@@ -373,34 +373,34 @@ class CountsModel(_Distribution, Fittable1DModel):
         n : int
             The number of bursts in each sample.
         threshold : float
-            The value of x at s = 1.
+            The threshold, in the unit of x.
 
         Returns
         -------
         gain : `~numpy.ndarray`
             Each sample's gain in log-likelihood over the power law.
         parameters : dict
-            An array of each parameter but the amplitude and the reference, which is taken to
-            be at the threshold.
+            Each parameter's best value in each sample, by name. The amplitude is left out, and so
+            is the reference, which is taken to be at the threshold.
         """
         raise NotImplementedError
 
     def break_gains(self, log_s: Array, log_breaks: Array) -> Array:
-        """Return the gain in log-likelihood over the power law, with the break held.
+        """Return the gain in log-likelihood over the power law, with the break at fixed positions.
 
-        A model that has both `exact_fit` and a ``break_parameter`` must give it.
+        A model that has both `exact_fit` and a ``break_parameter`` must define this method.
 
         Parameters
         ----------
         log_s : `~numpy.ndarray`
-            Sorted ln s, with a row for each sample.
+            Sorted ln s, where s = value / threshold, with shape (samples, bursts).
         log_breaks : `~numpy.ndarray`
-            The places of the break as ln s, with a row for each sample.
+            The positions of the break in ln s, with shape (samples, positions).
 
         Returns
         -------
         `~numpy.ndarray`
-            The gain at each place.
+            The gain at each position, with the same shape.
         """
         raise NotImplementedError
 

@@ -19,7 +19,7 @@ class BrokenPowerLawCounts(CountsModel):
     amplitude : float or `~astropy.units.Quantity`
         N above ``x_break``.
     x_break : float or `~astropy.units.Quantity`
-        The break.
+        The value of x at the break.
     alpha_1 : float
         The slope below the break, of any sign.
     alpha_2 : float
@@ -62,7 +62,7 @@ class BrokenPowerLawCounts(CountsModel):
         return {"alpha_1": alpha, "alpha_2": alpha}
 
     def sufficient_statistics(self, log_s: Array, allowed: Array) -> Array:
-        # The break depends on every value, so the starting values are the exact fit.
+        # The best break depends on every value, so these statistics are the finished fit itself.
         return np.column_stack(_profile_break(log_s, allowed))
 
     def exact_fit(
@@ -86,7 +86,10 @@ class BrokenPowerLawCounts(CountsModel):
 
 
 def _profile_break(ordered: Array, allowed: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the gain at the best allowed break, ln s there, and the two slopes."""
+    """Return each sample's best log-likelihood gain, ln(break / threshold) and two slopes.
+
+    ``ordered`` is sorted ln s, where s = value / threshold, with shape (samples, bursts).
+    """
     mean = ordered.mean(axis=1, keepdims=True)
     where = ordered[allowed]
     bright = tail_totals(ordered)[allowed] / ordered.shape[1] / where
@@ -100,15 +103,15 @@ def _profile_break(ordered: Array, allowed: Array) -> tuple[Array, Array, Array,
 
 
 def _solve(bright: Array, whole: Array) -> tuple[Array, Array, Array]:
-    """Return the gain for each burst, and minus each slope times the break, at given breaks.
+    """Return the log-likelihood gain per burst, -alpha_1 b and -alpha_2 b, at each break b in ln s.
 
-    The likelihood depends only on the mean distances that ln s travels above the break and in
-    all, in units of the break, and its maximum is one root.
+    The likelihood depends only on ``bright``, the mean of max(ln s - b, 0) / b, and ``whole``, the
+    mean of ln s / b. Its maximum is the root of one equation.
     """
     faint = whole - bright
 
     def solve_bright(z: Array, bright: Array) -> tuple[Array, Array]:
-        """For z = -alpha_1 * break, return the faint counts and the best -alpha_2 * break."""
+        """For z = -alpha_1 b, return the counts below the break and the best -alpha_2 b."""
         counts = np.expm1(z) / z
         return counts, 2 / (bright + np.sqrt(bright * (bright + 4 * counts)))
 

@@ -76,14 +76,17 @@ def _log_scale(amplitude: Real, x_0: Real, alpha: Real, x_cutoff: Real) -> Array
 
 
 def _solve(mean_log: Array, mean_s: Array, n: int) -> tuple[Array, Array, Array]:
-    """From the means of ln s and s, return the gain, the slope and 1 / (cut-off in s)."""
+    """Return the log-likelihood gain over a power law, the slope and threshold / cut-off.
+
+    The inputs are each sample's means of ln s and of s, where s = value / threshold.
+    """
 
     def best_slope(rate: Array, mean_s: Array) -> Array:
         def mean_excess(alpha: Array, rate: Array, mean_s: Array) -> Array:
             upper, lower = log_cutoff_integral([alpha + 1, alpha], rate)
             return upper - lower - np.log(mean_s)
 
-        # By parts, alpha = rate * mean(s) - (the density at s = 1), which bounds it.
+        # Integration by parts gives alpha = rate * mean(s) - density(s = 1), which bounds alpha.
         top = rate * mean_s
         return bracketed_root(
             mean_excess, top - 2 * mean_s / (mean_s - 1) - 1, top + 1, rate, mean_s

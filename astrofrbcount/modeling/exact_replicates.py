@@ -1,6 +1,6 @@
-"""Unbinned replicates, for a model with a break that it can fit with no search.
+"""Unbinned replicates (simulated samples), for a model with a break and an ``exact_fit``.
 
-A free break finds structure among the single values, which cells would hide.
+A free break fits chance structure among individual values, which binning would hide.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from .sample_fit import BREAK_MARGIN, SampleFit, break_candidates
 
 @dataclass(frozen=True)
 class ExactReplicates:
-    """Its methods are tasks for the Monte-Carlo driver."""
+    """Simulates and refits unbinned samples. Its methods are tasks for the Monte-Carlo driver."""
 
     family: CountsFamily
     truth: Parameters
@@ -29,19 +29,19 @@ class ExactReplicates:
 
     @classmethod
     def of(cls, fit: SampleFit) -> Self | None:
-        """Return the replicates of a fit, or None if cells must serve, or will do as well."""
+        """Return the replicates of a fit, or None if binned ones are needed or are good enough."""
         if fit.has_free_break and fit.has_exact_replicates and fit.sample.n <= MANY_BURSTS:
             return cls(fit.family, fit.parameters, fit.sample.n, fit.highest_threshold)
         return None
 
     def _draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Return sorted samples of ln s."""
+        """Return sorted ln(value / threshold), with shape (count, bursts)."""
         start, shares = np.log(self.threshold), -np.expm1(-sorted_exponentials(rng, count, self.n))
         log_x = self.family.law(self.truth).quantile(shares, start, np.inf)
         return np.maximum.accumulate(log_x, axis=1) - start
 
     def distances(self, name: str, rng: np.random.Generator, count: int) -> Array:
-        """Return the distance of each replicate from its own fit."""
+        """Draw and refit replicates, and return the goodness-of-fit statistic of each."""
         start, model = np.log(self.threshold), self.family.model
         with np.errstate(all="ignore"):
             log_s = self._draw(rng, count)
@@ -54,10 +54,10 @@ class ExactReplicates:
         return DISTANCES[name][1](below)
 
     def deviances(self, rng: np.random.Generator, count: int) -> Array:
-        """Return the least D at which each replicate's interval would reach the true break.
+        """Return the smallest critical D at which each replicate's interval holds the true break.
 
-        The profile is jagged, and an interval spans its dips, so that is the lowest D at or
-        beyond the truth, as seen from the best fit.
+        D is twice the drop of the profile log-likelihood. The profile is jagged, and an interval
+        spans all its dips, so this is the lowest D at or beyond the truth, seen from the best fit.
         """
         truth = np.log(self.truth[str(self.family.break_parameter)] / self.threshold)
         with np.errstate(all="ignore"):
@@ -74,7 +74,7 @@ class ExactReplicates:
 
 
 def calibrated_sample(fit: SampleFit, n_mc_samples: int, driver: Driver) -> SampleFit:
-    """Return a sample's fit with its replicates; those for a break's interval are unbinned."""
+    """Return the fit with calibrated intervals; a break's replicates are unbinned if possible."""
     exact = ExactReplicates.of(fit) if fit.dataset.groups is None else None
     if exact is None:
         return fit.calibrated(n_mc_samples, driver) if n_mc_samples else fit

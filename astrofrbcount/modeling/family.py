@@ -1,4 +1,4 @@
-"""A model of the counts as the fit sees it, for values in one unit."""
+"""Adapt a model of the counts to the fitter, for values in a given unit."""
 
 from abc import abstractmethod
 from typing import Any
@@ -15,11 +15,11 @@ from ..stats.laws import Law
 
 
 class CountsFamily(Family):
-    """Its scales are in the unit of the values, and its laws count in `counts_unit`."""
+    """A `Family` whose scales are in the unit of the values, and its counts in `counts_unit`."""
 
     unit: Unit
     has_exact_fit = False
-    #: Whether it is a part of a mixture.
+    #: Whether the model is a component of a mixture.
     is_part = False
     #: Whether the likelihood may have several maxima.
     multimodal = True
@@ -68,7 +68,7 @@ class CountsFamily(Family):
 
 
 def family_of(model: Any, unit: Unit) -> CountsFamily:
-    """Return a model's family, for values in this unit."""
+    """Return the `CountsFamily` that adapts a model to the fitter, for values in this unit."""
     if not hasattr(type(model), "_family") or len(model) != 1:
         raise InputError(
             f"the model must be one counts model, such as PowerLawCounts(), or a sum of them, "
@@ -78,7 +78,7 @@ def family_of(model: Any, unit: Unit) -> CountsFamily:
 
 
 def rate_family(model: Any, unit: Unit, time: u.UnitBase) -> CountsFamily:
-    """Return the same, with laws that count the bursts in this unit of time."""
+    """Return the model's `CountsFamily`, with its counts as a rate per this unit of time."""
     family = family_of(model, unit)
     family.adopt_counts_unit(time**-1)
     if not (counts := family.counts_unit).is_equivalent(time**-1):
@@ -89,7 +89,7 @@ def rate_family(model: Any, unit: Unit, time: u.UnitBase) -> CountsFamily:
 
 
 def parts_of(model: Model) -> list[Model]:
-    """Return the parts of a sum, or the one model."""
+    """Return the components of a sum, or a list of the one model."""
     count = getattr(model, "n_submodels", 1)
     return [model[i] for i in range(count)] if count > 1 else [model]
 

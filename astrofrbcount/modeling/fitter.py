@@ -24,13 +24,13 @@ class CountsFitter:
     Attributes
     ----------
     fit_info : dict
-        About the last fit: ``log_likelihood`` (of the values of s), ``n``, ``n_ignored``,
-        ``param_cov``, and ``at_bound``, the parameters that ended at a bound or at
-        infinity. Their errors are NaN.
+        Details of the last fit: ``log_likelihood`` (of s = value / threshold), ``n``,
+        ``n_ignored``, ``param_cov``, and ``at_bound``, the parameters that ended at a bound or at
+        infinity. The errors of those parameters are NaN.
 
     See Also
     --------
-    astrofrbcount.fit_counts : The same fit, with intervals to quote.
+    astrofrbcount.fit_counts : The same fit, with calibrated confidence intervals.
 
     Examples
     --------
@@ -66,13 +66,13 @@ class CountsFitter:
             finds its own starting values.
         values : table, array-like or `~astropy.units.Quantity`
             The bursts. Where their thresholds differ, a model without units describes
-            s = value / threshold; one with units describes the values.
+            s = value / threshold; a model with units describes the values.
         threshold : float, array-like or `~astropy.units.Quantity`, optional
             One threshold, or one for each value. A burst table has its own.
         exposure : float or `~astropy.units.Quantity`, optional
             The observing time, which makes the amplitude a rate.
         maxiter : int, optional
-            The most iterations of the optimiser.
+            The maximum number of iterations of the optimiser. No more than 300 are ever used.
         **selection
             The :ref:`selection options <selection-options>`.
 
@@ -80,7 +80,7 @@ class CountsFitter:
         -------
         `CountsModel`
             A fitted copy, with ``cov_matrix`` and ``stds``. Those come from the curvature of
-            the likelihood; `~astrofrbcount.fit_counts` gives intervals to quote.
+            the likelihood; `~astrofrbcount.fit_counts` gives calibrated confidence intervals.
 
         Raises
         ------

@@ -14,8 +14,8 @@ from .base import CountsModel
 class LogNormalCounts(CountsModel):
     """Counts that are Gaussian in ln x.
 
-    The model is set by its slope at ``x_0`` and not by its `median`, so that the power
-    law, to which fits often run, is one of its members.
+    The model is parametrised by its slope at ``x_0``, not by its `median`, so that it includes the
+    power law, towards which fits often tend.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ class LogNormalCounts(CountsModel):
     scale_parameters = ("x_0",)
     positive_parameters = ("sigma",)
     reference_parameter = "x_0"
-    # A part that is 10% wide is already narrower than the error of a burst's fluence.
+    # A component that is 10% wide is already narrower than the error of a burst's fluence.
     mixture_bounds = {"sigma": (0.1, None)}  # noqa: RUF012
     derived_scales = {"median": "alpha"}  # noqa: RUF012
 
@@ -100,7 +100,7 @@ class LogNormalCounts(CountsModel):
 
 
 def _log_gaussian(offset: Real, alpha: Real, sigma: Real) -> Array:
-    """Return ln of the counts per ln x, scaled to 1 at their highest from x_0 up."""
+    """Return ln of the counts per ln x at ``offset`` = ln(x / x_0), peaking at 1 for x >= x_0."""
     peak = np.where(np.greater(alpha, 0), alpha * sigma, 0)
     return np.minimum(alpha, 0) * offset - (offset / sigma - peak) ** 2 / 2
 
@@ -117,13 +117,16 @@ def _log_tail(offset: Real, alpha: Real, sigma: Real) -> Array:
 
 
 def _log_mills_ratio(z: Array) -> Array:
-    """Return ln of the Gaussian tail above ``z`` over the density at ``z``."""
+    """Return ln of the Gaussian tail probability above ``z`` divided by the density at ``z``."""
     bright = np.log(special.erfcx(np.maximum(z, 0) / np.sqrt(2)) * np.sqrt(np.pi / 2))
     return np.where(z > 0, bright, special.log_ndtr(-z) + z**2 / 2 + np.log(2 * np.pi) / 2)
 
 
 def _solve(mean: Array, variance: Array, n: int) -> tuple[Array, Array, Array]:
-    """From the mean and variance of ln s, return the gain, the slope at s = 1 and sigma."""
+    """Return the log-likelihood gain over a power law, the slope at the threshold, and sigma.
+
+    The inputs are each sample's mean and variance of ln(value / threshold).
+    """
 
     def mean_excess(z: Array) -> Array:
         """The mean distance above ``z`` of a unit Gaussian truncated there."""

@@ -1,4 +1,4 @@
-"""The family of a sum of models."""
+"""Adapt a sum of models (a mixture) to the fitter. Its components are called parts."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from ..fitting.family import Bounds, Tie
 from ..stats.laws import Law, SumLaw
 from .family import CountsFamily, family_of, parts_of
 
-#: A start gives each part the values between two of these quantiles.
+#: Each starting point fits each part to the values between two of these quantiles.
 _SPLITS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
 _MOST_STARTS = 80
 
@@ -35,7 +35,7 @@ class _TieOfPart(Tie):
 
 
 class MixtureFamily(CountsFamily):
-    """astropy names the parameters of a sum with the number of their part: ``alpha_1``."""
+    """A sum of models. As in astropy, a parameter's name ends in its part's index: ``alpha_1``."""
 
     is_mixture = True
 
@@ -115,7 +115,7 @@ class MixtureFamily(CountsFamily):
 
     @cached_property
     def _exchangeable(self) -> bool:
-        """Whether the parts are alike in kind and in their constraints."""
+        """Whether all the parts have the same class and the same constraints."""
         kinds = [
             (type(p.model), p.bounds, {n: p.initial[n] for n in p.names if p.model.fixed[n]})
             for p in self.parts
@@ -123,7 +123,7 @@ class MixtureFamily(CountsFamily):
         return all(kind == kinds[0] for kind in kinds) and not any(self.model.tied.values())
 
     def in_order(self, parameters: Parameters) -> Parameters:
-        """Sort parts that are alike by their first quoted quantity, such as the median."""
+        """Sort interchangeable parts by their first reported quantity, such as the median."""
         part = self.parts[0]
         keys = [*part.derived, *(name for name in part.shape_names if not part.model.fixed[name])]
         if not self._exchangeable or not keys:
@@ -142,7 +142,7 @@ class MixtureFamily(CountsFamily):
             part.adopt_counts_unit(unit)
 
     def starts(self, initial: Parameters, values: Array, alpha: float) -> list[Parameters]:
-        """Give each part a stretch of the values, or let one span them all, in every order."""
+        """Return starts that share the values among the parts, or let one part span them all."""
         count, plans = len(self.parts), []
         self._warn_if_far(initial, float(np.median(values)))
         orders = [tuple(range(count))]
@@ -153,7 +153,7 @@ class MixtureFamily(CountsFamily):
             for cuts in combinations(_SPLITS, count - 1):
                 ends = (0.0, *cuts, 1.0)
                 plans.append([(ends[i], ends[i + 1], 1.0) for i in order])
-            # A narrow part on top of a broad one.
+            # Also try a narrow part on top of a broad one.
             for first in range(len(spans)):
                 stretches = [(0.0, 1.0, 1.0)] + [
                     (*spans[j % len(spans)], 0.4) for j in range(first, first + 2 * count - 2, 2)

@@ -15,7 +15,7 @@ from .smooth import SmoothlyBrokenCounts, bent, thresholded
 
 
 class Named(NamedTuple):
-    #: What a figure or a sentence calls it.
+    #: The model's name in figures and sentences.
     label: str
     make: Callable[[], Model]
 
@@ -48,14 +48,14 @@ def model_in_words(model: Model) -> str:
 
 
 def name_in_a_sentence(name: str) -> str:
-    """Return such words as "a broken power law"."""
+    """Return a model's name as a noun phrase, such as "a broken power law"."""
     if label_of(name).endswith("power law"):
         return f"a {label_of(name)}"
     return "a sum of two log-normals" if name == "two_lognormals" else f"a {label_of(name)} model"
 
 
 def resolve_model(model: str | Model, threshold: float | None) -> Model:
-    """Return the model of this name, with its amplitude at the threshold; or the model itself."""
+    """Return the named model, with its amplitude quoted at the threshold. A model is kept as is."""
     if not isinstance(model, str):
         return model
     made = MODELS[check.choice(model, "the model's name", MODELS)].make()
@@ -66,7 +66,7 @@ def resolve_model(model: str | Model, threshold: float | None) -> Model:
 
 
 def label_models(models: Iterable[Any]) -> dict[str, Any]:
-    """Return models, their names or their fits, by a label of their own."""
+    """Return a dict of these models, model names or fits, each under a unique label."""
     models = list(models)
     labels = [
         model if isinstance(model, str) else getattr(model, "_label", None) or label_of_model(model)

@@ -1,4 +1,4 @@
-"""Find a model's scales and amplitudes, where it does not declare them, by evaluating it."""
+"""Find which of a model's parameters are scales and amplitudes, by evaluating the model."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
@@ -10,7 +10,7 @@ from astropy.modeling import Model
 from .._core.types import Array
 from ..exceptions import InputError
 
-#: What was found for each class of model: its "scales" and its "amplitudes".
+#: A cache of the "scales" and the "amplitudes" found for each class of model.
 _INFERRED: dict[tuple[type, str], tuple[str, ...]] = {}
 #: Beyond this many parameters there are too many subsets to try.
 _MOST_PARAMETERS = 12
@@ -21,7 +21,7 @@ def infer_scales(model: Model) -> tuple[str, ...]:
     found = _infer(model, "scales")
     if found or _plain_counts(model, _trial_values(model), 1.0) is not None:
         return found
-    # An evaluate that needs Quantities: its scales must have their unit already.
+    # This evaluate needs Quantities, so its scales must already have their unit.
     units = {name: getattr(model, name).unit for name in model.param_names[1:]}
     first = next((unit for unit in units.values() if unit not in (None, u.one)), None)
     return tuple(
@@ -35,7 +35,8 @@ def infer_amplitudes(model: Model) -> tuple[str, ...]:
     if not found and counts is not None and _agree(counts, counts):
         raise InputError(
             f"the first parameter of {type(model).__name__} must be an amplitude, to which N is "
-            f"proportional, but {model.param_names[0]} is not; a logarithm will not do"
+            f"proportional, but {model.param_names[0]} is not; use the amplitude itself, not its "
+            "logarithm"
         )
     return found or model.param_names[:1]
 
@@ -80,7 +81,7 @@ def _plain_counts(
     stretch: float,
     near: Mapping[str, float] | None = None,
 ) -> Array | None:
-    """Return N at values around every parameter, or None if plain numbers do not serve."""
+    """Return N at x near each parameter's value, or None if ``evaluate`` needs or gives units."""
     x = np.outer(np.abs(list((near or values).values())), [0.4, 0.9, 1.3, 3.1]).ravel() * stretch
     try:
         with np.errstate(all="ignore"):

@@ -1,4 +1,8 @@
-"""Fit a model to one checked sample."""
+"""Fit a model to one validated sample.
+
+Here s is a value divided by its threshold. A reference is a parameter, such as ``x_0``, that only
+sets the x at which the amplitude is quoted.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,7 +32,7 @@ BREAK_MARGIN = 5
 
 
 def break_candidates(ordered: Array) -> Array:
-    """Return which sorted values have `BREAK_MARGIN` values strictly on each side."""
+    """Return a mask of the sorted values that have `BREAK_MARGIN` others strictly on each side."""
     if ordered.shape[-1] <= 2 * BREAK_MARGIN:
         return np.zeros(ordered.shape, bool)
     lowest, highest = ordered[..., [BREAK_MARGIN - 1]], ordered[..., [-BREAK_MARGIN]]
@@ -37,11 +41,11 @@ def break_candidates(ordered: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SampleFit(Fit):
-    """A fit to one sample, with its references at the threshold wherever they were free to move."""
+    """A fit to one sample, with each reference moved to the threshold if the constraints allow."""
 
-    #: Where the user's model has each reference that was moved.
+    #: The user's original value of each reference that was moved.
     references: dict[str, float] = field(default_factory=dict)
-    #: Whether the model's exact solution gave the fit, as it would for a replicate.
+    #: Whether the fit came from the model's ``exact_fit``, and not from the optimiser.
     is_exact: bool = False
     #: Whether the model describes s, because the thresholds differ and it has no units.
     of_ratios: bool = False
@@ -56,17 +60,17 @@ class SampleFit(Fit):
 
     @cached_property
     def log_likelihood(self) -> float:
-        """Of the values of s, without the term for their number."""
+        """The log-likelihood of the values of s, without the Poisson term for their number."""
         return float(self.dataset.likelihood(self.law))
 
     @property
     def has_exact_replicates(self) -> bool:
-        """Whether no constraint could keep the exact solution from serving another sample."""
+        """Whether ``exact_fit`` can also fit any simulated sample, as no parameter is bounded."""
         return self.is_exact and all(map(self.problem.is_unconstrained, self.problem.free))
 
     @property
     def highest_threshold(self) -> float:
-        """In the terms of the model."""
+        """The highest threshold as the model's x, which is 1 for a model of s."""
         return 1.0 if self.dataset.of_s else float(self.sample.thresholds.max())
 
     @property
@@ -76,7 +80,7 @@ class SampleFit(Fit):
         return bool(self.sample.n * (1 - below.max()) < 2e-3)
 
     def drawn_with(self, **options: Any) -> "SampleFit":
-        """Return the fit with other options of `SampleDataset` for its replicates."""
+        """Return a copy that simulates samples with these options of `SampleDataset`."""
         problem = self.problem.on(JointData([replace(self.dataset, **options)]))
         problem.exact = problem.data
         return replace(self, problem=problem)
@@ -96,7 +100,7 @@ class SampleFit(Fit):
         return fit_model(self.family.model, self.sample.in_s(), shape_only=True)
 
     def as_null(self, groups: Array | None) -> "SampleFit":
-        """Return the fit whose replicates test it: from whole groups, if there are any."""
+        """Return the fit as a test's null hypothesis, simulated from whole groups if given."""
         return self if groups is None else self.drawn_with(groups=groups, is_null=True)
 
     def model(self, covariance: Array | None = None) -> Model:
@@ -144,11 +148,11 @@ def fit_model(
     *,
     shape_only: bool = False,
 ) -> SampleFit:
-    """Return the best fit of a model, or of the model of this name.
+    """Return the best fit of a model, which may be given by name.
 
-    Where thresholds differ, a model without units describes s = value / threshold. A curved one
-    that is given by name describes the values themselves, if they have a unit.
-    With ``shape_only`` no exposure is needed: a model of a rate is fitted for one unit of time.
+    Where thresholds differ, a model without units describes s. But a curved model that is given by
+    name describes the values themselves, if they have a unit. With ``shape_only`` no exposure is
+    needed: a model of a rate is fitted for one unit of time.
     """
     require_slope(sample)
     is_named, model = isinstance(model, str), resolve_model(model, sample.common_threshold)
@@ -170,7 +174,7 @@ def fit_model(
     )
     if not np.isfinite(found.log_likelihood):
         raise FitError(
-            f"the fit of {family.label} runs to parameters that are too large; bound them"
+            f"the fit of {family.label} diverged to very large parameters; give them bounds"
         )
     return found
 
@@ -196,7 +200,7 @@ def _log_exposure(family: CountsFamily, exposure: Scalar | None) -> float:
 def _near_the_data(problem: Problem, threshold: float) -> tuple[Problem, dict[str, float]]:
     """Move each reference to the threshold, if no constraint depends on where it is.
 
-    Far from the data, as 1 erg is from 1e39, the parameters are too correlated to fit.
+    If a reference is far from the data (1 erg against 1e39), the parameters are too correlated.
     """
     movable = {
         name: problem.initial[name]
@@ -220,8 +224,8 @@ def breaks_among(values: Array, problem: Problem) -> Array:
     breaks = np.unique(values[break_candidates(values) & (values >= low) & (values <= high)])
     if not len(breaks):
         raise TooFewBurstsError(
-            f"a break needs a value, within its bounds, that has {BREAK_MARGIN} others "
-            "strictly on each side"
+            f"a break needs {BREAK_MARGIN} bursts strictly on each side, and no burst within its "
+            "bounds has that many; use more bursts, wider bounds or a model with no break"
         )
     return breaks
 
@@ -245,7 +249,7 @@ def _hints(problem: Problem, dataset: SampleDataset) -> SearchHints:
 def _exact_fit(
     problem: Problem, family: CountsFamily, sample: Sample, hints: SearchHints, threshold: float
 ) -> Parameters | None:
-    """Return the model's own solution, if it has one that allows for the sample and constraints."""
+    """Return the result of the model's ``exact_fit``, or None if that does not apply here."""
     shape = [name for name in family.names if name not in family.references]
     if not family.has_exact_fit or sample.effects or problem.ties or problem.free != shape:
         return None
@@ -256,7 +260,7 @@ def _exact_fit(
     _, found = family.model.exact_fit(statistics, sample.n, threshold)
     parameters = problem.initial | dict.fromkeys(family.references, threshold)
     parameters |= {name: float(values[0]) for name, values in found.items()}
-    if len(hints.breaks):  # exactly the data value, which rounding has missed
+    if len(hints.breaks):  # undo rounding, so that the break is exactly a data value
         name = str(family.break_parameter)
         parameters[name] = float(hints.breaks[np.abs(hints.breaks - parameters[name]).argmin()])
     parameters = problem.with_best_amplitude(parameters)

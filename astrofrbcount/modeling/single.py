@@ -1,4 +1,4 @@
-"""Fit one model through its optional methods, or else through ``evaluate``."""
+"""Adapt a single model to the fitter, through its optional methods or else ``evaluate``."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +20,7 @@ from .probing import infer_amplitudes
 
 #: The step in ln x for differentiating N.
 _STEP = 1e-4
-#: Starts around the parameters of a model that suggests none.
+#: The number of random starting points for a model that has no ``starting_values``.
 _SCATTERED = 24
 
 
@@ -34,7 +34,7 @@ class _ModelLaw(Law):
         return self.family.log_counts(u, self.parameters)
 
     def in_cells(self, edges: Array) -> tuple[Array, Array]:
-        """A step in one part of a mixture leaves the others' shapes, which are not found twice."""
+        """Return `Law.in_cells`, evaluating each distinct shape of a mixture component once."""
         first, *others = self.family.names
         varied = [name for name in others if np.ndim(self.parameters[name])]
         if not self.is_part or len(self.family.amplitudes) > 1 or not varied:
@@ -51,8 +51,8 @@ class _ModelLaw(Law):
         faint, bright = self.log_above(u - _STEP), self.log_above(u + _STEP)
         with np.errstate(all="ignore"):
             slope = (faint - bright) / (2 * _STEP)
-            # Where N is level to the last digit the density is tiny, not zero. Where N rises
-            # with x, the model is no distribution.
+            # Where N is constant to rounding error, the density is tiny but not zero. Where N rises
+            # with x, the model is not a valid distribution.
             density = (faint + bright) / 2 + np.log(np.maximum(slope, 1e-13))
             at_the_end = np.isinf(bright) & np.isfinite(faint)
             return np.where(
@@ -99,7 +99,7 @@ class SingleFamily(CountsFamily):
 
     @property
     def _own_arguments(self) -> list[Array]:
-        """The model's own parameters, each as an array of one, as ``evaluate`` takes them."""
+        """The initial parameters, each as a one-element array, as ``evaluate`` takes them."""
         return [np.array([value]) for value in self.initial.values()]
 
     def _takes_quantities(self) -> bool:
@@ -113,8 +113,8 @@ class SingleFamily(CountsFamily):
         return True
 
     def _find_corners(self) -> None:
-        """Note a scale at which the slope of N jumps, or N ends: neither has a smooth maximum."""
-        # Slopes that are given as equal would hide the corner between them.
+        """Record any scale where N has a kink or ends, as the likelihood is not smooth in those."""
+        # Perturb the parameters, because equal slopes would hide the kink between them.
         trial = {
             name: value * (1 + 0.1 * i) for i, (name, value) in enumerate(self.initial.items())
         }
@@ -229,7 +229,7 @@ class SingleFamily(CountsFamily):
 
     @cached_property
     def _scratch(self) -> Model:
-        """A copy to hold plain numbers, in the unit of the values."""
+        """A working copy of the model, whose parameters are set in the unit of the values."""
         return self.model.copy()
 
     def starts(self, initial: Parameters, values: Array, alpha: float) -> list[Parameters]:

@@ -26,7 +26,7 @@ class SmoothlyBrokenCounts(CountsModel):
     alpha_1 : float
         The cumulative slope far below the break. It cannot be positive.
     alpha_2 : float
-        The cumulative slope far above it. By default neither is steeper than -100.
+        The cumulative slope far above the break. By default both slopes are bounded at -100.
     delta : float
         The width of the bend in ln x; fixed by default.
     **kwargs
@@ -40,7 +40,7 @@ class SmoothlyBrokenCounts(CountsModel):
     [-0.5, -1.5, -2.5]
     """
 
-    # As a slope runs away the bend becomes an exponential, and N at the break underflows.
+    # As a slope diverges the bend becomes an exponential, and N at the break underflows.
     amplitude = Parameter(default=1.0, description="N above x_break")
     x_break = Parameter(default=1.0, description="Break")
     alpha_1 = Parameter(default=-1.0, bounds=(-100, 0), description="Slope below the break")
