@@ -60,7 +60,7 @@ class GoodnessOfFit(Printable):
         The hypothesis that a small p-value rejects.
     faint_end_pvalue, bright_end_pvalue : float or None
         One-sided p-values for the faintest and the brightest tenth of the bursts; small if bursts
-        are missing at that end. They are None if ``model`` or ``resample_by`` was given.
+        are missing at that end. They are None for a curved model, or with ``resample_by``.
     """
 
     statistic: float
@@ -82,7 +82,11 @@ class GoodnessOfFit(Printable):
                 ("null hypothesis", self.null_hypothesis),
                 ("statistic", f"{self.statistic:.4f}"),
                 ("p-value", f"{format_p(self.pvalue)} ({len(self.null_distribution)} replicates)"),
-                *((f"p ({end} bursts missing)", format_p(p)) for end, p in ends.items() if p),
+                *(
+                    (f"p ({end} bursts missing)", format_p(p))
+                    for end, p in ends.items()
+                    if p is not None
+                ),
                 ("n", f"{self.n} ({self.n_ignored} ignored)"),
             ],
         )
@@ -176,16 +180,15 @@ def goodness_of_fit(
         warn_if_few(sample, "the simulated p-value")
     driver = Driver(rng=rng, executor=executor, progress=progress)
     groups = groups_for_tests(data, sample, resample_by)
-    if model is None and groups is None:
+    if groups is None and (model is None or (isinstance(model, str) and model == "power_law")):
         result = _test_power_law(sample, name, saturation, n_mc_samples, driver)
+        faint, bright = end_pvalues(sample, result.alpha_ml)
+        result = replace(result, faint_end_pvalue=faint, bright_end_pvalue=bright)
     else:
         from ..modeling.sample_fit import fit_model  # astropy.modeling is slow to import
 
         fit = fit_model("power_law" if model is None else model, sample, shape_only=True)
         result = goodness_of_model(fit, name, saturation, n_mc_samples, driver, groups)
-    if model is None and groups is None:
-        faint, bright = end_pvalues(sample, result.alpha_ml)
-        result = replace(result, faint_end_pvalue=faint, bright_end_pvalue=bright)
     return replace(result, n_ignored=n_given - sample.n)
 
 

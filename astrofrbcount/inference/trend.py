@@ -16,7 +16,7 @@ from .._core.printing import Printable, describe
 from .._core.sample import MIN_BURSTS, Sample
 from .._core.types import Array, Data, Driver, PerBurst, Seed, Values
 from .._core.validation import Selection, prepare
-from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning
+from ..exceptions import DataWarning, FitError, InputError, ReliabilityWarning, TooFewBurstsError
 from ..stats import exact
 from ..stats.trend import grouped_covariance, regress, slope_terms
 from .groups import group_codes
@@ -267,6 +267,8 @@ def slope_trend(
     scaled = (offset - offset.mean()) / offset.std()
     confounded = np.linalg.matrix_rank(np.column_stack([intercepts, scaled])) <= intercepts.shape[1]
     if confounded or not enough.any():
+        if not _is_default(by) and not confounded:
+            raise TooFewBurstsError("every group given in 'by' is too small to fit; set by=None")
         if not _is_default(by):
             raise InputError(
                 f"{name} varies only between the groups given in 'by', so a trend cannot be told "

@@ -25,6 +25,7 @@ def test_against_the_beta_distribution():
     law = stats.beta(5, 47)
     expected = law.sf(first / (first + middle)), law.cdf(last / (last + middle))
     assert ends(snr, 10) == pytest.approx(expected)
+    assert ends(snr, 10, model="power_law") == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

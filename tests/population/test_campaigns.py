@@ -302,3 +302,10 @@ def test_a_distance_implies_its_redshift_and_groups_are_listed_once():
         names = afc.analyze(table, by="telescope", models=False).to_table()["survey"].tolist()
     assert "At z = 0.0955" in " ".join(text.split())
     assert sorted(names) == ["big", "combined", "small"]
+
+
+def test_a_fixed_amplitude_keeps_its_reference():
+    bursts = read(EXAMPLES / "detections.csv", value="fluence")
+    model = afc.modeling.PowerLawCounts(2 / u.h, 1 * JY_MS, fixed={"amplitude": True})
+    fit = fitted(bursts, EXAMPLES / "campaigns.csv", model=model, n_mc_samples=0)
+    assert fit.rate(1 * JY_MS).to_value(1 / u.h) == pytest.approx(2)

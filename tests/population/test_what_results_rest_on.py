@@ -131,3 +131,21 @@ def test_an_impossible_maximum_energy_has_no_counts():
     values = [np.atleast_1d(getattr(model, name).value) for name in model.param_names]
     values[model.param_names.index("e_max")] *= -1
     assert np.isnan(model.evaluate(np.array([1.0]), *values)).all()
+
+
+def test_a_population_whose_pvalue_underflows_is_rejected():
+    files = [EXAMPLES / "Array.ecsv", EXAMPLES / "Dish.ecsv"]
+    with quiet():
+        fit = population.fit_population(files, rng=0)
+        found = expected_bursts({"good": fit, "bad": replace(fit, pvalue=0.0)}, "askap", rng=0)
+    assert found.rejected == ("bad",)
+
+
+def test_a_forecast_writes_what_a_proposal_needs(run, tmp_path):
+    plan = ("--field-of-view", 10, "--fluence-limit", 30, "--exposure", "1 yr")
+    status, out, _ = run("forecast", "askap", *plan, "--output", tmp_path)
+    low, high = json.loads((tmp_path / "results.json").read_text())["interval"]
+    assert status == 0 and f"should find {low} to {high} bursts" in out.splitlines()[2]
+    table = (tmp_path / "table.tex").read_text()
+    assert f"{low}--{high}" in table and "Field of view & 10 deg$^2$" in table
+    assert "James2019" in (tmp_path / "references.bib").read_text()

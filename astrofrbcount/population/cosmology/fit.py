@@ -143,7 +143,8 @@ class PopulationFit(SampleableFit):
     @property
     def _is_rejected(self) -> bool:
         """Whether the counts, the DMs or the S/N reject the model."""
-        return bool(failed_tests(self.surveys)) or (self.pvalue or 1) <= SIGNIFICANCE
+        counts_fail = self.pvalue is not None and self.pvalue <= SIGNIFICANCE
+        return counts_fail or bool(failed_tests(self.surveys))
 
     def _forecast(self, survey: Any, widths: Any, scattering: Any, rng: Any) -> Any:
         found, drawn = self._fit, drawn_fit(self).drawn_law()

@@ -86,11 +86,11 @@ class FittedSky:
                 logs = laws.log_above(np.array([at]))[:, 0] - np.log(slope.n)
             return laws, np.exp(np.clip(np.nan_to_num(logs, nan=-200), -200, 200))
         first, second = (special.ndtri((rng.permutation(_DRAWS) + 0.5) / _DRAWS) for _ in range(2))
-        (_, shared), (_, of_slope) = slope.covariance
+        (_, shared), (_, rate_variance) = slope.covariance
         along = shared / slope.stderr
         slopes, noise = (
             slope.at(first),
-            along * first + np.sqrt(max(of_slope - along**2, 0)) * second,
+            along * first + np.sqrt(max(rate_variance - along**2, 0)) * second,
         )
         logs = slope.log_rate_per_burst + noise + slopes * (at - slope.pivot)
         return PowerLaw(slopes[:, None]), np.exp(logs) / self.sky_days

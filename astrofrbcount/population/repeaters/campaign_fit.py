@@ -286,8 +286,10 @@ def fit_watch(
     data, stretch = _dataset(watch, sample, activity_by, error)
     typical = float(np.quantile(sample.thresholds, 0.5, method="lower"))
     family = rate_family(resolve_model(model, typical), sample.unit, u.hour)
-    for name in family.references:
-        if getattr(family.model, name).value == 1:
+    given = Problem(family, [data])
+    for name in family.references:  # move a default x_0 to the data, if no constraint needs it
+        can_move = not given.ties and all(map(given.is_unconstrained, given.moving_with(name)))
+        if can_move and getattr(family.model, name).value == 1:
             getattr(family.model, name).value = typical / family.factors[name]
     problem, values = Problem(family, [data]), np.sort(sample.values)
     is_simple = not (family.is_mixture or family.break_parameter or family.multimodal)
