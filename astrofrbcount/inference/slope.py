@@ -190,10 +190,15 @@ def decimals(fit: SlopeFit) -> int:
     return 2 if fit.stderr >= 0.05 else 3 if fit.stderr >= 0.005 else 4
 
 
-def in_latex(fit: SlopeFit) -> str:
-    """Return the slope and its 68% interval, as both a table and a figure quote them."""
+def in_text(fit: SlopeFit) -> str:
+    """Return the slope and its 68% interval as a sentence quotes them: ``-1.18 +0.20 -0.30``."""
     (low, high), alpha, places = slope_interval(fit), fit.alpha, decimals(fit)
-    return f"{alpha:.{places}f}^{{{high - alpha:+.{places}f}}}_{{{low - alpha:+.{places}f}}}"
+    return f"{alpha:.{places}f} {high - alpha:+.{places}f} {low - alpha:+.{places}f}"
+
+
+def in_latex(fit: SlopeFit) -> str:
+    """Return the slope and its 68% interval in LaTeX, for a table or a figure."""
+    return "{}^{{{}}}_{{{}}}".format(*in_text(fit).split())
 
 
 def resampled_pvalue(fit: SlopeFit, alpha: float) -> float:
@@ -283,8 +288,9 @@ def checked_groups(groups: Array) -> Array:
         warn(
             ReliabilityWarning,
             "few_groups",
-            f"there are too few groups for a reliable bootstrap. The {count} groups count for "
-            f"only {weight:.1f} of equal size, and {FEW_GROUPS} are needed",
+            f"there are too few groups for a reliable bootstrap. The bursts fall into {count} "
+            f"groups, whose effective number is {weight:.1f} when their unequal sizes are allowed "
+            f"for. At least {FEW_GROUPS} are needed",
         )
     elif count > 0.9 * len(groups):
         warn(

@@ -52,7 +52,7 @@ def plot_null_distribution(
         at, top = [test.statistic] * 2, [0, 1.05 * density.max()]
         ax.plot(at, top, color=colour, linestyle=line, marker=marker, markevery=[1], label=text)
     ax.set_ylim(bottom=0)
-    return finish(ax, f"{test.test} statistic", "Density in simulated power laws", labels=labels)
+    return finish(ax, f"{test.test} statistic", "Probability density", labels=labels)
 
 
 def plot_threshold_scan(
@@ -165,7 +165,7 @@ def plot_likelihood(
         slopes = np.linspace(low, high, 121)
         relative = item.log_likelihood_function(slopes) - item.log_likelihood
         ax.plot(slopes, relative, color=colour, linestyle=line, label=label)
-    ax.axhline(-0.5, label="68% limit", **GUIDE)
+    ax.axhline(-0.5, label=r"$\Delta \ln L = -0.5$", **GUIDE)
     ax.set_ylim(-5, 0.4)
     return finish(ax, SLOPE_LABEL, r"$\ln L - \ln L_\mathrm{max}$", labels=labels)
 

@@ -33,7 +33,8 @@ def draw_local_slopes(samples: Mapping[Any, Sample], ax: Axes, colors: Colors = 
         errors = np.abs([slopes - steep, flat - slopes])
         panel.errorbar(centres, slopes, errors, np.abs(widths), "o", ms=4, lw=1, color=style.colour)
         panel.axhline(alpha, **GUIDE)
-        panel.set_ylim(max(steep.min(), 6 * min(alpha, -1)) - 0.2, max(flat.max(), 0) + 0.1)
+        lowest = min(6 * min(alpha, -1), max(1.1 * slopes.min(), -30))  # keep each point in view
+        panel.set_ylim(max(steep.min(), lowest) - 0.2, max(flat.max(), 0) + 0.1)
         if key is not None:
             panel.set_title(style.label or "", fontsize="medium")
         xlabel = counted_label(sample, not floor)

@@ -1,6 +1,6 @@
 """Figures of a fit of the population."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
@@ -23,14 +23,13 @@ if TYPE_CHECKING:
 _AXIS_LABELS = {
     "rate_density": r"Local rate (Gpc$^{-3}$ yr$^{-1}$)",
     "e_max": r"Cut-off energy $E_\mathrm{max}$ (erg)",
-    "gamma": r"Energy slope $\gamma$",
+    "gamma": r"Cumulative energy slope $\gamma$",
     "evolution": "Evolution $n$",
     "spectral_index": r"Spectral index $s_\nu$",
     "host_median": r"Median host DM (pc cm$^{-3}$)",
     "host_scatter": "Scatter of host DM (dex)",
     "feedback": "Feedback $F$",
 }
-_REDSHIFT_DM_LEGEND = ("mean cosmic DM", "has a redshift", "has no redshift")
 #: The shares of the bursts that the contours enclose.
 _ENCLOSED = (0.99, 0.9, 0.5)
 
@@ -89,10 +88,10 @@ def plot_redshift_dm(
         panel.set_xlim(0, np.nanmax([1.5 * z[rows.max()], *(1.15 * data.z)]))
         panel.set_ylim(0, np.nanmax([1.5 * dms[columns.max()], *(1.1 * data.dm)]))
         panel.set_title(literal(name), fontsize="medium")
-        if panel is panels[0]:
-            for line, label in zip(panel.lines[-3:], _REDSHIFT_DM_LEGEND, strict=True):
-                line.set_label(label)
-        finish(panel, "Redshift", r"Extragalactic DM (pc cm$^{-3}$)")
+        if len(unlocalised):
+            look: dict[str, Any] = {"rotation": 90, "fontsize": "x-small", "color": ticks.colour}
+            panel.text(1.03, 0.5, "no redshift", va="center", transform=panel.transAxes, **look)
+        finish(panel, "Redshift", r"DM$_\mathrm{EG}$ (pc cm$^{-3}$)")
     return panels[0]
 
 

@@ -260,7 +260,7 @@ def plot_break_profile(
         linestyle=level.line,
         label="best single power law",
     )
-    ax.axhline(-1.92, label="95% interval of the break", **GUIDE)
+    ax.axhline(-1.92, label="95% level for the break", **GUIDE)
     return finish(
         ax, "Break fluence (Jy ms)", r"$\ln L - \ln L_\mathrm{max}$", log="x", labels=labels
     )

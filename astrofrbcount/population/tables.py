@@ -21,6 +21,7 @@ def variants_table(
     """
     table = QTable({"left_out": np.array(list(variants), str)})
     changes: dict[str, list[str]] = {label: [] for label in variants}
+    moves = [(0.0, "", "", np.nan, np.nan)]
     for (name, value, _, _, unit), (_, _, low, high, _) in zip(whole, whole_at_95, strict=True):
         found: list[Any] = [
             next((row[1:4] for row in rows if row[0] == name), [np.nan] * 3)
@@ -34,5 +35,10 @@ def variants_table(
         for label, (moved, _, _) in zip(variants, found, strict=True):
             if not (np.isnan(value) or low <= moved <= high):
                 changes[label].append(name)
+            elif not np.isnan(value) and moved != value:  # as a share of the way to the 95% limit
+                share = (moved - value) / ((high if moved > value else low) - value)
+                moves.append((share, label, name, value, moved))
     table["changes"] = np.array([", ".join(names) for names in changes.values()], str)
+    keys = ("left_out", "parameter", "from", "to")
+    table.meta["largest_change"] = dict(zip(keys, max(moves)[1:], strict=True))
     return table

@@ -208,8 +208,9 @@ def analyze(
         if observations is not None:
             runner.use_log(observations)
             one_source = one_source is not False
-        if runner.watch is not None:  # the campaigns deal with bursts that two telescopes saw
-            runner.notes[:] = [x for x in runner.notes if as_note(x).code != "seen_twice"]
+        if runner.watch is not None:  # the summary accounts for these bursts in other words
+            said = ("seen_twice", "other_campaigns")
+            runner.notes[:] = [x for x in runner.notes if as_note(x).code not in said]
         if runner.watch is None and (activity_by or calibration_error):
             raise InputError("activity_by and calibration_error need observations with thresholds")
         if redshift is not None or distance is not None or bandwidth is not None:
@@ -226,7 +227,10 @@ def analyze(
     one_source = bursts.is_one_source(table, value, counted) if one_source is None else one_source
     with noting(runner.notes):
         sessions = runner.sessions(sample)
-    found = Findings(table, value, sample, counted, reasons, one_source, seed, options, sessions)
+    found = Findings(
+        table, value, sample, counted, reasons, one_source, seed, options, sessions,
+        has_campaigns=runner.watch is not None,
+    )  # fmt: skip
     for kind in SECTIONS:
         with noting(runner.notes):
             if (section := early[kind] or kind.calculate(runner, found)) is not None:

@@ -7,18 +7,20 @@ from .._core.display import p_equals
 from .._core.notes import noting
 from ..inference.ends import remedy
 from ..inference.goodness import GoodnessOfFit
+from ..inference.slope import in_text
 from ..stats.verdicts import SIGNIFICANCE
 
 _NAME = "{}: {} bursts are missing"
 #: Why each end may lack bursts.
 _CAUSES = {
-    "faint": "The threshold may be higher than stated",
-    "bright": "The search may lose them, or the counts may steepen",
+    "faint": "The survey may be incomplete near its stated threshold",
+    "bright": "The search may lose them, or the sky's counts may steepen",
 }
 LOCAL_SLOPE_CAPTION = (
-    "The slope within bins of S/N, with 68% intervals; the dotted line is the slope of the whole "
-    "sample. A flatter first bin means that faint bursts are missing, and a steeper last bin that "
-    "bright ones are."
+    "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
+    "is the slope of the whole sample, before its correction for bias. A first point above the "
+    "line suggests that faint bursts are missing. A last point below it suggests that bright ones "
+    "are, which steepens the other bins too."
 )
 
 
@@ -54,7 +56,10 @@ class Cuts(NamedTuple):
 
     def advice(self, is_faint: bool) -> str:
         """Return sentences on the cut that would leave a power law at one end, if there is one."""
-        sample, text = self.sample, "" if is_faint else " A higher threshold does not cure that."
+        sample, text = (
+            self.sample,
+            "" if is_faint else " A higher threshold does not remove this deficit.",
+        )
         with noting([]):
             if (found := remedy(sample, is_faint)) is None:
                 return text
@@ -66,8 +71,8 @@ class Cuts(NamedTuple):
             if sample.column == "snr" and sample.common_threshold and is_uncut:
                 snr = f"{found.factor * sample.common_threshold:.3g}"
                 option, level = f"--min-snr {self.key}{snr}", f"above an S/N of {snr}"
-        return (
-            f"{text} The {found.fit.n} bursts {level} ({option}) give alpha = "
-            f"{found.fit.alpha:.2f} +/- {found.fit.stderr:.2f}. That cut was chosen from the data, "
-            "so say so if you quote it."
-        )
+        text += f" A fit to only the {found.fit.n} bursts {level} ({option}) gives alpha = "
+        text += f"{in_text(found.fit)}."
+        if not is_faint:
+            text += " That is the sky's slope only if the search loses none of these bursts."
+        return f"{text} If you quote it, state that the cut was chosen after seeing the data."

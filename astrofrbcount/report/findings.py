@@ -39,6 +39,8 @@ class Findings:
     options: dict[str, Any]
     #: Each row's group for resampling, -1 where it has none; None if bursts are independent.
     sessions: Array | None
+    #: Whether the bursts were matched to campaigns, or to a log that has thresholds.
+    has_campaigns: bool
     #: The sections that were asked for, in the order in which they are shown.
     sections: list["Section"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -57,6 +59,16 @@ class Findings:
         """Return the printed form of a row's key, or of a text that starts with ``key:``."""
         key, colon, rest = text.partition(":")
         return with_survey_label(self._printed_names.get(key, key) + colon + rest)
+
+    @property
+    def groups(self) -> str:
+        """What a sentence calls the groups of bursts that were resampled."""
+        if "resample_gap" in self.options:
+            return "observing sessions"
+        if "resample_by" in self.options:
+            by = self.options["resample_by"]
+            return f"groups by {by}" if isinstance(by, str) else "groups"
+        return "observing days" if self.has_campaigns else "observations"
 
     @property
     def quantity(self) -> str:

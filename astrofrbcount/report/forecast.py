@@ -59,21 +59,28 @@ class ForecastReport:
         answer = "The survey should find {} to {} bursts (68% range), or {} to {} (95% range). "
         answer = answer.format(*found.confidence_interval(), *found.confidence_interval(0.95))
         if kept := [x.expected for name, x in found.by_model.items() if name not in found.rejected]:
-            answer += f"These ranges span the {counted(len(kept), 'model')} of the sky that the "
-            answer += f"data allow, whose best estimates run from {rounded(min(kept))} to "
-            answer += f"{rounded(max(kept))} bursts."
+            answer += (
+                "Each range is an envelope: it runs from the lowest to the highest end of the "
+            )
+            answer += (
+                f"ranges of the {counted(len(kept), 'model')} that the data allow. Their best "
+            )
+            answer += f"estimates run from {rounded(min(kept))} to {rounded(max(kept))} bursts."
         else:
             answer += f"The best estimate is {rounded(found.expected)} bursts."
         sentences = [answer, *printed_notes(x for x in found.notes if as_note(x).code in _LEADING)]
         if (reach := found.prediction) is not None:
             z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
             sentences.append(
-                "The population model predicts a median redshift of {:.2f}, with 90% of the bursts "
-                "from {:.2f} to {:.2f}. Their median extragalactic DM is {:.0f} pc/cm3, with 90% "
-                "from {:.0f} to {:.0f}.".format(*z, *dm)
+                "The population model is the energy function, evolution and host DM of James et "
+                "al. (2022), fitted here to the same surveys. It predicts a median redshift of "
+                "{:.2f}, with 90% of the bursts from {:.2f} to {:.2f}. Their median extragalactic "
+                "DM is {:.0f} pc/cm3, with 90% from {:.0f} to {:.0f}.".format(*z, *dm)
             )
-        errors = f"The ranges include these errors: {found.includes}. "
-        return [*sentences, f"{errors}They leave out {found.left_out}."]
+        includes = found.includes.removesuffix(", the choice of model").split(", ")
+        whose = "Each model's range" if kept else "The range"
+        errors = f"{whose} allows for uncertainty from {joined(includes)}. "
+        return [*sentences, f"{errors}It does not allow for {found.left_out}."]
 
     @property
     def _notes(self) -> list[str]:
@@ -91,26 +98,33 @@ class ForecastReport:
             rows.append([name, f"{area:.3g}{slope}"])
         for name, (words, if_missing) in _PROPERTIES.items():
             if (value := getattr(planned, name)) is not None or if_missing:
-                rows.append([words, if_missing if value is None else f"{value:.4g}"])
+                rows.append(
+                    [
+                        words,
+                        if_missing
+                        if value is None
+                        else f"{value:.3g}"
+                        if name == "fluence_threshold"
+                        else f"{value:.5g}",
+                    ]
+                )
         return TextTable("The planned survey", rows, (0, 1), "The planned survey:")
 
     def _models(self) -> list[TextTable]:
-        rows = [["Model of the sky", "Expected bursts", "68% range", "Rejected by the data"]]
+        rows = [["Model", "Expected bursts", "68% range", "Rejected by the data"]]
         for name, found in self.forecast.by_model.items():
             ends = "{} to {}".format(*found.confidence_interval())
             rejected = "yes" if name in self.forecast.rejected else "no"
             rows.append([name, rounded(found.expected), ends, rejected])
         legend = (
             "A model of the counts is rejected if its AIC exceeds the lowest by more than 6, and "
-            "the population if it fails its own tests."
+            "the population model if it does not fit the surveys' counts, DMs or S/N."
         )
         table = TextTable("Models", rows, (0, 3), "Each model's forecast:", legend)
         return [table] if self.forecast.by_model else []
 
     def summary(self) -> Summary:
-        headline = (
-            f"The yield of a planned survey, from the sky that {joined(self.surveys)} measured"
-        )
+        headline = f"The expected yield of a planned survey, based on {joined(self.surveys)}"
         notes = {"Notes": printed_notes(self._notes)} if self._notes else {}
         return Summary(headline, self._conclusions(), [*self._models(), self._plan()], notes)
 
@@ -140,8 +154,8 @@ class ForecastReport:
         found, plan = self.forecast, [list(map(latex.typeset, row)) for row in self._plan().rows]
         assumed = [note for note in self._notes if as_note(note).code in _ASSUMPTIONS]
         first = latex.table("plan", "The planned survey.", "ll", plan, warnings=assumed)
-        rows = [["Model of the sky", "Expected bursts", r"68\% range", r"95\% range"]]
-        whole = "All that are not rejected" if found.by_model else "Best fit"
+        rows = [["Model", "Expected bursts", r"68\% range", r"95\% range"]]
+        whole = "Envelope of the allowed models" if found.by_model else "Best fit"
         for name, one in [*found.by_model.items(), (whole, found)]:
             ends = ["{}--{}".format(*one.confidence_interval(x)) for x in (ONE_SIGMA, 0.95)]
             name += " (rejected)" if name in found.rejected else ""
@@ -159,8 +173,8 @@ class ForecastReport:
 
         caption = (
             "The expected number of bursts against the on-axis fluence threshold, with its 68% "
-            "band. A line is faint where it extrapolates. A point marks the planned survey, with "
-            "the 68% range of its count."
+            "band. A line is faint where it extrapolates. Each point is a model's forecast for "
+            "the planned survey, with the 68% range of its count."
         )
         pictures = {"forecast": render(caption, partial(plot_forecast, self.forecast))}
         keys = ["James2019"] + (["James2022"] if self.forecast.prediction is not None else [])

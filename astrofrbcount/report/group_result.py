@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.notes import noting, warn
+from .._core.notes import ignoring, noting, warn
 from .._core.sample import EUCLIDEAN, Sample
 from .._core.types import Array
 from ..exceptions import FitError, InputError, ReliabilityWarning, TooFewBurstsError
 from ..inference.goodness import GoodnessOfFit, goodness_of_fit
 from ..inference.hypothesis import SlopeComparison, SlopeTest, compare_fits, slope_test
 from ..inference.slope import (
+    FEW_GROUPS,
     SlopeFit,
     checked_groups,
     fit_sample,
@@ -80,7 +81,8 @@ class GroupFitter:
                 "too few bursts" if isinstance(error, TooFewBurstsError) else str(error)
             )
             return result
-        with noting(runner.notes, label):
+        is_warned = (resampled_groups(result.fit) or FEW_GROUPS) < FEW_GROUPS
+        with noting(runner.notes, label), ignoring(*["few_groups_for_test"] if is_warned else []):
             try:
                 count = runner.replicates(sample.n * (8 if sample.effects else 1), 2e7, 199, 9999)
                 days = None if self.sessions is None or result.one_group else self.sessions

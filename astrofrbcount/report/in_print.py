@@ -22,6 +22,6 @@ def with_survey_label(text: str) -> str:
 
 def about_surveys(warnings: Iterable[str]) -> list[Note]:
     """Return warnings about single surveys, with advice that suits a fit of several."""
-    advice = "To measure the effect, give that survey's file to analyze, with --resolution"
+    advice = "To measure the effect, run 'astrofrbcount analyze --resolution' on that survey's file"
     notes = map(as_note, warnings)
     return [Note(x.code, x.text, advice) if x.code == "rounding" else x for x in notes]

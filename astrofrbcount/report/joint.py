@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from astropy.table import QTable
 
 from .._core.display import joined
-from .._core.notes import Note
+from .._core.notes import Note, as_note, as_sentences
 from ..fitting.fit import fit_of
 from .ends import LOCAL_SLOPE_CAPTION
 from .in_print import about_surveys
@@ -19,6 +19,12 @@ from .summary import Summary
 from .survey_slopes import OwnSlope, missing_bursts
 from .variants import dependence
 from .writers import page, paper, text
+
+#: The codes of the notes that say what a fit assumed.
+_ASSUMPTIONS = (
+    *("assumptions", "calibration_error", "losses", "no_losses"),
+    *("flat_spectrum", "spectral_index"),
+)
 
 
 @dataclass(frozen=True)
@@ -64,10 +70,18 @@ class JointReport(ABC):
         notes = [*self.fit.notes, *warnings, *survey_notes(surveys)]
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
         if errors := sorted({part.calibration_error for part in parts} - {0}):
-            words = "The fit allows each survey's fluence threshold an error of "
-            words += joined(f"{error:.0%}" for error in errors)
+            words = (
+                "The intervals of the joint fit allow for an error (one sigma) in each survey's "
+            )
+            words += f"fluence threshold, of {joined(f'{error:.0%}' for error in errors)}"
             notes.append(Note("calibration_error", words, "Change that with --calibration-error"))
         return list(dict.fromkeys(notes))
+
+    def _footnotes(self) -> tuple[list[str], list[str]]:
+        """Return one note of all the assumptions, which a table must print, and the others."""
+        assumed = [note for note in map(as_note, self._notes) if note.code in _ASSUMPTIONS]
+        together = " ".join(as_sentences(note.text) for note in assumed)
+        return [together], [note for note in self._notes if note not in assumed]
 
     def _checks(self, remedies: bool = True) -> list[str]:
         """Say what the result rests on, and which surveys lack faint or bright bursts."""

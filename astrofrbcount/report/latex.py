@@ -22,14 +22,19 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u0327", "`'^~\"c", strict=Tr
 _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
 #: A table's limit on footnotes, and the warnings it prints regardless. The rest become comments.
 _MOST_FOOTNOTES, _FEWEST_WARNINGS = 5, 2
+#: These warnings ask the author to check a file, and mean nothing to a reader of the paper.
+_FOR_THE_AUTHOR = (
+    *("look_alikes", "snr_differs", "rows_disagree", "unclear_redshift", "unapplied_keys"),
+    *("unused_time_column", "summary_row", "title_line", "comment_line", "few_groups"),
+)
 _PLUS_MINUS = r"\pm"
 _IN_PRINT = {
     "+/-": r"$\pm$",
     "erg / Hz": "erg Hz$^{-1}$",
     "pc/cm3": "pc cm$^{-3}$",
     "deg2": "deg$^2$",
-    "4 pi D^2 F / (1 + z)^2": r"$4\pi D^2 F/(1+z)^2$",
-    "4 pi D^2 F B / (1 + z)": r"$4\pi D^2 F B/(1+z)$",
+    "4 pi D^2 S / (1 + z)^2": r"$4\pi D^2 S/(1+z)^2$",
+    "4 pi D^2 S B / (1 + z)": r"$4\pi D^2 S B/(1+z)$",
 }
 _TIMES_TEN = r"\1\\times10^{\2\3}"
 
@@ -135,13 +140,13 @@ def table(
     lines += [r"\renewcommand{\arraystretch}{1.35}", rf"\begin{{tabular}}{{{alignment}}}"]
     lines += [r"\hline", *body[:headings], r"\hline", *body[headings:], r"\hline"]
     lines += [r"\end{tabular}"]
-    if notes or warnings:
+    warnings = sorted(warnings, key=lambda note: as_note(note).code != "")  # caveats first
+    shown = [note for note in warnings if as_note(note).code not in _FOR_THE_AUTHOR]
+    shown = shown[: max(_MOST_FOOTNOTES - len(notes), _FEWEST_WARNINGS)]
+    if notes or shown:
         lines += [r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize"]
-        warnings = sorted(warnings, key=lambda note: as_note(note).code != "")  # caveats first
-        room = max(_MOST_FOOTNOTES - len(notes), _FEWEST_WARNINGS)
-        lines += [*map(footnote, notes), *map(warning_footnote, warnings[:room]), r"\end{minipage}"]
-        warnings = warnings[room:]
-    return "\n".join([*lines, r"\end{table}", comments(warnings)])
+        lines += [*map(footnote, notes), *map(warning_footnote, shown), r"\end{minipage}"]
+    return "\n".join([*lines, r"\end{table}", comments(x for x in warnings if x not in shown)])
 
 
 def comments(notes: Iterable[str]) -> str:

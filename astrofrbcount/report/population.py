@@ -27,18 +27,30 @@ from .variants import variants_text
 _MEANINGS = {
     "rate_density": (
         "log10 of the local rate above 1e39 erg (per Gpc3 per year)",
-        r"$\log_{10} C$ (Gpc$^{-3}$ yr$^{-1}$ above $10^{39}$ erg)",
+        r"Local rate, $\log_{10} C$ (Gpc$^{-3}$ yr$^{-1}$ above $10^{39}$ erg)",
     ),
-    "e_max": ("log10 of the cut-off energy (erg)", r"$\log_{10} E_\mathrm{max}$ (erg)"),
-    "gamma": ("slope of the cumulative energy function", r"Energy slope $\gamma$"),
+    "e_max": (
+        "log10 of the energy of the exponential cut-off (erg)",
+        r"Exponential cut-off, $\log_{10} E_\mathrm{max}$ (erg)",
+    ),
+    "gamma": ("slope of the cumulative energy function", r"Cumulative energy slope $\gamma$"),
     "evolution": (
         "n, where the rate follows the star-formation rate to the power n",
         r"Evolution $n$ (rate $\propto$ SFR$^n$)",
     ),
-    "spectral_index": ("spectral index of the rate", r"Spectral index of the rate, $s_\nu$"),
-    "host_median": ("median DM of the hosts (pc/cm3)", r"Median host DM (pc cm$^{-3}$)"),
+    "spectral_index": (
+        "s, where the rate is proportional to frequency^s",
+        r"Spectral index $s$ (rate $\propto \nu^s$)",
+    ),
+    "host_median": (
+        "median DM of the hosts in their rest frame (pc/cm3)",
+        r"Median rest-frame host DM (pc cm$^{-3}$)",
+    ),
     "host_scatter": ("scatter of the hosts' DM (dex)", "Scatter of host DM (dex)"),
-    "feedback": ("scatter of the cosmic DM, F", "Scatter of the cosmic DM, $F$"),
+    "feedback": (
+        "F, which sets the scatter of the cosmic DM",
+        "Fluctuation parameter $F$ of the cosmic DM",
+    ),
 }
 
 
@@ -79,7 +91,8 @@ class PopulationReport(JointReport):
         if losses.widths is None:
             text += ". The widths, and the defaults of the fixed parameters, are from James et al. "
             text += "(2022)"
-        return [Note("", text), *super()._notes]
+        text += ". The local rate is at 1300 MHz, and an energy is for a bandwidth of 1 GHz"
+        return [Note("assumptions", text), *super()._notes]
 
     def _conclusions(self) -> list[str]:
         quoted = [
@@ -116,9 +129,9 @@ class PopulationReport(JointReport):
         ]
         legend = (
             "Only the bursts in a survey's known exposure measure the rate. The expected counts "
-            "are those of a fit that takes the stated thresholds as exact, and a small p-value "
-            "means that the count disagrees. A threshold correction is the fitted threshold "
-            "divided by the stated one."
+            "are from a second fit, which takes the stated thresholds as exact, and a small "
+            "p-value means that the count disagrees. A threshold correction is the fitted "
+            "threshold divided by the stated one."
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
@@ -134,7 +147,7 @@ class PopulationReport(JointReport):
             )
         legend = (
             "A small p-value means that the model does not fit. Alpha is the slope of a survey's "
-            "cumulative counts against S/N."
+            "cumulative counts against S/N, with its standard error."
         )
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 
@@ -174,17 +187,18 @@ class PopulationReport(JointReport):
         ]
         caption = latex.escape(self.summary().headline)
         caption += r", with 68\% profile-likelihood intervals."
-        first = latex.table("population", caption, "lc", rows, warnings=self._notes)
-        rows = [["Survey", "$n$", "$n_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
+        first = latex.table("population", caption, "lc", rows, *self._footnotes())
+        rows = [["Survey", "$N$", "$N_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
         rows[0] += [r"$p_\mathrm{S/N}$", r"$\alpha$", r"$\alpha_\mathrm{model}$"]
         for counts, bursts in zip(self._counts().rows[1:], self._bursts().rows[1:], strict=True):
             cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
             rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
         caption = (
-            "Each survey lists $n$ bursts, of which $n_z$ have a redshift. Found is the number of "
-            "bursts in the survey's known exposure, and Expected is the model's number at the "
-            "stated threshold. A small $p$ rejects the model for the survey's DMs or S/N. The last "
-            "columns are the measured and the predicted slope of its cumulative counts."
+            "Each survey lists $N$ bursts, of which $N_z$ have a redshift. Found is the number of "
+            "bursts in the survey's known exposure, and Expected is its prediction from a second "
+            "fit, which takes the thresholds as exact. A small $p$ rejects the model for the "
+            "survey's DMs or S/N. The last columns are the measured and the predicted slope of its "
+            "cumulative counts."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += self._checks(remedies=False)
@@ -198,8 +212,8 @@ class PopulationReport(JointReport):
 
         caption = (
             "Each survey's bursts, over the regions of redshift and extragalactic DM that hold "
-            "50%, 90% and 99% of its detections. The dotted line is the mean cosmic DM. Ticks "
-            "on the right mark bursts with no redshift."
+            "50%, 90% and 99% of the detections that the model predicts. The dotted line is the "
+            "mean cosmic DM. Ticks on the right mark bursts with no redshift."
         )
         yield Plot("redshift_dm", caption, partial(plot_redshift_dm, self.fit))
         if fit_of(self.fit).problem.is_counted:

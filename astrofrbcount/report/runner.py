@@ -119,8 +119,8 @@ class AnalysisRunner:
             log = replace(self.watch.log, thresholds=self.watch.log.thresholds * factor.value)
             self.watch = replace(self.watch, log=log, value="energy")
             self.log = None if self.log is None else log
-        formula = "4 pi D^2 F / (1 + z)^2" if bandwidth is None else "4 pi D^2 F B / (1 + z)"
-        text = f"The energies are isotropic, {formula}, for a fluence F"
+        formula = "4 pi D^2 S / (1 + z)^2" if bandwidth is None else "4 pi D^2 S B / (1 + z)"
+        text = f"The energies are isotropic, {formula}, for a fluence S"
         text += "" if bandwidth is None else ", a bandwidth B"
         text += " and a luminosity distance D"
         text += " in the Planck18 cosmology" if distance is None else ""

@@ -11,6 +11,7 @@ from .._core.display import (
     as_row,
     counted,
     format_p,
+    joined,
     p_equals,
     printable,
     quote,
@@ -31,7 +32,8 @@ from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 from .variants import variants_text
 
-_NO_BREAK = "These data do not locate a break, so the model's parameters are not quoted."
+_EFFICIENCY = " The efficiency is the fraction of bursts that is not lost; the rates include it."
+_NO_BREAK = "These data do not locate a break, so the broken law's parameters are not quoted."
 
 
 class SkyReport(JointReport):
@@ -70,10 +72,11 @@ class SkyReport(JointReport):
         if self._will_do is None:
             return ["There are too few replicates to say whether one power law fits."]
         test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
+        data = "the surveys' S/N values" + (" and rates together" if fit.rates else "")
         verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
             f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "
-            f"single power law has alpha = {quote(power_law_slope(fit))}."
+            f"single power law has alpha = {quote(power_law_slope(fit))}, from {data}."
         ]
 
     def _amplitude(self, spell: Callable[[str], str] = str) -> str:
@@ -105,6 +108,12 @@ class SkyReport(JointReport):
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
+    def _errors_of_rates(self) -> str:
+        text = "A rate's interval includes the errors of the count and the slope"
+        if any(self.slopes[name].survey.calibration_error for name in self.fit.rates):
+            return f"{text}, and that of the threshold where one was stated."
+        return f"{text}, but not that of the threshold."
+
     def _rates(self) -> list[TextTable]:
         rows = [["Survey", "Bursts in exposure", "Effective threshold (Jy ms)"]]
         rows[0] += ["Rate (per sky per day)", "Efficiency", "Threshold correction"]
@@ -122,20 +131,20 @@ class SkyReport(JointReport):
             "bursts above the effective threshold. That is the fluence threshold averaged over "
             "the beam, weighted by where bursts are detected."
         )
-        legend += " A survey can list further bursts, from outside its known exposure."
-        legend += " The efficiency is the share of bursts that is not lost." if 4 in filled else ""
+        legend += f" {self._errors_of_rates()} A survey can list further bursts, from outside its "
+        legend += "known exposure."
+        legend += _EFFICIENCY if 4 in filled else ""
         if 5 in filled:
-            legend += " The threshold correction is the fitted threshold divided by the stated one;"
-            legend += " the rates do not use it."
+            legend += " The threshold correction is the fluence threshold that the joint fit "
+            legend += "prefers, divided by the stated one; these rates do not use it."
         rows = [[row[i] for i in filled] for row in rows]
         return [TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)]
 
     def summary(self) -> Summary:
         fit, surveys = self.fit, counted(len(fit_of(self.fit).datasets), "survey")
         where = "" if fit.frequency is None else f" at {fit.frequency:.5g}"
-        headline = (
-            f"The all-sky counts N(>F) against fluence F{where}, from {fit.n} bursts in {surveys}"
-        )
+        headline = f"The all-sky counts N(>F) against fluence F{where}, from {fit.n} detections in "
+        headline += f"{surveys}"
         tables = [self._slopes(), *self._rates()]
         tables += [] if self.variants is None else [variants_text(self.variants)]
         notes = {"Notes": printed_notes(self._notes)}
@@ -191,14 +200,20 @@ class SkyReport(JointReport):
             "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts. A small "
             "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ rejects one power law. The all-sky "
             f"rate $R${where} is from the $N$ bursts in the exposure. It is above "
-            "$F_\\mathrm{eff}$, the mean threshold over the beam, or above the on-axis threshold "
-            "if that mean is infinite. Intervals are 68\\%, and limits 95\\%."
+            "$F_\\mathrm{eff}$, the mean threshold over the beam. Intervals are 68\\%."
         )
+        if on_axis := [n for n, rate in self.fit.rates.items() if rate.effective_threshold is None]:
+            caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "
+            caption += "$F_\\mathrm{eff}$ is the on-axis threshold."
+        if not all(rate.n for rate in self.fit.rates.values()):
+            caption += " Upper limits are 95\\%."
         for rate in list(self.fit.rates.values())[:1]:
-            caption += f" The rates are {convention_of(rate)}."
+            caption += f" The rates are {convention_of(rate)}. {self._errors_of_rates()}"
         quoted = rows_of(self.fit)
-        notes = [*self._test(), *([] if quoted else [_NO_BREAK]), *self._checks(remedies=False)]
-        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, self._notes, headings=2)
+        assumed, warnings = self._footnotes()
+        notes = [*assumed, " ".join([*self._test(), *([] if quoted else [_NO_BREAK])])]
+        notes = [*filter(None, notes), *self._checks(remedies=False)]
+        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
         if not quoted:
             return rates
         caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."

@@ -21,11 +21,19 @@ def dependence(variants: QTable) -> str:
         if row["changes"]
     ]
     if found:
-        return f"The result rests on part of the data. {' '.join(found)}"
-    return (
-        "The result does not rest on any one survey. When each is left out in turn, the "
-        "conclusions stay the same, and the parameters stay within their 95% intervals."
-    )
+        return f"The result depends on which data are included. {' '.join(found)}"
+    text = "When any one survey is left out, every parameter stays within the 95% interval of "
+    text += "the fit to all surveys."
+    if (change := variants.meta["largest_change"])["parameter"]:
+        text += f" The largest change is in {_in_words(change['parameter'])}, from "
+        text += (
+            f"{change['from']:.3g} to {change['to']:.3g} without {printable(change['left_out'])}."
+        )
+    return text
+
+
+def _in_words(name: str) -> str:
+    return name.replace("power_law_alpha", "the slope of the single power law")
 
 
 def _change(row: Any, name: str) -> str:
@@ -35,10 +43,10 @@ def _change(row: Any, name: str) -> str:
         return f"a single power law {verb} rejected ({p_equals(row['pvalue'])})"
     if name == BREAK_CHANGES:
         return f"the data {'do' if row['located'] else 'do not'} locate a break"
-    words = name.replace("power_law_alpha", "the slope of the single power law")
+    words = _in_words(name)
     if row[name] is np.ma.masked:
         return f"{words} cannot be quoted"
-    return f"{words} moves to {row[name]:.3g}, outside its 95% interval"
+    return f"{words} moves to {row[name]:.3g}, outside the 95% interval from all the data"
 
 
 def variants_text(
@@ -49,11 +57,11 @@ def variants_text(
     """Return the table of refits; ``as_quoted`` and ``heading`` format each parameter."""
     names = [name.removesuffix("_lower") for name in variants.colnames if name.endswith("_lower")]
     headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
-    rows = [["Left out", *headings]]
+    rows = [["Fit without", *headings]]
     is_tested = "pvalue" in variants.colnames and not np.all(variants["pvalue"].mask)
-    rows[0][1:1] = ["p (single power law)"] if is_tested else []
+    rows[0][1:1] = ["p (model better than a power law)"] if is_tested else []
     for row in Table(variants):
-        rows.append([printable(row["left_out"])])
+        rows.append([printable(row["left_out"]).replace("all redshifts", "any redshifts")])
         rows[-1] += (
             ["< 0.01" if row["pvalue"] < 0.01 else f"{row['pvalue']:.2g}"] if is_tested else []
         )
@@ -64,4 +72,6 @@ def variants_text(
             digits = ".2f" if 0.1 < abs(value) < 100 else ".3g"
             limit = "-" if np.isnan(low) else unbounded(low, high)
             rows[-1].append(limit if np.isnan(value) else f"{value:{digits}}")
-    return TextTable("Leaving one out", rows, (0,), "The best fit when each is left out in turn:")
+    return TextTable(
+        "Leaving one out", rows, (0,), "The best fit when some of the data are left out:"
+    )

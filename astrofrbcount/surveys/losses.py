@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.columns import unmask
-from .._core.display import joined
+from .._core.display import joined, rounded
 from .._core.notes import warn
 from .._core.types import Array, Real
 from ..exceptions import InputError, ReliabilityWarning
@@ -111,6 +111,14 @@ def _sample(values: Any, unit: u.UnitBase, name: str) -> Array:
     return np.ravel(check.quantity(values, unit, name, zero=name != "burst_widths").value)
 
 
+def _in_words(name: str, values: Any, unit: str) -> str:
+    """Describe a sample by its one value, or by its median and its central 68%."""
+    if len(values) == 1:
+        return f"one {name} of {values[0]:.3g} {unit}"
+    low, median, high = map(rounded, np.quantile(values, [0.16, 0.5, 0.84]))
+    return f"a median {name} of {median} {unit} (68% lie from {low} to {high})"
+
+
 def _thinned(values: Array) -> Array:
     if len(values) <= _QUANTILES:
         return values
@@ -152,11 +160,7 @@ class Losses:
     def __str__(self) -> str:
         samples = [("intrinsic width", self.widths, "ms"), ("DM", self.dms, "pc/cm3")]
         samples.append(("scattering time at 1 GHz", self.scattering, "ms"))
-        return joined(
-            f"a {'median ' if len(values) > 1 else ''}{name} of {np.median(values):.3g} {unit}"
-            for name, values, unit in samples
-            if values is not None
-        )
+        return joined(_in_words(*sample) for sample in samples if sample[1] is not None)
 
     def widths_at(self, survey: Survey, usual: Array) -> Array:
         """Return the widths (by default ``usual``) with scattering at the survey's frequency."""

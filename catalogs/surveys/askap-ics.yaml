@@ -16,10 +16,10 @@ n_bursts: 19
 max_dm: "3743 pc / cm3"
 max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
-caveat: Some of zdm's analyses cut this survey at an S/N of 14, and not at its nominal 9.
+caveat: This survey's nominal S/N threshold is 9, but some analyses with the zdm code use 14.
 notes: >-
   The count of the 1.3 GHz band, 19 bursts in 165.5 days, is in doubt. Those days may cover only
-  the time since April 2020, in which 11 of the bursts were found.
+  the time since April 2020, in which 11 of the bursts were found. The rate would then be 42% lower.
 records:
   - name: "20180924B"
     snr: 21.1

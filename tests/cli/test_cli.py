@@ -46,7 +46,7 @@ def test_the_papers_sample(run, results):
         "-1.5471",
         "-1.8498",
         "a hint that the surveys differ",
-        "a hint of curvature",
+        "a hint that the counts are not a single power law",
     ):
         assert text in flat(out)
     assert out == run("analyze")[1] != run("analyze", "--seed", 1)[1]

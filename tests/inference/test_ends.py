@@ -57,7 +57,7 @@ def test_a_remedy_gives_what_it_promises(run, write, earlier, low, high):
     command = ("analyze", path, "--threshold", 10, "--replicates", 199, "--json", *earlier)
     said = " ".join(json.loads(run(*command)[1])["conclusions"])
     n, flag, value, alpha = re.search(
-        r"The (\d+) b.*?\((--\S+) (\S+)\) give alpha = (\S+)", said
+        r"the (\d+) b.*?\((--\S+) (\S+)\) gives alpha = (\S+)", said
     ).groups()
     found = json.loads(run(*command, flag, value)[1])["combined"]
     assert (found["n"], found["alpha"]) == (int(n), digits(alpha))
@@ -81,4 +81,4 @@ def test_the_summary_gives_the_remedy_that_fits(low, high, claim, option):
         )
     text = " ".join(str(report).split())
     assert f"{claim} bursts are missing" in text and option in text
-    assert "chosen from the data" in text
+    assert "chosen after seeing the data" in text

@@ -169,8 +169,9 @@ def _check_shared_bursts(tables: dict[str, QTable]) -> None:
         warn(
             CatalogWarning,
             "shared_bursts",
-            f"more than one file lists {counted(len(names), 'burst')} ({listing(sorted(names))}), "
-            "but the fit treats the surveys as independent",
+            f"several surveys list the same {counted(len(names), 'burst')} "
+            f"({listing(sorted(names))}). Each survey's detection is counted, and the fit treats "
+            "the surveys as independent",
         )
 
 

@@ -12,7 +12,7 @@ from astropy import constants
 
 from ..._core import checks as check
 from ..._core.checks import DM_UNIT
-from ..._core.display import listing, printable
+from ..._core.display import counted, listing, printable
 from ..._core.notes import Note, warn
 from ..._core.types import Array
 from ...exceptions import CatalogError, CatalogWarning, InputError, SurveyError
@@ -122,7 +122,8 @@ class _ZdmFile:
             if key not in self.applied and str(value) not in ("None", "", str(_DEFAULTS.get(key)))
         ]
         if keys := listing(unapplied, 30):
-            self.notes.append(f"these keys of {self.path.name} are not applied: {keys}")
+            text = f"zdm's settings {keys} in {self.path.name} are not applied"
+            self.note("unapplied_keys", text, "Check whether they change the survey's sensitivity")
         sources |= self.causes
         survey = replace(base, **values, reference=source, sources=sources)
         # The registry's notes are about its own count, and not about another band's.
@@ -158,7 +159,8 @@ class _ZdmFile:
         if len(names) and not listed:
             self.causes["n_bursts"] = PLANNED
         elif exposure and count is not None and count < _LEAST_SHARE * listed:
-            why = f"the file counts {count:g} in its exposure but lists {listed}"
+            why = f"the file's header gives {counted(int(count), 'burst')} in its exposure, but "
+            why += f"it lists {listed}"
             self.warn(
                 "inconsistent_count",
                 f"{why}, so that count is not used",

@@ -61,8 +61,8 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
             catalog.notes.warn(
                 "snr_differs",
                 f"{record.names[0]} has S/N {value[row]:g} here, but the published record of its "
-                f"detection says {record.snr:g}. The file's value is used, so check that it is "
-                "not a refit",
+                f"detection says {record.snr:g}. The file's value is used",
+                "Check that it is the S/N of the search, and not that of a later refit",
             )
     return replace(
         rows,

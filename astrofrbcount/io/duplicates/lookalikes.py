@@ -26,7 +26,7 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
             "look_alikes",
             "these rows have nearly the same DM and S/N, so each pair may be one burst, counted "
             f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
-            "to leave one out, name it with exclude= (--exclude)",
+            "Both rows of each pair are kept. To leave one out, name it with exclude= (--exclude)",
         )
 
 

@@ -49,7 +49,8 @@ def merge_rows(
     if disagreements:
         notes.warn(
             "rows_disagree",
-            "rows of one burst disagree; the values used are " + listing(disagreements, 12, "; "),
+            "some bursts are listed more than once, with values that disagree. Each is counted "
+            f"once, under one survey, with these values: {listing(disagreements, 12, '; ')}",
         )
     rows = replace(rows, name=names, repeater=sources if rows.has("repeater") else rows.repeater)
     return rows.take(chosen[chosen >= 0]), chosen[chosen >= 0]

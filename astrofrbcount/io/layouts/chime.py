@@ -80,9 +80,9 @@ def _interpret(raw: RawTable) -> Interpretation:
     if is_second:
         raw.notes.warn(
             "adapted_cuts",
-            "the standard cuts for Catalog 2 are those of Catalog 1, with scattering times scaled "
-            "from 400 to 600 MHz, plus its side-lobe and citizen-science flags; its own published "
-            "cuts may differ",
+            "the cuts of Catalog 1 are applied to Catalog 2, with scattering times scaled from 400 "
+            "to 600 MHz. Bursts flagged as side-lobe or citizen-science events are also left out. "
+            "The CHIME/FRB team's own cuts for Catalog 2 may differ",
         )
         return replace(interpretation, citation="CHIME2026")
     if of_repeaters:

@@ -133,7 +133,9 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
             text += f"({p_equals(exact_pvalue)}){': ' if counts else ''}{counts}."
             if pvalue != exact_pvalue:
                 verb = "can" if pvalue > SIGNIFICANCE else "cannot"
-                text += f" The assumed errors in the fluence thresholds {verb} explain that"
+                text += (
+                    f" The errors that are assumed for the fluence thresholds {verb} explain that"
+                )
                 text += f" ({p_equals(pvalue)})."
             sentences.append(text)
     if failed := failed_tests(surveys):

@@ -180,11 +180,11 @@ def watch_of(table: Table, value: str, log: ObservingLog) -> Watch:
     stated = np.where(rows >= 0, thresholds[rows], stated)
     table[name] = MaskedColumn(stated, mask=np.isnan(stated), unit=unit)
     reasons = as_text(table["reason"]) if "reason" in table.colnames else np.full(len(table), "")
-    reasons = np.where(
-        bursts.use & np.isfinite(values),
-        "outside the log, or seen while a more sensitive telescope observed",
-        reasons,
-    )
+    missed = np.full(len(table), "outside the campaigns or observations that were given", object)
+    if log.whole is not None:
+        is_shared = ~foreign & (log.whole._place(bursts.mjd[which]) >= 0)
+        missed[which[is_shared]] = "seen while a more sensitive telescope observed"
+    reasons = np.where(bursts.use & np.isfinite(values), missed.astype(str), reasons)
     table["reason"] = np.where(below, BELOW_THRESHOLD, np.where(rows >= 0, "", reasons))
     table["use"] = (rows >= 0) & ~below
     rows[below] = -1

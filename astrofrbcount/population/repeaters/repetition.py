@@ -397,4 +397,5 @@ def _doubts_of_shape(waits: Waits, whole_duration: float) -> Iterator[Note]:
             "give each unbroken stretch a row",
         )
     if (n := len(waits.between)) < _ENOUGH_WAITS:
-        yield Note("few_waits", f"with only {n} waiting times, the intervals depend on the priors")
+        text = f"with only {n} waiting times, the Weibull intervals depend on the priors, which "
+        yield Note("few_waits", f"{text}are flat in the logarithms of the shape and the rate")

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._core import checks as check
-from ..._core.display import printable, rounded
+from ..._core.display import joined, printable, rounded
 from ..._core.notes import Note, as_note, noting, warn, warn_of
 from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA
@@ -353,7 +353,7 @@ def _spanning(each: dict[Any, Forecast], rejected: list[Any], raised: list[str])
     return replace(
         kept[0],
         includes=f"{kept[0].includes}, the choice of model",
-        left_out=kept[0].left_out.replace("the choice of model", "other models of the counts"),
+        left_out=kept[0].left_out.replace("the choice of model", "any other model of the counts"),
         notes=tuple(notes.values())[::-1],
         prediction=next(filter(None, (found.prediction for found in kept)), None),
         by_model=each,
@@ -389,17 +389,22 @@ def _to_frequency(
     return 1.0, [], [Note("flat_spectrum", f"A flat spectrum is assumed {span}", advice)]
 
 
-def beyond_measurements(found: Yield, threshold: float) -> list[Note]:
+def beyond_measurements(found: Yield, threshold: float, ratio: float = 1.0) -> list[Note]:
     """Return a warning if the threshold lies outside the fluences that were measured."""
     if found.measured is None or (beyond := found.extrapolation(threshold)) <= _BEYOND:
         return []
     low, high = found.measured
     side = "below" if found.reach * threshold < low else "above"
+    steps, reached = [], found.reach * threshold
+    if abs(np.log(found.reach * ratio)) > 0.01:
+        steps.append(f"becomes {reached * ratio:.2g} Jy ms with the losses of a typical burst")
+    if abs(np.log(ratio)) > 0.01:
+        steps.append(f"corresponds to {reached:.2g} Jy ms at the frequency of those measurements")
     text = (
-        f"This forecast extrapolates {beyond:.3g} times {side} the measured fluences, which run "
-        f"from about {low:.3g} to {high:.3g} Jy ms. (After its losses, and at the frequency of "
-        f"those fluences, this survey's threshold is {found.reach * threshold:.3g} Jy ms.) The "
-        "counts may bend there, so the true number can lie outside the range"
+        f"This forecast is an extrapolation. The counts were measured from about {low:.2g} to "
+        f"{rounded(high)} Jy ms. The planned threshold of {threshold:.2g} Jy ms "
+        f"{joined(steps) + ', which ' if steps else ''}is {rounded(float(beyond))} times {side} "
+        "that range. The counts may bend there, so the true number can lie outside the quoted range"
     )
     return [Note("forecast_extrapolated", text)]
 
@@ -421,7 +426,7 @@ def unscattered(planned: Survey, lowest: u.Quantity | None) -> list[Note]:
 def _doubts(found: _SkyYield, planned: Any, losses: Losses | None) -> Iterator[Note]:
     """Yield the reasons, if any, why a forecast may be further off than its range says."""
     sky, threshold = found.sky, float(planned.fluence_threshold.value)
-    yield from beyond_measurements(found, threshold)
+    yield from beyond_measurements(found, threshold, found.ratio)
     if sky.measured is not None and losses is not None and not sky.is_true:
         yield Note(
             "losses_twice",

@@ -11,6 +11,7 @@ from ..._core.display import counted, listing
 from ..._core.strings import distinct
 from ..._core.types import Array
 from ...io.catalog.provenance import recall
+from .. import latex
 from ..findings import Findings
 from ..in_print import printed_notes
 from ..runner import AnalysisRunner
@@ -35,14 +36,14 @@ class BurstAccount(Section):
 
     def lists(self, found: Findings) -> dict[str, list[str]]:
         notes = list(map(found.named, printed_notes([*self._assumptions(found), *found.notes])))
-        return {"Left out": _left_out(found), "Notes": notes}
+        return {"Left out": left_out(found), "Notes": notes}
 
     def _assumptions(self, found: Findings) -> list[str]:
         table, assumed, lines = found.bursts, self.assumed, []
         if assumed.any() and found.value == "snr":
             surveys, thresholds = np.asarray(table["survey"]), np.asarray(table["snr_threshold"])
             defaults = (
-                f"{found.named(name)} {thresholds[assumed & (surveys == name)][0]:g}"
+                f"{thresholds[assumed & (surveys == name)][0]:g} for {found.named(name)}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
             number = counted(int(assumed.sum()), "burst")
@@ -66,11 +67,14 @@ class BurstAccount(Section):
             "left_out": [{"name": name, "survey": key, "reason": why} for name, key, why in rows],
         }
 
+    def latex(self, found: Findings) -> str:
+        return "".join(f"% Left out: {latex.escape(line)}\n" for line in left_out(found))
+
     def citations(self, found: Findings) -> list[str]:
         return [item.get("citation", "") for item in recall(found.bursts.meta, "inputs")]
 
 
-def _left_out(found: Findings) -> list[str]:
+def left_out(found: Findings) -> list[str]:
     """Return a line for each reason: how many bursts it removed, and which if they are few."""
     rows, all_surveys = np.flatnonzero(~found.counted), np.asarray(found.bursts["survey"])
     reasons, which = distinct(found.reasons[rows])
@@ -84,6 +88,7 @@ def _left_out(found: Findings) -> list[str]:
             listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
         )
         reason = _NO_VALUE_TO_CUT.sub(r"their \1 is unknown", found.named(reasons[i]))
+        reason = reason.replace("their dm_galactic", "their Galactic DM")
         reason += f" [{detail}]" if detail else ""
         lines.append(f"{counted(n, 'burst')}: {reason}")
     return lines

@@ -1,5 +1,6 @@
 """With several campaigns on one source: how many bursts an hour are there above each value?"""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from .. import latex
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Plot, Section, TextTable, parameters_as_dict, table_as_list
+from .bursts import left_out
 
 if TYPE_CHECKING:
     from ...population import CampaignsFit
@@ -39,6 +41,8 @@ class Campaigns(Section):
     label: str
     #: Whether the intervals allow for clustering.
     has_log: bool
+    #: The hours that the log lists, in which simultaneous observations count separately.
+    listed_hours: float
 
     key = "campaigns"
     figure_names = ("campaigns",)
@@ -76,7 +80,8 @@ class Campaigns(Section):
             key=lambda name: fits[name].log_likelihood - len(fits[name].parameters),
         )
         runner.notes += fits[label].notes
-        return cls(fits, label, runner.log is not None)
+        log = runner.watch.log.whole or runner.watch.log
+        return cls(fits, label, runner.log is not None, 24 * log.exposure.sum())
 
     @property
     def fit(self) -> "CampaignsFit":
@@ -98,11 +103,10 @@ class Campaigns(Section):
 
     def _verdict(self) -> str:
         fit, n = self.fit, counted(len(self.fit.campaigns), "campaign")
-        verb, advice = ("fits", "") if _passes(fit) else ("does not fit", ", so do not quote it")
-        text = f"The {self.label} model {verb} the {n} together "
-        text += f"(goodness of fit {p_equals(fit.pvalue or 1)}){advice}."
+        text = f"The {self.label} model {'fits' if _passes(fit) else 'does not fit'} the {n} "
+        text += f"together (goodness of fit {p_equals(fit.pvalue or 1)})."
         rejected = [name for name, x in self.fits.items() if name != self.label and not _passes(x)]
-        others = " The data reject these models" if _passes(fit) else " Nor do these models fit"
+        others = f" The data {'' if _passes(fit) else 'also '}reject these models"
         return text + (f"{others}: {joined(rejected)}." if rejected else "")
 
     def _clustering(self) -> str:
@@ -117,12 +121,12 @@ class Campaigns(Section):
         verdict = self._verdict()
         if not _passes(self.fit):
             verdict += (
-                " If the source's activity changed, let it differ between epochs with "
-                "activity_by= (--activity-by)."
+                " Do not quote its numbers. If the source's activity changed, add a column of "
+                "epochs to the campaigns, and name it with activity_by= (--activity-by)."
             )
         parameters = "; ".join(f"{row[0]} = {quote(row)}" for row in self._rows)
         rates = joined(f"{with_errors(*rate)} per hour above {x:.4g}" for x, *rate in self._rates)
-        model = f"The {self.label} model" if _passes(self.fit) else "That rejected model"
+        model = "This joint fit" if _passes(self.fit) else f"The rejected {self.label} model"
         return [
             verdict,
             f"{model} has {parameters}, with 68% intervals. Its burst rate is {rates}. "
@@ -147,9 +151,15 @@ class Campaigns(Section):
         return [TextTable("Campaigns", self._table(), (0,), caption, self._legend())]
 
     def _legend(self) -> str:
-        return " ".join(
-            text for name, text in _MEANINGS.items() if name in self.fit.campaigns.colnames
-        ).format(self.label)
+        table = self.fit.campaigns
+        model = self.label if _passes(self.fit) else f"rejected {self.label}"
+        text = " ".join(text for name, text in _MEANINGS.items() if name in table.colnames)
+        if (hours := table["exposure"].value.sum()) < 0.999 * self.listed_hours:
+            text += " When telescopes observed together, the time and the bursts count only for "
+            text += (
+                f"the most sensitive one. That reduces {self.listed_hours:.4g} h to {hours:.4g} h."
+            )
+        return text.format(model)
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         results = {
@@ -169,13 +179,18 @@ class Campaigns(Section):
         heading, *body = self._table()
         rows = [list(map(latex.typeset, heading))]
         rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in body]
+        text = f"Of the {len(found.bursts)} detections that are listed, {self.fit.n} are used. "
+        lines = (re.sub(r" \[.*\]$", "", line.replace(":", "", 1)) for line in left_out(found))
+        notes = [f"{text}Left out are {joined(lines)}"] if not found.counted.all() else []
         caption = f"The campaigns, and the number of bursts that each found. {self._legend()}"
-        first = latex.table("campaigns", caption, "l" + "r" * (len(heading) - 1), rows)
+        first = latex.table("campaigns", caption, "l" + "r" * (len(heading) - 1), rows, notes)
         rows = latex.parameter_rows(self._rows)
         for x, *rate in self._rates:
             above = latex.typeset(f"{x:.4g}")
             rows.append([f"Rate above {above} (h$^{{-1}}$)", latex.with_errors(*rate)])
         caption = rf"The {self.label} model of the cumulative burst rate, with 68\% intervals."
+        if not _passes(self.fit):
+            caption += " The data reject this model, which is shown only for reference."
         if any(row[0].startswith("alpha") for row in self._rows):
             caption += r" A slope $\alpha$ is cumulative; the differential index is $\alpha-1$."
         if any(row[0].startswith("sigma") for row in self._rows):
@@ -187,8 +202,8 @@ class Campaigns(Section):
         from ...plotting import plot_campaigns
 
         caption = (
-            "Each campaign's rate above each value, with Poisson errors or a 95% upper limit, and "
-            f"the {self.label} model with its 68% band."
+            f"Each campaign's rate of bursts above each {found.quantity}, with Poisson errors or a "
+            f"95% upper limit, and the {self.label} model of all campaigns with its 68% band."
         )
         yield Plot("campaigns", caption, partial(plot_campaigns, self.fit), True)
 

@@ -40,19 +40,16 @@ class Comparison(Section):
         for name, test in self._tests().items():
             claim = name[0].upper() + name[1:]
             same = claim.removesuffix("differ") + "are consistent"
-            if (
-                test.method == "resampled"
-                and min(resampled_groups(fit) or 1 for fit in test.fits.values()) < _FEWEST_DAYS
-            ):
-                same = claim.removesuffix("differ") + (
-                    "cannot be compared, because there are too few observations or "
-                    "groups to resample"
-                )
             words = found.verdict(name, claim, f"There is a hint that {name}", same)
-            words = words.replace("surveys'", "telescopes'") if found.one_source else words
+            n_groups = min(resampled_groups(fit) or 1 for fit in test.fits.values())
+            if words == same and test.method == "resampled" and n_groups < _FEWEST_DAYS:
+                words = claim.removesuffix("differ") + "cannot be compared, because too few "
+                words += f"{found.groups} have bursts."
+            else:
+                words += f": the likelihood-ratio statistic is {test.statistic:.2f}, and "
+                words += f"{p_equals(test.pvalue, test.sigma)}."
             sentences.append(
-                f"{words}: the likelihood-ratio statistic is {test.statistic:.2f}, and "
-                f"{p_equals(test.pvalue, test.sigma)}."
+                words.replace("surveys'", "telescopes'") if found.one_source else words
             )
         return sentences
 

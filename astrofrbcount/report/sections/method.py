@@ -2,6 +2,8 @@
 
 from typing import Self
 
+import numpy as np
+
 from ...inference.slope import resampled_groups
 from ..findings import Findings
 from ..runner import AnalysisRunner
@@ -17,14 +19,15 @@ class Method(Section):
     def sentences(self, found: Findings) -> list[str]:
         fit, sentences = found[Slopes].combined.fit, []
         if fit is not None and resampled_groups(fit) is not None:
+            n = len(np.unique(found.sample.pick(np.asarray(found.sessions))))
             sentences.append(
-                f"The errors are from a {fit.method.rpartition('; ')[2]}, and the tests use those "
-                "groups too."
+                f"The slopes' errors are from a bootstrap over {n} groups, which are the "
+                f"{found.groups} that have bursts. The tests use those groups too."
             )
         elif found.one_source:
             sentences.append(
-                "One source's bursts are seldom independent, so these errors are probably too "
-                "small. Give resample_gap= (--resample-gap) to resample whole observing days."
+                "A repeater's bursts are seldom independent, so these errors are probably too "
+                "small. To resample whole observing days, give resample_gap= (--resample-gap 4)."
             )
         if fit is not None and found.sample.effects:
             sentences.append(f"Method: {fit.method}.")

@@ -81,7 +81,8 @@ class Observations(Section):
 
         caption = (
             f"The rate of bursts detected above {self.rate.above:.4g} in each observation, with "
-            "68% Poisson intervals, and the mean with its interval from whole observations."
+            "68% Poisson intervals, and the mean with its interval from resampling the "
+            "observations. A very short observation with no burst gives a very high upper limit."
         )
         yield Plot("burst_rate", caption, partial(plot_burst_rate, self.rate), True)
 
@@ -120,9 +121,9 @@ class Repetition(Section):
         words = f"are {how}", f"show a hint of being {how}", "are consistent with Poisson arrivals"
         return [
             f"The bursts {found.verdict(_NOT_POISSON, *words)} ({p_equals(fit.pvalue or 1)}). "
-            f"Their {waits} give a Weibull shape of "
+            f"A fit to their {waits} and to the time without bursts gives a Weibull shape of "
             f"{with_errors(fit.shape, *fit.confidence_interval('shape'))}, where 1 is Poisson, "
-            f"and a rate of {with_errors(*np.divide(daily_rate(fit), 24))} an hour."
+            f"and a Weibull rate of {with_errors(*np.divide(daily_rate(fit), 24))} an hour."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
@@ -145,7 +146,7 @@ class Repetition(Section):
             ["Mean rate (h$^{-1}$)", latex.with_errors(mean.rate.value, low.value, high.value)],
             ["Weibull rate (h$^{-1}$)", latex.with_errors(*np.divide(daily_rate(fit), 24))],
             ["Weibull shape $k$", latex.with_errors(fit.shape, *fit.confidence_interval("shape"))],
-            ["$p$ of Poisson's law", latex.pvalue(fit.pvalue or 1)],
+            ["$p$-value of Poisson arrivals", latex.pvalue(fit.pvalue or 1)],
         ]
         above = latex.typeset(f"{mean.above:.4g}")
         caption = rf"The rate of bursts detected above {above}, with 68\% intervals."
@@ -154,7 +155,7 @@ class Repetition(Section):
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting import plot_waiting_times
 
-        caption = "The waiting times within observations, and those that each law expects of them."
+        caption = "The waiting times within observations, with the Weibull and Poisson predictions."
         yield Plot("waiting_times", caption, partial(plot_waiting_times, self.fit), True)
 
     def citations(self, found: Findings) -> list[str]:
@@ -194,7 +195,7 @@ class ArrivalTimes(Section):
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting.repetition import draw_days, plot_waiting_times
 
-        caption = "The bursts on each day. With no log, the days without a burst are unknown."
+        caption = "The number of bursts on each day. An empty day may not have been observed."
         yield Plot("days", caption, partial(draw_days, self.mjd))
         if len(self.waits):
             caption = "The waiting times between bursts that are less than 4 hours apart."

@@ -65,13 +65,17 @@ class Rate(Section):
             for label, rate in self.rate.groups.items()
         ]
         if self.rate.observations is not None and self.rate.n:
-            groups.append(f"Peak rate: {describe_peak(self.rate)}.")
+            groups.append(
+                f"The highest rate in one observation is {describe_peak(self.rate)}. "
+                "Chance alone makes such a peak higher than the true rate."
+            )
         if self.beside_resampled:
             groups.append(
                 "This interval assumes Poisson arrivals, and is too narrow if the bursts cluster. "
                 "Give an observing log (--observations) to allow for that."
             )
-        return [f"Rate above {self.rate.above:.4g}: {describe_rate(self.rate)}.", *groups]
+        lead = f"Rate above {self.rate.above:.4g}, from counting the bursts"
+        return [f"{lead}: {describe_rate(self.rate)}.", *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         return {self.key: _as_dict(self.rate)}

@@ -12,7 +12,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from ..._core.display import counted, format_p, joined, printable
-from ..._core.notes import as_note, noting
+from ..._core.notes import noting
 from ..._core.sample import Sample
 from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
@@ -22,11 +22,12 @@ from ...inference.slope import (
     SlopeFit,
     decimals,
     in_latex,
+    in_text,
     resampled_groups,
     slope_interval,
 )
 from ...io.catalog.schema import UNKNOWN
-from ...stats.verdicts import SIGNIFICANCE
+from ...stats.verdicts import SIGNIFICANCE, holm
 from ...surveys.registry import known_surveys
 from .. import latex
 from ..ends import LOCAL_SLOPE_CAPTION, Cuts, end_sentences, end_tests, ends_of
@@ -47,6 +48,7 @@ _EFFECTS = {
     "resolution": "rounding",
     "fractional_error": "fractional errors",
 }
+_CORRECTED = "maximum likelihood, corrected for the bias of a small sample"
 _UNRELIABLE = ", and the test against the Euclidean slope of -1.5 is not reliable"
 _POOLED = (
     "The combined slope is of all the telescopes' values, each divided by its threshold. It does "
@@ -169,11 +171,13 @@ class Slopes(Section):
         if fit is None:
             return f"{label}: no slope from {counted(result.sample.n, 'burst')} ({result.problem})."
         places = decimals(fit)
-        text = f"{label}: alpha = {fit.alpha:.{places}f} +/- {fit.stderr:.{places}f}"
+        text = f"{label}: alpha = {in_text(fit)}"
         if found.value != "snr" or found.one_source:
             text += f" (differential index {fit.alpha - 1:.{places}f})"
         if result is self.combined and found.one_source and len(self.surveys) > 1:
             return f"{text}. {_POOLED}"
+        if result is self.combined and len(self.surveys) > 1:
+            text += f", as one slope for the {found.quantity} of all surveys, without their rates"
         if result is self.combined and self.disagree:
             return text + found.verdict(
                 SURVEYS_DIFFER,
@@ -184,8 +188,9 @@ class Slopes(Section):
         if result.rejected:
             text += found.verdict(
                 _CURVED.format(label),
-                ". A single power law is rejected, so the slope depends on the cut",
-                ". There is a hint of curvature, so the slope may depend on the cut",
+                ". A single power law is rejected, so the slope depends on the threshold",
+                ". There is a hint that the counts are not a single power law, so the slope may "
+                "depend on the threshold",
                 "",
             )
             text += "" if euclidean is None else _UNRELIABLE
@@ -221,13 +226,15 @@ class Slopes(Section):
             for label, result in self.by_label.items()
             for name in [label if label in POOLED_ROWS else found.named(label)]
         ]
-        legend = "The slopes have more digits than you should quote. "
+        legend = "Quote the slopes as they are rounded in the sentences, whose errors are 68% "
+        legend += "intervals. The last column is a check, with a standard error. "
         legend += "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
         legend += ". The differential index is alpha - 1" if found.one_source else ""
         legend += "" if found.one_source else ". A small p (Euclidean) rejects a slope of -1.5"
         legend += (
-            f". A p-value below {SIGNIFICANCE} is called a hint unless it stays significant after "
-            f"Holm's correction for the {counted(len(found.pvalues), 'test')} made."
+            f". The p-values are not corrected. One below {SIGNIFICANCE} is only a hint if it is "
+            "not significant after Holm's correction for all "
+            f"{counted(len(found.pvalues), 'test')}."
         )
         return [TextTable("Slopes", rows, (0, 6), "The slopes:", legend)]
 
@@ -268,21 +275,22 @@ class Slopes(Section):
                 cells[2] = latex.pvalue(result.euclidean.pvalue) if result.euclidean else index
             rows.append([latex.escape(found.named(label)), str(result.sample.n), *cells])
         caption = (
-            "Slopes of the cumulative counts, $N(>F) \\propto F^{\\alpha}$, from $n$ bursts, with "
-            "central 68\\% intervals. A small Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ "
-            "rejects a single power law."
+            "Slopes of the cumulative counts, $N(>F) \\propto F^{\\alpha}$, from the "
+            f"{latex.escape(found.quantity)} of $n$ bursts, with 68\\% intervals. A small "
+            "Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ rejects a single power law."
         )
         caption += r" The differential index is $\alpha-1$." if found.one_source else ""
         if found.value != "snr":
             ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
             levels = " to ".join(f"{found.sample.with_unit(end):.4g}" for end in ends)
-            text = f"is the {found.value}, and the detection threshold is {levels}."
-            caption += f" Here $F$ {latex.typeset(text)}"
+            text = f"thresholds range from {levels}" if len(ends) > 1 else f"threshold is {levels}"
+            caption += f" Here $F$ is the {latex.escape(found.value)}. The {latex.typeset(text)}."
+        elif threshold := found.sample.common_threshold:
+            caption += f" The S/N threshold is {threshold:g}."
         if SURVEYS_DIFFER in found.significant:
             caption += " The slopes differ, so the combined slope describes none of the samples."
         notes = list(map(found.named, self._latex_notes(found)))
-        warnings = [note for note in found.notes if as_note(note).code != "few_groups"]
-        return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
+        return latex.table("slopes", caption, "lrccc", rows, notes, found.notes)
 
     def _latex_notes(self, found: Findings) -> list[str]:
         """Return the footnotes, other than warnings, that a reader of the table alone needs."""
@@ -290,7 +298,7 @@ class Slopes(Section):
         notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
         if rejected := [found.named(x) for x in rows if _CURVED.format(x) in found.significant]:
             text = f"A single power law is rejected for {joined(rejected)}, so the slope "
-            text += "depends on the cut" + ("" if found.one_source else _UNRELIABLE)
+            text += "depends on the threshold" + ("" if found.one_source else _UNRELIABLE)
             notes.insert(0, text)
         significant = {name: found.pvalues[name] for name in found.significant}
         for label in self._with_ends(found):
@@ -303,16 +311,17 @@ class Slopes(Section):
             )
         groups = {name: x.fit and resampled_groups(x.fit) for name, x in rows.items()}
         if few := [found.named(name) for name, n in groups.items() if n and n < FEW_GROUPS]:
-            notes.append(f"The errors for {joined(few)} rest on too few days to be reliable")
-        for test, words in ((_CURVED, "a power law"), (_NOT_EUCLIDEAN, "the Euclidean slope")):
-            small = [x for x in rows if found.pvalues.get(test.format(x), 1) <= SIGNIFICANCE]
-            if hints := [found.named(x) for x in small if test.format(x) not in found.significant]:
-                notes.append(
-                    f"The evidence against {words} for {joined(hints)} is only a hint. It does not "
-                    "survive the correction for the number of tests, or a check of its assumptions"
-                )
+            notes.append(
+                f"The errors for {joined(few)} come from too few {found.groups} to be reliable"
+            )
+        small = [name for name, p in found.pvalues.items() if p <= SIGNIFICANCE]
+        shown = {test.format(x) for x in rows for test in (_CURVED, _NOT_EUCLIDEAN)}
+        if (set(small) & shown) - set(found.significant):
+            notes.append(_hints(found, [name for name in small if name in shown]))
         if (fit := self.combined.fit) is not None:
             method = re.sub(r"\w+", lambda word: _EFFECTS.get(word[0], word[0]), fit.method)
+            method = method.replace(" groups", f" {found.groups} with bursts")
+            method = method.replace("bias-corrected maximum likelihood", _CORRECTED)
             notes.append(f"Method: {method}")
         return notes
 
@@ -329,14 +338,14 @@ class Slopes(Section):
 
         shown = _largest(self.surveys) if list(self.surveys) != [UNKNOWN] else {}
         shown = {found.named(key): x for key, x in (shown or {"all bursts": self.combined}).items()}
-        caption, options = "Cumulative counts, with each fit and its 68% band.", {}
+        caption, options = "Cumulative counts, with each best power law and its 68% band.", {}
         if len(shown) == 1:
             options = {"exposure": self.exposure, "models": self.best_model}
         yield Plot("counts", caption, counts(shown, **options))
         if not found.one_source:
             caption = (
                 "The cumulative counts, scaled so that a Euclidean population would be a "
-                "horizontal line."
+                "horizontal line. Here s is a burst's value divided by its threshold."
             )
             yield Plot("counts_euclidean", caption, counts(shown, euclidean=True))
             samples = {label: result.sample for label, result in shown.items()}
@@ -347,8 +356,8 @@ class Slopes(Section):
                 scans[label] = scan_threshold(result.sample, simultaneous=True)
         if scans:
             caption = (
-                "The slope as the threshold is raised. The band is simultaneous: for a power law "
-                "of independent bursts, it holds the true slope at all cuts in 68% of samples."
+                "The slope of the bursts above each cut. The 68% band applies to all cuts at once, "
+                "so it is wider than the error at one cut. It takes the bursts as independent."
             )
             in_unit = (
                 found.sample if found.value != "snr" and found.sample.common_threshold else None
@@ -356,12 +365,16 @@ class Slopes(Section):
             draw = partial(draw_scans, scans, euclidean=not found.one_source, sample=in_unit)
             yield Plot("scan", caption, draw)
         fits = {label: result.fit for label, result in shown.items()}
-        caption = "The log-likelihood of each slope, relative to its maximum."
+        caption = (
+            "The log-likelihood of the slope, relative to its maximum. The quoted slopes are "
+            "corrected for bias, and so can be flatter than these peaks. Their intervals are not "
+            "read from this figure."
+        )
         yield Plot("likelihood", caption, partial(plotting.plot_likelihood, fits))
         if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
             caption = (
-                "The Kolmogorov-Smirnov distances of simulated power laws from their own fits. A "
-                "vertical line marks the distance of the data."
+                "The Kolmogorov-Smirnov statistic of simulated power laws (histogram), and of the "
+                "data (vertical line). A line far to the right rejects a power law."
             )
             yield Plot("goodness", caption, partial(plotting.plot_null_distribution, tests))
         if groups := _largest(self.groups):
@@ -369,6 +382,26 @@ class Slopes(Section):
 
     def citations(self, found: Findings) -> list[str]:
         return slope_citations([found.sample])
+
+
+def _hints(found: Findings, tests: list[str]) -> str:
+    """Say which of these tests, whose p-values are small, give only hints, and why."""
+
+    def in_words(names: list[str]) -> str:
+        return joined(
+            f"{'a power law' if name.endswith('power law') else 'the Euclidean slope'} for "
+            + found.named(name.rpartition(":")[0])
+            for name in names
+        )
+
+    text, survivors = "The p-values are not corrected for the number of tests.", holm(found.pvalues)
+    if chance := [name for name in tests if name not in survivors]:
+        text += f" After Holm's correction for {len(found.pvalues)} tests, the evidence against "
+        text += f"{in_words(chance)} is not significant."
+    if doubted := [name for name in tests if name in survivors and name not in found.significant]:
+        text += f" The evidence against {in_words(doubted)} is only a hint, because it depends on "
+        text += "the threshold or on an assumption that fails."
+    return text
 
 
 def slope_citations(samples: list[Sample]) -> list[str]:
