@@ -208,9 +208,6 @@ def analyze(
         if observations is not None:
             runner.use_log(observations)
             one_source = one_source is not False
-        if runner.watch is not None:  # the summary accounts for these bursts in other words
-            said = ("seen_twice", "other_campaigns")
-            runner.notes[:] = [x for x in runner.notes if as_note(x).code not in said]
         if runner.watch is None and (activity_by or calibration_error):
             raise InputError("activity_by and calibration_error need observations with thresholds")
         if redshift is not None or distance is not None or bandwidth is not None:
@@ -245,5 +242,7 @@ def analyze(
             "high to survive the correction for the number of tests",
             "more replicates (--replicates) may make that result significant",
         )
-    found.notes = list(dict.fromkeys(runner.notes))
+    # With campaigns, the list of the bursts that were left out says what these notes do.
+    said = () if runner.watch is None else ("seen_twice", "other_campaigns")
+    found.notes = [note for note in dict.fromkeys(runner.notes) if as_note(note).code not in said]
     return Analysis(found)

@@ -114,7 +114,7 @@ def _sample(values: Any, unit: u.UnitBase, name: str) -> Array:
 def _in_words(name: str, values: Any, unit: str) -> str:
     """Describe a sample by its one value, or by its median and its central 68%."""
     if len(values) == 1:
-        return f"one {name} of {values[0]:.3g} {unit}"
+        return f"a single {name} of {values[0]:.3g} {unit}"
     low, median, high = map(rounded, np.quantile(values, [0.16, 0.5, 0.84]))
     return f"a median {name} of {median} {unit} (68% lie from {low} to {high})"
 

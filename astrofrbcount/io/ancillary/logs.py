@@ -305,7 +305,7 @@ def _exposures(raw: RawTable, name: str, duration: Array, use: Array) -> Array:
         )
     if (_differs(exposure, duration) & use).any():
         raw.notes.note(
-            "dead_time",
+            "recorded_time",
             f"the column {name!r} gives {24 * exposure[use].sum():.4g} h on source, before any "
             f"simultaneous time is removed. The rest of the {24 * duration[use].sum():.4g} h from "
             "start to end is dead time, which is assumed to be spread evenly",

@@ -353,7 +353,7 @@ def _spanning(each: dict[Any, Forecast], rejected: list[Any], raised: list[str])
     return replace(
         kept[0],
         includes=f"{kept[0].includes}, the choice of model",
-        left_out=kept[0].left_out.replace("the choice of model", "any other model of the counts"),
+        left_out=kept[0].left_out.replace("the choice of model", "other models of the counts"),
         notes=tuple(notes.values())[::-1],
         prediction=next(filter(None, (found.prediction for found in kept)), None),
         by_model=each,

@@ -12,7 +12,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from ..._core.display import counted, format_p, joined, printable
-from ..._core.notes import noting
+from ..._core.notes import Note, as_note, noting
 from ..._core.sample import Sample
 from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
@@ -232,8 +232,8 @@ class Slopes(Section):
         legend += ". The differential index is alpha - 1" if found.one_source else ""
         legend += "" if found.one_source else ". A small p (Euclidean) rejects a slope of -1.5"
         legend += (
-            f". The p-values are not corrected. One below {SIGNIFICANCE} is only a hint if it is "
-            "not significant after Holm's correction for all "
+            f". The p-values are not corrected. A p-value below {SIGNIFICANCE} is only a hint if "
+            "it is not significant after Holm's correction for all "
             f"{counted(len(found.pvalues), 'test')}."
         )
         return [TextTable("Slopes", rows, (0, 6), "The slopes:", legend)]
@@ -290,7 +290,8 @@ class Slopes(Section):
         if SURVEYS_DIFFER in found.significant:
             caption += " The slopes differ, so the combined slope describes none of the samples."
         notes = list(map(found.named, self._latex_notes(found)))
-        return latex.table("slopes", caption, "lrccc", rows, notes, found.notes)
+        warnings = [Note(x.code, found.named(x.text), x.advice) for x in map(as_note, found.notes)]
+        return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
 
     def _latex_notes(self, found: Findings) -> list[str]:
         """Return the footnotes, other than warnings, that a reader of the table alone needs."""
@@ -388,18 +389,18 @@ def _hints(found: Findings, tests: list[str]) -> str:
     """Say which of these tests, whose p-values are small, give only hints, and why."""
 
     def in_words(names: list[str]) -> str:
-        return joined(
-            f"{'a power law' if name.endswith('power law') else 'the Euclidean slope'} for "
-            + found.named(name.rpartition(":")[0])
-            for name in names
-        )
+        clauses = []
+        for test, words in ((_CURVED, "a power law"), (_NOT_EUCLIDEAN, "the Euclidean slope")):
+            labels = [x.rpartition(":")[0] for x in names if x.endswith(test.format(""))]
+            clauses += [f"against {words} for {joined(map(found.named, labels))}"] if labels else []
+        return ", and ".join(clauses)
 
     text, survivors = "The p-values are not corrected for the number of tests.", holm(found.pvalues)
     if chance := [name for name in tests if name not in survivors]:
-        text += f" After Holm's correction for {len(found.pvalues)} tests, the evidence against "
-        text += f"{in_words(chance)} is not significant."
+        text += f" After Holm's correction for {len(found.pvalues)} tests, there is no significant "
+        text += f"evidence {in_words(chance).replace(', and against', ', or against')}."
     if doubted := [name for name in tests if name in survivors and name not in found.significant]:
-        text += f" The evidence against {in_words(doubted)} is only a hint, because it depends on "
+        text += f" The evidence {in_words(doubted)} is only a hint, because it depends on "
         text += "the threshold or on an assumption that fails."
     return text
 
