@@ -34,9 +34,9 @@ def counted(n: SupportsIndex, noun: str) -> str:
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 
 
-def rounded(number: float) -> str:
-    """Return an estimate to three figures, with no exponent unless it is huge: ``5200``."""
-    return f"{float(f'{number:.3g}'):g}"
+def rounded(number: float, figures: int = 3) -> str:
+    """Return an estimate to a few figures, with no exponent unless it is huge: ``5200``."""
+    return f"{float(f'{number:.{figures}g}'):g}"
 
 
 class UpperBound(float):
@@ -127,6 +127,11 @@ def quote(row: Row) -> str:
     unit = {"1 / d": "per day", "1 / h": "per hour"}.get(row[4], re.sub("^1 / ", "per ", row[4]))
     text = with_errors(*row[1:4])
     return f"{text} {unit}".strip() if text[-1].isdigit() or text[-1] == ")" else text
+
+
+def statement(row: Row) -> str:
+    """Return ``name = value`` with its errors, or ``name is below limit``."""
+    return f"{row[0]} {'is' if math.isnan(row[1]) else '='} {quote(row)}"
 
 
 def columns(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:

@@ -85,7 +85,10 @@ def run(args: Namespace) -> str:
         slopes = own_slopes(table, surveys, selection, notes, n_mc_samples=999, rng=args.seed)
         fit = fitted_population(args, table, surveys, **selection)
         variants = None if args.no_leave_one_out else fit.leave_one_out()
-    variants = variants if variants is not None and len(variants) else None
+    if variants is not None and not (
+        fit.parameters and (len(variants) or variants.meta["not_fitted"])
+    ):
+        variants = None
     inputs = recall(table.meta, "inputs")
     report = PopulationReport(fit, slopes, variants, notes, inputs, given_options(args), args.seed)
     return reported(report, args)

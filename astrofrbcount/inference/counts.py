@@ -128,7 +128,7 @@ class CountsFit(SampleableFit):
         return family.as_counts(low[()]), family.as_counts(high[()])
 
     def __str__(self) -> str:
-        rows = [("x", "each burst's value / threshold")] if self._fit.of_ratios else []
+        rows = [("x", "each burst's s = value / threshold")] if self._fit.of_ratios else []
         rows += [("ln L", f"{self.log_likelihood:.3f}")]
         rows += [("n", f"{self.n} ({self.n_ignored} ignored)"), ("method", self.method)]
         return self._describe(f"Model: {self._label}", rows)

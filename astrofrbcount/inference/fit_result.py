@@ -83,10 +83,15 @@ class FitResult(Printable):
     def _describe(self, title: str, more: list[tuple[str, Any]]) -> str:
         """Lay out the fitted parameters, the other parameters, ``more`` rows, and any notes."""
         rows = [(row[0], quote(row)) for row in quotable(self._rows(ONE_SIGMA))]
+        family = self._fit.family
+        shown = {
+            *self.parameters,
+            *(name for name, is_fixed in self.model.fixed.items() if is_fixed),
+        }
         for name in self.model.param_names:
             if (given := getattr(self.model, name)).fixed or given.tied:
                 state = "tied" if given.tied else "fixed"
-                if name in self._fit.family.references:
+                if name in family.references and shown & set(family.amplitudes):
                     state += "; the amplitude counts the bursts above this value"
                 rows.append((name, f"{given.value:.4g} {given.unit or ''}".strip() + f" ({state})"))
         return describe(f"{title}, with 68% intervals", rows + more, getattr(self, "notes", ()))

@@ -10,29 +10,34 @@ from .._core.display import Row
 
 #: The entries in the column ``changes`` of `SkyCountsFit.leave_one_out` for a reversed conclusion.
 VERDICT_CHANGES, BREAK_CHANGES = "the verdict on one power law", "whether a break is located"
+#: The label of the refit of a population that ignores the redshifts.
+WITHOUT_REDSHIFTS = "all redshifts"
 
 
 def variants_table(
-    whole: list[Row], whole_at_95: list[Row], variants: Mapping[str, list[Row]]
+    whole: list[Row], whole_at_95: list[Row], variants: Mapping[str, list[Row] | None]
 ) -> QTable:
     """Return a table with a row for each refit, which names the parameters that it changes.
 
-    A value of NaN marks a parameter that is not bounded.
+    A value of NaN marks a parameter that is not bounded. A refit of None had too few data; it gets
+    no row, and is listed in ``meta["not_fitted"]``.
     """
-    table = QTable({"left_out": np.array(list(variants), str)})
-    changes: dict[str, list[str]] = {label: [] for label in variants}
+    fitted = {label: rows for label, rows in variants.items() if rows is not None}
+    table = QTable({"left_out": np.array(list(fitted), str)})
+    table.meta["not_fitted"] = [label for label in variants if label not in fitted]
+    changes: dict[str, list[str]] = {label: [] for label in fitted}
     moves = [(0.0, "", "", np.nan, np.nan)]
     for (name, value, _, _, unit), (_, _, low, high, _) in zip(whole, whole_at_95, strict=True):
         found: list[Any] = [
             next((row[1:4] for row in rows if row[0] == name), [np.nan] * 3)
-            for rows in variants.values()
+            for rows in fitted.values()
         ]
         for suffix, column in zip(
             ("", "_lower", "_upper"), np.reshape(found, (-1, 3)).T, strict=True
         ):
             table[name + suffix] = MaskedColumn(column, mask=np.isnan(column), unit=unit or None)
             table[name + suffix].info.format = ".4g"
-        for label, (moved, _, _) in zip(variants, found, strict=True):
+        for label, (moved, _, _) in zip(fitted, found, strict=True):
             if not (np.isnan(value) or low <= moved <= high):
                 changes[label].append(name)
             elif not np.isnan(value) and moved != value:  # as a share of the way to the 95% limit

@@ -18,9 +18,9 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the slope of the whole sample, before its correction for bias. A first point above the "
-    "line suggests that faint bursts are missing. A last point below it suggests that bright ones "
-    "are, which steepens the other bins too."
+    "is the slope of the whole sample, before its correction for bias. If the faintest bin is well "
+    "above the line, faint bursts may be missing. If the brightest bin is well below it, bright "
+    "bursts may be missing; that lowers the line, so the faintest bin may then lie above it."
 )
 
 
@@ -41,9 +41,14 @@ def end_sentences(
     """Describe each end of a survey that fails its test; with ``cuts``, suggest a remedy too."""
     for end, cause in _CAUSES.items():
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
-            claim = f"{end.capitalize()} bursts are missing"
-            claim = claim if name in findings else f"There is a hint that {claim.lower()}"
-            text = f"{label}: {claim}, compared with one power law ({p_equals(pvalue)}). {cause}."
+            claim, test = (
+                f"{end.capitalize()} bursts are missing",
+                f"{p_equals(pvalue)} in a test of that end",
+            )
+            if name not in findings:
+                claim = f"There is a hint that {claim.lower()}"
+                test += "; not significant after a correction for the number of tests"
+            text = f"{label}: {claim}, compared with one power law ({test}). {cause}."
             yield text + ("" if cuts is None else cuts.advice(end == "faint"))
 
 
@@ -64,15 +69,16 @@ class Cuts(NamedTuple):
             if (found := remedy(sample, is_faint)) is None:
                 return text
         factor = f"{found.factor * self.s_cut:.4g}"
-        option, level = f"--s-max {factor}", f"below {factor} times the threshold"
+        cut = f"An upper bound of {factor} times the threshold (--s-max {factor})"
         if is_faint:
-            option, level = f"--s-cut {factor}", f"above {factor} times the threshold"
+            cut = f"Raising the threshold by a factor of {factor} (--s-cut {factor})"
             is_uncut = self.s_cut == 1 and not sample.truncated  # --min-snr would move those cuts
             if sample.column == "snr" and sample.common_threshold and is_uncut:
                 snr = f"{found.factor * sample.common_threshold:.3g}"
-                option, level = f"--min-snr {self.key}{snr}", f"above an S/N of {snr}"
-        text += f" A fit to only the {found.fit.n} bursts {level} ({option}) gives alpha = "
-        text += f"{in_text(found.fit)}."
+                cut = f"Raising the S/N threshold from {sample.common_threshold:g} to {snr} "
+                cut += f"(--min-snr {self.key}{snr})"
+        kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
+        text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)}."
         if not is_faint:
             text += " That is the sky's slope only if the search loses none of these bursts."
         return f"{text} If you quote it, state that the cut was chosen after seeing the data."

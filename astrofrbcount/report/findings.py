@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from astropy.table import QTable
 
 from .._core.columns import as_text
+from .._core.notes import Note, as_note
 from .._core.sample import Sample
 from .._core.strings import distinct
 from .._core.types import Array
@@ -59,6 +60,10 @@ class Findings:
         """Return the printed form of a row's key, or of a text that starts with ``key:``."""
         key, colon, rest = text.partition(":")
         return with_survey_label(self._printed_names.get(key, key) + colon + rest)
+
+    def named_note(self, remark: str) -> Note:
+        note = as_note(remark)
+        return Note(note.code, self.named(note.text), note.advice)
 
     @property
     def groups(self) -> str:

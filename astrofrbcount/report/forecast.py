@@ -1,5 +1,6 @@
 """The report of ``astrofrbcount forecast``."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,16 +12,23 @@ from .._core.display import counted, joined, rounded
 from .._core.notes import as_note
 from .._core.sample import EUCLIDEAN, ONE_SIGMA
 from ..population.sky.forecast import Forecast
+from ..population.sky.rate import SkyRate, origin_of_slope
 from ..surveys.beams import FieldOfView
 from ..surveys.survey import Survey
 from . import latex
-from .in_print import printed_notes
+from .in_print import about_surveys, printed_notes
 from .sections.base import attributes
 from .summary import Summary, TextTable
 from .writers import page, paper, text
 
 #: The codes of notes that say whether to trust the range, which are printed with the answer.
-_LEADING = ("forecast_extrapolated", "no_scattering", "losses_twice", "forecast_without_losses")
+_LEADING = (
+    "population_rejected",
+    "forecast_extrapolated",
+    "no_scattering",
+    "losses_twice",
+    "forecast_without_losses",
+)
 #: The codes of notes that state assumptions, which go under the table of the planned survey.
 _ASSUMPTIONS = (
     "radiometer",
@@ -54,21 +62,28 @@ class ForecastReport:
     options: dict[str, Any]
     seed: int
 
+    def _answer(self) -> str:
+        found = self.forecast
+        ranges = (_range(found, level, " to ") for level in (ONE_SIGMA, 0.95))
+        text = "The survey should find {} bursts (68% range), or {} (95% range). ".format(*ranges)
+        kept = [x.expected for name, x in found.by_model.items() if name not in found.rejected]
+        if not kept:
+            return f"{text}The best estimate is {rounded(found.expected)} bursts."
+        return (
+            f"{text}Each range is an envelope: it runs from the lowest to the highest end of the "
+            f"ranges of the {counted(len(kept), 'model')} that the data do not reject. Their best "
+            f"estimates run from {rounded(min(kept))} to {rounded(max(kept))} bursts."
+        )
+
     def _conclusions(self) -> list[str]:
         found = self.forecast
-        answer = "The survey should find {} to {} bursts (68% range), or {} to {} (95% range). "
-        answer = answer.format(*found.confidence_interval(), *found.confidence_interval(0.95))
-        if kept := [x.expected for name, x in found.by_model.items() if name not in found.rejected]:
-            answer += (
-                "Each range is an envelope: it runs from the lowest to the highest end of the "
+        doubts = printed_notes(x for x in found.notes if as_note(x).code in _LEADING)
+        sentences = [self._answer(), *doubts]
+        if isinstance(sky := self.sky, SkyRate):
+            sentences.append(
+                f"It is scaled from that survey's {counted(sky.n, 'burst')}, with a slope of "
+                f"alpha = {sky.alpha:.2f}, which is {origin_of_slope(sky)}."
             )
-            answer += (
-                f"ranges of the {counted(len(kept), 'model')} that the data allow. Their best "
-            )
-            answer += f"estimates run from {rounded(min(kept))} to {rounded(max(kept))} bursts."
-        else:
-            answer += f"The best estimate is {rounded(found.expected)} bursts."
-        sentences = [answer, *printed_notes(x for x in found.notes if as_note(x).code in _LEADING)]
         if (reach := found.prediction) is not None:
             z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
             sentences.append(
@@ -78,13 +93,20 @@ class ForecastReport:
                 "DM is {:.0f} pc/cm3, with 90% from {:.0f} to {:.0f}.".format(*z, *dm)
             )
         includes = found.includes.removesuffix(", the choice of model").split(", ")
-        whose = "Each model's range" if kept else "The range"
+        whose = "Each model's range" if found.by_model else "The range"
         errors = f"{whose} allows for uncertainty from {joined(includes)}. "
-        return [*sentences, f"{errors}These uncertainties are left out: {found.left_out}."]
+        return [*sentences, f"{errors}It does not allow for {found.left_out}."]
 
     @property
     def _notes(self) -> list[str]:
         return [note for note in self.forecast.notes if as_note(note).code not in _LEADING]
+
+    @property
+    def _notes_of_sky(self) -> list[str]:
+        """The notes of the one rate or fit behind the forecast, which the terminal prints whole."""
+        known = {as_note(note).code for note in self.forecast.notes} - {""}
+        notes = [] if self.forecast.by_model else about_surveys(self.sky.notes)
+        return [note for note in notes if note.code not in known]
 
     def _plan(self) -> TextTable:
         planned, area = self.planned, self.planned.beam.effective_solid_angle(EUCLIDEAN)
@@ -93,27 +115,20 @@ class ForecastReport:
             rows.append(["Exposure", f"{(planned.exposure * area).to(u.deg**2 * u.h):.4g}"])
         else:
             rows.append(["Time on sky", f"{planned.exposure.value:.4g} days"])
-            name = "Field of view" if isinstance(planned.beam, FieldOfView) else "Effective area"
-            slope = "" if name == "Field of view" else ", for a Euclidean slope"
-            rows.append([name, f"{area:.3g}{slope}"])
+            if isinstance(planned.beam, FieldOfView):
+                rows.append(["Field of view", f"{area:.3g}, with uniform sensitivity"])
+            else:
+                rows.append(["Effective area", f"{area:.3g}, for a Euclidean slope"])
         for name, (words, if_missing) in _PROPERTIES.items():
+            digits = ".3g" if name == "fluence_threshold" else ".5g"
             if (value := getattr(planned, name)) is not None or if_missing:
-                rows.append(
-                    [
-                        words,
-                        if_missing
-                        if value is None
-                        else f"{value:.3g}"
-                        if name == "fluence_threshold"
-                        else f"{value:.5g}",
-                    ]
-                )
+                rows.append([words, if_missing if value is None else f"{value:{digits}}"])
         return TextTable("The planned survey", rows, (0, 1), "The planned survey:")
 
     def _models(self) -> list[TextTable]:
         rows = [["Model", "Expected bursts", "68% range", "Rejected by the data"]]
         for name, found in self.forecast.by_model.items():
-            ends = "{} to {}".format(*found.confidence_interval())
+            ends = _range(found, ONE_SIGMA, " to ")
             rejected = "yes" if name in self.forecast.rejected else "no"
             rows.append([name, rounded(found.expected), ends, rejected])
         legend = (
@@ -123,10 +138,11 @@ class ForecastReport:
         table = TextTable("Models", rows, (0, 3), "Each model's forecast:", legend)
         return [table] if self.forecast.by_model else []
 
-    def summary(self) -> Summary:
+    def summary(self, more_notes: Sequence[str] = ()) -> Summary:
         headline = f"The expected yield of a planned survey, based on {joined(self.surveys)}"
-        notes = {"Notes": printed_notes(self._notes)} if self._notes else {}
-        return Summary(headline, self._conclusions(), [*self._models(), self._plan()], notes)
+        notes = printed_notes([*self._notes, *more_notes])
+        tables = [*self._models(), self._plan()]
+        return Summary(headline, self._conclusions(), tables, {"Notes": notes} if notes else {})
 
     def __str__(self) -> str:
         basis = "" if self.forecast.by_model else f"\n\nThe sky that this rests on:\n\n{self.sky}"
@@ -155,15 +171,16 @@ class ForecastReport:
         assumed = [note for note in self._notes if as_note(note).code in _ASSUMPTIONS]
         first = latex.table("plan", "The planned survey.", "ll", plan, warnings=assumed)
         rows = [["Model", "Expected bursts", r"68\% range", r"95\% range"]]
-        whole = "Envelope of the allowed models" if found.by_model else "Best fit"
+        whole = "Envelope of the unrejected models" if found.by_model else "Best fit"
         for name, one in [*found.by_model.items(), (whole, found)]:
-            ends = ["{}--{}".format(*one.confidence_interval(x)) for x in (ONE_SIGMA, 0.95)]
+            ends = [_range(one, level, "--") for level in (ONE_SIGMA, 0.95)]
             name += " (rejected)" if name in found.rejected else ""
             expected = "--" if one.by_model else rounded(one.expected)
             rows.append([latex.escape(name[0].upper() + name[1:]), expected, *ends])
         caption = latex.typeset(f"{self.summary().headline}.")
         second = latex.table("forecast", caption, "lrcc", rows, self._conclusions()[1:])
-        return f"{first}\n{second}" + latex.comments(x for x in self._notes if x not in assumed)
+        others = [note for note in self._notes if note not in assumed] + self._notes_of_sky
+        return f"{first}\n{second}{latex.comments(others)}"
 
     def write(self, directory: Path, overwrite: bool) -> Path:
         """Write the page, the JSON, tables, references and the figure; return the page's path."""
@@ -177,13 +194,19 @@ class ForecastReport:
             "the planned survey, with the 68% range of its count."
         )
         pictures = {"forecast": render(caption, partial(plot_forecast, self.forecast))}
+        summary = self.summary(self._notes_of_sky)
         keys = ["James2019"] + (["James2022"] if self.forecast.prediction is not None else [])
+        # A proposal's folder may have its own table.tex or references.bib, so these names differ.
         texts = {
-            "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
-            "table.tex": self._latex(),
-            "references.bib": paper.bibtex(keys, self.surveys),
+            "forecast.html": page.lay_out(summary, pictures, self.inputs, self.seed),
+            "forecast_tables.tex": self._latex(),
+            "forecast_references.bib": paper.bibtex(keys, self.surveys),
         }
         return write_folder(directory, texts, self.to_dict(), pictures, (), overwrite)
+
+
+def _range(forecast: Forecast, level: float, joint: str) -> str:
+    return joint.join(map(str, dict.fromkeys(forecast.confidence_interval(level))))
 
 
 def _numbers(forecast: Forecast) -> dict[str, Any]:

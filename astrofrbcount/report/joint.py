@@ -15,9 +15,9 @@ from ..fitting.fit import fit_of
 from .ends import LOCAL_SLOPE_CAPTION
 from .in_print import about_surveys
 from .sections.base import Plot, attributes, survey_notes, table_as_list
-from .summary import Summary
+from .summary import Summary, TextTable
 from .survey_slopes import OwnSlope, missing_bursts
-from .variants import dependence
+from .variants import dependence, variants_text
 from .writers import page, paper, text
 
 #: The codes of the notes that say what a fit assumed.
@@ -62,6 +62,20 @@ class JointReport(ABC):
     def _citations(self) -> list[str]:
         """Return the keys of the BibTeX entries for the method."""
 
+    @staticmethod
+    def _as_quoted(name: str, numbers: Any) -> Any:
+        """Return a parameter's value and interval as they are quoted, such as logarithms."""
+        return numbers
+
+    @staticmethod
+    def _heading(name: str) -> str:
+        return name
+
+    def _refits(self) -> list[TextTable]:
+        if self.variants is None or not len(self.variants):
+            return []
+        return [variants_text(self.variants, self._as_quoted, self._heading)]
+
     @property
     def _notes(self) -> list[str]:
         surveys = {name: slope.survey for name, slope in self.slopes.items()}
@@ -70,10 +84,9 @@ class JointReport(ABC):
         notes = [*self.fit.notes, *warnings, *survey_notes(surveys)]
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
         if errors := sorted({part.calibration_error for part in parts} - {0}):
-            words = (
-                "The intervals of the joint fit allow for an error (one sigma) in each survey's "
-            )
-            words += f"fluence threshold, of {joined(f'{error:.0%}' for error in errors)}"
+            words = "The fit of all the surveys together allows for an uncertainty of "
+            words += f"{joined(f'{error:.0%}' for error in errors)} (one sigma) in each survey's "
+            words += "fluence threshold"
             notes.append(Note("calibration_error", words, "Change that with --calibration-error"))
         return list(dict.fromkeys(notes))
 
@@ -85,7 +98,11 @@ class JointReport(ABC):
 
     def _checks(self, remedies: bool = True) -> list[str]:
         """Say what the result rests on, and which surveys lack faint or bright bursts."""
-        rests_on = [] if self.variants is None else [dependence(self.variants)]
+        rests_on = (
+            []
+            if self.variants is None
+            else [dependence(self.variants, self._as_quoted, self._heading)]
+        )
         return rests_on + missing_bursts(self.slopes, remedies)
 
     def __str__(self) -> str:

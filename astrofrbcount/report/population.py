@@ -20,7 +20,6 @@ from .in_print import printed_notes
 from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, table_as_list
 from .summary import Summary, TextTable
-from .variants import variants_text
 
 #: Each parameter's description, in plain text and in LaTeX. If the description starts with log10,
 #: the parameter is quoted as its logarithm.
@@ -72,6 +71,7 @@ class PopulationReport(JointReport):
     """The report of a fit of the population."""
 
     figure_names = ("redshift_dm", "energy_function", "profiles")
+    _as_quoted, _heading = staticmethod(_as_quoted), staticmethod(_shown)
 
     @cached_property
     def _rows(self) -> list[Row]:
@@ -121,7 +121,9 @@ class PopulationReport(JointReport):
         return TextTable("Parameters", rows, (0, 1, 2), "The parameters:")
 
     def _counts(self) -> TextTable:
-        rows = [["Survey", "Bursts in exposure", "Expected", "p (count)", "Threshold correction"]]
+        rows = [
+            ["Survey", "Bursts in exposure", "Expected", "p (count)", "Fitted/stated threshold"]
+        ]
         rows += [
             [printable(row["survey"]), _cell(row["seen"], ".0f"), _cell(row["expected"])]
             + [_cell(row["count_pvalue"], "p"), _cell(row["threshold_factor"], ".2f")]
@@ -130,8 +132,8 @@ class PopulationReport(JointReport):
         legend = (
             "Only the bursts in a survey's known exposure measure the rate. The expected counts "
             "are from a second fit, which takes the stated thresholds as exact, and a small "
-            "p-value means that the count disagrees. A threshold correction is the fitted "
-            "threshold divided by the stated one."
+            "p-value means that the count disagrees. The last column is the fluence threshold "
+            "that the main fit prefers, divided by the stated one."
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
@@ -152,9 +154,10 @@ class PopulationReport(JointReport):
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 
     def summary(self) -> Summary:
-        fit, tables = self.fit, [self._parameters(), self._counts(), self._bursts()]
-        if self.variants is not None:
-            tables.append(variants_text(self.variants, _as_quoted, _shown))
+        fit, tables = (
+            self.fit,
+            [self._parameters(), self._counts(), self._bursts(), *self._refits()],
+        )
         headline = (
             f"The population of bursts, fitted to {counted(fit.n, 'burst')} with "
             f"{counted(fit.n_redshifts, 'redshift')} from {counted(len(fit.surveys), 'survey')}"
@@ -188,17 +191,17 @@ class PopulationReport(JointReport):
         caption = latex.escape(self.summary().headline)
         caption += r", with 68\% profile-likelihood intervals."
         first = latex.table("population", caption, "lc", rows, *self._footnotes())
-        rows = [["Survey", "$N$", "$N_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
+        rows = [["Survey", "$n$", "$n_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
         rows[0] += [r"$p_\mathrm{S/N}$", r"$\alpha$", r"$\alpha_\mathrm{model}$"]
         for counts, bursts in zip(self._counts().rows[1:], self._bursts().rows[1:], strict=True):
             cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
             rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
         caption = (
-            "Each survey lists $N$ bursts, of which $N_z$ have a redshift. Found is the number of "
+            "Each survey lists $n$ bursts, of which $n_z$ have a redshift. Found is the number of "
             "bursts in the survey's known exposure, and Expected is its prediction from a second "
             "fit, which takes the thresholds as exact. A small $p$ rejects the model for the "
-            "survey's DMs or S/N. The last columns are the measured and the predicted slope of its "
-            "cumulative counts."
+            "survey's DMs or S/N. The last columns are the measured slope of its cumulative "
+            "counts, with its standard error, and the predicted slope."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += self._checks(remedies=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.checks import JY_MS
 from .._core.display import (
     UpperBound,
     as_row,
@@ -15,6 +16,7 @@ from .._core.display import (
     p_equals,
     printable,
     quote,
+    statement,
     with_errors,
 )
 from .._core.notes import as_note
@@ -22,18 +24,16 @@ from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..modeling.named import label_of, name_in_a_sentence
 from ..population.sky.counts import power_law_slope
-from ..population.sky.rate import convention_of, rate_with_errors
-from ..stats.verdicts import SIGNIFICANCE
+from ..population.sky.rate import convention_of, origin_of_slope, rate_with_errors
+from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
 from .in_print import printed_notes
 from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
-from .variants import variants_text
 
 _EFFICIENCY = " The efficiency is the fraction of bursts that is not lost; the rates include it."
-_NO_BREAK = "These data do not locate a break, so the broken law's parameters are not quoted."
 
 
 class SkyReport(JointReport):
@@ -72,7 +72,7 @@ class SkyReport(JointReport):
         if self._will_do is None:
             return ["There are too few replicates to say whether one power law fits."]
         test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
-        data = "the surveys' S/N values" + (" and rates together" if fit.rates else "")
+        data = "the S/N values" + (" and the rates together" if fit.rates else "")
         verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
             f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "
@@ -88,10 +88,29 @@ class SkyReport(JointReport):
         at = spell(where) if where in self.fit.parameters else f"{fit.parameters[where]:.3g} Jy ms"
         return f" The amplitude is the all-sky rate above {at}."
 
+    def _no_break(self) -> str:
+        text = "These data do not locate a break, so the broken law's parameters are not quoted."
+        if self._will_do is not False:
+            return text
+        faint, bright = self.fit.model.local_slope([1e-6, 1e6] * JY_MS)
+        shape = "flatter" if faint > bright else "steeper"
+        return f"The counts are {shape} for faint bursts than for bright ones. {text}"
+
+    def _power_law_tests(self) -> str:
+        """Return sentences on the surveys' own tests of a power law, if any p-value is small."""
+        pvalues = {printable(n): x.goodness.pvalue for n, x in self.slopes.items() if x.goodness}
+        if min(pvalues.values(), default=1) > SIGNIFICANCE:
+            return ""
+        rejected = joined(holm(pvalues)) or "none of them"
+        return (
+            " The p-values are not corrected for the number of surveys. After Holm's correction, "
+            f"this test rejects a single power law for {rejected}."
+        )
+
     def _conclusions(self) -> list[str]:
-        quoted = "; ".join(f"{row[0]} = {quote(row)}" for row in rows_of(self.fit))
+        quoted = "; ".join(map(statement, rows_of(self.fit)))
         model = f"The {label_of(self.model)} model has {quoted}, with 68% intervals."
-        model = model + self._amplitude() if quoted else _NO_BREAK
+        model = model + self._amplitude() if quoted else self._no_break()
         return [*self._test(), model, *self._checks()]
 
     def _slopes(self) -> TextTable:
@@ -103,20 +122,27 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            "The intervals are 68%. A small p (power law) rejects a single power law. A small p "
-            "at one end means that bursts are missing there."
+            "The intervals are 68%. A small p at one end suggests that bursts are missing there. "
+            f"The p (power law) is from a Kolmogorov-Smirnov test.{self._power_law_tests()}"
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
     def _errors_of_rates(self) -> str:
         text = "A rate's interval includes the errors of the count and the slope"
         if any(self.slopes[name].survey.calibration_error for name in self.fit.rates):
-            return f"{text}, and that of the threshold where one was stated."
-        return f"{text}, but not that of the threshold."
+            text += ", and that of the threshold where one was stated."
+        else:
+            text += ", but not that of the threshold."
+        if few := [
+            printable(n) for n, x in self.fit.rates.items() if origin_of_slope(x) != "fitted"
+        ]:
+            text += f" For {joined(few)} there are too few bursts for a slope, so the slope of the "
+            text += "best single power law is used, without its error."
+        return text
 
     def _rates(self) -> list[TextTable]:
         rows = [["Survey", "Bursts in exposure", "Effective threshold (Jy ms)"]]
-        rows[0] += ["Rate (per sky per day)", "Efficiency", "Threshold correction"]
+        rows[0] += ["Rate (per sky per day)", "Efficiency", "Fitted/stated threshold"]
         for name, rate in self.fit.rates.items():
             limit = f"< {rate.upper_limit().value:.3g}"
             factors = rate.share_kept, self.fit.threshold_factors.get(name)
@@ -127,7 +153,7 @@ class SkyReport(JointReport):
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            f"Each rate is {convention_of(rate)}. It uses the survey's own slope, and counts "
+            f"The rates are {convention_of(rate)}. Each uses the survey's own slope, and counts "
             "bursts above the effective threshold. That is the fluence threshold averaged over "
             "the beam, weighted by where bursts are detected."
         )
@@ -135,8 +161,10 @@ class SkyReport(JointReport):
         legend += "known exposure."
         legend += _EFFICIENCY if 4 in filled else ""
         if 5 in filled:
-            legend += " The threshold correction is the fluence threshold that the joint fit "
-            legend += "prefers, divided by the stated one; these rates do not use it."
+            legend += (
+                f" The last column is the fluence threshold that the {label_of(self.model)} fit "
+            )
+            legend += "prefers, divided by the stated one. These rates use the stated one."
         rows = [[row[i] for i in filled] for row in rows]
         return [TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)]
 
@@ -145,8 +173,7 @@ class SkyReport(JointReport):
         where = "" if fit.frequency is None else f" at {fit.frequency:.5g}"
         headline = f"The all-sky counts N(>F) against fluence F{where}, from {fit.n} detections in "
         headline += f"{surveys}"
-        tables = [self._slopes(), *self._rates()]
-        tables += [] if self.variants is None else [variants_text(self.variants)]
+        tables = [self._slopes(), *self._rates(), *self._refits()]
         notes = {"Notes": printed_notes(self._notes)}
         return Summary(headline, self._conclusions(), tables, notes)
 
@@ -197,10 +224,12 @@ class SkyReport(JointReport):
             rows.append([latex.escape(name), str(slope.n), *cells])
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         caption = (
-            "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts. A small "
-            "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ rejects one power law. The all-sky "
-            f"rate $R${where} is from the $N$ bursts in the exposure. It is above "
-            "$F_\\mathrm{eff}$, the mean threshold over the beam. Intervals are 68\\%."
+            "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts, and the "
+            "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ of a single power law."
+            f"{latex.escape(self._power_law_tests())} $R$ is the all-sky rate{where} of bursts "
+            "above $F_\\mathrm{eff}$, from the $N$ bursts in the exposure. $F_\\mathrm{eff}$ is "
+            "the fluence threshold averaged over the beam, weighted by detections. Intervals are "
+            "68\\%."
         )
         if on_axis := [n for n, rate in self.fit.rates.items() if rate.effective_threshold is None]:
             caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "
@@ -208,10 +237,11 @@ class SkyReport(JointReport):
         if not all(rate.n for rate in self.fit.rates.values()):
             caption += " Upper limits are 95\\%."
         for rate in list(self.fit.rates.values())[:1]:
-            caption += f" The rates are {convention_of(rate)}. {self._errors_of_rates()}"
+            caption += f" The rates are {convention_of(rate)}. "
+            caption += latex.footnote(self._errors_of_rates()).removesuffix(r"\par")
         quoted = rows_of(self.fit)
         assumed, warnings = self._footnotes()
-        notes = [*assumed, " ".join([*self._test(), *([] if quoted else [_NO_BREAK])])]
+        notes = [*assumed, " ".join([*self._test(), *([] if quoted else [self._no_break()])])]
         notes = [*filter(None, notes), *self._checks(remedies=False)]
         rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
         if not quoted:
@@ -236,6 +266,8 @@ class SkyReport(JointReport):
                 "show its own slope and 68% range, and the long lines are models fitted to all "
                 "surveys."
             )
+            if not (self._will_do or rows_of(fit)):
+                caption += " The break is drawn at its best fit, but the data allow many others."
             yield Plot("sky_rate", caption, partial(plot_sky_rate, fit.rates, models=models))
         if fit.profile is not None:
             caption = (

@@ -7,27 +7,56 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .._core.display import joined, p_equals, printable, unbounded
-from ..population.tables import BREAK_CHANGES, VERDICT_CHANGES
+from ..population.tables import BREAK_CHANGES, VERDICT_CHANGES, WITHOUT_REDSHIFTS
 from ..stats.verdicts import SIGNIFICANCE
 from .summary import TextTable
 
+#: Converts a parameter's value and the ends of its interval to the form in which they are quoted.
+AsQuoted = Callable[[str, Any], Any]
 
-def dependence(variants: QTable) -> str:
+
+def dependence(variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], str]) -> str:
     """Return sentences that name whatever the result depends on."""
+
+    def number(name: str, value: float) -> str:
+        return _number(as_quoted(name, [value] * 3)[0])
+
+    def change(row: Any, name: str) -> str:
+        if name == VERDICT_CHANGES:
+            verb = "is" if row["pvalue"] <= SIGNIFICANCE else "is not"
+            return f"a single power law {verb} rejected ({p_equals(row['pvalue'])})"
+        if name == BREAK_CHANGES:
+            return f"the data {'do' if row['located'] else 'do not'} locate a break"
+        if row[name] is np.ma.masked:
+            return f"{_in_words(heading(name))} cannot be quoted"
+        text = f"{_in_words(heading(name))} moves to {number(name, row[name])}"
+        return f"{text}, outside the 95% interval from all the data"
+
     found = [
-        f"Without {printable(row['left_out'])}, "
-        f"{joined(_change(row, name) for name in row['changes'].split(', '))}."
+        f"Without {_left_out(row['left_out'])}, "
+        f"{joined(change(row, name) for name in row['changes'].split(', '))}."
         for row in Table(variants)
         if row["changes"]
     ]
+    found += [
+        f"Without {_left_out(x)}, too few data remain for a fit."
+        for x in variants.meta["not_fitted"]
+    ]
     if found:
         return f"The result depends on which data are included. {' '.join(found)}"
-    text = "When any one survey is left out, every parameter stays within the 95% interval of "
-    text += "the fit to all surveys."
-    if (change := variants.meta["largest_change"])["parameter"]:
-        text += f" The largest change is in {_in_words(change['parameter'])}, from "
+    kinds = (
+        "the redshifts" if x == WITHOUT_REDSHIFTS else "any one survey"
+        for x in variants["left_out"]
+    )
+    text = f"Leaving out {' or '.join(dict.fromkeys(kinds))} keeps every parameter within the 95% "
+    text += "interval of the fit to all the data."
+    name, start, end = (variants.meta["largest_change"][key] for key in ("parameter", "from", "to"))
+    if name and number(name, start) != number(name, end):
         text += (
-            f"{change['from']:.3g} to {change['to']:.3g} without {printable(change['left_out'])}."
+            f" The largest change is in {_in_words(heading(name))}, from {number(name, start)} to "
+        )
+        text += (
+            f"{number(name, end)} without {_left_out(variants.meta['largest_change']['left_out'])}."
         )
     return text
 
@@ -36,32 +65,25 @@ def _in_words(name: str) -> str:
     return name.replace("power_law_alpha", "the slope of the single power law")
 
 
-def _change(row: Any, name: str) -> str:
-    """Return a clause on one thing that differs in the fit of this row."""
-    if name == VERDICT_CHANGES:
-        verb = "is" if row["pvalue"] <= SIGNIFICANCE else "is not"
-        return f"a single power law {verb} rejected ({p_equals(row['pvalue'])})"
-    if name == BREAK_CHANGES:
-        return f"the data {'do' if row['located'] else 'do not'} locate a break"
-    words = _in_words(name)
-    if row[name] is np.ma.masked:
-        return f"{words} cannot be quoted"
-    return f"{words} moves to {row[name]:.3g}, outside the 95% interval from all the data"
+def _left_out(label: str) -> str:
+    return "the redshifts" if label == WITHOUT_REDSHIFTS else printable(label)
+
+
+def _number(value: float) -> str:
+    return f"{value:.2f}" if 0.1 < abs(value) < 100 else f"{value:.3g}"
 
 
 def variants_text(
-    variants: QTable,
-    as_quoted: Callable[[str, Any], Any] = lambda _, x: x,
-    heading: Callable[[str], str] = str,
+    variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], str]
 ) -> TextTable:
     """Return the table of refits; ``as_quoted`` and ``heading`` format each parameter."""
     names = [name.removesuffix("_lower") for name in variants.colnames if name.endswith("_lower")]
     headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
     rows = [["Fit without", *headings]]
     is_tested = "pvalue" in variants.colnames and not np.all(variants["pvalue"].mask)
-    rows[0][1:1] = ["p (model better than a power law)"] if is_tested else []
+    rows[0][1:1] = ["p (single power law)"] if is_tested else []
     for row in Table(variants):
-        rows.append([printable(row["left_out"]).replace("all redshifts", "any redshifts")])
+        rows.append([_left_out(row["left_out"])])
         rows[-1] += (
             ["< 0.01" if row["pvalue"] < 0.01 else f"{row['pvalue']:.2g}"] if is_tested else []
         )
@@ -69,9 +91,10 @@ def variants_text(
             cells = (row[name + suffix] for suffix in ("", "_lower", "_upper"))
             numbers = [np.nan if x is np.ma.masked else x for x in cells]
             value, low, high = as_quoted(name, numbers)
-            digits = ".2f" if 0.1 < abs(value) < 100 else ".3g"
             limit = "-" if np.isnan(low) else unbounded(low, high)
-            rows[-1].append(limit if np.isnan(value) else f"{value:{digits}}")
-    return TextTable(
-        "Leaving one out", rows, (0,), "The best fit when some of the data are left out:"
+            rows[-1].append(limit if np.isnan(value) else _number(value))
+    legend = (
+        "A small p rejects a single power law in favour of the curved model." if is_tested else ""
     )
+    caption = "The best fit when some of the data are left out:"
+    return TextTable("Leaving one out", rows, (0,), caption, legend)

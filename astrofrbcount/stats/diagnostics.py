@@ -67,8 +67,8 @@ def undeclared_rounding(sample: Sample, slope_only: bool = False) -> Note | None
     bias = "can bias the slope, and " if biased else ""
     return Note(
         "rounding",
-        f"many values are equal, so they seem to be rounded to a step of {step:g}. Rounding {bias}"
-        "can make the tests reject a true power law",
+        f"many {'S/N ' if sample.column == 'snr' else ''}values are equal, so they seem to be "
+        f"rounded to a step of {step:g}. Rounding {bias}can make the tests reject a true power law",
         f"fit these bursts with resolution={step:g} (--resolution {step:g})"
         + (_WHEN_UNSURE if unsure else ""),
     )
@@ -121,8 +121,9 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> I
     if gap:
         yield Note(
             "gap",
-            "there is a gap just above the threshold, which makes the slope too flat. The stated "
-            "threshold may be too low, or the values may not be those that the search measured",
+            "there is a gap just above the threshold: it has far fewer bursts than a power law "
+            "predicts, which makes the fitted slope too flat. The stated threshold may be too low, "
+            "or the values may not be those that the search measured",
         )
     if excess and not gap:
         yield Note(

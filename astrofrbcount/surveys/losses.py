@@ -116,7 +116,7 @@ def _in_words(name: str, values: Any, unit: str) -> str:
     if len(values) == 1:
         return f"a single {name} of {values[0]:.3g} {unit}"
     low, median, high = map(rounded, np.quantile(values, [0.16, 0.5, 0.84]))
-    return f"a median {name} of {median} {unit} (68% lie from {low} to {high})"
+    return f"a median {name} of {median} {unit} (68% lie from {low} to {high} {unit})"
 
 
 def _thinned(values: Array) -> Array:

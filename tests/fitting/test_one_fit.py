@@ -1,6 +1,7 @@
 """The one fit takes any kind of data, and its optimiser says when it has not found a maximum."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,3 +107,10 @@ def test_an_undefined_gradient_is_no_convergence():
         return np.full(points.shape, np.nan), np.ones((len(points), 1, 1))
 
     assert not maximize(lambda x, _: -(x[:, 0] ** 2), [[3.0]], derivatives=undefined).converged[0]
+
+
+def test_the_example_in_contributing_runs_as_it_is_printed():
+    text = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text("utf-8")
+    example = text.split("## Adding a kind of data")[1].split("```")[1].removeprefix("python")
+    exec(example, names := {"__name__": __name__})
+    assert names["found"].parameters == pytest.approx({"rate": 1, "median": 2}, rel=1e-4)

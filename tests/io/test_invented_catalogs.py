@@ -117,7 +117,9 @@ def test_each_cut_of_chime(write, form):
     assert used(table, "scattering") == pytest.approx([1, 1, 9.9, 1], rel=1e-4)
     assert (table["width"][0], table["fluence"][0]) == (4 * u.ms, 6.5 * JY_MS)
     assert table["arrival_mjd"][0] == pytest.approx(57813.4, abs=1e-6)
-    assert "those of Catalog 1" in alerts(path) if form == "catalog 2" else not alerts(path)
+    assert (
+        "cuts of Catalog 1 are applied" in alerts(path) if form == "catalog 2" else not alerts(path)
+    )
 
 
 @pytest.mark.parametrize("form", CHIME)
@@ -340,7 +342,7 @@ def test_bursts_listed_twice(write):
     rows = [f"203001{day:02d}A {200 + 70 * day} {9 + 2 * day}" for day in range(1, 13)]
     rows += ["ada 410.3 15.01", "bo 760 25", "cy 900 40"]  # the last shares only a DM
     path = write(zdm({"DIAM": 4.65}, "TNS DM SNR", *rows))
-    assert "twice: FRB20300103A and ada, FRB20300108A and bo; to leave one out" in alerts(path)
+    assert "twice: FRB20300103A and ada, FRB20300108A and bo. Both rows" in alerts(path)
     assert (len(used(read(path))), len(used(read(path, exclude=["ada", "bo"])))) == (15, 13)
     assert alerts(path, exclude=["ada", "bo"]) == ""
 
@@ -364,7 +366,7 @@ def test_a_table_with_two_snr_and_its_merge_with_a_zdm_file(write):
     assert used(read(write(content), columns={"snr": "SNdet"}, threshold=9)) == [12.04, 28, 19]
     sources = [write(zdm({"BEAM": "ASKAP_892"}), "a.ecsv"), write(content.replace("SNoff", "x"))]
     assert used(read(sources, threshold=9)) == [12, 10, 25, 19]
-    assert alerts(sources, threshold=9).endswith("used are FRB20300103A S/N 25 (not 28)")
+    assert alerts(sources, threshold=9).endswith("these values: FRB20300103A S/N 25 (not 28)")
 
 
 def test_a_column_of_numbers_in_one_file_and_of_words_in_another_becomes_text(write):

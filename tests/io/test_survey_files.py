@@ -52,7 +52,7 @@ def test_nothing_is_invented(write, run):
     with pytest.warns(CatalogWarning, match="beam 'new' is not one of"):
         assert afc.read_survey(write(zdm_file(BEAM="new"), "a.ecsv")).beam is None
     status, _, err = run("rate", write(zdm_file(NORM_FRB=0), "b.ecsv"))
-    assert status == 2 and "counts 0 in its exposure but lists 3" in err
+    assert status == 2 and "only 0 of its 3 bursts in the exposure" in err
     assert run("rate", write(zdm_file(NORM_FRB=0), "b.ecsv"), "--n", 3)[0] == 0
 
 
@@ -83,7 +83,7 @@ def test_yaml_takes_the_new_keys(write):
 def test_two_files_of_one_survey_stay_apart(write):
     rows = ["20300101A 11 900 1", "20300102A 14 900 1", "20300103A 30 900 1"]
     files = [write(zdm_file(rows), "a.ecsv"), write(zdm_file(rows[:1], FBAR=1300), "b.ecsv")]
-    with pytest.warns(CatalogWarning, match="more than one file lists 1 burst"):
+    with pytest.warns(CatalogWarning, match="more than one survey lists FRB20300101A"):
         table, surveys = read_surveys(files)
     assert list(surveys) == ["ASKAP ICS (900 MHz)", "ASKAP ICS (1300 MHz)"]
     assert list(table["survey"]) == [*[next(iter(surveys))] * 3, "ASKAP ICS (1300 MHz)"]
@@ -168,7 +168,7 @@ def test_keys_that_are_not_applied_are_named(write, run):
     plan = ["forecast", "askap-ics", "--survey", path]
     for command in (["rate", path], ["sky", path, "--model", "power_law"], plan):
         said = " ".join(run(*command)[1].split())
-        assert "not applied: BTHRESH = 0.25, WBIAS = Sammons" in said and "NBINS" not in said
+        assert "BTHRESH = 0.25, WBIAS = Sammons" in said and "NBINS" not in said
         assert "DMMASK 'lost.npy'" in said
 
 
@@ -195,7 +195,7 @@ def test_a_planned_survey_gives_a_forecast_but_no_rate(write, run):
         status, _, err = run(command, path)
         assert status == 2 and "planned survey" in err
     status, out, _ = run("sky", path, write(zdm_file(), "a.ecsv"), "--model", "power_law")
-    assert status == 0 and "from 3 bursts in 1 survey" in out
+    assert status == 0 and "from 3 detections in 1 survey" in out
 
 
 def test_a_borrowed_beam_and_the_count_of_an_old_file(write):

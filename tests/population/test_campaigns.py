@@ -77,7 +77,7 @@ def test_an_activity_for_each_campaign_discards_the_exposures(kirsten):
 
 
 def test_with_only_hours_shared_bursts_warn(kirsten):
-    with quiet(), pytest.warns(ReliabilityWarning, match="counts the same burst"):
+    with quiet(), pytest.warns(ReliabilityWarning, match="saw the same burst"):
         fit_campaigns(kirsten[0], kirsten[1], n_mc_samples=0)
 
 

@@ -273,7 +273,7 @@ def test_rounded_snr_warn_for_their_own_survey():
     rounded = table["survey"] == "b"
     table["snr"][rounded] = np.round(0.95 * table["snr"][rounded] + 1e-6)  # cut after rounding
     with pytest.warns(
-        DataWarning, match="^b: many values .* step of 1. Rounding can bias"
+        DataWarning, match="^b: many S/N values .* step of 1. Rounding can bias"
     ) as caught:
         fit_sky_counts(table, "power_law", **options)
     assert len(caught) == 1 and "cut_after_rounding=True" in str(caught[0].message)

@@ -146,6 +146,6 @@ def test_a_forecast_writes_what_a_proposal_needs(run, tmp_path):
     status, out, _ = run("forecast", "askap", *plan, "--output", tmp_path)
     low, high = json.loads((tmp_path / "results.json").read_text())["interval"]
     assert status == 0 and f"should find {low} to {high} bursts" in out.splitlines()[2]
-    table = (tmp_path / "table.tex").read_text()
+    table = (tmp_path / "forecast_tables.tex").read_text()
     assert f"{low}--{high}" in table and "Field of view & 10 deg$^2$" in table
-    assert "James2019" in (tmp_path / "references.bib").read_text()
+    assert "James2019" in (tmp_path / "forecast_references.bib").read_text()

@@ -184,7 +184,7 @@ def test_the_page_names_surveys_as_a_paper_does(tmp_path, no_figures):
     page = Reader()
     page.feed(analysis.write(tmp_path).read_text(encoding="utf-8"))
     for printed in (page.text, (tmp_path / "table.tex").read_text()):
-        assert "DSA-110: Many values" in printed and not re.search("dsa110|parkes", printed)
+        assert "DSA-110: Many S/N values" in printed and not re.search("dsa110|parkes", printed)
     assert "DSA-110: α = −" in page.text and "10 for Parkes" in page.text
     # The JSON keeps the keys, which are what a user types.
     assert "DSA-110: alpha" in str(analysis) and "dsa110" in analysis.to_dict()["surveys"]

@@ -13,7 +13,7 @@ from astropy.table import QTable, Table, vstack
 
 from ..._core.checks import DM_UNIT
 from ..._core.columns import as_covariate, unmask
-from ..._core.display import counted, listing, printable
+from ..._core.display import listing, printable
 from ..._core.notes import warn
 from ...exceptions import CatalogError, CatalogWarning, FRBCountWarning
 from ...surveys import Survey
@@ -169,8 +169,8 @@ def _check_shared_bursts(tables: dict[str, QTable]) -> None:
         warn(
             CatalogWarning,
             "shared_bursts",
-            f"several surveys list the same {counted(len(names), 'burst')} "
-            f"({listing(sorted(names))}). Each survey's detection is counted, and the fit treats "
+            "more than one survey lists "
+            f"{listing(sorted(names))}. Each survey's detection is counted, and the fit treats "
             "the surveys as independent",
         )
 

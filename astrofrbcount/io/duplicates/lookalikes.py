@@ -1,5 +1,7 @@
 """Find rows that may be one burst under two names."""
 
+import os
+
 import numpy as np
 from scipy import special
 
@@ -22,10 +24,12 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
         return rows.name[i] or row_label(rows.row[i], rows.file[i], catalogs)
 
     if pairs := _look_alikes(rows):
+        files = dict.fromkeys(catalogs[rows.file[i]].raw.label for pair in pairs for i in pair)
+        where = f" of {listing(map(os.path.basename, files))}" if len(catalogs) > 1 else ""
         notes.warn(
             "look_alikes",
-            "these rows have nearly the same DM and S/N, so each pair may be one burst, counted "
-            f"twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
+            f"these rows{where} have nearly the same DM and S/N, so each pair may be one burst, "
+            f"counted twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
             "Both rows of each pair are kept. To leave one out, name it with exclude= (--exclude)",
         )
 

@@ -132,17 +132,15 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
             text = "The surveys' counts do not all fit the model at their stated thresholds "
             text += f"({p_equals(exact_pvalue)}){': ' if counts else ''}{counts}."
             if pvalue != exact_pvalue:
-                verb = "can" if pvalue > SIGNIFICANCE else "cannot"
-                text += (
-                    f" The errors that are assumed for the fluence thresholds {verb} explain that"
-                )
-                text += f" ({p_equals(pvalue)})."
+                verb = "do fit" if pvalue > SIGNIFICANCE else "still do not fit"
+                text += " With the uncertainty that the main fit allows in each fluence threshold, "
+                text += f"the counts {verb} ({p_equals(pvalue)})."
             sentences.append(text)
     if failed := failed_tests(surveys):
         sentences.append(f"The model does not fit {', nor '.join(failed)}.")
     elif not surveys["dm_pvalue"].mask.all():
         sentences.append(
-            "No survey's distribution of DM or S/N rejects the model, after a correction for the "
-            "number of tests."
+            "No survey's overall distribution of DM or S/N rejects the model, after a correction "
+            "for the number of tests."
         )
     return sentences

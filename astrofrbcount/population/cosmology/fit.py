@@ -13,11 +13,11 @@ from scipy.interpolate import PchipInterpolator
 
 from ..._core import checks as check
 from ..._core.display import Row, as_row, quotable
-from ..._core.notes import Note, warn_of
+from ..._core.notes import Note, warn, warn_of
 from ..._core.sample import ONE_SIGMA
 from ..._core.types import Array, Seed
 from ..._core.validation import Selection
-from ...exceptions import InputError
+from ...exceptions import InputError, ReliabilityWarning
 from ...fitting.dataset import Parameters
 from ...fitting.fit import Fit, fit
 from ...fitting.problem import Problem
@@ -27,7 +27,7 @@ from ...likelihoods.population import PopulationDataset
 from ...stats.verdicts import SIGNIFICANCE
 from ...surveys.losses import Losses
 from ..sky.preparation import Band, open_surveys, split_surveys
-from ..tables import variants_table
+from ..tables import WITHOUT_REDSHIFTS, variants_table
 from .checks import counts_pvalue, failed_tests, survey_table, verdicts
 from .forecast import forecast
 from .model import REACH, UNITS, Population, PopulationFamily
@@ -37,7 +37,6 @@ from .preparation import BurstReader, missing_far_hosts
 _DRAWS = 800
 #: Simulations have confirmed the intervals' coverage from this many bursts up.
 _FEWEST_CHECKED = 60
-WITHOUT_REDSHIFTS = "all redshifts"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -135,8 +134,10 @@ class PopulationFit(SampleableFit):
             variants[WITHOUT_REDSHIFTS] = [replace(x, z=x.z * np.nan) for x in datasets]
         refits = {
             name: _rows_of(_fit_to(whole.family, kept, whole.parameters))
-            for name, kept in variants.items()
             if any(len(data.dm) for data in kept)
+            else None
+            for name, kept in variants.items()
+            if kept
         }
         return variants_table(_rows_of(whole), _rows_of(whole, 0.95), refits)
 
@@ -149,7 +150,13 @@ class PopulationFit(SampleableFit):
     def _forecast(self, survey: Any, widths: Any, scattering: Any, rng: Any) -> Any:
         found, drawn = self._fit, drawn_fit(self).drawn_law()
         response = found.family.response(survey, Losses.of(widths, None, scattering, self._losses))
-        return forecast(found.law, response, rng, drawn, [data.part for data in found.datasets])
+        result = forecast(found.law, response, rng, drawn, [data.part for data in found.datasets])
+        if not self._is_rejected:
+            return result
+        why = " ".join(verdicts(self.surveys, self.pvalue, exact_pvalue(self)))
+        text = f"The data reject the population model, so this forecast is not reliable. {why}"
+        warn(ReliabilityWarning, note := Note("population_rejected", text))
+        return replace(result, notes=(note, *result.notes))
 
     def __str__(self) -> str:
         rows = [("verdict", x) for x in verdicts(self.surveys, self.pvalue, exact_pvalue(self))]

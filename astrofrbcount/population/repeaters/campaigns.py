@@ -149,9 +149,9 @@ def _warn_of_shared_bursts(bursts: Arrivals, rows: Array, of_campaigns: bool) ->
         warn(
             ReliabilityWarning,
             "simultaneous_campaigns",
-            f"More than one telescope counts the same burst ({counted(n, 'case')}), so the totals "
-            "are of detections. The hours that they share are unknown and count twice, so the "
-            "intervals are too narrow",
+            f"In {counted(n, 'case')}, two telescopes saw the same burst, and each detection is "
+            "counted. The fit treats simultaneous observations as independent, so its intervals "
+            "are too narrow",
             "Give a log of the observations, with their telescopes, to count each moment once",
         )
 
@@ -182,7 +182,7 @@ def watch_of(table: Table, value: str, log: ObservingLog) -> Watch:
     reasons = as_text(table["reason"]) if "reason" in table.colnames else np.full(len(table), "")
     missed = np.full(len(table), "outside the campaigns or observations that were given", object)
     if log.whole is not None:
-        is_shared = ~foreign & (log.whole._place(bursts.mjd[which]) >= 0)
+        is_shared = ~foreign & (log.whole.own_rows(bursts, which) >= 0)
         missed[which[is_shared]] = "seen while a more sensitive telescope observed"
     reasons = np.where(bursts.use & np.isfinite(values), missed.astype(str), reasons)
     table["reason"] = np.where(below, BELOW_THRESHOLD, np.where(rows >= 0, "", reasons))

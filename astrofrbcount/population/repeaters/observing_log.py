@@ -224,9 +224,8 @@ class ObservingLog:
         ]
         return max(pairs, key=lambda pair: len(set(pair[0]) & set(pair[1]) - {""}))
 
-    def assign(self, bursts: Arrivals, which: Array) -> Array:
-        """Return the observation of each of these bursts, or -1. Warn of any outside the log."""
-        bursts.require_times(which)
+    def own_rows(self, bursts: Arrivals, which: Array) -> Array:
+        """Return each burst's observation, or -1. It must be of its own telescope, if logged."""
         whole, mjd = self.whole or self, bursts.mjd[which]
         observers, finders = whole.telescopes(bursts)
         rows, finders = self._place(mjd), finders[which]
@@ -234,6 +233,14 @@ class ObservingLog:
             its_rows = np.flatnonzero(np.isin(self.rows, whole.rows[observers == name]))
             places = self.only(its_rows)._place(mjd[finders == name]) if len(its_rows) else -1
             rows[finders == name] = np.append(its_rows, -1)[places]
+        return rows
+
+    def assign(self, bursts: Arrivals, which: Array) -> Array:
+        """Return the observation of each of these bursts, or -1. Warn of any outside the log."""
+        bursts.require_times(which)
+        whole, mjd = self.whole or self, bursts.mjd[which]
+        observers, finders = whole.telescopes(bursts)
+        rows, finders = self.own_rows(bursts, which), finders[which]
         is_labelled = (observers != "").all() and np.isin(finders, observers).any()
         foreign = is_labelled & ~np.isin(finders, [*observers, ""])
         rows[foreign] = -1
@@ -269,6 +276,10 @@ class ObservingLog:
             )
 
     def _likely_cause(self, mjd: Array, outside: Array) -> str:
+        if (self._place(mjd[outside]) >= 0).all():
+            return (
+                "Only other telescopes were observing then, so a row of the log or a label is wrong"
+            )
         edges = np.sort(np.concatenate([self.start, self.end]))
         after = np.clip(np.searchsorted(edges, mjd[outside]), 1, len(edges) - 1)
         distance = np.abs(edges[[after - 1, after]] - mjd[outside]).min(axis=0)

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..._core import checks as check
 from ..._core.columns import as_table, unmask
-from ..._core.display import listing, printable
+from ..._core.display import counted, listing, printable
 from ..._core.montecarlo import simulate
 from ..._core.notes import Note, as_note, warn
 from ..._core.printing import Printable, describe
@@ -133,8 +133,8 @@ def describe_rate(rate: BurstRate) -> str:
 def describe_peak(rate: BurstRate) -> str:
     row = QTable(rate.observations)[peak_row(rate)]
     return (
-        f"{row['rate'].value:.4g} an hour, from {row['n']} in {row['duration']:.3g} at MJD "
-        f"{row['start_mjd']:.2f}"
+        f"{row['rate'].value:.4g} an hour, from {counted(row['n'], 'burst')} in "
+        f"{row['duration']:.3g} at MJD {row['start_mjd']:.2f}"
     )
 
 

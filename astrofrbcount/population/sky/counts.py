@@ -236,7 +236,8 @@ class SkyCountsFit(FitResult):
             A row for each survey that is ``left_out``. The row has the ``pvalue`` of the test of
             one power law, whether a break is ``located``, the power law's slope, and each parameter
             with its 68% interval. ``changes`` names any conclusion that is reversed, and any
-            parameter that leaves the full fit's 95% interval or can no longer be quoted.
+            parameter that leaves the full fit's 95% interval or can no longer be quoted. A
+            survey without which no fit is possible has no row, and is in ``meta["not_fitted"]``.
         """
         parts, refits = self._fit.datasets, {}
         for omitted in parts:
@@ -247,9 +248,8 @@ class SkyCountsFit(FitResult):
             slope = [] if result._fit is result._null else [power_law_slope(result, level)]
             return slope + rows_of(result, level)
 
-        table = variants_table(
-            rows(self), rows(self, 0.95), {n: rows(x) for n, x in refits.items()}
-        )
+        each = {x.name: rows(refits[x.name]) if x.name in refits else None for x in parts}
+        table = variants_table(rows(self), rows(self, 0.95), each)
         pvalues = np.array([x.pvalue for x in refits.values()], float)
         table.add_column(np.ma.masked_invalid(pvalues), 1, "pvalue")
         table.add_column(np.array([x.located for x in refits.values()], bool), 2, "located")

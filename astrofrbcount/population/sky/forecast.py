@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._core import checks as check
-from ..._core.display import joined, printable, rounded
+from ..._core.display import printable, rounded
 from ..._core.notes import Note, as_note, noting, warn, warn_of
 from ..._core.printing import Printable, describe
 from ..._core.sample import ONE_SIGMA
@@ -395,17 +395,17 @@ def beyond_measurements(found: Yield, threshold: float, ratio: float = 1.0) -> l
         return []
     low, high = found.measured
     side = "below" if found.reach * threshold < low else "above"
-    steps, reached = [], found.reach * threshold
+    reached, text = found.reach * threshold, "This forecast is an extrapolation. The counts were "
+    text += f"measured from about {rounded(low, 2)} to {rounded(high, 2)} Jy ms. The planned "
+    text += f"threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
-        steps.append(f"becomes {reached * ratio:.2g} Jy ms with the losses of a typical burst")
+        text += "A typical burst is wider, and smeared, so it needs a fluence of "
+        text += f"{rounded(reached * ratio, 2)} Jy ms. "
     if abs(np.log(ratio)) > 0.01:
-        steps.append(f"corresponds to {reached:.2g} Jy ms at the frequency of those measurements")
-    text = (
-        f"This forecast is an extrapolation. The counts were measured from about {low:.2g} to "
-        f"{rounded(high)} Jy ms. The planned threshold of {threshold:.2g} Jy ms "
-        f"{joined(steps) + ', which ' if steps else ''}is {rounded(float(beyond))} times {side} "
-        "that range. The counts may bend there, so the true number can lie outside the quoted range"
-    )
+        text += "At the frequency at which the counts were measured, that corresponds to "
+        text += f"{rounded(reached, 2)} Jy ms. "
+    text += f"That is {rounded(float(beyond), 2)} times {side} the measured range. The counts may "
+    text += "bend there, so the true number can lie outside the quoted range"
     return [Note("forecast_extrapolated", text)]
 
 

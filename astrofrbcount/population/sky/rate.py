@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from ..._core import checks as check
 from ..._core.data import catalog_path
-from ..._core.display import joined, printable
+from ..._core.display import counted, joined, printable
 from ..._core.notes import Note, warn, warn_of
 from ..._core.printing import Printable, describe
 from ..._core.sample import EUCLIDEAN, ONE_SIGMA
@@ -192,7 +192,6 @@ class SkyRate(Printable):
     def __str__(self) -> str:
         low, high = rate_interval(self, ONE_SIGMA)
         errors = f"{joined(self._errors)} errors"
-        source = "fitted" if "slope" in self._errors else "assumed, and held fixed"
         rows: list[tuple[str, object]] = [
             ("rate", f"{self.rate.value:.4g} per sky per day"),
             ("68% interval", f"{low:.4g} to {high:.4g}, from the {errors}"),
@@ -200,8 +199,8 @@ class SkyRate(Printable):
         if not self.n:
             rows = [("95% upper limit", f"{self.upper_limit().value:.4g} per sky per day")]
         rows += [
-            ("count", f"{self.n} bursts in {self._exposure_text}"),
-            ("slope", f"alpha = {self.alpha:.3f} ({source})"),
+            ("count", f"{counted(self.n, 'burst')} in {self._exposure_text}"),
+            ("slope", f"alpha = {self.alpha:.3f} ({origin_of_slope(self)})"),
         ]
         if "deg2" not in self._exposure_text:
             rows.append(("effective solid angle", f"{self.effective_solid_angle:.4g}"))
@@ -255,6 +254,10 @@ def rate_interval(
 
 def rate_with_errors(rate: SkyRate) -> tuple[float, float, float]:
     return rate.rate.value, *rate_interval(rate, ONE_SIGMA)
+
+
+def origin_of_slope(rate: SkyRate) -> str:
+    return "fitted" if "slope" in rate._errors else "assumed, and held fixed"
 
 
 def convention_of(rate: SkyRate) -> str:

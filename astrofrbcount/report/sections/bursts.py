@@ -35,7 +35,7 @@ class BurstAccount(Section):
         return cls(found.counted & (np.asarray(table["threshold_source"]) == "survey"), replaced)
 
     def lists(self, found: Findings) -> dict[str, list[str]]:
-        notes = list(map(found.named, printed_notes([*self._assumptions(found), *found.notes])))
+        notes = printed_notes(map(found.named_note, [*self._assumptions(found), *found.notes]))
         return {"Left out": left_out(found), "Notes": notes}
 
     def _assumptions(self, found: Findings) -> list[str]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..._core import checks as check
-from ..._core.display import Row, counted, joined, p_equals, printable, quote, with_errors
+from ..._core.display import Row, joined, p_equals, printable, statement, with_errors
 from ..._core.notes import noting
 from ...exceptions import InputError
 from ...inference.fit_result import model_label, rows_of
@@ -102,9 +102,10 @@ class Campaigns(Section):
             ]
 
     def _verdict(self) -> str:
-        fit, n = self.fit, counted(len(self.fit.campaigns), "campaign")
-        text = f"The {self.label} model {'fits' if _passes(fit) else 'does not fit'} the {n} "
-        text += f"together (goodness of fit {p_equals(fit.pvalue or 1)})."
+        fit, n = self.fit, len(self.fit.campaigns)
+        data = f"the {n} campaigns together" if n > 1 else "the campaign"
+        text = f"The {self.label} model {'fits' if _passes(fit) else 'does not fit'} {data} "
+        text += f"(goodness of fit {p_equals(fit.pvalue or 1)})."
         rejected = [name for name, x in self.fits.items() if name != self.label and not _passes(x)]
         others = f" The data {'' if _passes(fit) else 'also '}reject these models"
         return text + (f"{others}: {joined(rejected)}." if rejected else "")
@@ -121,16 +122,23 @@ class Campaigns(Section):
         verdict = self._verdict()
         if not _passes(self.fit):
             verdict += (
-                " Do not quote its numbers. If the source's activity changed, add a column of "
-                "epochs to the campaigns, and name it with activity_by= (--activity-by)."
+                " Do not quote the numbers of a rejected model. If the source's activity changed, "
+                "add a column of epochs to the campaigns, and name it with activity_by= "
+                "(--activity-by)."
             )
-        parameters = "; ".join(f"{row[0]} = {quote(row)}" for row in self._rows)
+        parameters = "; ".join(map(statement, self._rows))
         rates = joined(f"{with_errors(*rate)} per hour above {x:.4g}" for x, *rate in self._rates)
         model = "This joint fit" if _passes(self.fit) else f"The rejected {self.label} model"
+        advice = (
+            " Quote this fit; the slopes and the rate below are checks."
+            if _passes(self.fit)
+            else ""
+        )
         return [
             verdict,
             f"{model} has {parameters}, with 68% intervals. Its burst rate is {rates}. "
-            + self._clustering(),
+            + self._clustering()
+            + advice,
         ]
 
     def _table(self) -> list[list[str]]:
@@ -155,9 +163,11 @@ class Campaigns(Section):
         model = self.label if _passes(self.fit) else f"rejected {self.label}"
         text = " ".join(text for name, text in _MEANINGS.items() if name in table.colnames)
         if (hours := table["exposure"].value.sum()) < 0.999 * self.listed_hours:
-            text += " When telescopes observed together, the time and the bursts count only for "
             text += (
-                f"the most sensitive one. That reduces {self.listed_hours:.4g} h to {hours:.4g} h."
+                " Where rows of the log overlap, the time and the bursts count only for the most "
+            )
+            text += (
+                f"sensitive observation. That reduces {self.listed_hours:.4g} h to {hours:.4g} h."
             )
         return text.format(model)
 
@@ -180,15 +190,18 @@ class Campaigns(Section):
         rows = [list(map(latex.typeset, heading))]
         rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in body]
         text = f"Of the {len(found.bursts)} detections that are listed, {self.fit.n} are used. "
-        lines = (re.sub(r" \[.*\]$", "", line.replace(":", "", 1)) for line in left_out(found))
-        notes = [f"{text}Left out are {joined(lines)}"] if not found.counted.all() else []
+        lines = (re.sub(r": (.*?)( \[.*\])?$", r" (\1)", line) for line in left_out(found))
+        notes = [f"{text}The fit leaves out {joined(lines)}"] if not found.counted.all() else []
         caption = f"The campaigns, and the number of bursts that each found. {self._legend()}"
         first = latex.table("campaigns", caption, "l" + "r" * (len(heading) - 1), rows, notes)
         rows = latex.parameter_rows(self._rows)
         for x, *rate in self._rates:
             above = latex.typeset(f"{x:.4g}")
             rows.append([f"Rate above {above} (h$^{{-1}}$)", latex.with_errors(*rate)])
-        caption = rf"The {self.label} model of the cumulative burst rate, with 68\% intervals."
+        caption = (
+            f"The joint fit of the {self.label} model to the campaigns' cumulative burst rates, "
+        )
+        caption += r"with 68\% intervals."
         if not _passes(self.fit):
             caption += " The data reject this model, which is shown only for reference."
         if any(row[0].startswith("alpha") for row in self._rows):

@@ -21,13 +21,14 @@ class Method(Section):
         if fit is not None and resampled_groups(fit) is not None:
             n = len(np.unique(found.sample.pick(np.asarray(found.sessions))))
             sentences.append(
-                f"The slopes' errors are from a bootstrap over {n} groups, which are the "
-                f"{found.groups} that have bursts. The tests use those groups too."
+                f"The slopes' errors and tests are from a bootstrap that treats the {n} "
+                f"{found.groups} with bursts as independent groups."
             )
         elif found.one_source:
             sentences.append(
-                "A repeater's bursts are seldom independent, so these errors are probably too "
-                "small. To resample whole observing days, give resample_gap= (--resample-gap 4)."
+                "A repeater's bursts are seldom independent, so the slopes' errors are probably "
+                "too small. To resample whole observing days, give the gap that separates two of "
+                "them with resample_gap= (--resample-gap 4, in hours)."
             )
         if fit is not None and found.sample.effects:
             sentences.append(f"Method: {fit.method}.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..._core.display import p_equals, quotable, quote
+from ..._core.display import p_equals, quotable, statement
 from ..._core.notes import noting
 from ..._core.types import Array
 from ...exceptions import InputError
@@ -128,7 +128,7 @@ class Models(Section):
             )
         sentences = [text + " These models describe the observed values, not the sky."]
         if self.best and self.fit is not None:
-            quoted = [f"{row[0]} = {quote(row)}" for row in quotable(rows_of(self.fit))]
+            quoted = list(map(statement, quotable(rows_of(self.fit))))
             of_s = self._variable(found)
             sentences.append(
                 f"The best model ({printed_name(self.name)}{of_s}) has {'; '.join(quoted)}, with "

@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.columns import as_covariate
 from ..._core.display import counted, p_equals, with_errors
 from ..._core.sample import Sample
+from ..._core.strings import distinct
 from ..._core.types import Array
 from ..._core.validation import prepare
 from ...exceptions import InputError
@@ -167,6 +168,8 @@ class ArrivalTimes(Section):
     """With no log: the bursts on each day, and the times between those of one day."""
 
     mjd: Array
+    #: The words that name the telescope, if the times are those of one among several.
+    whose: str
 
     figure_names = ("days", "waiting_times")
 
@@ -177,7 +180,17 @@ class ArrivalTimes(Section):
         if "arrival_mjd" not in found.bursts.colnames:
             return None
         mjd = as_covariate(found.bursts["arrival_mjd"], "arrival_mjd")[0][found.counted]
-        return cls(np.sort(mjd)) if np.isfinite(mjd).all() else None
+        if not np.isfinite(mjd).all():
+            return None
+        # Telescopes differ in sensitivity and may share bursts, so only the busiest one is used.
+        names, which = distinct(np.asarray(found.bursts["survey"])[found.counted])
+        most = np.bincount(which).argmax()
+        whose = (
+            f" of {found.named(names[most])}, the telescope with the most,"
+            if len(names) > 1
+            else ""
+        )
+        return cls(np.sort(mjd[which == most]), whose)
 
     @property
     def waits(self) -> Array:
@@ -187,7 +200,8 @@ class ArrivalTimes(Section):
 
     def sentences(self, found: Findings) -> list[str]:
         counts = np.bincount(group_by_gaps(self.mjd))
-        text = f"The bursts came on {counted(len(counts), 'day')}, with up to {counts.max()} a day"
+        text = f"The bursts{self.whose} came on {counted(len(counts), 'day')}, with up to "
+        text += f"{counts.max()} a day"
         if len(self.waits):
             text += f"; the median waiting time within a day is {np.median(self.waits):.3g} s"
         return [text + "."]
@@ -195,8 +209,11 @@ class ArrivalTimes(Section):
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting.repetition import draw_days, plot_waiting_times
 
-        caption = "The number of bursts on each day. An empty day may not have been observed."
+        caption = f"The number of bursts{self.whose} on each day. It depends on the time that was "
+        caption += "observed, so it does not measure the source's activity."
         yield Plot("days", caption, partial(draw_days, self.mjd))
         if len(self.waits):
-            caption = "The waiting times between bursts that are less than 4 hours apart."
+            caption = (
+                f"The waiting times between bursts{self.whose} that are less than 4 hours apart."
+            )
             yield Plot("waiting_times", caption, partial(plot_waiting_times, self.waits * u.s))

@@ -67,7 +67,7 @@ class Rate(Section):
         if self.rate.observations is not None and self.rate.n:
             groups.append(
                 f"The highest rate in one observation is {describe_peak(self.rate)}. "
-                "Chance alone makes such a peak higher than the true rate."
+                "The highest of many noisy rates tends to overestimate the true peak rate."
             )
         if self.beside_resampled:
             groups.append(

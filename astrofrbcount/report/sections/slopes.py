@@ -1,7 +1,7 @@
 """The slope of each survey and group, and of all together: is it one power law, and Euclidean?"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 
 from ..._core.display import counted, format_p, joined, printable
-from ..._core.notes import Note, as_note, noting
+from ..._core.notes import noting
 from ..._core.sample import Sample
 from ...exceptions import InputError
 from ...inference.hypothesis import SlopeComparison
@@ -49,10 +49,11 @@ _EFFECTS = {
     "fractional_error": "fractional errors",
 }
 _CORRECTED = "maximum likelihood, corrected for the bias of a small sample"
+_EXACT = "intervals from the slope's exact sampling distribution, for independent bursts"
 _UNRELIABLE = ", and the test against the Euclidean slope of -1.5 is not reliable"
 _POOLED = (
-    "The combined slope is of all the telescopes' values, each divided by its threshold. It does "
-    "not use the exposures, so it is not a joint fit of the source's rate."
+    "This combined slope is only a check. It pools all the telescopes' values, each divided by its "
+    "threshold, and does not use the exposures. Only a joint fit of the campaigns does that."
 )
 _VALUE_CAVEAT = (
     "This describes the catalogue's {0}, not the sky. The search selected bursts by S/N, so the "
@@ -231,11 +232,7 @@ class Slopes(Section):
         legend += "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
         legend += ". The differential index is alpha - 1" if found.one_source else ""
         legend += "" if found.one_source else ". A small p (Euclidean) rejects a slope of -1.5"
-        legend += (
-            f". The p-values are not corrected. A p-value below {SIGNIFICANCE} is only a hint if "
-            "it is not significant after Holm's correction for all "
-            f"{counted(len(found.pvalues), 'test')}."
-        )
+        legend = " ".join([f"{legend}.", *_hints(found, self.by_label)])
         return [TextTable("Slopes", rows, (0, 6), "The slopes:", legend)]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
@@ -290,7 +287,7 @@ class Slopes(Section):
         if SURVEYS_DIFFER in found.significant:
             caption += " The slopes differ, so the combined slope describes none of the samples."
         notes = list(map(found.named, self._latex_notes(found)))
-        warnings = [Note(x.code, found.named(x.text), x.advice) for x in map(as_note, found.notes)]
+        warnings = list(map(found.named_note, found.notes))
         return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
 
     def _latex_notes(self, found: Findings) -> list[str]:
@@ -305,7 +302,7 @@ class Slopes(Section):
         for label in self._with_ends(found):
             notes += end_sentences(label, significant, found.significant)
         if found.one_source and len(self.surveys) > 1:
-            notes.append(_POOLED)
+            notes.append(f"Combined: {_POOLED}")
         if found.one_source and found.sessions is None:
             notes.append(
                 "The errors treat the bursts as independent, and so are probably too small"
@@ -315,14 +312,12 @@ class Slopes(Section):
             notes.append(
                 f"The errors for {joined(few)} come from too few {found.groups} to be reliable"
             )
-        small = [name for name, p in found.pvalues.items() if p <= SIGNIFICANCE]
-        shown = {test.format(x) for x in rows for test in (_CURVED, _NOT_EUCLIDEAN)}
-        if (set(small) & shown) - set(found.significant):
-            notes.append(_hints(found, [name for name in small if name in shown]))
+        notes += _hints(found, rows)
         if (fit := self.combined.fit) is not None:
             method = re.sub(r"\w+", lambda word: _EFFECTS.get(word[0], word[0]), fit.method)
             method = method.replace(" groups", f" {found.groups} with bursts")
             method = method.replace("bias-corrected maximum likelihood", _CORRECTED)
+            method = method.replace("exact interval", _EXACT)
             notes.append(f"Method: {method}")
         return notes
 
@@ -346,7 +341,7 @@ class Slopes(Section):
         if not found.one_source:
             caption = (
                 "The cumulative counts, scaled so that a Euclidean population would be a "
-                "horizontal line. Here s is a burst's value divided by its threshold."
+                f"horizontal line. Here s is a burst's {found.quantity} divided by its threshold."
             )
             yield Plot("counts_euclidean", caption, counts(shown, euclidean=True))
             samples = {label: result.sample for label, result in shown.items()}
@@ -385,8 +380,12 @@ class Slopes(Section):
         return slope_citations([found.sample])
 
 
-def _hints(found: Findings, tests: list[str]) -> str:
-    """Say which of these tests, whose p-values are small, give only hints, and why."""
+def _hints(found: Findings, labels: Iterable[str]) -> list[str]:
+    """Say which of the small p-values in the table are only hints, and why, if any are."""
+    shown = {test.format(label) for label in labels for test in (_CURVED, _NOT_EUCLIDEAN)}
+    tests = [name for name, p in found.pvalues.items() if p <= SIGNIFICANCE and name in shown]
+    if not set(tests) - set(found.significant):
+        return []
 
     def in_words(names: list[str]) -> str:
         clauses = []
@@ -397,12 +396,13 @@ def _hints(found: Findings, tests: list[str]) -> str:
 
     text, survivors = "The p-values are not corrected for the number of tests.", holm(found.pvalues)
     if chance := [name for name in tests if name not in survivors]:
-        text += f" After Holm's correction for {len(found.pvalues)} tests, there is no significant "
-        text += f"evidence {in_words(chance).replace(', and against', ', or against')}."
+        text += f" After Holm's correction for the {len(found.pvalues)} tests in this analysis, "
+        text += "there is no "
+        text += f"significant evidence {in_words(chance).replace(', and against', ', or against')}."
     if doubted := [name for name in tests if name in survivors and name not in found.significant]:
         text += f" The evidence {in_words(doubted)} is only a hint, because it depends on "
         text += "the threshold or on an assumption that fails."
-    return text
+    return [text]
 
 
 def slope_citations(samples: list[Sample]) -> list[str]:

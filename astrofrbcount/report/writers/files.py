@@ -41,14 +41,18 @@ def write_folder(
     figure_names: Iterable[str],
     overwrite: bool,
 ) -> Path:
-    """Write the texts, JSON and figures, and remove an earlier report's leftover figures."""
+    """Write the texts, JSON and figures, and remove an earlier report's leftover figures.
+
+    The first text is the page, whose path is returned.
+    """
     directory, files = directory.expanduser(), picture_files(pictures)
-    names = [name for name in FILES if name in texts or name == "results.json"]
+    page_name, *others = texts
+    names = [page_name, "results.json", *others]
     texts = texts | {"results.json": export.as_json(results | {"files": [*names, *files]}) + "\n"}
     files |= {name: text.encode(errors="replace") for name, text in texts.items()}
     stale = [name for name in _earlier_figures(directory, figure_names) if name not in files]
     write_files(directory, files, overwrite, stale)
-    return directory / FILES[0]
+    return directory / page_name
 
 
 def write_report(found: Findings, directory: Path, overwrite: bool) -> Path:

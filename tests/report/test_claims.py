@@ -1,0 +1,105 @@
+"""A report claims only what was done, and carries every doubt into the files for a paper."""
+
+import json
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from astrofrbcount import analyze, read_catalog
+
+pytestmark = pytest.mark.filterwarnings("ignore::astrofrbcount.exceptions.FRBCountWarning")
+PLAN = ("--exposure", "100", "--fwhm", "1", "--fluence-limit", "5")
+
+
+def flat(text):
+    return " ".join(str(text).split())
+
+
+@pytest.fixture
+def survey(tmp_path):
+    """Return a function that writes an invented survey in the layout of zdm."""
+
+    def write(name, snr, dm=400.0, threshold=0.5):
+        telescope = {"DIAM": 64, "NBEAMS": 1, "THRESH": threshold, "SNRTHRESH": 10, "FBAR": 1400}
+        header = {
+            "observing": {"NORM_FRB": len(snr), "TOBS": 100},
+            "telescope": telescope | {"TRES": 0.2, "FRES": 0.1},
+        }
+        columns = {"TNS": np.array([f"{name}{i}" for i in range(len(snr))], str)}
+        columns |= {"DM": np.broadcast_to(dm, len(snr)), "SNR": np.array(snr, float)}
+        columns |= {"DMG": np.full(len(snr), 30.0)}
+        path = tmp_path / f"{name}.ecsv"
+        Table(columns, meta={"survey_data": json.dumps(header)}).write(path)
+        return str(path)
+
+    return write
+
+
+def euclidean(n):
+    return 10 * ((np.arange(n) + 0.5) / n) ** (-1 / 1.5)
+
+
+def test_a_forecast_leaves_a_proposal_s_own_files_alone(run, tmp_path):
+    for name in ("references.bib", "table.tex", "index.html"):
+        (tmp_path / name).write_text("mine")
+    for flags in ((), ("--overwrite",)):
+        assert run("forecast", "askap-ics", *PLAN, "--output", str(tmp_path), *flags)[0] == 0
+    assert {(tmp_path / x).read_text() for x in ("references.bib", "table.tex", "index.html")} == {
+        "mine"
+    }
+    for name in ("forecast.html", "forecast_tables.tex"):
+        text = flat((tmp_path / name).read_text("utf-8"))
+        assert "is in doubt" in text and "assumed, and held fixed" in text
+
+
+def test_a_forecast_from_a_rejected_population_says_so(run, survey, tmp_path):
+    source = survey("Odd", euclidean(30), dm=np.linspace(2900, 3000, 30), threshold=20)
+    fixed = ("gamma=-1", "evolution=1", "host_scatter=0.4", "host_median=130", "e_max=1e41")
+    options = [word for value in fixed for word in ("--fix", value)]
+    options += ["--model", "population", "--frequency", "1400", "--output", str(tmp_path / "out")]
+    assert (
+        "The data reject the population" in flat(run("forecast", source, *PLAN, *options)[1])[:500]
+    )
+    assert "The data reject the population" in (tmp_path / "out/forecast_tables.tex").read_text()
+
+
+def test_a_result_that_rests_on_one_survey_says_so(run, survey):
+    sources = survey("Deep", euclidean(30)), survey("Empty", [], threshold=500)
+    text = flat(run("sky", *sources, "--model", "power_law")[1])
+    assert "Without Deep, too few data remain for a fit" in text
+    assert "keeps every parameter" not in text
+
+
+def test_a_rate_without_its_own_slope_says_so(run, survey):
+    sources = survey("Deep", euclidean(30)), survey("Few", [15.3, 31.7], dm=[310, 520], threshold=5)
+    text = flat(run("sky", *sources, "--model", "power_law")[1])
+    assert "For Few there are too few bursts for a slope" in text
+
+
+def two_telescopes(shallow_times, deep_times):
+    """Return bursts and a log: Dish A observes on each of 12 days, and Big on day 20 only."""
+    log = Table({"telescope": ["Dish A"] * 12 + ["Big"], "start_mjd": 60000.0 + np.r_[:12, 20]})
+    log["duration (s)"], log["threshold"] = 7200.0, [1.0] * 12 + [0.1]
+    names = ["Dish A"] * len(shallow_times) + ["Big"] * len(deep_times)
+    bursts = Table({"telescope": names, "mjd": 60000 + np.r_[shallow_times, deep_times]})
+    bursts["fluence"] = np.random.default_rng(1).permutation(euclidean(len(names))) / 10
+    return bursts, log
+
+
+def test_the_reason_for_a_burst_outside_its_own_telescope_s_log():
+    bursts, log = two_telescopes(np.arange(12) + 0.01, [20.01, 20.02, 20.03, 3.05])
+    options = {"observations": log, "models": False, "n_mc_samples": 99, "rng": 1}
+    text = flat(analyze(read_catalog(bursts, value="fluence"), **options))
+    assert "1 burst: outside the campaigns or observations" in text
+    assert "Only other telescopes were observing then" in text
+    assert "more sensitive" not in text and "Dish a" not in text
+
+
+def test_waiting_times_are_those_of_one_telescope():
+    times = (np.arange(4)[:, None] + np.arange(5) * 100 / 86400).ravel()
+    bursts, _ = two_telescopes(times, times[:8] + 30 / 86400)
+    table = read_catalog(bursts, value="fluence", threshold=1)
+    text = flat(analyze(table, models=False, n_mc_samples=99, rng=1))
+    assert "The bursts of Dish A, the telescope with the most, came on 4 days" in text
+    assert "the median waiting time within a day is 100 s" in text
