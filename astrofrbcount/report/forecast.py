@@ -95,7 +95,7 @@ class ForecastReport:
         includes = found.includes.removesuffix(", the choice of model").split(", ")
         whose = "Each model's range" if found.by_model else "The range"
         errors = f"{whose} allows for uncertainty from {joined(includes)}. "
-        return [*sentences, f"{errors}It does not allow for {found.left_out}."]
+        return [*sentences, f"{errors}It leaves out the uncertainty from {found.left_out}."]
 
     @property
     def _notes(self) -> list[str]:

@@ -20,7 +20,7 @@ caveat: This survey's nominal S/N threshold is 9, but some analyses with the zdm
 notes: >-
   The count of the 1.3 GHz band, 19 bursts in 165.5 days, is in doubt. Those days may cover only
   the time since April 2020, in which 11 of the bursts were found. This survey's own rate would then
-  be 42% lower. No interval includes that doubt; to see its effect, fit again with a count of 11.
+  be 42% lower. No interval allows for that, and its effect on a joint fit is not calculated.
 records:
   - name: "20180924B"
     snr: 21.1

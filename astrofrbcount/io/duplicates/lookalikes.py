@@ -25,11 +25,11 @@ def warn_of_look_alikes(rows: Rows, catalogs: list[Catalog], notes: Notes) -> No
 
     if pairs := _look_alikes(rows):
         files = dict.fromkeys(catalogs[rows.file[i]].raw.label for pair in pairs for i in pair)
-        where = f" of {listing(map(os.path.basename, files))}" if len(catalogs) > 1 else ""
         notes.warn(
             "look_alikes",
-            f"these rows{where} have nearly the same DM and S/N, so each pair may be one burst, "
-            f"counted twice: {listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
+            f"these rows of {listing(map(os.path.basename, files))} have nearly the same DM and "
+            "S/N, so each pair may be one burst, counted twice: "
+            f"{listing((f'{label(a)} and {label(b)}' for a, b in pairs), 30)}",
             "Both rows of each pair are kept. To leave one out, name it with exclude= (--exclude)",
         )
 

@@ -399,7 +399,7 @@ def beyond_measurements(found: Yield, threshold: float, ratio: float = 1.0) -> l
     text += f"measured from about {rounded(low, 2)} to {rounded(high, 2)} Jy ms. The planned "
     text += f"threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
-        text += "A typical burst is wider, and smeared, so it needs a fluence of "
+        text += "With its width and smearing, a typical burst needs a fluence of "
         text += f"{rounded(reached * ratio, 2)} Jy ms. "
     if abs(np.log(ratio)) > 0.01:
         text += "At the frequency at which the counts were measured, that corresponds to "
