@@ -290,7 +290,7 @@ def checked_groups(groups: Array) -> Array:
             "few_groups",
             f"there are too few groups for a reliable bootstrap. The bursts fall into {count} "
             f"groups, whose effective number is {weight:.1f} when their unequal sizes are allowed "
-            f"for. At least {FEW_GROUPS} are needed",
+            f"for. An effective number of {FEW_GROUPS} is needed",
         )
     elif count > 0.9 * len(groups):
         warn(

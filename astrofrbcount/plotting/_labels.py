@@ -58,7 +58,7 @@ def _name_and_unit(column: str | None, unit: Unit) -> tuple[str, Unit]:
     kinds = [
         kind for typical, kind in _KINDS.items() if unit is not None and unit.is_equivalent(typical)
     ]
-    if len(name) < 3 and kinds:
+    if (len(name) < 3 or name == "energy") and kinds:
         return kinds[0], unit
     if not name:
         kind = "S/N" if unit is None else str(unit.physical_type).partition("/")[0].capitalize()

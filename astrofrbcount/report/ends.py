@@ -43,7 +43,7 @@ def end_sentences(
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
             claim, test = (
                 f"{end.capitalize()} bursts are missing",
-                f"{p_equals(pvalue)} in a test of that end",
+                f"{p_equals(pvalue)} in a test of the {end} end",
             )
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
@@ -79,6 +79,8 @@ class Cuts(NamedTuple):
                 cut += f"(--min-snr {self.key}{snr})"
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
         text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)}."
+        if is_faint and found.fit.n == sample.n:
+            text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
-            text += " That is the sky's slope only if the search loses none of these bursts."
+            text += " That is the sky's slope only if the search is complete below that bound."
         return f"{text} If you quote it, state that the cut was chosen after seeing the data."

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import astropy.units as u
 from astropy.table import QTable
 
 from .._core.columns import as_text
@@ -78,6 +79,8 @@ class Findings:
     @property
     def quantity(self) -> str:
         """The counted column, as a sentence names it."""
+        if self.value == "energy" and (self.sample.unit or u.one).is_equivalent(u.erg / u.Hz):
+            return "spectral energy"
         return "S/N" if self.value == "snr" else self.value
 
     @property

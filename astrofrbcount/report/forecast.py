@@ -75,6 +75,15 @@ class ForecastReport:
             f"estimates run from {rounded(min(kept))} to {rounded(max(kept))} bursts."
         )
 
+    def _fitted(self) -> str:
+        """Say which of the population's parameters were fitted."""
+        if self.options.get("fix") or self.options.get("free"):
+            return "Its parameters are fitted to the input surveys, except those that are fixed."
+        return (
+            "Its rate, energy function, evolution and host DM are fitted to the input surveys. Its "
+            "spectral index and the scatter of the cosmic DM keep that paper's values."
+        )
+
     def _conclusions(self) -> list[str]:
         found = self.forecast
         doubts = printed_notes(x for x in found.notes if as_note(x).code in _LEADING)
@@ -87,8 +96,8 @@ class ForecastReport:
         if (reach := found.prediction) is not None:
             z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
             sentences.append(
-                "The population model is the energy function, evolution and host DM of James et "
-                "al. (2022), fitted here to the same surveys. It predicts a median redshift of "
+                f"The population model has the form of James et al. (2022). {self._fitted()} It "
+                "predicts a median redshift of "
                 "{:.2f}, with 90% of the bursts from {:.2f} to {:.2f}. Their median extragalactic "
                 "DM is {:.0f} pc/cm3, with 90% from {:.0f} to {:.0f}.".format(*z, *dm)
             )

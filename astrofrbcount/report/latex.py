@@ -40,6 +40,9 @@ _IN_PRINT = {
     "erg / Hz": "erg Hz$^{-1}$",
     "pc/cm3": "pc cm$^{-3}$",
     "deg2": "deg$^2$",
+    "dN/dE ~ E^(gamma - 1) exp(-E / e_max), so gamma": (
+        r"$dN/dE \propto E^{\gamma-1}\exp(-E/E_\mathrm{max})$, so $\gamma$"
+    ),
     "4 pi D^2 S / (1 + z)^2": r"$4\pi D^2 S/(1+z)^2$",
     "4 pi D^2 S B / (1 + z)": r"$4\pi D^2 S B/(1+z)$",
 }

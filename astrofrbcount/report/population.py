@@ -21,6 +21,10 @@ from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, table_as_list
 from .summary import Summary, TextTable
 
+_ENERGY_FUNCTION = (
+    "The energy function is a Schechter function, dN/dE ~ E^(gamma - 1) exp(-E / e_max), so gamma "
+    "is the cumulative slope well below the cut-off."
+)
 #: Each parameter's description, in plain text and in LaTeX. If the description starts with log10,
 #: the parameter is quoted as its logarithm.
 _MEANINGS = {
@@ -32,7 +36,10 @@ _MEANINGS = {
         "log10 of the energy of the exponential cut-off (erg)",
         r"Exponential cut-off, $\log_{10} E_\mathrm{max}$ (erg)",
     ),
-    "gamma": ("slope of the cumulative energy function", r"Cumulative energy slope $\gamma$"),
+    "gamma": (
+        "slope of the cumulative energy function, below the cut-off",
+        r"Cumulative energy slope $\gamma$",
+    ),
     "evolution": (
         "n, where the rate follows the star-formation rate to the power n",
         r"Evolution $n$ (rate $\propto$ SFR$^n$)",
@@ -85,7 +92,8 @@ class PopulationReport(JointReport):
     @property
     def _notes(self) -> list[str]:
         losses = fit_of(self.fit).datasets[0].response.losses
-        text = f"The fit assumes the {self.fit.model.cosmology.name} cosmology, a DM of "
+        text = f"{_ENERGY_FUNCTION} The fit assumes the {self.fit.model.cosmology.name} cosmology, "
+        text += "a DM of "
         text += f"{HALO_DM:g} pc/cm3 for the Milky Way's halo, and bursts with "
         text += str(replace(losses, widths=USUAL_WIDTHS) if losses.widths is None else losses)
         if losses.widths is None:
@@ -191,17 +199,17 @@ class PopulationReport(JointReport):
         caption = latex.escape(self.summary().headline)
         caption += r", with 68\% profile-likelihood intervals."
         first = latex.table("population", caption, "lc", rows, *self._footnotes())
-        rows = [["Survey", "$n$", "$n_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
+        rows = [["Survey", r"$N_\mathrm{list}$", "$N_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
         rows[0] += [r"$p_\mathrm{S/N}$", r"$\alpha$", r"$\alpha_\mathrm{model}$"]
         for counts, bursts in zip(self._counts().rows[1:], self._bursts().rows[1:], strict=True):
             cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
             rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
         caption = (
-            "Each survey lists $n$ bursts, of which $n_z$ have a redshift. Found is the number of "
-            "bursts in the survey's known exposure, and Expected is its prediction from a second "
-            "fit, which takes the thresholds as exact. A small $p$ rejects the model for the "
-            "survey's DMs or S/N. The last columns are the measured slope of its cumulative "
-            "counts, with its standard error, and the predicted slope."
+            "Each survey lists $N_\\mathrm{list}$ bursts, of which $N_z$ have a redshift. Found is "
+            "the number of bursts in the survey's known exposure, and Expected is its prediction "
+            "from a second fit, which takes the thresholds as exact. A small $p$ rejects the model "
+            "for the survey's DMs or S/N. The last columns are the measured slope of its "
+            "cumulative counts, with its standard error, and the predicted slope."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += self._checks(remedies=False)
@@ -216,7 +224,8 @@ class PopulationReport(JointReport):
         caption = (
             "Each survey's bursts, over the regions of redshift and extragalactic DM that hold "
             "50%, 90% and 99% of the detections that the model predicts. The dotted line is the "
-            "mean cosmic DM. Ticks on the right mark bursts with no redshift."
+            "mean cosmic DM. The Milky Way's disc and halo are subtracted. Ticks on the right mark "
+            "bursts with no redshift."
         )
         yield Plot("redshift_dm", caption, partial(plot_redshift_dm, self.fit))
         if fit_of(self.fit).problem.is_counted:

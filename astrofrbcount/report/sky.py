@@ -33,7 +33,9 @@ from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 
-_EFFICIENCY = " The efficiency is the fraction of bursts that is not lost; the rates include it."
+_EFFICIENCY = (
+    " The efficiency is the fraction of bursts that is not lost; the rates are corrected for it."
+)
 
 
 class SkyReport(JointReport):
@@ -104,7 +106,7 @@ class SkyReport(JointReport):
         rejected = joined(holm(pvalues)) or "none of them"
         return (
             " The p-values are not corrected for the number of surveys. After Holm's correction, "
-            f"this test rejects a single power law for {rejected}."
+            f"the Kolmogorov-Smirnov test rejects a single power law for {rejected}."
         )
 
     def _conclusions(self) -> list[str]:
@@ -262,12 +264,17 @@ class SkyReport(JointReport):
                 label = label_of(self.model) + ("" if rows_of(fit) else " (break not located)")
                 models = {label: fit} | (models if self.model != "power_law" else {})
             caption = (
-                "Each survey's all-sky rate at its effective threshold. The short lines and bands "
-                "show its own slope and 68% range, and the long lines are models fitted to all "
-                "surveys."
+                "Each survey's all-sky rate at its effective threshold, if its own slope holds at "
+                "all fluences. The short lines show that slope, the long lines are models of all "
+                "surveys, and the bands are 68%. The models are fitted to each survey's number of "
+                "bursts and to their S/N, and not to these points. So a good model can miss a "
+                "point near which it bends."
             )
             if not (self._will_do or rows_of(fit)):
-                caption += " The break is drawn at its best fit, but the data allow many others."
+                caption += (
+                    " The break and the two slopes are drawn at their best fit, but the data "
+                )
+                caption += "allow many other values, so do not read them from this figure."
             yield Plot("sky_rate", caption, partial(plot_sky_rate, fit.rates, models=models))
         if fit.profile is not None:
             caption = (

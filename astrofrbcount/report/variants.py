@@ -52,9 +52,8 @@ def dependence(variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], s
     text += "interval of the fit to all the data."
     name, start, end = (variants.meta["largest_change"][key] for key in ("parameter", "from", "to"))
     if name and number(name, start) != number(name, end):
-        text += (
-            f" The largest change is in {_in_words(heading(name))}, from {number(name, start)} to "
-        )
+        text += f" Relative to that interval, the largest change is in {_in_words(heading(name))}, "
+        text += f"from {number(name, start)} to "
         text += (
             f"{number(name, end)} without {_left_out(variants.meta['largest_change']['left_out'])}."
         )
@@ -94,7 +93,10 @@ def variants_text(
             limit = "-" if np.isnan(low) else unbounded(low, high)
             rows[-1].append(limit if np.isnan(value) else _number(value))
     legend = (
-        "A small p rejects a single power law in favour of the curved model." if is_tested else ""
+        "A small p rejects a single power law in favour of the model above. A p-value with < is "
+        "limited by the number of simulations."
+        if is_tested
+        else ""
     )
     caption = "The best fit when some of the data are left out:"
     return TextTable("Leaving one out", rows, (0,), caption, legend)

@@ -60,7 +60,8 @@ class Population(Model):
     e_max : `~astropy.units.Quantity`
         The energy of the exponential cut-off, in erg, for a bandwidth of 1 GHz.
     gamma : float
-        The slope of the cumulative energy function, well below the cut-off.
+        The slope of the cumulative energy function, well below the cut-off. The differential
+        function is proportional to ``E**(gamma - 1) * exp(-E / e_max)``.
     evolution : float
         The rate follows the star-formation history to this power.
     spectral_index : float

@@ -499,7 +499,7 @@ def _assumptions(
         text = "the spectrum is taken to be flat between the surveys' frequencies"
         yield Note("flat_spectrum", text, "Change that with spectral_index= (--spectral-index)")
     if losses is not None:
-        yield Note("losses", f"the losses are calculated for bursts with {losses}")
+        yield Note("losses", f"the losses of sensitivity are calculated for bursts with {losses}")
     if lost := left_out(losses, *(part.survey for part in parts)):
         text = f"losses to {lost} are left out, so the rates and the fluence of any break are too "
         text += "low. Different losses between surveys can also mimic a break"

@@ -289,7 +289,9 @@ def expected_bursts(
         sky = replace(sky, frequency=given)
     ratio, notes, doubts = _to_frequency(sky, planned, spectral_index, frequency is not None)
     if (losses := Losses.of(burst_widths, burst_dms, scattering, sky.losses)) is not None:
-        notes.append(Note("losses", f"The losses are calculated for bursts with {losses}"))
+        notes.append(
+            Note("losses", f"The losses of sensitivity are calculated for bursts with {losses}")
+        )
     drawn = None if sky.draw is None else sky.draw(rng)
     shift: Real = 0.0
     if planned.calibration_error:
@@ -395,17 +397,21 @@ def beyond_measurements(found: Yield, threshold: float, ratio: float = 1.0) -> l
         return []
     low, high = found.measured
     side = "below" if found.reach * threshold < low else "above"
-    reached, text = found.reach * threshold, "This forecast is an extrapolation. The counts were "
-    text += f"measured from about {rounded(low, 2)} to {rounded(high, 2)} Jy ms. The planned "
-    text += f"threshold is {rounded(threshold)} Jy ms. "
+    reached = found.reach * threshold
+    text = "This forecast is an extrapolation. The input surveys constrain the counts from about "
+    text += f"{rounded(low, 2)} Jy ms (their lowest threshold for a typical burst) to "
+    text += f"{rounded(high, 2)} Jy ms. "
+    text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
         text += "With its width and smearing, a typical burst needs a fluence of "
         text += f"{rounded(reached * ratio, 2)} Jy ms. "
     if abs(np.log(ratio)) > 0.01:
-        text += "At the frequency at which the counts were measured, that corresponds to "
+        text += "Scaled to the frequency of the input surveys, that is "
         text += f"{rounded(reached, 2)} Jy ms. "
-    text += f"That is {rounded(float(beyond), 2)} times {side} the measured range. The counts may "
-    text += "bend there, so the true number can lie outside the quoted range"
+    text += (
+        f"So the survey reaches {rounded(float(beyond), 2)} times {side} the constrained range. "
+    )
+    text += "The counts may bend there, and the true number can lie outside the quoted range"
     return [Note("forecast_extrapolated", text)]
 
 

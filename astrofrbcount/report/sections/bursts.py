@@ -87,8 +87,8 @@ def left_out(found: Findings) -> list[str]:
         detail = (
             listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
         )
-        reason = _NO_VALUE_TO_CUT.sub(r"their \1 is unknown", found.named(reasons[i]))
-        reason = reason.replace("their dm_galactic", "their Galactic DM")
+        reason = _NO_VALUE_TO_CUT.sub(r"the \1 is unknown", found.named(reasons[i]))
+        reason = reason.replace("the dm_galactic", "the Galactic DM")
         reason += f" [{detail}]" if detail else ""
         lines.append(f"{counted(n, 'burst')}: {reason}")
     return lines

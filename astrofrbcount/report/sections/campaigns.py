@@ -108,7 +108,13 @@ class Campaigns(Section):
         text += f"(goodness of fit {p_equals(fit.pvalue or 1)})."
         rejected = [name for name, x in self.fits.items() if name != self.label and not _passes(x)]
         others = f" The data {'' if _passes(fit) else 'also '}reject these models"
-        return text + (f"{others}: {joined(rejected)}." if rejected else "")
+        text += f"{others}: {joined(rejected)}." if rejected else ""
+        if _passes(fit):
+            return text
+        steady = "within each epoch" if "activity" in fit.campaigns.colnames else "in all campaigns"
+        text += f" These tests assume that the source was equally active {steady}"
+        text += "" if self.has_log else ", and that its bursts are independent"
+        return f"{text}. If that is not so, they can reject a model whose shape is right."
 
     def _clustering(self) -> str:
         if self.has_log:
@@ -122,7 +128,7 @@ class Campaigns(Section):
         verdict = self._verdict()
         if not _passes(self.fit):
             verdict += (
-                " Do not quote the numbers of a rejected model. If the source's activity changed, "
+                " Do not quote the numbers of a rejected model. To allow for changes in activity, "
                 "add a column of epochs to the campaigns, and name it with activity_by= "
                 "(--activity-by)."
             )

@@ -8,7 +8,7 @@ from ...inference.slope import resampled_groups
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section
-from .slopes import Slopes
+from .slopes import RESAMPLED_TESTS, Slopes
 
 
 class Method(Section):
@@ -21,8 +21,8 @@ class Method(Section):
         if fit is not None and resampled_groups(fit) is not None:
             n = len(np.unique(found.sample.pick(np.asarray(found.sessions))))
             sentences.append(
-                f"The slopes' errors and tests are from a bootstrap that treats the {n} "
-                f"{found.groups} with bursts as independent groups."
+                f"The slopes' errors are from a bootstrap that treats the {n} {found.groups} with "
+                f"bursts as independent groups. {RESAMPLED_TESTS}"
             )
         elif found.one_source:
             sentences.append(

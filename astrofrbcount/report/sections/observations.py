@@ -185,11 +185,7 @@ class ArrivalTimes(Section):
         # Telescopes differ in sensitivity and may share bursts, so only the busiest one is used.
         names, which = distinct(np.asarray(found.bursts["survey"])[found.counted])
         most = np.bincount(which).argmax()
-        whose = (
-            f" of {found.named(names[most])}, the telescope with the most,"
-            if len(names) > 1
-            else ""
-        )
+        whose = f" of {found.named(names[most])}, which found the most," if len(names) > 1 else ""
         return cls(np.sort(mjd[which == most]), whose)
 
     @property

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from ..._core import checks as check
-from ..._core.display import with_errors
+from ..._core.display import counted, with_errors
 from ..._core.sample import ONE_SIGMA
 from ...inference.counts import CountsFit, counts_band
 from ..findings import Findings
@@ -75,7 +75,15 @@ class Rate(Section):
                 "Give an observing log (--observations) to allow for that."
             )
         lead = f"Rate above {self.rate.above:.4g}, from counting the bursts"
-        return [f"{lead}: {describe_rate(self.rate)}.", *groups]
+        text = f"{lead}: {describe_rate(self.rate)}."
+        if self.rate.n < found.sample.n:
+            text += " A rate needs one common threshold, which leaves out "
+            text += f"{counted(found.sample.n - self.rate.n, 'burst')}."
+        log = getattr(found.find(Observations), "log", None)
+        if log and log.whole and log.exposure.sum() < 0.999 * log.whole.exposure.sum():
+            text += f" The log has {len(log.whole)} rows; an observation here is the part of a row "
+            text += "that is sensitive enough, and that no more sensitive row overlaps."
+        return [text, *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
         return {self.key: _as_dict(self.rate)}

@@ -51,9 +51,13 @@ _EFFECTS = {
 _CORRECTED = "maximum likelihood, corrected for the bias of a small sample"
 _EXACT = "intervals from the slope's exact sampling distribution, for independent bursts"
 _UNRELIABLE = ", and the test against the Euclidean slope of -1.5 is not reliable"
+RESAMPLED_TESTS = (
+    "Each test of a power law is made both by resampling and for independent bursts, and the "
+    "larger p-value is quoted."
+)
 _POOLED = (
     "This combined slope is only a check. It pools all the telescopes' values, each divided by its "
-    "threshold, and does not use the exposures. Only a joint fit of the campaigns does that."
+    "threshold, and unlike a joint fit of the campaigns it does not use the exposures."
 )
 _VALUE_CAVEAT = (
     "This describes the catalogue's {0}, not the sky. The search selected bursts by S/N, so the "
@@ -227,7 +231,7 @@ class Slopes(Section):
             for label, result in self.by_label.items()
             for name in [label if label in POOLED_ROWS else found.named(label)]
         ]
-        legend = "Quote the slopes as they are rounded in the sentences, whose errors are 68% "
+        legend = "If you quote a slope, round it as in the sentences above, whose errors are 68% "
         legend += "intervals. The last column is a check, with a standard error. "
         legend += "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
         legend += ". The differential index is alpha - 1" if found.one_source else ""
@@ -334,7 +338,10 @@ class Slopes(Section):
 
         shown = _largest(self.surveys) if list(self.surveys) != [UNKNOWN] else {}
         shown = {found.named(key): x for key, x in (shown or {"all bursts": self.combined}).items()}
-        caption, options = "Cumulative counts, with each best power law and its 68% band.", {}
+        caption, options = (
+            "Cumulative counts, with each best power law and the 68% band of its slope.",
+            {},
+        )
         if len(shown) == 1:
             options = {"exposure": self.exposure, "models": self.best_model}
         yield Plot("counts", caption, counts(shown, **options))
@@ -372,6 +379,7 @@ class Slopes(Section):
                 "The Kolmogorov-Smirnov statistic of simulated power laws (histogram), and of the "
                 "data (vertical line). A line far to the right rejects a power law."
             )
+            caption += "" if found.sessions is None else f" {RESAMPLED_TESTS}"
             yield Plot("goodness", caption, partial(plotting.plot_null_distribution, tests))
         if groups := _largest(self.groups):
             yield Plot("groups", "The counts of each group.", counts(groups))
