@@ -13,14 +13,14 @@ from ..stats.verdicts import SIGNIFICANCE
 _NAME = "{}: {} bursts are missing"
 #: Why each end may lack bursts.
 _CAUSES = {
-    "faint": "The survey may be incomplete near its stated threshold",
+    "faint": "The survey may be incomplete near its detection threshold",
     "bright": "The search may lose them, or the sky's counts may steepen",
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the slope of the whole sample, before its correction for bias. If the faintest bin is well "
-    "above the line, faint bursts may be missing. If the brightest bin is well below it, bright "
-    "bursts may be missing; that lowers the line, so the faintest bin may then lie above it."
+    "is the slope of the whole sample, before its correction for bias. If only the faintest bin is "
+    "flatter than the rest, faint bursts may be missing. Missing bright bursts make the cumulative "
+    "counts steeper in every bin, and most in the brightest."
 )
 
 
@@ -69,7 +69,7 @@ class Cuts(NamedTuple):
             if (found := remedy(sample, is_faint)) is None:
                 return text
         factor = f"{found.factor * self.s_cut:.4g}"
-        cut = f"An upper bound of {factor} times the threshold (--s-max {factor})"
+        cut = f"A power law that is truncated at {factor} times the threshold (--s-max {factor})"
         if is_faint:
             cut = f"Raising the threshold by a factor of {factor} (--s-cut {factor})"
             is_uncut = self.s_cut == 1 and not sample.truncated  # --min-snr would move those cuts
@@ -82,5 +82,8 @@ class Cuts(NamedTuple):
         if is_faint and found.fit.n == sample.n:
             text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
-            text += " That is the sky's slope only if the search is complete below that bound."
+            text += " That is the sky's slope only if the search is complete below that bound. "
+            text += (
+                "The plotted cumulative counts are steeper, because they lack the bright bursts."
+            )
         return f"{text} If you quote it, state that the cut was chosen after seeing the data."

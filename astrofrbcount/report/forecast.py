@@ -11,6 +11,7 @@ import astropy.units as u
 from .._core.display import counted, joined, rounded
 from .._core.notes import as_note
 from .._core.sample import EUCLIDEAN, ONE_SIGMA
+from ..population.cosmology.model import Population
 from ..population.sky.forecast import Forecast
 from ..population.sky.rate import SkyRate, origin_of_slope
 from ..surveys.beams import FieldOfView
@@ -76,13 +77,17 @@ class ForecastReport:
         )
 
     def _fitted(self) -> str:
-        """Say which of the population's parameters were fitted."""
-        if self.options.get("fix") or self.options.get("free"):
-            return "Its parameters are fitted to the input surveys, except those that are fixed."
-        return (
-            "Its rate, energy function, evolution and host DM are fitted to the input surveys. Its "
-            "spectral index and the scatter of the cosmic DM keep that paper's values."
+        """Say which of the population's parameters were fitted, and which options it ignores."""
+        text = (
+            "Its rate, energy function, evolution and host DM are fitted to the input surveys. The "
+            "scatter of the cosmic DM and the spectrum keep that paper's values, so the rate is "
+            f"proportional to frequency to the power {Population.spectral_index.default:g}."
         )
+        if self.options.get("fix") or self.options.get("free"):
+            text = "Its parameters are fitted to the input surveys, except those that are fixed."
+        if self.forecast.by_model:
+            text += " The spectral index and any DM in the notes apply only to the other models."
+        return text
 
     def _conclusions(self) -> list[str]:
         found = self.forecast
@@ -96,8 +101,8 @@ class ForecastReport:
         if (reach := found.prediction) is not None:
             z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
             sentences.append(
-                f"The population model has the form of James et al. (2022). {self._fitted()} It "
-                "predicts a median redshift of "
+                f"The population model has the form of James et al. (2022). {self._fitted()} "
+                "The population model predicts a median redshift of "
                 "{:.2f}, with 90% of the bursts from {:.2f} to {:.2f}. Their median extragalactic "
                 "DM is {:.0f} pc/cm3, with 90% from {:.0f} to {:.0f}.".format(*z, *dm)
             )

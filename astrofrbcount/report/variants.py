@@ -80,7 +80,7 @@ def variants_text(
     headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
     rows = [["Fit without", *headings]]
     is_tested = "pvalue" in variants.colnames and not np.all(variants["pvalue"].mask)
-    rows[0][1:1] = ["p (single power law)"] if is_tested else []
+    rows[0][1:1] = ["p (single against curved)"] if is_tested else []
     for row in Table(variants):
         rows.append([_left_out(row["left_out"])])
         rows[-1] += (

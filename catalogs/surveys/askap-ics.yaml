@@ -18,8 +18,8 @@ max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
 caveat: This survey's nominal S/N threshold is 9, but some analyses with the zdm code use 14.
 notes: >-
-  The count of the 1.3 GHz band, 19 bursts in 165.5 days, is in doubt. Those days may cover only
-  the time since April 2020, in which 11 of the bursts were found. This survey's own rate would then
+  The number of bursts in the exposure of the 1.3 GHz band is in doubt. Its 165.5 days may cover
+  only 11 of the 19 bursts, those found since April 2020. This survey's own rate would then
   be 42% lower. No interval allows for that, and its effect on a joint fit is not calculated.
 records:
   - name: "20180924B"

@@ -129,7 +129,9 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
         if exact_pvalue > SIGNIFICANCE:
             sentences.append(f"The surveys' counts fit the model ({p_equals(exact_pvalue)}).")
         else:
-            text = "The surveys' counts do not all fit the model at their stated thresholds "
+            text = (
+                "The surveys' counts do not all fit the model at their stated fluence thresholds "
+            )
             text += f"({p_equals(exact_pvalue)}){': ' if counts else ''}{counts}."
             if pvalue != exact_pvalue:
                 verb = "do fit" if pvalue > SIGNIFICANCE else "still do not fit"

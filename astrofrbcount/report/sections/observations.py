@@ -122,9 +122,10 @@ class Repetition(Section):
         words = f"are {how}", f"show a hint of being {how}", "are consistent with Poisson arrivals"
         return [
             f"The bursts {found.verdict(_NOT_POISSON, *words)} ({p_equals(fit.pvalue or 1)}). "
-            f"A fit to their {waits} and to the time without bursts gives a Weibull shape of "
-            f"{with_errors(fit.shape, *fit.confidence_interval('shape'))}, where 1 is Poisson, "
-            f"and a Weibull rate of {with_errors(*np.divide(daily_rate(fit), 24))} an hour."
+            f"A fit to their {waits} within observations, and to the time without bursts, gives a "
+            f"Weibull shape of {with_errors(fit.shape, *fit.confidence_interval('shape'))}, where "
+            f"1 is Poisson, and a Weibull rate of {with_errors(*np.divide(daily_rate(fit), 24))} "
+            "an hour."
         ]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

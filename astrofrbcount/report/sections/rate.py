@@ -81,8 +81,9 @@ class Rate(Section):
             text += f"{counted(found.sample.n - self.rate.n, 'burst')}."
         log = getattr(found.find(Observations), "log", None)
         if log and log.whole and log.exposure.sum() < 0.999 * log.whole.exposure.sum():
-            text += f" The log has {len(log.whole)} rows; an observation here is the part of a row "
-            text += "that is sensitive enough, and that no more sensitive row overlaps."
+            text += " Time counts only for the most sensitive telescope, and only if that reaches "
+            text += f"this threshold. That turns the log's {len(log.whole)} rows into {len(log)} "
+            text += "observations."
         return [text, *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:

@@ -362,6 +362,7 @@ class Slopes(Section):
                 "The slope of the bursts above each cut. The 68% band applies to all cuts at once, "
                 "so it is wider than the error at one cut. It takes the bursts as independent."
             )
+            caption += "" if found.one_source else " The dotted line is the Euclidean slope."
             in_unit = (
                 found.sample if found.value != "snr" and found.sample.common_threshold else None
             )
@@ -377,7 +378,7 @@ class Slopes(Section):
         if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
             caption = (
                 "The Kolmogorov-Smirnov statistic of simulated power laws (histogram), and of the "
-                "data (vertical line). A line far to the right rejects a power law."
+                "data (vertical line). A line beyond its own histogram rejects a power law."
             )
             caption += "" if found.sessions is None else f" {RESAMPLED_TESTS}"
             yield Plot("goodness", caption, partial(plotting.plot_null_distribution, tests))
