@@ -18,9 +18,9 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the slope of the whole sample, before its correction for bias. If only the faintest bin is "
-    "flatter than the rest, faint bursts may be missing. Missing bright bursts make the cumulative "
-    "counts steeper in every bin, and most in the brightest."
+    "is the slope of the whole sample, before its correction for a small sample. If only the "
+    "faintest bin is flatter than the rest, faint bursts may be missing. Missing bright bursts "
+    "make the cumulative counts steeper in every bin, and most in the brightest."
 )
 
 
@@ -78,12 +78,13 @@ class Cuts(NamedTuple):
                 cut = f"Raising the S/N threshold from {sample.common_threshold:g} to {snr} "
                 cut += f"(--min-snr {self.key}{snr})"
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
-        text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)}."
+        text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
+        text += "for this sample alone. If you quote that, state that the cut was chosen after "
+        text += "seeing the data."
         if is_faint and found.fit.n == sample.n:
             text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
-            text += " That is the sky's slope only if the search is complete below that bound. "
-            text += (
-                "The plotted cumulative counts are steeper, because they lack the bright bursts."
-            )
-        return f"{text} If you quote it, state that the cut was chosen after seeing the data."
+            text += " It is the sky's slope only if the search is complete below that bound. "
+            text += "The plotted cumulative counts are steeper than it, because they lack the "
+            text += "bright bursts."
+        return text

@@ -79,14 +79,14 @@ class ForecastReport:
     def _fitted(self) -> str:
         """Say which of the population's parameters were fitted, and which options it ignores."""
         text = (
-            "Its rate, energy function, evolution and host DM are fitted to the input surveys. The "
-            "scatter of the cosmic DM and the spectrum keep that paper's values, so the rate is "
+            "Its rate, energy function, evolution and host DM are fitted to the input surveys. Two "
+            "things keep that paper's values: the scatter of the cosmic DM, and a rate that is "
             f"proportional to frequency to the power {Population.spectral_index.default:g}."
         )
         if self.options.get("fix") or self.options.get("free"):
             text = "Its parameters are fitted to the input surveys, except those that are fixed."
         if self.forecast.by_model:
-            text += " The spectral index and any DM in the notes apply only to the other models."
+            text += " Any spectral index or DM that was given applies only to the other models."
         return text
 
     def _conclusions(self) -> list[str]:
@@ -192,6 +192,7 @@ class ForecastReport:
             expected = "--" if one.by_model else rounded(one.expected)
             rows.append([latex.escape(name[0].upper() + name[1:]), expected, *ends])
         caption = latex.typeset(f"{self.summary().headline}.")
+        caption += "".join(f" {table.legend}" for table in self._models())
         second = latex.table("forecast", caption, "lrcc", rows, self._conclusions()[1:])
         others = [note for note in self._notes if note not in assumed] + self._notes_of_sky
         return f"{first}\n{second}{latex.comments(others)}"

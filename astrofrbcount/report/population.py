@@ -156,8 +156,8 @@ class PopulationReport(JointReport):
                 + ["-" if row["alpha"] is np.ma.masked else slope, f"{row['alpha_predicted']:.2f}"]
             )
         legend = (
-            "A small p-value means that the model does not fit. Alpha is the slope of a survey's "
-            "cumulative counts against S/N, with its standard error."
+            "A small p-value means that the main fit's model does not fit. Alpha is the slope of a "
+            "survey's cumulative counts against S/N, with its standard error."
         )
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 

@@ -80,7 +80,7 @@ def variants_text(
     headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
     rows = [["Fit without", *headings]]
     is_tested = "pvalue" in variants.colnames and not np.all(variants["pvalue"].mask)
-    rows[0][1:1] = ["p (single against curved)"] if is_tested else []
+    rows[0][1:1] = ["p (likelihood ratio)"] if is_tested else []
     for row in Table(variants):
         rows.append([_left_out(row["left_out"])])
         rows[-1] += (
@@ -93,8 +93,8 @@ def variants_text(
             limit = "-" if np.isnan(low) else unbounded(low, high)
             rows[-1].append(limit if np.isnan(value) else _number(value))
     legend = (
-        "A small p rejects a single power law in favour of the model above. A p-value with < is "
-        "limited by the number of simulations."
+        "A small p rejects a single power law in favour of the model that was fitted. A p-value "
+        "with < is limited by the number of simulations."
         if is_tested
         else ""
     )

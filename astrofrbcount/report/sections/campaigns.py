@@ -116,13 +116,13 @@ class Campaigns(Section):
         text += "" if self.has_log else ", and that its bursts are independent"
         return f"{text}. If that is not so, they can reject a model whose shape is right."
 
-    def _clustering(self) -> str:
+    def _method(self) -> str:
+        text = "The joint fit is by maximum likelihood, with no correction for a small sample. Its "
         if self.has_log:
-            return (
-                "The intervals allow for clustering, by treating whole days as the "
-                "independent units."
-            )
-        return "The intervals assume Poisson arrivals, and are too narrow if the bursts cluster."
+            text += "profile-likelihood intervals allow for clustering: they are widened by the "
+            return f"{text}scatter between all the observing days, with or without bursts."
+        text += "profile-likelihood intervals assume Poisson arrivals, and are too narrow if the "
+        return f"{text}bursts cluster."
 
     def sentences(self, found: Findings) -> list[str]:
         verdict = self._verdict()
@@ -143,7 +143,7 @@ class Campaigns(Section):
         return [
             verdict,
             f"{model} has {parameters}, with 68% intervals. Its burst rate is {rates}. "
-            + self._clustering()
+            + self._method()
             + advice,
         ]
 
@@ -214,7 +214,7 @@ class Campaigns(Section):
             caption += r" A slope $\alpha$ is cumulative; the differential index is $\alpha-1$."
         if any(row[0].startswith("sigma") for row in self._rows):
             caption += r" A width $\sigma$ is in the natural logarithm."
-        notes = [self._verdict(), self._clustering()]
+        notes = [self._verdict(), self._method()]
         return first + "\n" + latex.table("campaignfit", caption, "lc", rows, notes, self.fit.notes)
 
     def plots(self, found: Findings) -> Iterator[Plot]:

@@ -8,6 +8,7 @@ from ...inference.slope import resampled_groups
 from ..findings import Findings
 from ..runner import AnalysisRunner
 from .base import Section
+from .campaigns import Campaigns
 from .slopes import RESAMPLED_TESTS, Slopes
 
 
@@ -20,9 +21,10 @@ class Method(Section):
         fit, sentences = found[Slopes].combined.fit, []
         if fit is not None and resampled_groups(fit) is not None:
             n = len(np.unique(found.sample.pick(np.asarray(found.sessions))))
+            apart = ", but not those of the joint fit," if found.find(Campaigns) else ""
             sentences.append(
-                f"The slopes' errors are from a bootstrap that treats the {n} {found.groups} with "
-                f"bursts as independent groups. {RESAMPLED_TESTS}"
+                f"The errors in the table of slopes{apart} are from a bootstrap that treats the "
+                f"{n} {found.groups} with bursts as independent groups. {RESAMPLED_TESTS}"
             )
         elif found.one_source:
             sentences.append(

@@ -359,8 +359,9 @@ class Slopes(Section):
                 scans[label] = scan_threshold(result.sample, simultaneous=True)
         if scans:
             caption = (
-                "The slope of the bursts above each cut. The 68% band applies to all cuts at once, "
-                "so it is wider than the error at one cut. It takes the bursts as independent."
+                "The slope of the bursts above each cut, without the burst that sets the cut. The "
+                "68% band applies to all cuts at once, so it is wider than the error at one cut. "
+                "It takes the bursts as independent."
             )
             caption += "" if found.one_source else " The dotted line is the Euclidean slope."
             in_unit = (
@@ -371,8 +372,8 @@ class Slopes(Section):
         fits = {label: result.fit for label, result in shown.items()}
         caption = (
             "The log-likelihood of the slope, relative to its maximum. The quoted slopes are "
-            "corrected for bias, and so can be flatter than these peaks. Their intervals are not "
-            "read from this figure."
+            "corrected for small samples, and so can be flatter than these peaks. Their intervals "
+            "are not read from this figure."
         )
         yield Plot("likelihood", caption, partial(plotting.plot_likelihood, fits))
         if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
