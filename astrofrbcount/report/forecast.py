@@ -80,8 +80,8 @@ class ForecastReport:
         """Say which of the population's parameters were fitted, and which options it ignores."""
         text = (
             "Its rate, energy function, evolution and host DM are fitted to the input surveys. Two "
-            "things keep that paper's values: the scatter of the cosmic DM, and a rate that is "
-            f"proportional to frequency to the power {Population.spectral_index.default:g}."
+            "things are fixed at that paper's values: the scatter of the cosmic DM, and a rate "
+            f"that is proportional to frequency to the power {Population.spectral_index.default:g}."
         )
         if self.options.get("fix") or self.options.get("free"):
             text = "Its parameters are fitted to the input surveys, except those that are fixed."

@@ -121,9 +121,9 @@ def suspicious_patterns(values: Array, thresholds: Array, has_limits: bool) -> I
     if gap:
         yield Note(
             "gap",
-            "there is a gap just above the threshold: it has far fewer bursts than a power law "
-            "predicts, which makes the fitted slope too flat. The stated threshold may be too low, "
-            "or the values may not be those that the search measured",
+            "there is a gap just above the threshold, with far fewer bursts than a power law "
+            "predicts. That makes these bursts' own slope too flat. The stated threshold may be "
+            "too low, or the values may not be those that the search measured",
         )
     if excess and not gap:
         yield Note(

@@ -81,9 +81,13 @@ class Rate(Section):
             text += f"{counted(found.sample.n - self.rate.n, 'burst')}."
         log = getattr(found.find(Observations), "log", None)
         if log and log.whole and log.exposure.sum() < 0.999 * log.whole.exposure.sum():
-            text += " Time counts only for the most sensitive telescope, and only if that reaches "
-            text += f"this threshold. That turns the log's {len(log.whole)} rows into {len(log)} "
-            text += "observations."
+            text += (
+                " Where telescopes overlap, only the most sensitive one counts, and time with a "
+            )
+            text += (
+                f"higher threshold is left out. That leaves {len(log)} stretches of time from the "
+            )
+            text += f"log's {len(log.whole)} rows, and each is taken as one observation."
         return [text, *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
