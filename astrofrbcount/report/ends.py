@@ -8,7 +8,7 @@ from .._core.notes import noting
 from ..inference.ends import remedy
 from ..inference.goodness import GoodnessOfFit
 from ..inference.slope import in_text
-from ..stats.verdicts import SIGNIFICANCE
+from ..stats.verdicts import SIGNIFICANCE, holm
 
 _NAME = "{}: {} bursts are missing"
 #: Why each end may lack bursts.
@@ -47,6 +47,7 @@ def end_sentences(
             )
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
+            if name not in holm(pvalues):
                 test += "; not significant after a correction for the number of tests"
             text = f"{label}: {claim}, compared with one power law ({test}). {cause}."
             yield text + ("" if cuts is None else cuts.advice(end == "faint"))
@@ -85,6 +86,6 @@ class Cuts(NamedTuple):
             text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
             text += " It is the sky's slope only if the search is complete below that bound. "
-            text += "The plotted cumulative counts are steeper than it, because they lack the "
+            text += "The cumulative counts are steeper than it, because they lack the "
             text += "bright bursts."
         return text

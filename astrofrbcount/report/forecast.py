@@ -85,8 +85,12 @@ class ForecastReport:
         )
         if self.options.get("fix") or self.options.get("free"):
             text = "Its parameters are fitted to the input surveys, except those that are fixed."
-        if self.forecast.by_model:
-            text += " Any spectral index or DM that was given applies only to the other models."
+        names = {
+            "spectral_index": "spectral index of the fluences",
+            "burst_dms": "DM for the losses",
+        }
+        if given := [words for name, words in names.items() if self.options.get(name) is not None]:
+            text += f" Only the other models use the {joined(given)}."
         return text
 
     def _conclusions(self) -> list[str]:
@@ -95,7 +99,9 @@ class ForecastReport:
         sentences = [self._answer(), *doubts]
         if isinstance(sky := self.sky, SkyRate):
             sentences.append(
-                f"It is scaled from that survey's {counted(sky.n, 'burst')}, with a slope of "
+                f"The forecast is scaled from the {counted(sky.n, 'burst')} of "
+                f"{joined(self.surveys)}, "
+                "with a slope of "
                 f"alpha = {sky.alpha:.2f}, which is {origin_of_slope(sky)}."
             )
         if (reach := found.prediction) is not None:

@@ -101,7 +101,7 @@ class SkyReport(JointReport):
     def _power_law_tests(self) -> str:
         """Return sentences on the surveys' own tests of a power law, if any p-value is small."""
         pvalues = {printable(n): x.goodness.pvalue for n, x in self.slopes.items() if x.goodness}
-        if min(pvalues.values(), default=1) > SIGNIFICANCE:
+        if len(pvalues) < 2 or min(pvalues.values()) > SIGNIFICANCE:
             return ""
         rejected = joined(holm(pvalues)) or "none of them"
         return (
@@ -138,7 +138,7 @@ class SkyReport(JointReport):
         if few := [
             printable(n) for n, x in self.fit.rates.items() if origin_of_slope(x) != "fitted"
         ]:
-            text += f" For {joined(few)} there are too few bursts for a slope, so the slope of the "
+            text += f" For {joined(few)} the S/N values give no usable slope, so the slope of the "
             text += "best single power law is used, without its error."
         return text
 

@@ -52,7 +52,7 @@ def test_nothing_is_invented(write, run):
     with pytest.warns(CatalogWarning, match="beam 'new' is not one of"):
         assert afc.read_survey(write(zdm_file(BEAM="new"), "a.ecsv")).beam is None
     status, _, err = run("rate", write(zdm_file(NORM_FRB=0), "b.ecsv"))
-    assert status == 2 and "only 0 of its 3 bursts in the exposure" in err
+    assert status == 2 and "lists 3 bursts, but its header puts only 0" in err
     assert run("rate", write(zdm_file(NORM_FRB=0), "b.ecsv"), "--n", 3)[0] == 0
 
 

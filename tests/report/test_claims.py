@@ -7,6 +7,7 @@ import pytest
 from astropy.table import Table
 
 from astrofrbcount import analyze, read_catalog
+from astrofrbcount.report.ends import end_sentences
 
 pytestmark = pytest.mark.filterwarnings("ignore::astrofrbcount.exceptions.FRBCountWarning")
 PLAN = ("--exposure", "100", "--fwhm", "1", "--fluence-limit", "5")
@@ -74,7 +75,7 @@ def test_a_result_that_rests_on_one_survey_says_so(run, survey):
 def test_a_rate_without_its_own_slope_says_so(run, survey):
     sources = survey("Deep", euclidean(30)), survey("Few", [15.3, 31.7], dm=[310, 520], threshold=5)
     text = flat(run("sky", *sources, "--model", "power_law")[1])
-    assert "For Few there are too few bursts for a slope" in text
+    assert "For Few the S/N values give no usable slope" in text
 
 
 def two_telescopes(shallow_times, deep_times):
@@ -103,3 +104,12 @@ def test_waiting_times_are_those_of_one_telescope():
     text = flat(analyze(table, models=False, n_mc_samples=99, rng=1))
     assert "The bursts of Dish A, which found the most, came on 4 days" in text
     assert "the median waiting time within a day is 100 s" in text
+
+
+def test_only_holm_s_correction_is_given_as_the_reason_for_a_hint():
+    def said(pvalue):
+        pvalues = {"A: faint bursts are missing": pvalue, "A: bright bursts are missing": 0.9}
+        return next(end_sentences("A", pvalues, findings=[]))
+
+    assert "not significant" in said(0.04)
+    assert "hint" in said(1e-12) and "not significant" not in said(1e-12)

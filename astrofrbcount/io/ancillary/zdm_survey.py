@@ -12,7 +12,7 @@ from astropy import constants
 
 from ..._core import checks as check
 from ..._core.checks import DM_UNIT
-from ..._core.display import listing, printable
+from ..._core.display import counted, listing, printable
 from ..._core.notes import Note, warn
 from ..._core.types import Array
 from ...exceptions import CatalogError, CatalogWarning, InputError, SurveyError
@@ -160,9 +160,9 @@ class _ZdmFile:
             self.causes["n_bursts"] = PLANNED
         elif exposure and count is not None and count < _LEAST_SHARE * listed:
             why = (
-                f"the file's header puts only {int(count)} of its {listed} bursts in the exposure, "
+                f"the file lists {counted(listed, 'burst')}, but its header puts only {int(count)} "
             )
-            why += "which looks wrong"
+            why += "in the exposure, which looks wrong"
             self.warn(
                 "inconsistent_count",
                 f"{why}, so that count is not used",

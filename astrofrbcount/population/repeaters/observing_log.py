@@ -276,10 +276,6 @@ class ObservingLog:
             )
 
     def _likely_cause(self, mjd: Array, outside: Array) -> str:
-        if (self._place(mjd[outside]) >= 0).all():
-            return (
-                "Only other telescopes were observing then, so a row of the log or a label is wrong"
-            )
         edges = np.sort(np.concatenate([self.start, self.end]))
         after = np.clip(np.searchsorted(edges, mjd[outside]), 1, len(edges) - 1)
         distance = np.abs(edges[[after - 1, after]] - mjd[outside]).min(axis=0)
@@ -289,6 +285,8 @@ class ObservingLog:
                 "times are probably set against topocentric ones; convert them with "
                 "topocentric_times (--position)"
             )
+        if (self._place(mjd) >= 0).all():
+            return "Only other telescopes were observing then; check the labels and the time zones"
         for hours in sorted(np.arange(-14, 14.5, 0.5), key=abs):
             if (self._place(mjd + hours / 24) >= 0).all():
                 return f"All would fit if they were {hours:+g} h later: check the time zones"

@@ -391,27 +391,27 @@ def _to_frequency(
     return 1.0, [], [Note("flat_spectrum", f"A flat spectrum is assumed {span}", advice)]
 
 
-def beyond_measurements(found: Yield, threshold: float, ratio: float = 1.0) -> list[Note]:
-    """Return a warning if the threshold lies outside the fluences that were measured."""
+def beyond_measurements(
+    found: Yield, threshold: float, ratio: float = 1.0, frequency: u.Quantity | None = None
+) -> list[Note]:
+    """Return a warning if the threshold lies outside the fluences measured at this frequency."""
     if found.measured is None or (beyond := found.extrapolation(threshold)) <= _BEYOND:
         return []
-    low, high = found.measured
-    side = "below" if found.reach * threshold < low else "above"
-    reached = found.reach * threshold
-    text = "This forecast is an extrapolation. The input surveys constrain the counts from about "
-    text += f"{rounded(low, 2)} Jy ms (their lowest threshold for a typical burst) to "
-    text += f"{rounded(high, 2)} Jy ms. "
-    text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
+    (low, high), reached = found.measured, found.reach * threshold
+    where = "" if frequency is None else f" at {frequency:.5g}"
+    text = f"This forecast is an extrapolation. The input data constrain the counts{where} from "
+    text += f"about {rounded(low, 2)} Jy ms (their lowest threshold for a typical burst) to "
+    text += (
+        f"{rounded(high, 2)} Jy ms. The planned on-axis threshold is {rounded(threshold)} Jy ms. "
+    )
     if abs(np.log(found.reach * ratio)) > 0.01:
         text += "With its width and smearing, a typical burst needs a fluence of "
         text += f"{rounded(reached * ratio, 2)} Jy ms. "
     if abs(np.log(ratio)) > 0.01:
-        text += "Scaled to the frequency of the input surveys, that is "
-        text += f"{rounded(reached, 2)} Jy ms. "
-    text += (
-        f"So the survey reaches {rounded(float(beyond), 2)} times {side} the constrained range. "
-    )
-    text += "The counts may bend there, and the true number can lie outside the quoted range"
+        text += f"That corresponds to {rounded(reached, 2)} Jy ms{where}. "
+    side = "below" if reached < low else "above"
+    text += f"So the survey reaches {rounded(float(beyond), 2)} times {side} the constrained "
+    text += "range. The counts may bend there, and the true number can lie outside the quoted range"
     return [Note("forecast_extrapolated", text)]
 
 
@@ -432,7 +432,7 @@ def unscattered(planned: Survey, lowest: u.Quantity | None) -> list[Note]:
 def _doubts(found: _SkyYield, planned: Any, losses: Losses | None) -> Iterator[Note]:
     """Yield the reasons, if any, why a forecast may be further off than its range says."""
     sky, threshold = found.sky, float(planned.fluence_threshold.value)
-    yield from beyond_measurements(found, threshold, found.ratio)
+    yield from beyond_measurements(found, threshold, found.ratio, sky.frequency)
     if sky.measured is not None and losses is not None and not sky.is_true:
         yield Note(
             "losses_twice",

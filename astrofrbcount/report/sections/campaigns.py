@@ -119,8 +119,8 @@ class Campaigns(Section):
     def _method(self) -> str:
         text = "The joint fit is by maximum likelihood, with no correction for a small sample. Its "
         if self.has_log:
-            text += "profile-likelihood intervals allow for clustering: they are widened by the "
-            return f"{text}scatter between all the observing days, with or without bursts."
+            text += "profile-likelihood intervals allow for clustering. They are widened if the "
+            return f"{text}observing days, with or without bursts, differ by more than chance."
         text += "profile-likelihood intervals assume Poisson arrivals, and are too narrow if the "
         return f"{text}bursts cluster."
 
@@ -135,11 +135,7 @@ class Campaigns(Section):
         parameters = "; ".join(map(statement, self._rows))
         rates = joined(f"{with_errors(*rate)} per hour above {x:.4g}" for x, *rate in self._rates)
         model = "This joint fit" if _passes(self.fit) else f"The rejected {self.label} model"
-        advice = (
-            " Quote this fit; the slopes and the rate below are checks."
-            if _passes(self.fit)
-            else ""
-        )
+        advice = " Quote this fit; the numbers below are checks." if _passes(self.fit) else ""
         return [
             verdict,
             f"{model} has {parameters}, with 68% intervals. Its burst rate is {rates}. "

@@ -16,6 +16,7 @@ from ..._core.types import Array
 from ..._core.validation import prepare
 from ...exceptions import InputError
 from ...inference.groups import group_by_gaps
+from ...io.catalog.schema import UNKNOWN
 from .. import latex
 from ..findings import Findings
 from ..runner import AnalysisRunner
@@ -186,7 +187,8 @@ class ArrivalTimes(Section):
         # Telescopes differ in sensitivity and may share bursts, so only the busiest one is used.
         names, which = distinct(np.asarray(found.bursts["survey"])[found.counted])
         most = np.bincount(which).argmax()
-        whose = f" of {found.named(names[most])}, which found the most," if len(names) > 1 else ""
+        name = "the unnamed telescope" if names[most] == UNKNOWN else found.named(names[most])
+        whose = f" of {name}, which found the most," if len(names) > 1 else ""
         return cls(np.sort(mjd[which == most]), whose)
 
     @property

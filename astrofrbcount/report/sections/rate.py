@@ -76,18 +76,13 @@ class Rate(Section):
             )
         lead = f"Rate above {self.rate.above:.4g}, from counting the bursts"
         text = f"{lead}: {describe_rate(self.rate)}."
-        if self.rate.n < found.sample.n:
-            text += " A rate needs one common threshold, which leaves out "
-            text += f"{counted(found.sample.n - self.rate.n, 'burst')}."
+        if not found.sample.common_threshold:
+            text += " The thresholds differ, so only the bursts above this one are counted."
         log = getattr(found.find(Observations), "log", None)
         if log and log.whole and log.exposure.sum() < 0.999 * log.whole.exposure.sum():
-            text += (
-                " Where telescopes overlap, only the most sensitive one counts, and time with a "
-            )
-            text += (
-                f"higher threshold is left out. That leaves {len(log)} stretches of time from the "
-            )
-            text += f"log's {len(log.whole)} rows, and each is taken as one observation."
+            text += " Where rows of the log overlap, only the most sensitive one counts, and time "
+            text += f"with a higher threshold is left out. So the log's {len(log.whole)} rows "
+            text += f"become {counted(len(log), 'observation')}."
         return [text, *groups]
 
     def to_dict(self, found: Findings) -> dict[str, Any]:
