@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.checks import JY_MS, tails
+from .._core.display import p_equals
 from .._core.notes import ignoring
 from .._core.sample import ONE_SIGMA
 from ..exceptions import InputError
+from ..population.sky.counts import power_law_on_profile
 from ..population.sky.forecast import yield_of
 from ..population.sky.rate import rate_interval, rate_label, rate_quantile
 from ._labels import literal
@@ -254,13 +256,10 @@ def plot_break_profile(
     relative = result.profile["log_likelihood"] - result.log_likelihood
     label = "broken power law" + ("" if result.located else " (break not located)")
     ax.plot(result.profile["fluence"].value, relative, color=curve.colour, label=label)
-    ax.axhline(
-        -result.statistic / 2,
-        color=level.colour,
-        linestyle=level.line,
-        label="best single power law",
-    )
-    ax.axhline(-1.92, label="95% level for the break", **GUIDE)
+    label = "best single power law"
+    label += "" if result.pvalue is None else f" ({p_equals(result.pvalue)})"
+    ax.axhline(power_law_on_profile(result), color=level.colour, linestyle=level.line, label=label)
+    ax.axhline(-1.92, label="95% level for the break's fluence, if there is a break", **GUIDE)
     return finish(
         ax, "Break fluence (Jy ms)", r"$\ln L - \ln L_\mathrm{max}$", log="x", labels=labels
     )

@@ -279,6 +279,8 @@ class SkyReport(JointReport):
         if fit.profile is not None:
             caption = (
                 "The log-likelihood of the broken power law against the fluence of its break, "
-                "relative to the maximum. The best single power law is shown for comparison."
+                "relative to the maximum. The dotted line does not test a single power law; the "
+                "simulated p-value does. If the fit binned the S/N, so does this figure, and the "
+                "single power law need not lie at exactly half the quoted statistic."
             )
             yield Plot("break_profile", caption, partial(plot_break_profile, fit))

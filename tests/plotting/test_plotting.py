@@ -151,6 +151,24 @@ def test_series_differ_without_colour(ax):
     assert styles == {("o", "None"), ("s", "None"), ("None", "-"), ("None", "--")}
 
 
+def test_the_power_law_is_drawn_at_half_the_statistic_below_an_unbinned_break(ax):
+    with quiet():
+        fit = population.fit_sky_counts(BURSTS, n_mc_samples=0)
+    plotting.plot_break_profile(fit, ax=ax)
+    assert line(ax, "best single power law")[0, 1] == pytest.approx(-fit.statistic / 2)
+
+
+def test_a_binned_break_is_never_drawn_below_the_power_law_that_it_contains(ax, data):
+    names = "CRAFT_class_I_and_II", "CRAFT_ICS_1300", "parkes_mb_class_I_and_II"
+    files = [data / "zdm" / f"{name}.ecsv" for name in names]
+    with quiet():
+        fit = population.fit_sky_counts(files, use_exposure=True, n_mc_samples=0)
+    plotting.plot_break_profile(fit, ax=ax)
+    lowest = line(ax, "broken power law")[:, 1].min()
+    assert lowest < -fit.statistic / 2 - 0.3  # the unbinned power law would cut the curve
+    assert lowest - 0.5 < line(ax, "best single power law")[0, 1] <= lowest
+
+
 def test_rates_stand_at_their_effective_thresholds(ax):
     rate, model = population.all_sky_rate("askap"), population.CosmologicalCounts()
     none = population.all_sky_rate("askap", n=0, exposure=9 * u.day)

@@ -73,6 +73,7 @@ class SkyCountsFit(FitResult):
         model is a power law, or has no free parameter but its amplitude.
     profile : `~astropy.table.QTable` or None
         For a free break, the profile ``log_likelihood`` and the slopes at each break ``fluence``.
+        If the S/N was binned, so is this likelihood, which is shifted to peak at the unbinned one.
     located : bool
         Whether the data locate a break: one power law is rejected at 5%, the 95% intervals of the
         break and of both slopes are closed, and the counts fall on both sides.
@@ -286,6 +287,16 @@ def power_law_slope(result: SkyCountsFit, level: float = ONE_SIGMA) -> Row:
     """Return the slope of the best single power law, with its interval."""
     null = result._null
     return as_row("power_law_alpha", null.parameters["alpha"], null.interval("alpha", level))
+
+
+def power_law_on_profile(result: SkyCountsFit) -> float:
+    """Return ln L of the best single power law less the maximum, in the bins of the profile."""
+    fit, null = result._fit, result._null
+    power_law, best = (
+        each.problem.on(fit.problem.data).log_likelihood(each.problem.point(each.parameters)[None])
+        for each in (null, fit)
+    )
+    return float(power_law[0] - best[0])
 
 
 def own_slope(part: SurveyDataset) -> SlopeFit | None:
