@@ -17,7 +17,7 @@ from ..population.repeaters.campaign_fit import counted_name
 from ..population.repeaters.repetition import fitted_waits
 from ..stats.renewal import expected_waits
 from ..stats.verdicts import SIGNIFICANCE
-from ._labels import column_label
+from ._labels import column_label, literal
 from ._legend import Labels
 from ._style import GUIDE, Colors, axes, draw_poisson, finish, series
 
@@ -191,7 +191,7 @@ def plot_campaigns(
     return finish(ax, xlabel, "Cumulative burst rate (h$^{-1}$)", log="xy", labels=labels)
 
 
-def draw_days(mjd: Array, ax: Axes) -> Axes:
+def draw_days(mjd: Array, telescope: str, ax: Axes) -> Axes:
     """Draw the number of bursts on each day that had any."""
     days = group_by_gaps(mjd)
     counts = np.bincount(days)
@@ -201,4 +201,5 @@ def draw_days(mjd: Array, ax: Axes) -> Axes:
     ax.set_ylim(bottom=0)
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=6)
-    return finish(ax, "MJD", "Bursts on each day")
+    where = f" at {literal(telescope)}" if telescope else ""
+    return finish(ax, "MJD", f"Bursts{where} on each day")

@@ -80,12 +80,12 @@ class Cuts(NamedTuple):
                 cut += f"(--min-snr {self.key}{snr})"
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
         text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
-        text += "for this sample alone. If you quote that, state that the cut was chosen after "
+        text += "for them. If you quote that, state that the cut was chosen after "
         text += "seeing the data."
         if is_faint and found.fit.n == sample.n:
             text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
-            text += " It is the sky's slope only if the search is complete below that bound. "
-            text += "The cumulative counts are steeper than it, because they lack the "
-            text += "bright bursts."
+            text += " This slope comes from the differential counts below the truncation, and is "
+            text += "the sky's only if the search is complete there. The observed cumulative "
+            text += "counts are steeper, because there are fewer bright bursts than it predicts."
         return text

@@ -85,12 +85,11 @@ class ForecastReport:
         )
         if self.options.get("fix") or self.options.get("free"):
             text = "Its parameters are fitted to the input surveys, except those that are fixed."
-        names = {
-            "spectral_index": "spectral index of the fluences",
-            "burst_dms": "DM for the losses",
-        }
-        if given := [words for name, words in names.items() if self.options.get(name) is not None]:
-            text += f" Only the other models use the {joined(given)}."
+        if self.options.get("spectral_index") is not None:
+            text += " The stated spectral index of the fluences applies only to the other models."
+        if self.options.get("burst_dms") is not None:
+            text += " The population model calculates its smearing from the DMs that it predicts, "
+            text += "and not from the stated DM."
         return text
 
     def _conclusions(self) -> list[str]:

@@ -207,9 +207,10 @@ class PopulationReport(JointReport):
         caption = (
             "Each survey lists $N_\\mathrm{list}$ bursts, of which $N_z$ have a redshift. Found is "
             "the number of bursts in the survey's known exposure, and Expected is its prediction "
-            "from a second fit, which takes the thresholds as exact. A small $p$ rejects the model "
-            "for the survey's DMs or S/N. The last columns are the measured slope of its "
-            "cumulative counts, with its standard error, and the predicted slope."
+            "from a second fit, which takes the thresholds as exact. The other columns use the "
+            "main fit. A small $p$ rejects the model for the survey's DMs or S/N. The last columns "
+            "are the measured slope of its cumulative counts, with its standard error, and the "
+            "predicted slope."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += self._checks(remedies=False)

@@ -128,9 +128,9 @@ class Campaigns(Section):
         verdict = self._verdict()
         if not _passes(self.fit):
             verdict += (
-                " Do not quote the numbers of a rejected model. To allow for changes in activity, "
-                "add a column of epochs to the campaigns, and name it with activity_by= "
-                "(--activity-by)."
+                " The numbers of the rejected joint fit follow for reference, and should not be "
+                "quoted as a result. To allow for changes in activity, add a column of epochs to "
+                "the campaigns, and name it with activity_by= (--activity-by)."
             )
         parameters = "; ".join(map(statement, self._rows))
         rates = joined(f"{with_errors(*rate)} per hour above {x:.4g}" for x, *rate in self._rates)

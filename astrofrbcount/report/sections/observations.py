@@ -170,8 +170,8 @@ class ArrivalTimes(Section):
     """With no log: the bursts on each day, and the times between those of one day."""
 
     mjd: Array
-    #: The words that name the telescope, if the times are those of one among several.
-    whose: str
+    #: The telescope's name, if the times are those of one among several.
+    telescope: str
 
     figure_names = ("days", "waiting_times")
 
@@ -188,8 +188,13 @@ class ArrivalTimes(Section):
         names, which = distinct(np.asarray(found.bursts["survey"])[found.counted])
         most = np.bincount(which).argmax()
         name = "the unnamed telescope" if names[most] == UNKNOWN else found.named(names[most])
-        whose = f" of {name}, which found the most," if len(names) > 1 else ""
-        return cls(np.sort(mjd[which == most]), whose)
+        return cls(np.sort(mjd[which == most]), name if len(names) > 1 else "")
+
+    @property
+    def bursts(self) -> str:
+        """The words for the bursts whose times these are."""
+        whose = f" from {self.telescope}, which found the most," if self.telescope else ""
+        return f"bursts above the threshold{whose}"
 
     @property
     def waits(self) -> Array:
@@ -199,20 +204,22 @@ class ArrivalTimes(Section):
 
     def sentences(self, found: Findings) -> list[str]:
         counts = np.bincount(group_by_gaps(self.mjd))
-        text = f"The bursts{self.whose} came on {counted(len(counts), 'day')}, with up to "
+        text = f"The {self.bursts} came on {counted(len(counts), 'day')}, with up to "
         text += f"{counts.max()} a day"
         if len(self.waits):
             text += f"; the median waiting time within a day is {np.median(self.waits):.3g} s"
         return [text + "."]
 
     def plots(self, found: Findings) -> Iterator[Plot]:
+        from ...plotting._labels import literal
         from ...plotting.repetition import draw_days, plot_waiting_times
 
-        caption = f"The number of bursts{self.whose} on each day. It depends on the time that was "
+        caption = f"The number of {self.bursts} on each day. It depends on the time that was "
         caption += "observed, so it does not measure the source's activity."
-        yield Plot("days", caption, partial(draw_days, self.mjd))
+        yield Plot("days", caption, partial(draw_days, self.mjd, self.telescope))
         if len(self.waits):
-            caption = (
-                f"The waiting times between bursts{self.whose} that are less than 4 hours apart."
-            )
-            yield Plot("waiting_times", caption, partial(plot_waiting_times, self.waits * u.s))
+            caption = f"The waiting times between {self.bursts} that are less than 4 hours apart."
+            label = counted(len(self.waits), "waiting time")
+            label += f" at {literal(self.telescope)}" if self.telescope else ""
+            draw = partial(plot_waiting_times, self.waits * u.s, labels=[label])
+            yield Plot("waiting_times", caption, draw)
