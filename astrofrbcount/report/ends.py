@@ -18,9 +18,9 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the slope of the whole sample, before its correction for a small sample. If only the "
-    "faintest bin is flatter than the rest, faint bursts may be missing. Missing bright bursts "
-    "make the cumulative counts steeper in every bin, and most in the brightest."
+    "is the slope of the whole sample, before its correction for a small sample. Bins differ by "
+    "chance too, so take from the summary, and not from this figure, whether faint or bright "
+    "bursts are missing."
 )
 
 
@@ -85,7 +85,9 @@ class Cuts(NamedTuple):
         if is_faint and found.fit.n == sample.n:
             text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
-            text += " This slope comes from the differential counts below the truncation, and is "
-            text += "the sky's only if the search is complete there. The observed cumulative "
-            text += "counts are steeper, because there are fewer bright bursts than it predicts."
+            index = found.fit.alpha - 1
+            text += f" This alpha is a cumulative slope (differential index {index:.2f}), and is "
+            text += "the sky's only if the search is complete below the truncation. The observed "
+            text += "cumulative counts are steeper even there, because they lack the bright bursts "
+            text += "that this power law predicts."
         return text

@@ -23,7 +23,7 @@ from .._core.notes import as_note
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..modeling.named import label_of, name_in_a_sentence
-from ..population.sky.counts import power_law_slope
+from ..population.sky.counts import power_law_on_profile, power_law_slope
 from ..population.sky.rate import convention_of, origin_of_slope, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
@@ -280,7 +280,12 @@ class SkyReport(JointReport):
             caption = (
                 "The log-likelihood of the broken power law against the fluence of its break, "
                 "relative to the maximum. The dotted line does not test a single power law; the "
-                "simulated p-value does. If the fit binned the S/N, so does this figure, and the "
-                "single power law need not lie at exactly half the quoted statistic."
+                "simulated p-value does."
             )
+            if abs(2 * power_law_on_profile(fit) + fit.statistic) > 0.1:
+                caption += (
+                    " This figure is calculated from the S/N in fine bins, so do not read the "
+                    "likelihood-ratio statistic from it. That statistic is calculated without "
+                    f"bins, and is {fit.statistic:.1f}."
+                )
             yield Plot("break_profile", caption, partial(plot_break_profile, fit))

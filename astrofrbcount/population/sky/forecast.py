@@ -401,9 +401,8 @@ def beyond_measurements(
     where = "" if frequency is None else f" at {frequency:.5g}"
     text = f"This forecast is an extrapolation. The input data constrain the counts{where} from "
     text += f"about {rounded(low, 2)} Jy ms (their lowest threshold for a typical burst) to "
-    text += (
-        f"{rounded(high, 2)} Jy ms. The planned on-axis threshold is {rounded(threshold)} Jy ms. "
-    )
+    text += f"{rounded(high, 2)} Jy ms (above which they have too few bursts). "
+    text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
         text += "With its width and smearing, a typical burst needs a fluence of "
         text += f"{rounded(reached * ratio, 2)} Jy ms. "

@@ -17,6 +17,7 @@ from ..in_print import printed_notes
 from ..runner import AnalysisRunner
 from .base import Section
 
+_LEFT_OUT = "Left out (each burst is counted only under the first reason that removed it)"
 _NO_VALUE_TO_CUT = re.compile("no (.*) to apply it to")
 
 
@@ -36,14 +37,14 @@ class BurstAccount(Section):
 
     def lists(self, found: Findings) -> dict[str, list[str]]:
         notes = printed_notes(map(found.named_note, [*self._assumptions(found), *found.notes]))
-        return {"Left out": left_out(found), "Notes": notes}
+        return {_LEFT_OUT: left_out(found), "Notes": notes}
 
     def _assumptions(self, found: Findings) -> list[str]:
         table, assumed, lines = found.bursts, self.assumed, []
         if assumed.any() and found.value == "snr":
             surveys, thresholds = np.asarray(table["survey"]), np.asarray(table["snr_threshold"])
             defaults = (
-                f"{thresholds[assumed & (surveys == name)][0]:g} for {found.named(name)}"
+                f"S/N {thresholds[assumed & (surveys == name)][0]:g} for {found.named(name)}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
             number = counted(int(assumed.sum()), "burst")
@@ -68,7 +69,8 @@ class BurstAccount(Section):
         }
 
     def latex(self, found: Findings) -> str:
-        return "".join(f"% Left out: {latex.escape(line)}\n" for line in left_out(found))
+        lines = "".join(f"%   {latex.escape(line)}\n" for line in left_out(found))
+        return lines and f"% {_LEFT_OUT}:\n{lines}"
 
     def citations(self, found: Findings) -> list[str]:
         return [item.get("citation", "") for item in recall(found.bursts.meta, "inputs")]

@@ -193,8 +193,8 @@ class Slopes(Section):
         if result.rejected:
             text += found.verdict(
                 _CURVED.format(label),
-                ". A single power law is rejected, so this slope is only an average over counts "
-                "that curve, and depends on the threshold",
+                ". A single power law is rejected, so this is only an average slope, which "
+                "depends on the threshold",
                 ". There is a hint that the counts are not a single power law, so the slope may "
                 "depend on the threshold",
                 "",
