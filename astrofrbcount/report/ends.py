@@ -18,9 +18,8 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the slope of the whole sample, before its correction for a small sample. Bins differ by "
-    "chance too, so take from the summary, and not from this figure, whether faint or bright "
-    "bursts are missing."
+    "is the slope of the whole sample, before its correction for a small sample. Bins can differ "
+    "by chance; the text gives the tests for missing faint or bright bursts."
 )
 
 
@@ -86,8 +85,8 @@ class Cuts(NamedTuple):
             text += " The slope changes because no burst lies between the two thresholds."
         if not is_faint:
             index = found.fit.alpha - 1
-            text += f" This alpha is a cumulative slope (differential index {index:.2f}), and is "
-            text += "the sky's only if the search is complete below the truncation. The observed "
-            text += "cumulative counts are steeper even there, because they lack the bright bursts "
-            text += "that this power law predicts."
+            text += f" That fit measures a differential index of {index:.2f} below the truncation. "
+            text += "Its alpha is the sky's cumulative slope only if the search is complete there, "
+            text += "and lost the missing bright bursts. The observed cumulative counts are "
+            text += "steeper, because they lack those bursts."
         return text

@@ -77,6 +77,12 @@ class Findings:
         return "observing days" if self.has_campaigns else "observations"
 
     @property
+    def row_noun(self) -> str:
+        """What a sentence calls a row of the table, as two rows can be of one burst."""
+        is_shared = any(as_note(note).code == "simultaneous_campaigns" for note in self.notes)
+        return "detection" if is_shared else "burst"
+
+    @property
     def quantity(self) -> str:
         """The counted column, as a sentence names it."""
         if self.value == "energy" and (self.sample.unit or u.one).is_equivalent(u.erg / u.Hz):

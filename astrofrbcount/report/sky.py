@@ -155,9 +155,9 @@ class SkyReport(JointReport):
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            f"The rates are {convention_of(rate)}. Each uses the survey's own slope, and counts "
-            "bursts above the effective threshold. That is the fluence threshold averaged over "
-            "the beam, weighted by where bursts are detected."
+            f"The rates are {convention_of(rate)}. Each comes from the survey's own slope and all "
+            "the bursts in its exposure, and is the rate above the effective threshold. That is "
+            "the fluence threshold averaged over the beam, weighted by where bursts are detected."
         )
         legend += f" {self._errors_of_rates()} A survey can list further bursts, from outside its "
         legend += "known exposure."
@@ -279,8 +279,9 @@ class SkyReport(JointReport):
         if fit.profile is not None:
             caption = (
                 "The log-likelihood of the broken power law against the fluence of its break, "
-                "relative to the maximum. The dotted line does not test a single power law; the "
-                "simulated p-value does."
+                "relative to the maximum. If there is a break, it is allowed at 95% where the "
+                "curve is above the dotted line. The dashed line is the best single power law, "
+                "which is tested by simulation, and not by the dotted line."
             )
             if abs(2 * power_law_on_profile(fit) + fit.statistic) > 0.1:
                 caption += (

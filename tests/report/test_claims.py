@@ -97,12 +97,23 @@ def test_the_reason_for_a_burst_outside_its_own_telescope_s_log():
     assert "more sensitive" not in text and "Dish a" not in text
 
 
+def test_a_burst_that_two_campaigns_list_is_two_detections():
+    times = np.arange(12) + 0.01
+    bursts, _ = two_telescopes(times, times[:3])
+    bursts["campaign"] = bursts["telescope"]
+    campaigns = Table({"campaign": ["Dish A", "Big"], "exposure (h)": [24, 6], "threshold": [1, 1]})
+    options = {"observations": campaigns, "models": False, "n_mc_samples": 99, "rng": 1}
+    text = flat(analyze(read_catalog(bursts, value="fluence"), **options))
+    assert "from 15 of the 15 detections" in text
+    assert "the 15 detections that are counted are of 12 distinct bursts" in text
+
+
 def test_waiting_times_are_those_of_one_telescope():
     times = (np.arange(4)[:, None] + np.arange(5) * 100 / 86400).ravel()
     bursts, _ = two_telescopes(times, times[:8] + 30 / 86400)
     table = read_catalog(bursts, value="fluence", threshold=1)
     text = flat(analyze(table, models=False, n_mc_samples=99, rng=1))
-    assert "bursts above the threshold from Dish A, which found the most, came on 4 days" in text
+    assert "bursts above the threshold at Dish A (which found the most) came on 4 days" in text
     assert "the median waiting time within a day is 100 s" in text
 
 

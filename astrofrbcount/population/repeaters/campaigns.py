@@ -149,9 +149,9 @@ def _warn_of_shared_bursts(bursts: Arrivals, rows: Array, of_campaigns: bool) ->
         warn(
             ReliabilityWarning,
             "simultaneous_campaigns",
-            f"In {counted(n, 'case')}, two telescopes saw the same burst, and each detection is "
-            "counted. The fit treats simultaneous observations as independent, so its intervals "
-            "are too narrow",
+            f"In {counted(n, 'case')}, two telescopes saw the same burst, so the {len(order)} "
+            f"detections that are counted are of {len(order) - n} distinct bursts. The fit treats "
+            "simultaneous observations as independent, so its intervals are too narrow",
             "Give a log of the observations, with their telescopes, to count each moment once",
         )
 

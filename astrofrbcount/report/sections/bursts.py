@@ -17,7 +17,7 @@ from ..in_print import printed_notes
 from ..runner import AnalysisRunner
 from .base import Section
 
-_LEFT_OUT = "Left out (each burst is counted only under the first reason that removed it)"
+_LEFT_OUT = "Left out, by commonest reason (a burst that fails several cuts is counted only once)"
 _NO_VALUE_TO_CUT = re.compile("no (.*) to apply it to")
 
 

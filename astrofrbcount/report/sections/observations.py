@@ -193,7 +193,7 @@ class ArrivalTimes(Section):
     @property
     def bursts(self) -> str:
         """The words for the bursts whose times these are."""
-        whose = f" from {self.telescope}, which found the most," if self.telescope else ""
+        whose = f" at {self.telescope} (which found the most)" if self.telescope else ""
         return f"bursts above the threshold{whose}"
 
     @property

@@ -278,8 +278,8 @@ class Slopes(Section):
             rows.append([latex.escape(found.named(label)), str(result.sample.n), *cells])
         caption = (
             "Slopes of the cumulative counts, $N(>F) \\propto F^{\\alpha}$, from the "
-            f"{latex.escape(found.quantity)} of $n$ bursts, with 68\\% intervals. A small "
-            "Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ rejects a single power law."
+            f"{latex.escape(found.quantity)} of $n$ {found.row_noun}s, with 68\\% intervals. A "
+            "small Kolmogorov--Smirnov probability $p_{\\mathrm{KS}}$ rejects a single power law."
         )
         caption += r" The differential index is $\alpha-1$." if found.one_source else ""
         if found.value != "snr":

@@ -25,7 +25,7 @@ def headline(found: Findings) -> str:
         if sample.common_threshold:
             text += f" above {sample.with_unit(sample.common_threshold):.6g}"
         text += ", from"
-    text += f" {sample.n} of the {counted(len(found.bursts), 'burst')}"
+    text += f" {sample.n} of the {counted(len(found.bursts), found.row_noun)}"
     return text + (f" in {listing(sources, 3)}" if sources else "")
 
 
