@@ -86,7 +86,7 @@ class Cuts(NamedTuple):
         if not is_faint:
             index = found.fit.alpha - 1
             text += f" That fit measures a differential index of {index:.2f} below the truncation. "
-            text += "Its alpha is the sky's cumulative slope only if the search is complete there, "
-            text += "and lost the missing bright bursts. The observed cumulative counts are "
-            text += "steeper, because they lack those bursts."
+            text += "Its alpha is the sky's cumulative slope only if the search finds every burst "
+            text += "in that range, and the lack of brighter ones is instrumental. The observed "
+            text += "cumulative counts are steeper, because they lack those bursts."
         return text

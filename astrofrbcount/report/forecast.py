@@ -17,7 +17,7 @@ from ..population.sky.rate import SkyRate, origin_of_slope
 from ..surveys.beams import FieldOfView
 from ..surveys.survey import Survey
 from . import latex
-from .in_print import about_surveys, printed_notes
+from .in_print import about_surveys, printed_notes, with_bands
 from .sections.base import attributes
 from .summary import Summary, TextTable
 from .writers import page, paper, text
@@ -85,11 +85,13 @@ class ForecastReport:
         )
         if self.options.get("fix") or self.options.get("free"):
             text = "Its parameters are fitted to the input surveys, except those that are fixed."
-        if self.options.get("spectral_index") is not None:
-            text += " The stated spectral index of the fluences applies only to the other models."
+        if (index := self.options.get("spectral_index")) is not None:
+            text += f" The fluences' spectral index of {index:g} applies only to the other models."
+        if self.forecast.by_model and self.options.get("burst_widths") is not None:
+            text += " All the models use the same intrinsic widths."
         if self.options.get("burst_dms") is not None:
             text += " The population model calculates its smearing from the DMs that it predicts, "
-            text += "and not from the stated DM."
+            text += "and not from the DM that the other models assume."
         return text
 
     def _conclusions(self) -> list[str]:
@@ -158,7 +160,7 @@ class ForecastReport:
         return [table] if self.forecast.by_model else []
 
     def summary(self, more_notes: Sequence[str] = ()) -> Summary:
-        headline = f"The expected yield of a planned survey, based on {joined(self.surveys)}"
+        headline = f"The expected yield of a planned survey, based on {with_bands(self.surveys)}"
         notes = printed_notes([*self._notes, *more_notes])
         tables = [*self._models(), self._plan()]
         return Summary(headline, self._conclusions(), tables, {"Notes": notes} if notes else {})

@@ -1,10 +1,12 @@
 """How surveys' names, notes and minus signs are printed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from .._core.display import joined
 from .._core.notes import Note, as_note, as_sentences
 from ..surveys.registry import survey_label
+from ..surveys.survey import Survey
 
 #: A hyphen that is the sign of a number or of its exponent, and no part of a name or a date.
 MINUS = re.compile(r"(?:(?<![^\s(\[=])|(?<=\de)|(?<=\)e))-(?=\d|inf\b)|(?<=alpha )-(?= 1)")
@@ -18,6 +20,14 @@ def printed_notes(notes: Iterable[str]) -> list[str]:
 def with_survey_label(text: str) -> str:
     """Replace a survey's key by its printed name, in text such as ``dsa110`` or ``dsa110: ...``."""
     return re.sub(r"^[^\s:]+(?=$|:| cut:)", lambda match: survey_label(match[0]), text)
+
+
+def with_bands(surveys: Mapping[str, Survey]) -> str:
+    """List surveys with their centre frequencies, as one name can stand for several bands."""
+    return joined(
+        label if x.frequency is None or "MHz" in label else f"{label} ({x.frequency:.0f})"
+        for label, x in surveys.items()
+    )
 
 
 def about_surveys(warnings: Iterable[str]) -> list[Note]:

@@ -27,7 +27,7 @@ from ..population.sky.counts import power_law_on_profile, power_law_slope
 from ..population.sky.rate import convention_of, origin_of_slope, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
-from .in_print import printed_notes
+from .in_print import printed_notes, with_bands
 from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
@@ -124,10 +124,15 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            "The intervals are 68%. A small p at one end suggests that bursts are missing there. "
-            f"The p (power law) is from a Kolmogorov-Smirnov test.{self._power_law_tests()}"
+            f"{self._bands()} The intervals are 68%. A small p at one end suggests that bursts are "
+            "missing there. The p (power law) is from a Kolmogorov-Smirnov test."
+            + self._power_law_tests()
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
+
+    def _bands(self) -> str:
+        surveys = {printable(name): slope.survey for name, slope in self.slopes.items()}
+        return f"The bursts are from {with_bands(surveys)}."
 
     def _errors_of_rates(self) -> str:
         text = "A rate's interval includes the errors of the count and the slope"
@@ -231,7 +236,7 @@ class SkyReport(JointReport):
             f"{latex.escape(self._power_law_tests())} $R$ is the all-sky rate{where} of bursts "
             "above $F_\\mathrm{eff}$, from the $N$ bursts in the exposure. $F_\\mathrm{eff}$ is "
             "the fluence threshold averaged over the beam, weighted by detections. Intervals are "
-            "68\\%."
+            f"68\\%. {latex.escape(self._bands())}"
         )
         if on_axis := [n for n, rate in self.fit.rates.items() if rate.effective_threshold is None]:
             caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "

@@ -82,7 +82,8 @@ def _interpret(raw: RawTable) -> Interpretation:
             "adapted_cuts",
             "the cuts of Catalog 1 are applied to Catalog 2, with scattering times scaled from 400 "
             "to 600 MHz. Bursts flagged as side-lobe or citizen-science events are also left out. "
-            "The CHIME/FRB team's own cuts for Catalog 2 may differ",
+            "The CHIME/FRB team's own cuts for Catalog 2 may differ. Unless another column is "
+            "chosen, the S/N is bonsai_snr, from the real-time search",
         )
         return replace(interpretation, citation="CHIME2026")
     if of_repeaters:

@@ -289,9 +289,9 @@ def expected_bursts(
         sky = replace(sky, frequency=given)
     ratio, notes, doubts = _to_frequency(sky, planned, spectral_index, frequency is not None)
     if (losses := Losses.of(burst_widths, burst_dms, scattering, sky.losses)) is not None:
-        notes.append(
-            Note("losses", f"The losses of sensitivity are calculated for bursts with {losses}")
-        )
+        whose = "the input and planned surveys" if losses is sky.losses else "the planned survey"
+        text = f"The losses of sensitivity of {whose} are calculated for bursts with {losses}"
+        notes.append(Note("losses", text))
     drawn = None if sky.draw is None else sky.draw(rng)
     shift: Real = 0.0
     if planned.calibration_error:

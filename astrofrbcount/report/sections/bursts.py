@@ -17,7 +17,9 @@ from ..in_print import printed_notes
 from ..runner import AnalysisRunner
 from .base import Section
 
-_LEFT_OUT = "Left out, by commonest reason (a burst that fails several cuts is counted only once)"
+_LEFT_OUT = (
+    "Left out (each burst is listed under one reason only, so more bursts may fail each cut)"
+)
 _NO_VALUE_TO_CUT = re.compile("no (.*) to apply it to")
 
 
@@ -49,7 +51,8 @@ class BurstAccount(Section):
             )
             number = counted(int(assumed.sum()), "burst")
             lines.append(
-                f"The survey's default S/N threshold was assumed for {number} ({listing(defaults)})"
+                f"No S/N threshold was given for {number}, so this package's default cut for the "
+                f"survey was used ({listing(defaults)})"
             )
         if self.n_replaced:
             lines.append(
