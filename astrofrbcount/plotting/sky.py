@@ -257,7 +257,7 @@ def plot_break_profile(
     label = "broken power law" + ("" if result.located else " (break not located)")
     ax.plot(result.profile["fluence"].value, relative, color=curve.colour, label=label)
     label = "best single power law"
-    label += "" if result.pvalue is None else f" ({p_equals(result.pvalue)})"
+    label += "" if result.pvalue is None else f" (likelihood ratio: {p_equals(result.pvalue)})"
     ax.axhline(power_law_on_profile(result), color=level.colour, linestyle=level.line, label=label)
     ax.axhline(-1.92, label="95% level for the break's fluence, if there is a break", **GUIDE)
     return finish(

@@ -82,11 +82,12 @@ class Cuts(NamedTuple):
         text += "for them. If you quote that, state that the cut was chosen after "
         text += "seeing the data."
         if is_faint and found.fit.n == sample.n:
-            text += " The slope changes because no burst lies between the two thresholds."
+            text += " The slope is steeper because the gap with no bursts is left out."
         if not is_faint:
             index = found.fit.alpha - 1
             text += f" That fit measures a differential index of {index:.2f} below the truncation. "
-            text += "Its alpha is the sky's cumulative slope only if the search finds every burst "
-            text += "in that range, and the lack of brighter ones is instrumental. The observed "
-            text += "cumulative counts are steeper, because they lack those bursts."
+            text += "Its alpha is the sky's cumulative slope under two assumptions that these "
+            text += "data do not test: that the search finds every burst in that range, and that "
+            text += "the instrument causes the shortage above it. That shortage makes the observed "
+            text += "cumulative counts steeper."
         return text

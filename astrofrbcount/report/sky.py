@@ -162,16 +162,20 @@ class SkyReport(JointReport):
         legend = (
             f"The rates are {convention_of(rate)}. Each comes from the survey's own slope and all "
             "the bursts in its exposure, and is the rate above the effective threshold. That is "
-            "the fluence threshold averaged over the beam, weighted by where bursts are detected."
+            "the fluence threshold averaged over the beam, weighted by the expected detections."
         )
         legend += f" {self._errors_of_rates()} A survey can list further bursts, from outside its "
         legend += "known exposure."
         legend += _EFFICIENCY if 4 in filled else ""
         if 5 in filled:
-            legend += (
-                f" The last column is the fluence threshold that the {label_of(self.model)} fit "
+            stated = (
+                f"{self.slopes[x].survey.fluence_threshold.value:.3g}" for x in self.fit.rates
             )
-            legend += "prefers, divided by the stated one. These rates use the stated one."
+            legend += (
+                f" The surveys' stated on-axis thresholds are {joined(stated)} Jy ms. The last "
+                f"column is the factor by which the {label_of(self.model)} fit would change them; "
+                "it is not applied to these rates."
+            )
         rows = [[row[i] for i in filled] for row in rows]
         return [TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)]
 
@@ -235,8 +239,8 @@ class SkyReport(JointReport):
             "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ of a single power law."
             f"{latex.escape(self._power_law_tests())} $R$ is the all-sky rate{where} of bursts "
             "above $F_\\mathrm{eff}$, from the $N$ bursts in the exposure. $F_\\mathrm{eff}$ is "
-            "the fluence threshold averaged over the beam, weighted by detections. Intervals are "
-            f"68\\%. {latex.escape(self._bands())}"
+            "the fluence threshold averaged over the beam, weighted by the expected detections. "
+            f"Intervals are 68\\%. {latex.escape(self._bands())}"
         )
         if on_axis := [n for n, rate in self.fit.rates.items() if rate.effective_threshold is None]:
             caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "
@@ -270,11 +274,12 @@ class SkyReport(JointReport):
                 models = {label: fit} | (models if self.model != "power_law" else {})
             caption = (
                 "Each survey's all-sky rate at its effective threshold, if its own slope holds at "
-                "all fluences. The short lines show that slope, the long lines are models of all "
-                "surveys, and the bands are 68%. The models are fitted to each survey's number of "
-                "bursts and to their S/N, and not to these points. So a good model can miss a "
-                "point near which it bends."
+                "all fluences. The line through each point shows that slope, and the bands are "
+                "68%. A line that spans the figure is a model of all surveys. It is fitted to "
+                "their numbers of bursts and S/N values, and not to these points."
             )
+            if list(models) != ["one power law"]:
+                caption += " So a good curved model can miss a point near which it bends."
             if not (self._will_do or rows_of(fit)):
                 caption += (
                     " The break and the two slopes are drawn at their best fit, but the data "
