@@ -82,7 +82,8 @@ class Cuts(NamedTuple):
         text += "for them. If you quote that, state that the cut was chosen after "
         text += "seeing the data."
         if is_faint and found.fit.n == sample.n:
-            text += " The slope is steeper because the gap with no bursts is left out."
+            text += " No burst lies between the two thresholds, and that gap flattens the slope "
+            text += "that is measured from the lower one."
         if not is_faint:
             index = found.fit.alpha - 1
             text += f" That fit measures a differential index of {index:.2f} below the truncation. "

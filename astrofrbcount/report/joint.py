@@ -84,7 +84,7 @@ class JointReport(ABC):
         notes = [*self.fit.notes, *warnings, *survey_notes(surveys)]
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
         if errors := sorted({part.calibration_error for part in parts} - {0}):
-            words = "The fit of the model allows for an uncertainty of "
+            words = "All the jointly fitted parameters and their intervals allow for an error of "
             words += f"{joined(f'{error:.0%}' for error in errors)} (one sigma) in each survey's "
             words += "fluence threshold"
             notes.append(Note("calibration_error", words, "Change that with --calibration-error"))

@@ -289,9 +289,14 @@ class SkyReport(JointReport):
         if fit.profile is not None:
             caption = (
                 "The log-likelihood of the broken power law against the fluence of its break, "
-                "relative to the maximum. If there is a break, it is allowed at 95% where the "
-                "curve is above the dotted line. The dashed line is the best single power law, "
-                "which is tested by simulation, and not by the dotted line."
+                "relative to the maximum. The dashed line is the best single power law, which is "
+                "tested by simulation, and not by the dotted line. "
+            )
+            caption += (
+                "The break's 95% interval spans the fluences where the curve is above that line."
+                if fit.located
+                else "The data do not locate a break, so do not quote any fluence as allowed or "
+                "excluded by this figure."
             )
             if abs(2 * power_law_on_profile(fit) + fit.statistic) > 0.1:
                 caption += (

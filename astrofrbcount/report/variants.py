@@ -93,7 +93,7 @@ def variants_text(
             limit = "-" if np.isnan(low) else unbounded(low, high)
             rows[-1].append(limit if np.isnan(value) else _number(value))
     legend = (
-        "A small p rejects a single power law in favour of the model that was fitted. A p-value "
+        "A small p rejects a single power law in favour of the curved model. A p-value "
         "with < is limited by the number of simulations."
         if is_tested
         else ""

@@ -157,7 +157,7 @@ class Campaigns(Section):
         return rows
 
     def tables(self, found: Findings) -> list[TextTable]:
-        caption = "The number of bursts that each campaign found:"
+        caption = "The number of bursts that each campaign found above its threshold:"
         return [TextTable("Campaigns", self._table(), (0,), caption, self._legend())]
 
     def _legend(self) -> str:
@@ -194,7 +194,8 @@ class Campaigns(Section):
         text = f"Of the {len(found.bursts)} detections that are listed, {self.fit.n} are used. "
         lines = (re.sub(r": (.*?)( \[.*\])?$", r" (\1)", line) for line in left_out(found))
         notes = [f"{text}The fit leaves out {joined(lines)}"] if not found.counted.all() else []
-        caption = f"The campaigns, and the number of bursts that each found. {self._legend()}"
+        caption = "The campaigns, and the number of bursts that each found above its threshold. "
+        caption += self._legend()
         first = latex.table("campaigns", caption, "l" + "r" * (len(heading) - 1), rows, notes)
         rows = latex.parameter_rows(self._rows)
         for x, *rate in self._rates:
