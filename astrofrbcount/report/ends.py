@@ -13,7 +13,7 @@ from ..stats.verdicts import SIGNIFICANCE, holm
 _NAME = "{}: {} bursts are missing"
 #: Why each end may lack bursts.
 _CAUSES = {
-    "faint": "The survey may be incomplete near its detection threshold",
+    "faint": "The survey may be incomplete near its threshold, which flattens its slope",
     "bright": "The search may lose them, or the sky's counts may steepen",
 }
 LOCAL_SLOPE_CAPTION = (
@@ -42,7 +42,7 @@ def end_sentences(
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
             claim, test = (
                 f"{end.capitalize()} bursts are missing",
-                f"{p_equals(pvalue)} in a test of the {end} end",
+                f"{p_equals(pvalue)} in a test of the {end}est tenth of the bursts against the rest",
             )
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
@@ -79,8 +79,9 @@ class Cuts(NamedTuple):
                 cut += f"(--min-snr {self.key}{snr})"
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
         text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
-        text += "for them. If you quote that, state that the cut was chosen after "
-        text += "seeing the data."
+        text += "for them. This is the mildest cut tried after which that end passes its test; run "
+        text += "again with it to test the whole fit. If you quote it, state that the cut was "
+        text += "chosen after seeing the data."
         if is_faint and found.fit.n == sample.n:
             text += " No burst lies between the two thresholds, and that gap flattens the slope "
             text += "that is measured from the lower one."

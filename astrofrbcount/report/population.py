@@ -156,8 +156,9 @@ class PopulationReport(JointReport):
                 + ["-" if row["alpha"] is np.ma.masked else slope, f"{row['alpha_predicted']:.2f}"]
             )
         legend = (
-            "A small p-value means that the main fit's model does not fit. Alpha is the slope of a "
-            "survey's cumulative counts against S/N, with its standard error."
+            "The p-values are from Kolmogorov-Smirnov tests, and are not corrected for their "
+            "number. A small one means that the main fit's model does not fit. Alpha is the slope "
+            "of a survey's cumulative counts against S/N, with its standard error."
         )
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 
@@ -208,9 +209,9 @@ class PopulationReport(JointReport):
             "Each survey lists $N_\\mathrm{list}$ bursts, of which $N_z$ have a redshift. Found is "
             "the number of bursts in the survey's known exposure, and Expected is its prediction "
             "from a second fit, which takes the thresholds as exact. The other columns use the "
-            "main fit. A small $p$ rejects the model for the survey's DMs or S/N. The last columns "
-            "are the measured slope of its cumulative counts, with its standard error, and the "
-            "predicted slope."
+            "main fit. A small Kolmogorov--Smirnov probability $p$ rejects the model for the "
+            "survey's DMs or S/N. The last columns are the measured slope of its cumulative "
+            "counts, with its standard error, and the predicted slope."
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += self._checks(remedies=False)
@@ -230,7 +231,11 @@ class PopulationReport(JointReport):
         )
         yield Plot("redshift_dm", caption, partial(plot_redshift_dm, self.fit))
         if fit_of(self.fit).problem.is_counted:
-            caption = "The local rate of bursts above each energy, with its 68% and 95% bands."
+            caption = (
+                "The fitted Schechter function: the rate of bursts above each energy at redshift "
+                "zero, with its 68% and 95% bands. It is drawn from 1e37 to 1e43 erg whatever the "
+                "data, so it extrapolates the model beyond the energies of the detected bursts."
+            )
             yield Plot("energy_function", caption, partial(plot_energy_function, self.fit))
         if self.fit.parameters:
             caption = "Each parameter's profile likelihood. The lines mark 68% and 95% intervals."

@@ -124,8 +124,9 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            f"{self._bands()} The intervals are 68%. A small p at one end suggests that bursts are "
-            "missing there. The p (power law) is from a Kolmogorov-Smirnov test."
+            f"{self._bands()} The intervals are 68%. The test of an end compares the faintest or "
+            "the brightest tenth of the bursts with the rest, and a small p suggests that bursts "
+            "are missing there. The p (power law) is from a Kolmogorov-Smirnov test."
             + self._power_law_tests()
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)

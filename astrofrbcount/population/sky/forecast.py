@@ -317,7 +317,8 @@ def expected_bursts(
     if sky.draw is not None and not any("slope" in e or "shape" in e for e in sky.errors):
         omitted.append("the slope's error")
     omitted += [f"losses to {lost}"] if (lost := left_out(losses, planned)) else []
-    omitted += ["the choice of model, the spectral index, and interference"]
+    assumed = "" if losses is None else " the assumed widths and DMs,"
+    omitted += [f"the choice of model, the spectral index,{assumed} and interference"]
     return Forecast(
         expected,
         fluence_threshold=planned.fluence_threshold,

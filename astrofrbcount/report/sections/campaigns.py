@@ -117,7 +117,11 @@ class Campaigns(Section):
         return f"{text}. If that is not so, they can reject a model whose shape is right."
 
     def _method(self) -> str:
-        text = "The joint fit is by maximum likelihood, with no correction for a small sample. Its "
+        text = "The goodness of fit combines a test of the campaigns' counts with a "
+        text += "Kolmogorov-Smirnov test of the values. "
+        text += (
+            "The joint fit is by maximum likelihood, with no correction for a small sample. Its "
+        )
         if self.has_log:
             text += "profile-likelihood intervals allow for clustering. They are widened if the "
             return f"{text}observing days, with or without bursts, differ by more than chance."
