@@ -40,10 +40,9 @@ def end_sentences(
     """Describe each end of a survey that fails its test; with ``cuts``, suggest a remedy too."""
     for end, cause in _CAUSES.items():
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
-            claim, test = (
-                f"{end.capitalize()} bursts are missing",
-                f"{p_equals(pvalue)} in a test of the {end}est tenth of the bursts against the rest",
-            )
+            claim = f"{end.capitalize()} bursts are missing"
+            test = f"{p_equals(pvalue)} in a test of the {end}est tenth of the bursts against "
+            test += "the rest"
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
             if name not in holm(pvalues):
@@ -79,9 +78,9 @@ class Cuts(NamedTuple):
                 cut += f"(--min-snr {self.key}{snr})"
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
         text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
-        text += "for them. This is the mildest cut tried after which that end passes its test; run "
-        text += "again with it to test the whole fit. If you quote it, state that the cut was "
-        text += "chosen after seeing the data."
+        text += "for them. Of the cuts that were tried, this is the mildest that leaves no "
+        text += "significant deficit. Run again with this cut to check that a power law then fits. "
+        text += "If you quote this slope, state that the cut was chosen after seeing the data."
         if is_faint and found.fit.n == sample.n:
             text += " No burst lies between the two thresholds, and that gap flattens the slope "
             text += "that is measured from the lower one."

@@ -74,7 +74,7 @@ class SkyReport(JointReport):
         if self._will_do is None:
             return ["There are too few replicates to say whether one power law fits."]
         test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
-        data = "the S/N values" + (" and the rates together" if fit.rates else "")
+        data = "the S/N values" + (" and each survey's count in its exposure" if fit.rates else "")
         verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
             f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "

@@ -6,6 +6,7 @@ from typing import Any, Self
 from ..._core.display import p_equals
 from ...inference.hypothesis import SlopeComparison
 from ...inference.slope import resampled_groups
+from ...stats.verdicts import SIGNIFICANCE
 from ..findings import Findings
 from ..group_result import compare
 from ..runner import AnalysisRunner
