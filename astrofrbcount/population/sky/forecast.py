@@ -401,9 +401,9 @@ def beyond_measurements(
     (low, high), reached = found.measured, found.reach * threshold
     where = "" if frequency is None else f" at {frequency:.5g}"
     text = f"This forecast is an extrapolation. The input data constrain the counts{where} from "
-    text += f"about {rounded(low, 2)} Jy ms (their lowest threshold for a burst of typical width "
-    text += f"and DM) to {rounded(high, 2)} Jy ms (about that of their brightest few bursts). "
-    text += "Where a burst's place in the beam is not known, both values assume the centre. "
+    text += f"about {rounded(low, 2)} Jy ms (their lowest on-axis threshold for a burst of typical "
+    text += f"width and DM) to at least {rounded(high, 2)} Jy ms. The upper value is estimated "
+    text += "from the surveys' sensitivities, and their brightest bursts can have higher fluences. "
     text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
         text += "With its width and smearing, a typical burst needs a fluence of "
