@@ -190,7 +190,11 @@ class ForecastReport:
     def _latex(self) -> str:
         found, plan = self.forecast, [list(map(latex.typeset, row)) for row in self._plan().rows]
         assumed = [note for note in self._notes if as_note(note).code in _ASSUMPTIONS]
-        first = latex.table("plan", "The planned survey.", "ll", plan, warnings=assumed)
+        caption = "The planned survey."
+        if found.by_model and found.prediction is not None:
+            caption += " Any spectral index or DM in the notes is that of the models of the counts;"
+            caption += " the population model has its own."
+        first = latex.table("plan", caption, "ll", plan, warnings=assumed)
         rows = [["Model", "Expected bursts", r"68\% range", r"95\% range"]]
         whole = "Envelope of the unrejected models" if found.by_model else "Best fit"
         for name, one in [*found.by_model.items(), (whole, found)]:
@@ -200,9 +204,9 @@ class ForecastReport:
             rows.append([latex.escape(name[0].upper() + name[1:]), expected, *ends])
         caption = latex.typeset(f"{self.summary().headline}.")
         caption += "".join(f" {table.legend}" for table in self._models())
-        second = latex.table("forecast", caption, "lrcc", rows, self._conclusions()[1:])
         others = [note for note in self._notes if note not in assumed] + self._notes_of_sky
-        return f"{first}\n{second}{latex.comments(others)}"
+        second = latex.table("forecast", caption, "lrcc", rows, self._conclusions()[1:], others)
+        return f"{first}\n{second}"
 
     def write(self, directory: Path, overwrite: bool) -> Path:
         """Write the page, the JSON, tables, references and the figure; return the page's path."""
@@ -215,6 +219,9 @@ class ForecastReport:
             "band. A line is faint where it extrapolates. Each point is a model's forecast for "
             "the planned survey, with the 68% range of its count."
         )
+        if self.forecast.by_model and self.forecast.prediction is not None:
+            caption += " The population model has its own spectrum, and so its extrapolation can "
+            caption += "start at a different threshold from the one that the text gives."
         pictures = {"forecast": render(caption, partial(plot_forecast, self.forecast))}
         summary = self.summary(self._notes_of_sky)
         keys = ["James2019"] + (["James2022"] if self.forecast.prediction is not None else [])

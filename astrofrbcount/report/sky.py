@@ -169,9 +169,8 @@ class SkyReport(JointReport):
         legend += "known exposure."
         legend += _EFFICIENCY if 4 in filled else ""
         if 5 in filled:
-            stated = (
-                f"{self.slopes[x].survey.fluence_threshold.value:.3g}" for x in self.fit.rates
-            )
+            on_axis: list[Any] = [self.slopes[x].survey.fluence_threshold for x in self.fit.rates]
+            stated = (f"{threshold.value:.3g}" for threshold in on_axis)
             legend += (
                 f" The surveys' stated on-axis thresholds are {joined(stated)} Jy ms. The last "
                 f"column is the factor by which the {label_of(self.model)} fit would change them; "

@@ -16,7 +16,7 @@ n_bursts: 19
 max_dm: "3743 pc / cm3"
 max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
-caveat: The default S/N threshold here is this survey's nominal 9, but some analyses with the zdm code use 14.
+caveat: Unless another is given, the S/N threshold is this survey's nominal 9. Some analyses with the zdm code use 14, so a result may depend on this choice.
 notes: >-
   The number of bursts in the exposure of the 1.3 GHz band is in doubt. Its 165.5 days may cover
   only 11 of the 19 bursts, those found since April 2020. This survey's own rate would then

@@ -406,7 +406,7 @@ def beyond_measurements(
     text += "from the surveys' sensitivities, and their brightest bursts can have higher fluences. "
     text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
-        text += "With its width and smearing, a typical burst needs a fluence of "
+        text += "That is before any losses. With its width and smearing, a typical burst needs "
         text += f"{rounded(reached * ratio, 2)} Jy ms. "
     if abs(np.log(ratio)) > 0.01:
         text += f"That corresponds to {rounded(reached, 2)} Jy ms{where}. "
