@@ -114,7 +114,7 @@ class Detected:
             counts = self.ranges(complete_part(law, self.sample))
             if self.log_efficiency is not None:
                 counts = self._sum_cells(counts + self.log_efficiency)
-        return counts[..., self.inverse]
+        return counts.take(self.inverse, axis=-1)  # several times faster than indexing
 
     def as_weights(self) -> tuple[Array, Array, Array]:
         """Return (u, weights, targets), which express the counts in consecutive ranges as sums.
