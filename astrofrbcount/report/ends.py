@@ -42,7 +42,7 @@ def end_sentences(
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
             claim = f"{end.capitalize()} bursts are missing"
             test = f"{p_equals(pvalue)} in a test of the {end}est tenth of the bursts against "
-            test += "the rest"
+            test += "the middle ones"
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
             if name not in holm(pvalues):
@@ -78,8 +78,8 @@ class Cuts(NamedTuple):
                 cut += f"(--min-snr {self.key}{snr})"
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
         text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
-        text += "for them. Of the cuts that were tried, this is the mildest that leaves no "
-        text += "significant deficit. Run again with this cut to check that a power law then fits. "
+        text += "for them. Of the cuts that were tried, this is the mildest after which the "
+        text += "same test gives p > 0.1. Run again with it to check that a power law then fits. "
         text += "If you quote this slope, state that the cut was chosen after seeing the data."
         if is_faint and found.fit.n == sample.n:
             text += " No burst lies between the two thresholds, and that gap flattens the slope "

@@ -191,7 +191,7 @@ class ForecastReport:
         found, plan = self.forecast, [list(map(latex.typeset, row)) for row in self._plan().rows]
         assumed = [note for note in self._notes if as_note(note).code in _ASSUMPTIONS]
         caption = "The planned survey."
-        if found.by_model and found.prediction is not None:
+        if "population" in found.by_model:
             caption += " Any spectral index or DM in the notes is that of the models of the counts;"
             caption += " the population model has its own."
         first = latex.table("plan", caption, "ll", plan, warnings=assumed)
@@ -219,7 +219,7 @@ class ForecastReport:
             "band. A line is faint where it extrapolates. Each point is a model's forecast for "
             "the planned survey, with the 68% range of its count."
         )
-        if self.forecast.by_model and self.forecast.prediction is not None:
+        if "population" in self.forecast.by_model:
             caption += " The population model has its own spectrum, and so its extrapolation can "
             caption += "start at a different threshold from the one that the text gives."
         pictures = {"forecast": render(caption, partial(plot_forecast, self.forecast))}

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from astropy.table import QTable
 
-from .._core.display import joined
+from .._core.display import joined, printable
 from .._core.notes import Note, as_note, as_sentences
 from ..fitting.fit import fit_of
 from .ends import LOCAL_SLOPE_CAPTION
@@ -85,8 +85,13 @@ class JointReport(ABC):
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
         if errors := sorted({part.calibration_error for part in parts} - {0}):
             words = "All the jointly fitted parameters and their intervals allow for an error of "
-            words += f"{joined(f'{error:.0%}' for error in errors)} (one sigma) in each survey's "
-            words += "fluence threshold"
+            words += f"{joined(f'{error:.0%}' for error in errors)} (one sigma) in "
+            uncertain = [printable(part.name) for part in parts if part.calibration_error]
+            words += (
+                "each survey's fluence threshold"
+                if len(uncertain) == len(parts)
+                else f"the fluence threshold of {joined(uncertain)} only"
+            )
             notes.append(Note("calibration_error", words, "Change that with --calibration-error"))
         return list(dict.fromkeys(notes))
 

@@ -125,8 +125,8 @@ class SkyReport(JointReport):
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
             f"{self._bands()} The intervals are 68%. The test of an end compares the faintest or "
-            "the brightest tenth of the bursts with the rest, and a small p suggests that bursts "
-            "are missing there. The p (power law) is from a Kolmogorov-Smirnov test."
+            "the brightest tenth of the bursts with the middle ones, and a small p suggests that "
+            "bursts are missing there. The p (power law) is from a Kolmogorov-Smirnov test."
             + self._power_law_tests()
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
@@ -278,7 +278,7 @@ class SkyReport(JointReport):
                 "68%. A line that spans the figure is a model of all surveys. It is fitted to "
                 "their numbers of bursts and S/N values, and not to these points."
             )
-            if list(models) != ["one power law"]:
+            if not self._will_do and self.model != "power_law":
                 caption += " So a good curved model can miss a point near which it bends."
             if not (self._will_do or rows_of(fit)):
                 caption += (

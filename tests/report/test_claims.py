@@ -78,6 +78,12 @@ def test_a_rate_without_its_own_slope_says_so(run, survey):
     assert "For Few the S/N values give no usable slope" in text
 
 
+def test_an_exact_threshold_is_not_said_to_have_an_error(run, survey):
+    sources = survey("Deep", euclidean(30)), survey("Wide", euclidean(20), threshold=5)
+    text = flat(run("sky", *sources, "--model", "power_law", "--calibration-error", "Wide=0")[1])
+    assert "30% (one sigma) in the fluence threshold of Deep only" in text
+
+
 def two_telescopes(shallow_times, deep_times):
     """Return bursts and a log: Dish A observes on each of 12 days, and Big on day 20 only."""
     log = Table({"telescope": ["Dish A"] * 12 + ["Big"], "start_mjd": 60000.0 + np.r_[:12, 20]})

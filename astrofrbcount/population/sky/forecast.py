@@ -317,7 +317,7 @@ def expected_bursts(
     if sky.draw is not None and not any("slope" in e or "shape" in e for e in sky.errors):
         omitted.append("the slope's error")
     omitted += [f"losses to {lost}"] if (lost := left_out(losses, planned)) else []
-    assumed = "" if losses is None else " the assumed widths and DMs,"
+    assumed = "" if losses is None else " the assumptions about losses,"
     omitted += [f"the choice of model, the spectral index,{assumed} and interference"]
     return Forecast(
         expected,
@@ -401,12 +401,13 @@ def beyond_measurements(
     (low, high), reached = found.measured, found.reach * threshold
     where = "" if frequency is None else f" at {frequency:.5g}"
     text = f"This forecast is an extrapolation. The input data constrain the counts{where} from "
-    text += f"about {rounded(low, 2)} Jy ms (their lowest on-axis threshold for a burst of typical "
-    text += f"width and DM) to at least {rounded(high, 2)} Jy ms. The upper value is estimated "
-    text += "from the surveys' sensitivities, and their brightest bursts can have higher fluences. "
+    text += f"about {rounded(low, 2)} Jy ms (the faintest bursts that they find, where their beams "
+    text += f"are most sensitive) to at least {rounded(high, 2)} Jy ms. Both values are "
+    text += "approximate, and the brightest bursts can have higher fluences. "
     text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
     if abs(np.log(found.reach * ratio)) > 0.01:
-        text += "That is before any losses. With its width and smearing, a typical burst needs "
+        text += "That is for the survey's reference width, which is 1 ms by default. With its own "
+        text += "width and smearing, a typical burst needs "
         text += f"{rounded(reached * ratio, 2)} Jy ms. "
     if abs(np.log(ratio)) > 0.01:
         text += f"That corresponds to {rounded(reached, 2)} Jy ms{where}. "

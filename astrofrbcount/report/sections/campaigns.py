@@ -118,7 +118,9 @@ class Campaigns(Section):
 
     def _method(self) -> str:
         text = "The goodness of fit combines a test of the campaigns' counts with a "
-        text += "Kolmogorov-Smirnov test of the values. "
+        text += "Kolmogorov-Smirnov test of the values"
+        by_day = ", and a model must also fail a test of whole days to be rejected"
+        text += f"{by_day if self.has_log else ''}. "
         text += (
             "The joint fit is by maximum likelihood, with no correction for a small sample. Its "
         )
