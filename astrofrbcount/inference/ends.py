@@ -22,7 +22,7 @@ from ..stats.likelihood import Likelihood
 from .slope import SlopeFit, fit_sample
 
 #: A cut is accepted if it leaves this many bursts, and the test of that end has a p above this.
-_FEWEST_LEFT, _PASSES = 5, 0.1
+_FEWEST_LEFT, PASSING_PVALUE = 5, 0.1
 _UPPER_LIMITS = (16, 8, 4, 2)
 
 
@@ -83,6 +83,6 @@ def remedy(sample: Sample, is_faint: bool) -> Remedy | None:
     with suppress(InputError):
         for factor, cut in _cuts(sample, is_faint):
             if cut.n >= _FEWEST_LEFT and (fit := fit_sample(cut)).alpha_ml < 0:
-                if end_pvalues(cut, fit.alpha_ml)[0 if is_faint else 1] > _PASSES:
+                if end_pvalues(cut, fit.alpha_ml)[0 if is_faint else 1] > PASSING_PVALUE:
                     return Remedy(float(factor), fit)
     return None

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._core.display import p_equals
 from .._core.notes import noting
-from ..inference.ends import remedy
+from ..inference.ends import PASSING_PVALUE, remedy
 from ..inference.goodness import GoodnessOfFit
 from ..inference.slope import in_text
 from ..stats.verdicts import SIGNIFICANCE, holm
@@ -79,7 +79,8 @@ class Cuts(NamedTuple):
         kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
         text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
         text += "for them. Of the cuts that were tried, this is the mildest after which the "
-        text += "same test gives p > 0.1. Run again with it to check that a power law then fits. "
+        text += f"same test gives p > {PASSING_PVALUE:g}. "
+        text += "Run again with it to check that a power law then fits. "
         text += "If you quote this slope, state that the cut was chosen after seeing the data."
         if is_faint and found.fit.n == sample.n:
             text += " No burst lies between the two thresholds, and that gap flattens the slope "
