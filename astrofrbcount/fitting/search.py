@@ -9,6 +9,7 @@ import numpy as np
 from .._core.sample import EUCLIDEAN
 from .._core.types import Array
 from ..exceptions import FitError
+from ..stats.binning import MANY_BURSTS
 from ..stats.optimize import Maximum
 from .dataset import Parameters
 from .problem import Problem
@@ -98,7 +99,8 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
             starts = rough
         else:  # the binned fit can miss that the counts end just below the brightest burst
             starts = starts[np.argsort(-problem.log_likelihood(starts))[:FOLLOWED]]
-    found = problem.maximize(starts)
+    # With many bursts the peak is so close to a parabola that Newton's last step finds nothing.
+    found = problem.maximize(starts, tolerance=1e-4 if len(hints.values) > MANY_BURSTS else 1e-8)
     log_likelihood, parameters = problem.best_of(found, is_precise=True)
     if np.isinf(parameters[problem.family.names[0]]):
         parameters = _short_of_overflow(problem, found, hints) or parameters

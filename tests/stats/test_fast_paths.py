@@ -98,3 +98,14 @@ def test_a_sum_in_blocks_gives_the_closed_form(n):
     assert afc.fit_slope(values, 10).alpha_ml == pytest.approx(
         -n / np.log(values / 10).sum(), 1e-12
     )
+
+
+@pytest.mark.parametrize("n", [binning.MANY_BURSTS, binning.MANY_BURSTS + 1])
+def test_a_fit_reaches_the_maximum_on_both_sides_of_many_bursts(n):
+    values = two_modes(np.random.default_rng(1), n)
+    fit = fit_model(LogNormalCounts() + LogNormalCounts(), prepare(values, 1))
+    p, problem = fit.parameters, fit.problem
+    ours = [x for i in "01" for x in (p[f"alpha_{i}"] * p[f"sigma_{i}"] ** 2, p[f"sigma_{i}"])]
+    assert ours == pytest.approx(unbinned_fit(values), abs=2e-3)
+    plain = problem.maximize(problem.point(p)[None], tolerance=1e-10)
+    assert fit.log_likelihood == pytest.approx(plain.log_likelihood[0], abs=1e-6)
