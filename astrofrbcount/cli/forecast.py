@@ -85,6 +85,7 @@ def _measured_sky(args: Namespace, table: Any, surveys: Any, planned: Survey) ->
     """Return one survey's rate, one fit of several surveys, or a fit of each model by label."""
     from ..modeling.named import label_of  # slow to import
     from ..population import all_sky_rate, fit_sky_counts
+    from ..report.forecast import POPULATION
     from ..report.sections.base import survey_notes
 
     options = loss_options(args) | {"rng": args.seed}
@@ -114,7 +115,7 @@ def _measured_sky(args: Namespace, table: Any, surveys: Any, planned: Survey) ->
     try:
         if planned.frequency is None:
             raise InputError("It needs the planned survey's --frequency")
-        fits["population"] = fitted_population(args, table, surveys)
+        fits[POPULATION] = fitted_population(args, table, surveys)
     except InputError as error:
         if of_population != (None,) * 5:
             raise

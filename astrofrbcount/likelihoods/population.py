@@ -52,6 +52,15 @@ class PopulationDataset(Dataset):
             return np.array([0, start])
         return start + np.array([-start, 0, np.log(sample.upper_limits[0] / sample.thresholds[0])])
 
+    @property
+    def log_energies(self) -> Array:
+        """ln of each localised burst's energy in erg, if it was on axis and had no losses."""
+        sample, located = self.part.sample, np.isfinite(self.z)
+        if sample is None or not self.part.survey.use_snr:
+            return np.empty(0)
+        log_fluence = np.log(self.part.threshold) + sample.log_s[located]
+        return log_fluence + self.response.universe.log_energy(self.z[located])
+
     @cached_property
     def _kinds(self) -> tuple[Array, Array, Array]:
         has_dm, has_z = np.isfinite(self.dm), np.isfinite(self.z)

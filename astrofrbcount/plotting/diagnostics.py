@@ -16,6 +16,8 @@ from ._labels import SLOPE_LABEL, column_label, with_unit
 from ._legend import Labels, relabelled
 from ._style import GUIDE, Colors, axes, finish, series, split_axes
 
+_RAISED = "Raised / original threshold"
+
 
 def plot_null_distribution(
     result: Any, *, colors: Colors = None, labels: Labels = None, ax: Axes | None = None
@@ -126,11 +128,7 @@ def draw_scans(
         panel.set_ylim(min(shown) - 0.3, max(shown) + 0.3)
         scan_labels = labels if len(scans) == 1 else [texts[i]]
         ylabel = SLOPE_LABEL if len(scans) == 1 else r"Slope $\alpha$"
-        xlabel = (
-            "Cut divided by threshold"
-            if sample is None
-            else column_label(sample.column, sample.unit)
-        )
+        xlabel = _RAISED if sample is None else column_label(sample.column, sample.unit)
         finish(panel, xlabel, ylabel, log="x", labels=scan_labels)
     return panels[0]
 
@@ -221,9 +219,7 @@ def plot_threshold_search(
         low, high = (scale * end for end in threshold_range(result))
         bar: dict[str, Any] = {"alpha": 0.3, "lw": 6, "solid_capstyle": "butt", "c": mark.colour}
         ax.plot([low, high], [result.statistic] * 2, label="68% of resamples", **bar)
-    xlabel = (
-        "Cut divided by threshold" if result.threshold is None else with_unit("Threshold", unit)
-    )
+    xlabel = _RAISED if result.threshold is None else with_unit("Threshold", unit)
     return finish(ax, xlabel, "K-S distance of the tail from its fit", log="xy", labels=labels)
 
 

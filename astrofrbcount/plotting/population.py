@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..population import PopulationFit
 
 _AXIS_LABELS = {
-    "rate_density": r"Local rate (Gpc$^{-3}$ yr$^{-1}$)",
+    "rate_density": r"Rate $>10^{39}$ erg (Gpc$^{-3}$ yr$^{-1}$)",
     "e_max": r"Cut-off energy $E_\mathrm{max}$ (erg)",
     "gamma": r"Cumulative energy slope $\gamma$",
     "evolution": "Evolution $n$",

@@ -18,8 +18,9 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the slope of the whole sample, before its correction for a small sample. Bins can differ "
-    "by chance; the text gives the tests for missing faint or bright bursts."
+    "is the maximum-likelihood slope of all the survey's bursts, about which the bins of a single "
+    "power law would scatter. The slopes in the tables are corrected for the bias of a small "
+    "sample, and so are slightly flatter than that line."
 )
 
 
@@ -41,8 +42,8 @@ def end_sentences(
     for end, cause in _CAUSES.items():
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
             claim = f"{end.capitalize()} bursts are missing"
-            test = f"{p_equals(pvalue)} in a test of the {end}est tenth of the bursts against "
-            test += "the middle ones"
+            test = f"{p_equals(pvalue)}, from comparing the {end}est tenth of the bursts with "
+            test += "those of middle brightness"
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
             if name not in holm(pvalues):
@@ -60,36 +61,42 @@ class Cuts(NamedTuple):
 
     def advice(self, is_faint: bool) -> str:
         """Return sentences on the cut that would leave a power law at one end, if there is one."""
-        sample, text = (
-            self.sample,
-            "" if is_faint else " A higher threshold does not remove this deficit.",
-        )
         with noting([]):
-            if (found := remedy(sample, is_faint)) is None:
-                return text
-        factor = f"{found.factor * self.s_cut:.4g}"
-        cut = f"A power law that is truncated at {factor} times the threshold (--s-max {factor})"
+            found = remedy(self.sample, is_faint)
+        if found is None:
+            return "" if is_faint else " A higher threshold does not remove this deficit."
+        keeps_all = found.fit.n == self.sample.n
+        kept = "all" if keeps_all else f"{found.fit.n} of the"
+        text = f" {self._cut(found.factor, is_faint)} keeps {kept} {self.sample.n} bursts"
+        if is_faint and keeps_all:
+            text += ", because none lies between the two thresholds"
         if is_faint:
-            cut = f"Raising the threshold by a factor of {factor} (--s-cut {factor})"
-            is_uncut = self.s_cut == 1 and not sample.truncated  # --min-snr would move those cuts
-            if sample.column == "snr" and sample.common_threshold and is_uncut:
-                snr = f"{found.factor * sample.common_threshold:.3g}"
-                cut = f"Raising the S/N threshold from {sample.common_threshold:g} to {snr} "
-                cut += f"(--min-snr {self.key}{snr})"
-        kept = "all" if found.fit.n == sample.n else f"{found.fit.n} of the"
-        text += f" {cut} keeps {kept} {sample.n} bursts, and gives alpha = {in_text(found.fit)} "
-        text += "for them. Of the cuts that were tried, this is the mildest after which the "
-        text += f"same test gives p > {PASSING_PVALUE:g}. "
-        text += "Run again with it to check that a power law then fits. "
-        text += "If you quote this slope, state that the cut was chosen after seeing the data."
-        if is_faint and found.fit.n == sample.n:
-            text += " No burst lies between the two thresholds, and that gap flattens the slope "
-            text += "that is measured from the lower one."
+            text += ". With that threshold, the same fit as for the cumulative slope in the table "
+            text += f"gives alpha = {in_text(found.fit)} (68% interval)"
+        else:
+            text += (
+                f". Their distribution within that range gives alpha = {in_text(found.fit)} "
+                f"(differential index {found.fit.alpha - 1:.2f}). The plotted cumulative counts "
+                "are steeper than this even within the range, because they lack the bright bursts. "
+                "This alpha is the sky's slope only if the instrument causes the deficit, "
+                "and if the search is complete within the range"
+            )
+        return (
+            f"{text}. This is the mildest cut that removes the deficit (p > {PASSING_PVALUE:g}), "
+            "and it is not applied to the other results here. If you use it, run again with "
+            "that option to repeat the tests, and state that the cut was chosen after seeing the "
+            "data."
+        )
+
+    def _cut(self, factor: float, is_faint: bool) -> str:
+        """Return the subject of a sentence that names a cut and its flag."""
+        sample, total = self.sample, f"{factor * self.s_cut:.4g}"
+        threshold = sample.common_threshold if sample.column == "snr" else None
         if not is_faint:
-            index = found.fit.alpha - 1
-            text += f" That fit measures a differential index of {index:.2f} below the truncation. "
-            text += "Its alpha is the sky's cumulative slope under two assumptions that these "
-            text += "data do not test: that the search finds every burst in that range, and that "
-            text += "the instrument causes the shortage above it. That shortage makes the observed "
-            text += "cumulative counts steeper."
-        return text
+            span = f"S/N {threshold:g} to {factor * threshold:.4g}; " if threshold else ""
+            return f"An upper cut at {total} times the threshold ({span}--s-max {total})"
+        if threshold and self.s_cut == 1 and not sample.truncated:  # --min-snr would move those
+            snr = f"{factor * threshold:.3g}"
+            flag = f"--min-snr {self.key}{snr}"
+            return f"Raising the S/N threshold from {threshold:g} to {snr} ({flag})"
+        return f"Raising the threshold by a factor of {total} (--s-cut {total})"

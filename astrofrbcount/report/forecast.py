@@ -9,7 +9,7 @@ from typing import Any
 import astropy.units as u
 
 from .._core.display import counted, joined, rounded
-from .._core.notes import as_note
+from .._core.notes import Note, as_note
 from .._core.sample import EUCLIDEAN, ONE_SIGMA
 from ..population.cosmology.model import Population
 from ..population.sky.forecast import Forecast
@@ -18,10 +18,13 @@ from ..surveys.beams import FieldOfView
 from ..surveys.survey import Survey
 from . import latex
 from .in_print import about_surveys, printed_notes, with_bands
+from .joint import calibration_notes
 from .sections.base import attributes
 from .summary import Summary, TextTable
 from .writers import page, paper, text
 
+#: The label of the population among the models of a forecast.
+POPULATION = "population"
 #: The codes of notes that say whether to trust the range, which are printed with the answer.
 _LEADING = (
     "population_rejected",
@@ -71,28 +74,35 @@ class ForecastReport:
         if not kept:
             return f"{text}The best estimate is {rounded(found.expected)} bursts."
         return (
-            f"{text}Each range is an envelope: it runs from the lowest to the highest end of the "
-            f"ranges of the {counted(len(kept), 'model')} that the data do not reject. Their best "
-            f"estimates run from {rounded(min(kept))} to {rounded(max(kept))} bursts."
+            f"{text}These ranges span the {counted(len(kept), 'model')} that the data do not "
+            "reject, from the lowest of their lower limits to the highest of their upper limits. "
+            f"The models' best estimates run from {rounded(min(kept))} to {rounded(max(kept))} "
+            "bursts."
         )
 
-    def _fitted(self) -> str:
-        """Say which of the population's parameters were fitted, and which options it ignores."""
+    @property
+    def _has_both_kinds(self) -> bool:
+        """Whether the population is forecast beside models of the counts."""
+        return POPULATION in self.forecast.by_model
+
+    def _of_population(self) -> str:
+        """Say what the population model predicts, and which of its parameters were fitted."""
+        reach = self.forecast.prediction
+        z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
         text = (
-            "Its rate, energy function, evolution and host DM are fitted to the input surveys. Two "
-            "things are fixed at that paper's values: the scatter of the cosmic DM, and a rate "
-            f"that is proportional to frequency to the power {Population.spectral_index.default:g}."
+            "The population model predicts that the survey's bursts have a median redshift of "
+            "{:.2f}, with 90% from {:.2f} to {:.2f}. Their median extragalactic DM is {:.0f} "
+            "pc/cm3, with 90% from {:.0f} to {:.0f}. This model has the form of James et al. "
+            "(2022). ".format(*z, *dm)
         )
         if self.options.get("fix") or self.options.get("free"):
-            text = "Its parameters are fitted to the input surveys, except those that are fixed."
-        if (index := self.options.get("spectral_index")) is not None:
-            text += f" The fluences' spectral index of {index:g} applies only to the other models."
-        if self.forecast.by_model and self.options.get("burst_widths") is not None:
-            text += " All the models use the same intrinsic widths."
-        if self.options.get("burst_dms") is not None:
-            text += " The population model calculates its smearing from the DMs that it predicts, "
-            text += "and not from the DM that the other models assume."
-        return text
+            return f"{text}Its parameters are fitted to the input surveys, unless they were fixed."
+        return (
+            f"{text}Its rate, energy function, evolution and host DM are fitted to the input "
+            "surveys. The scatter of the cosmic DM is fixed at that paper's value, and so is the "
+            "spectrum: the rate is proportional to frequency to the power "
+            f"{Population.spectral_index.default:g}."
+        )
 
     def _conclusions(self) -> list[str]:
         found = self.forecast
@@ -105,14 +115,8 @@ class ForecastReport:
                 "with a slope of "
                 f"alpha = {sky.alpha:.2f}, which is {origin_of_slope(sky)}."
             )
-        if (reach := found.prediction) is not None:
-            z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
-            sentences.append(
-                f"The population model has the form of James et al. (2022). {self._fitted()} "
-                "The population model predicts a median redshift of "
-                "{:.2f}, with 90% of the bursts from {:.2f} to {:.2f}. Their median extragalactic "
-                "DM is {:.0f} pc/cm3, with 90% from {:.0f} to {:.0f}.".format(*z, *dm)
-            )
+        if found.prediction is not None:
+            sentences.append(self._of_population())
         includes = found.includes.removesuffix(", the choice of model").split(", ")
         whose = "Each model's range" if found.by_model else "The range"
         errors = f"{whose} allows for uncertainty from {joined(includes)}. "
@@ -120,7 +124,21 @@ class ForecastReport:
 
     @property
     def _notes(self) -> list[str]:
-        return [note for note in self.forecast.notes if as_note(note).code not in _LEADING]
+        return [note for note in self._all_notes if as_note(note).code not in _LEADING]
+
+    @property
+    def _all_notes(self) -> list[str]:
+        """The forecast's notes, which say where the population model assumes something else."""
+        others = {"spectral_index": "This does not apply to the population model"}
+        if self.options.get("burst_dms") is not None:
+            others["losses"] = "The population model uses its own predicted DMs"
+        is_joint = not isinstance(self.sky, SkyRate)
+        return [
+            Note(x.code, f"{x.text}. {others[x.code]}", x.advice)
+            if self._has_both_kinds and x.code in others
+            else x
+            for x in map(as_note, self.forecast.notes)
+        ] + (calibration_notes(self.sky) if is_joint else [])
 
     @property
     def _notes_of_sky(self) -> list[str]:
@@ -153,9 +171,12 @@ class ForecastReport:
             rejected = "yes" if name in self.forecast.rejected else "no"
             rows.append([name, rounded(found.expected), ends, rejected])
         legend = (
-            "A model of the counts is rejected if its AIC exceeds the lowest by more than 6, and "
-            "the population model if it does not fit the surveys' counts, DMs or S/N."
+            "A model of the counts against fluence is rejected if its Akaike information criterion "
+            "(AIC) exceeds the lowest by more than 6."
         )
+        if self._has_both_kinds:
+            legend += " The population model describes the bursts' energies and redshifts too. It "
+            legend += "is rejected if it fails a test of the surveys' counts, DMs or S/N."
         table = TextTable("Models", rows, (0, 3), "Each model's forecast:", legend)
         return [table] if self.forecast.by_model else []
 
@@ -177,7 +198,8 @@ class ForecastReport:
                 label: _numbers(found) | {"rejected": label in forecast.rejected}
                 for label, found in forecast.by_model.items()
             },
-            **attributes(forecast, "includes", "left_out", "notes"),
+            **attributes(forecast, "includes", "left_out"),
+            "notes": self._all_notes,
             "sky": str(self.sky),
             **attributes(self, "seed", "inputs", "options"),
             "conclusions": self._conclusions(),
@@ -190,13 +212,9 @@ class ForecastReport:
     def _latex(self) -> str:
         found, plan = self.forecast, [list(map(latex.typeset, row)) for row in self._plan().rows]
         assumed = [note for note in self._notes if as_note(note).code in _ASSUMPTIONS]
-        caption = "The planned survey."
-        if "population" in found.by_model:
-            caption += " Any spectral index or DM in the notes is that of the models of the counts;"
-            caption += " the population model has its own."
-        first = latex.table("plan", caption, "ll", plan, warnings=assumed)
+        first = latex.table("plan", "The planned survey.", "ll", plan, warnings=assumed)
         rows = [["Model", "Expected bursts", r"68\% range", r"95\% range"]]
-        whole = "Envelope of the unrejected models" if found.by_model else "Best fit"
+        whole = "Envelope of the models not rejected" if found.by_model else "Best fit"
         for name, one in [*found.by_model.items(), (whole, found)]:
             ends = [_range(one, level, "--") for level in (ONE_SIGMA, 0.95)]
             name += " (rejected)" if name in found.rejected else ""
@@ -215,13 +233,14 @@ class ForecastReport:
         from .writers.files import write_folder
 
         caption = (
-            "The expected number of bursts against the on-axis fluence threshold, with its 68% "
-            "band. A line is faint where it extrapolates. Each point is a model's forecast for "
-            "the planned survey, with the 68% range of its count."
+            "The expected number of bursts against the on-axis fluence threshold. Each band is the "
+            "68% uncertainty of a model's mean. A line is faint where it extrapolates beyond the "
+            "measured fluences. Each point is a model's forecast for the planned survey, and its "
+            "68% range includes Poisson scatter."
         )
-        if "population" in self.forecast.by_model:
-            caption += " The population model has its own spectrum, and so its extrapolation can "
-            caption += "start at a different threshold from the one that the text gives."
+        if self._has_both_kinds:
+            caption += " The population model has its own spectrum, so its line can turn faint at "
+            caption += "a different threshold from the others."
         pictures = {"forecast": render(caption, partial(plot_forecast, self.forecast))}
         summary = self.summary(self._notes_of_sky)
         keys = ["James2019"] + (["James2022"] if self.forecast.prediction is not None else [])

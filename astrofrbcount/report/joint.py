@@ -12,6 +12,8 @@ from astropy.table import QTable
 from .._core.display import joined, printable
 from .._core.notes import Note, as_note, as_sentences
 from ..fitting.fit import fit_of
+from ..surveys import Survey
+from ..surveys.losses import reference_width
 from .ends import LOCAL_SLOPE_CAPTION
 from .in_print import about_surveys
 from .sections.base import Plot, attributes, survey_notes, table_as_list
@@ -23,8 +25,40 @@ from .writers import page, paper, text
 #: The codes of the notes that say what a fit assumed.
 _ASSUMPTIONS = (
     *("assumptions", "calibration_error", "losses", "no_losses"),
-    *("flat_spectrum", "spectral_index"),
+    *("flat_spectrum", "spectral_index", "stated_thresholds"),
 )
+
+
+def calibration_notes(fit: Any) -> list[Note]:
+    """Return a note on the errors that a fit allows in the fluence thresholds, if it allows any."""
+    parts = [getattr(data, "part", data) for data in fit_of(fit).datasets]
+    if not (errors := sorted({part.calibration_error for part in parts} - {0})):
+        return []
+    uncertain = [printable(part.name) for part in parts if part.calibration_error]
+    words = "The joint fits of the surveys that give the quoted results and intervals allow "
+    words += f"for an assumed error of {joined(f'{error:.0%}' for error in errors)} (one sigma) in "
+    words += (
+        "each survey's fluence threshold"
+        if len(uncertain) == len(parts)
+        else f"the fluence threshold of {joined(uncertain)} only"
+    )
+    return [Note("calibration_error", words, "Change that with --calibration-error")]
+
+
+def _stated_thresholds(surveys: dict[str, Survey]) -> list[Note]:
+    """Return a note on the surveys' fluence thresholds, and where they come from."""
+    known = {name: x for name, x in surveys.items() if x.fluence_threshold is not None}
+    widths = [f"{reference_width(survey):.3g}" for survey in known.values()]
+    each, sources = [], []
+    for name, survey in known.items():
+        snr = "" if survey.snr_threshold is None else f" at S/N {survey.snr_threshold:g}"
+        each.append(f"{survey.fluence_threshold:.3g}{snr} for {printable(name)}")
+        source = survey.sources.get("fluence_threshold", f"the description of {name}")
+        sources.append(printable(source.partition(" (SHA-256")[0]))
+    text = f"The stated on-axis fluence thresholds are {joined(each)}. They apply to a burst width "
+    text += f"of {widths[0]} ms" if len(set(widths)) == 1 else f"of {joined(widths)} ms, in turn"
+    advice = f"They come from these sources: {'; '.join(dict.fromkeys(sources))}"
+    return [Note("stated_thresholds", text, advice)] if known else []
 
 
 @dataclass(frozen=True)
@@ -71,28 +105,31 @@ class JointReport(ABC):
     def _heading(name: str) -> str:
         return name
 
-    def _refits(self) -> list[TextTable]:
+    def _refits(self, model: str = "") -> list[TextTable]:
         if self.variants is None or not len(self.variants):
             return []
-        return [variants_text(self.variants, self._as_quoted, self._heading)]
+        return [variants_text(self.variants, self._as_quoted, self._heading, model)]
+
+    @property
+    def _surveys(self) -> dict[str, Survey]:
+        return {name: slope.survey for name, slope in self.slopes.items()}
+
+    def _thresholds(self) -> str:
+        """Return a sentence on the S/N thresholds that were used."""
+        each = []
+        for name, slope in self.slopes.items():
+            if slope.sample is not None and slope.survey.use_snr:
+                ends = dict.fromkeys(f"{end(slope.sample.thresholds):.4g}" for end in (min, max))
+                varies = " (by burst)" if len(ends) > 1 else ""
+                each.append(f"{' to '.join(ends)}{varies} for {printable(name)}")
+        return f" The S/N threshold is {joined(each)}." if each else ""
 
     @property
     def _notes(self) -> list[str]:
-        surveys = {name: slope.survey for name, slope in self.slopes.items()}
         # A warning of a gap above the threshold would repeat the test of the survey's faint end.
         warnings = [note for note in about_surveys(self.warnings) if note.code != "gap"]
-        notes = [*self.fit.notes, *warnings, *survey_notes(surveys)]
-        parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
-        if errors := sorted({part.calibration_error for part in parts} - {0}):
-            words = "All the jointly fitted parameters and their intervals allow for an error of "
-            words += f"{joined(f'{error:.0%}' for error in errors)} (one sigma) in "
-            uncertain = [printable(part.name) for part in parts if part.calibration_error]
-            words += (
-                "each survey's fluence threshold"
-                if len(uncertain) == len(parts)
-                else f"the fluence threshold of {joined(uncertain)} only"
-            )
-            notes.append(Note("calibration_error", words, "Change that with --calibration-error"))
+        notes = [*self.fit.notes, *warnings, *survey_notes(self._surveys)]
+        notes += [*_stated_thresholds(self._surveys), *calibration_notes(self.fit)]
         return list(dict.fromkeys(notes))
 
     def _footnotes(self) -> tuple[list[str], list[str]]:
@@ -138,7 +175,7 @@ class JointReport(ABC):
         texts = {
             "index.html": page.lay_out(self.summary(), pictures, self.inputs, self.seed),
             "table.tex": self._latex(),
-            "references.bib": paper.bibtex(keys, {n: x.survey for n, x in self.slopes.items()}),
+            "references.bib": paper.bibtex(keys, self._surveys),
         }
         names = (*self.figure_names, "local_slope")
         return write_folder(directory, texts, self.to_dict(), pictures, names, overwrite)

@@ -25,6 +25,10 @@ _ENERGY_FUNCTION = (
     "The energy function is a Schechter function, dN/dE ~ E^(gamma - 1) exp(-E / e_max), so gamma "
     "is the cumulative slope well below the cut-off."
 )
+_MEASURED = (
+    "the maximum-likelihood slope of a survey's cumulative counts against S/N, corrected for the "
+    "bias of a small sample, with its standard error"
+)
 #: Each parameter's description, in plain text and in LaTeX. If the description starts with log10,
 #: the parameter is quoted as its logarithm.
 _MEANINGS = {
@@ -52,7 +56,10 @@ _MEANINGS = {
         "median DM of the hosts in their rest frame (pc/cm3)",
         r"Median rest-frame host DM (pc cm$^{-3}$)",
     ),
-    "host_scatter": ("scatter of the hosts' DM (dex)", "Scatter of host DM (dex)"),
+    "host_scatter": (
+        "standard deviation of log10 of the hosts' DM (dex)",
+        "Scatter of host DM (dex)",
+    ),
     "feedback": (
         "F, which sets the scatter of the cosmic DM",
         "Fluctuation parameter $F$ of the cosmic DM",
@@ -99,7 +106,8 @@ class PopulationReport(JointReport):
         if losses.widths is None:
             text += ". The widths, and the defaults of the fixed parameters, are from James et al. "
             text += "(2022)"
-        text += ". The local rate is at 1300 MHz, and an energy is for a bandwidth of 1 GHz"
+        text += ". The local rate is at redshift zero and 1300 MHz, and energies are "
+        text += "isotropic-equivalent, for a bandwidth of 1 GHz"
         return [Note("assumptions", text), *super()._notes]
 
     def _conclusions(self) -> list[str]:
@@ -138,10 +146,11 @@ class PopulationReport(JointReport):
             for row in self.fit.surveys
         ]
         legend = (
-            "Only the bursts in a survey's known exposure measure the rate. The expected counts "
-            "are from a second fit, which takes the stated thresholds as exact, and a small "
-            "p-value means that the count disagrees. The last column is the fluence threshold "
-            "that the main fit prefers, divided by the stated one."
+            "Only the bursts that were found during a survey's known exposure measure the rate. "
+            "The quoted parameters are from a fit that treats each fluence threshold as "
+            "uncertain, and the last column is the fitted threshold divided by the stated one. The "
+            "expected counts are from a second fit of all surveys, with the thresholds held at "
+            "their stated values. A small p means that a survey's count disagrees with that fit."
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
@@ -157,8 +166,8 @@ class PopulationReport(JointReport):
             )
         legend = (
             "The p-values are from Kolmogorov-Smirnov tests, and are not corrected for their "
-            "number. A small one means that the main fit's model does not fit. Alpha is the slope "
-            "of a survey's cumulative counts against S/N, with its standard error."
+            "number. A small one means that the model with the quoted parameters does not fit. "
+            f"The measured alpha is {_MEASURED}.{self._thresholds()}"
         )
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 
@@ -208,14 +217,27 @@ class PopulationReport(JointReport):
         caption = (
             "Each survey lists $N_\\mathrm{list}$ bursts, of which $N_z$ have a redshift. Found is "
             "the number of bursts in the survey's known exposure, and Expected is its prediction "
-            "from a second fit, which takes the thresholds as exact. The other columns use the "
-            "main fit. A small Kolmogorov--Smirnov probability $p$ rejects the model for the "
-            "survey's DMs or S/N. The last columns are the measured slope of its cumulative "
-            "counts, with its standard error, and the predicted slope."
+            "from a second fit of all surveys, with the fluence thresholds held at their stated "
+            "values. The probabilities and $\\alpha_\\mathrm{model}$ use the parameters in "
+            "Table~\\ref{tab:population}. A small "
+            "Kolmogorov--Smirnov probability $p$ rejects the model for the survey's DMs or S/N. "
+            f"$\\alpha$ is {_MEASURED}, and $\\alpha_\\mathrm{{model}}$ is the predicted slope."
+            f"{latex.escape(self._thresholds())}"
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         notes += self._checks(remedies=False)
         return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
+
+    def _energies(self) -> str:
+        """Return a sentence on the energies of the bursts that have a redshift."""
+        logs = np.hstack([data.log_energies for data in fit_of(self.fit).datasets])
+        if not len(logs):
+            return ""
+        ends = dict.fromkeys(f"{np.exp(x):.0e}".replace("+", "") for x in (min(logs), max(logs)))
+        return (
+            f" From their S/N, the bursts with a redshift have energies of about "
+            f"{' to '.join(ends)} erg, or more if they were wide or off axis."
+        )
 
     def _citations(self) -> list[str]:
         return ["James2019", "James2022", "Macquart2020", "Madau2014"]
@@ -233,10 +255,11 @@ class PopulationReport(JointReport):
         if fit_of(self.fit).problem.is_counted:
             caption = (
                 "The fitted Schechter function: the rate of bursts above each energy at redshift "
-                "zero, with its 68% and 95% bands. It is drawn from 1e37 to 1e43 erg whatever the "
-                "data, so it extrapolates the model beyond the energies of the detected bursts."
+                "zero, with its 68% and 95% bands. The curve and its bands extrapolate the model "
+                f"beyond the energies of the detected bursts.{self._energies()}"
             )
             yield Plot("energy_function", caption, partial(plot_energy_function, self.fit))
         if self.fit.parameters:
-            caption = "Each parameter's profile likelihood. The lines mark 68% and 95% intervals."
+            caption = "Each parameter's profile likelihood. "
+            caption += "Its 68% and 95% intervals end where the curve crosses the dotted lines."
             yield Plot("profiles", caption, partial(plot_profiles, self.fit))

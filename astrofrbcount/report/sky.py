@@ -74,11 +74,14 @@ class SkyReport(JointReport):
         if self._will_do is None:
             return ["There are too few replicates to say whether one power law fits."]
         test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
-        data = "the S/N values" + (" and each survey's count in its exposure" if fit.rates else "")
+        data = "the S/N values" + (
+            " and each survey's count in its known exposure" if fit.rates else ""
+        )
         verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
             f"{name[0].upper()}{name[1:]} {verdict} than a single power law {test}. The best "
-            f"single power law has alpha = {quote(power_law_slope(fit))}, from {data}."
+            f"single power law has alpha = {quote(power_law_slope(fit))} (68% interval), from a "
+            f"joint fit to {data}."
         ]
 
     def _amplitude(self, spell: Callable[[str], str] = str) -> str:
@@ -124,16 +127,15 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            f"{self._bands()} The intervals are 68%. The test of an end compares the faintest or "
-            "the brightest tenth of the bursts with the middle ones, and a small p suggests that "
-            "bursts are missing there. The p (power law) is from a Kolmogorov-Smirnov test."
-            + self._power_law_tests()
+            f"{self._bands()} The intervals are 68%. The tests of the two ends compare the "
+            "faintest or the brightest tenth of the bursts with those of middle brightness, and a "
+            "small p suggests that bursts are missing there. A small p (power law) rejects a "
+            "single power law, by the Kolmogorov-Smirnov test." + self._power_law_tests()
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
     def _bands(self) -> str:
-        surveys = {printable(name): slope.survey for name, slope in self.slopes.items()}
-        return f"The bursts are from {with_bands(surveys)}."
+        return f"The bursts are from {printable(with_bands(self._surveys))}.{self._thresholds()}"
 
     def _errors_of_rates(self) -> str:
         text = "A rate's interval includes the errors of the count and the slope"
@@ -161,20 +163,17 @@ class SkyReport(JointReport):
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            f"The rates are {convention_of(rate)}. Each comes from the survey's own slope and all "
-            "the bursts in its exposure, and is the rate above the effective threshold. That is "
-            "the fluence threshold averaged over the beam, weighted by the expected detections."
+            "Each rate is for bursts above the effective threshold. That is the fluence threshold "
+            "averaged over the beam, weighted by the expected detections. The rate uses the "
+            "survey's own slope, and only the bursts that were found during its known exposure. "
+            f"The rates are {convention_of(rate)}. {self._errors_of_rates()}"
         )
-        legend += f" {self._errors_of_rates()} A survey can list further bursts, from outside its "
-        legend += "known exposure."
         legend += _EFFICIENCY if 4 in filled else ""
         if 5 in filled:
-            on_axis: list[Any] = [self.slopes[x].survey.fluence_threshold for x in self.fit.rates]
-            stated = (f"{threshold.value:.3g}" for threshold in on_axis)
             legend += (
-                f" The surveys' stated on-axis thresholds are {joined(stated)} Jy ms. The last "
-                f"column is the factor by which the {label_of(self.model)} fit would change them; "
-                "it is not applied to these rates."
+                " The effective thresholds are calculated from the stated on-axis ones, which the "
+                f"notes list. The joint fit of the {label_of(self.model)} model treats those as "
+                "uncertain, and the last column is its fitted threshold divided by the stated one."
             )
         rows = [[row[i] for i in filled] for row in rows]
         return [TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)]
@@ -182,9 +181,9 @@ class SkyReport(JointReport):
     def summary(self) -> Summary:
         fit, surveys = self.fit, counted(len(fit_of(self.fit).datasets), "survey")
         where = "" if fit.frequency is None else f" at {fit.frequency:.5g}"
-        headline = f"The all-sky counts N(>F) against fluence F{where}, from {fit.n} detections in "
-        headline += f"{surveys}"
-        tables = [self._slopes(), *self._rates(), *self._refits()]
+        headline = f"The cumulative all-sky counts N(>F) against fluence F{where}, from {fit.n} "
+        headline += f"detections in {surveys}"
+        tables = [self._slopes(), *self._rates(), *self._refits(name_in_a_sentence(self.model))]
         notes = {"Notes": printed_notes(self._notes)}
         return Summary(headline, self._conclusions(), tables, notes)
 
@@ -235,7 +234,8 @@ class SkyReport(JointReport):
             rows.append([latex.escape(name), str(slope.n), *cells])
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         caption = (
-            "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts, and the "
+            "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts by maximum "
+            "likelihood with a correction for small samples, and the "
             "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ of a single power law."
             f"{latex.escape(self._power_law_tests())} $R$ is the all-sky rate{where} of bursts "
             "above $F_\\mathrm{eff}$, from the $N$ bursts in the exposure. $F_\\mathrm{eff}$ is "
@@ -275,7 +275,7 @@ class SkyReport(JointReport):
             caption = (
                 "Each survey's all-sky rate at its effective threshold, if its own slope holds at "
                 "all fluences. The line through each point shows that slope, and the bands are "
-                "68%. A line that spans the figure is a model of all surveys. It is fitted to "
+                "68%. A line that spans the figure is a joint fit of all surveys. It is fitted to "
                 "their numbers of bursts and S/N values, and not to these points."
             )
             if not self._will_do and self.model != "power_law":
@@ -289,11 +289,13 @@ class SkyReport(JointReport):
         if fit.profile is not None:
             caption = (
                 "The log-likelihood of the broken power law against the fluence of its break, "
-                "relative to the maximum. The dashed line is the best single power law, which is "
-                "tested by simulation, and not by the dotted line. "
+                "relative to the maximum. The dashed line is the best single power law. It is "
+                "compared with the broken law by simulation, so it can lie below the dotted line "
+                "and still be acceptable. "
             )
             caption += (
-                "The break's 95% interval spans the fluences where the curve is above that line."
+                "The break's 95% interval spans the fluences where the curve is above the dotted "
+                "line."
                 if fit.located
                 else "The data do not locate a break, so do not quote any fluence as allowed or "
                 "excluded by this figure."

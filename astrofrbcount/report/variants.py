@@ -23,8 +23,9 @@ def dependence(variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], s
 
     def change(row: Any, name: str) -> str:
         if name == VERDICT_CHANGES:
-            verb = "is" if row["pvalue"] <= SIGNIFICANCE else "is not"
-            return f"a single power law {verb} rejected ({p_equals(row['pvalue'])})"
+            verb = "rejects" if row["pvalue"] <= SIGNIFICANCE else "does not reject"
+            pvalue = p_equals(row["pvalue"])
+            return f"the likelihood-ratio test {verb} a single power law ({pvalue})"
         if name == BREAK_CHANGES:
             return f"the data {'do' if row['located'] else 'do not'} locate a break"
         if row[name] is np.ma.masked:
@@ -52,8 +53,8 @@ def dependence(variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], s
     text += "interval of the fit to all the data."
     name, start, end = (variants.meta["largest_change"][key] for key in ("parameter", "from", "to"))
     if name and number(name, start) != number(name, end):
-        text += f" Relative to that interval, the largest change is in {_in_words(heading(name))}, "
-        text += f"from {number(name, start)} to "
+        text += " The largest change, as a fraction of that interval, is in "
+        text += f"{_in_words(heading(name))}, from {number(name, start)} to "
         text += (
             f"{number(name, end)} without {_left_out(variants.meta['largest_change']['left_out'])}."
         )
@@ -73,9 +74,9 @@ def _number(value: float) -> str:
 
 
 def variants_text(
-    variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], str]
+    variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], str], model: str
 ) -> TextTable:
-    """Return the table of refits; ``as_quoted`` and ``heading`` format each parameter."""
+    """Return the table of the ``model``'s refits; the two functions format each parameter."""
     names = [name.removesuffix("_lower") for name in variants.colnames if name.endswith("_lower")]
     headings = (heading(name).replace("power_law_alpha", "Power-law slope alpha") for name in names)
     rows = [["Fit without", *headings]]
@@ -92,11 +93,8 @@ def variants_text(
             value, low, high = as_quoted(name, numbers)
             limit = "-" if np.isnan(low) else unbounded(low, high)
             rows[-1].append(limit if np.isnan(value) else _number(value))
-    legend = (
-        "A small p rejects a single power law in favour of the curved model. A p-value "
-        "with < is limited by the number of simulations."
-        if is_tested
-        else ""
-    )
+    legend = f"A small p rejects a single power law in favour of {model}." if is_tested else ""
+    if is_tested and any(row[1].startswith("<") for row in rows):
+        legend += " A p-value with < is limited by the number of simulations."
     caption = "The best fit when some of the data are left out:"
     return TextTable("Leaving one out", rows, (0,), caption, legend)

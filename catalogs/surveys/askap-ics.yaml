@@ -16,11 +16,11 @@ n_bursts: 19
 max_dm: "3743 pc / cm3"
 max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
-caveat: Unless another is given, the S/N threshold is this survey's nominal 9. Some analyses with the zdm code use 14, so a result may depend on this choice.
+caveat: The nominal S/N threshold of the incoherent sum (ICS) is 9, which is the default here. Some analyses with the zdm code use 14, and a result may depend on that choice.
 notes: >-
-  The number of bursts in the exposure of the 1.3 GHz band is in doubt. Its 165.5 days may cover
-  only 11 of the 19 bursts, those found since April 2020. This survey's own rate would then
-  be 42% lower. No interval allows for that, and its effect on a joint fit is not calculated.
+  The count of 19 bursts in 165.5 days at 1.3 GHz is in doubt, because that exposure may cover only
+  the 11 bursts found since April 2020. The ICS detection rate would then be 42% lower. No interval
+  allows for that, and its effect on a joint fit is not calculated.
 records:
   - name: "20180924B"
     snr: 21.1

@@ -159,7 +159,7 @@ def test_a_rate_predicts_a_negative_binomial_count():
 def test_a_deep_forecast_holds_the_slopes_error_and_warns():
     fit = afc.fit_slope(power_law(0, 20), 10)
     rate = all_sky_rate(n=20, alpha=fit, fluence_threshold=10 * JY_MS, **PLAN)
-    with pytest.warns(ReliabilityWarning, match="reaches 1000 times below"):
+    with pytest.warns(ReliabilityWarning, match="1000 times lower than"):
         forecast = expected_bursts(rate, fluence_threshold=0.01 * JY_MS, **PLAN)
     rng = np.random.default_rng(1)
     means = rng.gamma(20.5, size=10**6) * 1000 ** rng.gamma(20, -fit.alpha_ml / 20, 10**6)

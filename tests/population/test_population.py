@@ -10,7 +10,7 @@ import astropy.units as u
 import mpmath
 import numpy as np
 import pytest
-from astropy.cosmology import WMAP9, FlatLambdaCDM
+from astropy.cosmology import WMAP9, FlatLambdaCDM, Planck18
 from astropy.table import Table
 from helpers import quiet
 from scipy import stats
@@ -18,6 +18,7 @@ from scipy import stats
 import astrofrbcount as afc
 from astrofrbcount import population
 from astrofrbcount.exceptions import InputError, ReliabilityWarning
+from astrofrbcount.fitting.fit import fit_of
 from astrofrbcount.io.ancillary.several_surveys import read_surveys
 from astrofrbcount.likelihoods import population as burst_likelihood
 from astrofrbcount.population import Population, fit_population
@@ -348,3 +349,15 @@ def test_the_command(run):
     )
     found = json.loads(out)
     assert found["interval"][0] < 64 < found["interval"][1] and 0 < found["redshift"]["median"] < 1
+
+
+def test_the_energies_that_a_caption_quotes(simulated):
+    table, surveys = simulated
+    found = np.hstack([data.log_energies for data in fit_of(fitted(simulated)).datasets])
+    table = table[np.isfinite(np.ma.filled(table["redshift"], np.nan))]
+    thresholds = {survey.name: survey.fluence_threshold for survey in surveys}
+    fluence = u.Quantity([thresholds[name] for name in table["survey"]])
+    z = np.asarray(table["redshift"])
+    area = 4 * np.pi * (Planck18.luminosity_distance(z) / (1 + z)) ** 2
+    energy = (fluence * np.asarray(table["snr"]) / 10 * area * u.GHz).to_value(u.erg)
+    assert np.sort(np.exp(found)) == pytest.approx(np.sort(energy), 1e-3)

@@ -57,7 +57,9 @@ def test_the_real_files_rest_on_fast(data, run):
     result = json.loads(run("sky", *files, *losses, "--replicates", 39, "--json")[1])
     assert result["model"]["break_located"] is False
     assert result["power_law"]["will_do"] is False
-    assert "Without FAST, a single power law is not rejected" in " ".join(result["conclusions"])
+    assert "Without FAST, the likelihood-ratio test does not reject" in " ".join(
+        result["conclusions"]
+    )
 
 
 def test_a_count_can_be_given(run):

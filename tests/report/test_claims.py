@@ -119,7 +119,7 @@ def test_waiting_times_are_those_of_one_telescope():
     bursts, _ = two_telescopes(times, times[:8] + 30 / 86400)
     table = read_catalog(bursts, value="fluence", threshold=1)
     text = flat(analyze(table, models=False, n_mc_samples=99, rng=1))
-    assert "The bursts above the threshold at Dish A (which found the most) came on 4 days" in text
+    assert "The bursts above the threshold at Dish A came on 4 days" in text
     assert "the median waiting time within a day is 100 s" in text
 
 

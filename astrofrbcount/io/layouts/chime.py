@@ -80,10 +80,11 @@ def _interpret(raw: RawTable) -> Interpretation:
     if is_second:
         raw.notes.warn(
             "adapted_cuts",
-            "the cuts of Catalog 1 are applied to Catalog 2, with scattering times scaled from 400 "
-            "to 600 MHz. Bursts flagged as side-lobe or citizen-science events are also left out. "
-            "The CHIME/FRB team's own cuts for Catalog 2 may differ. Unless another column is "
-            "chosen, the S/N is bonsai_snr, from the real-time search",
+            "this package applies the CHIME/FRB team's cuts for Catalog 1 to Catalog 2, with "
+            "scattering times scaled from 400 to 600 MHz. It adds cuts on Catalog 2's flags for "
+            "side-lobe and citizen-science events. The team's own cuts for Catalog 2 may differ. "
+            "The Galactic DM in the cuts is the larger of the catalogue's NE2001 and YMW16 values. "
+            "Unless another column is chosen, the S/N is bonsai_snr, from the real-time search",
         )
         return replace(interpretation, citation="CHIME2026")
     if of_repeaters:

@@ -117,6 +117,17 @@ def failed_tests(surveys: QTable) -> list[str]:
     return [f"{name} ({p_equals(tests[name])})" for name in holm(tests)]
 
 
+def _as_fitted(surveys: QTable) -> str:
+    """Return a sentence on how far the fit moves the thresholds from their stated values."""
+    if not len(factors := np.ma.compressed(surveys["threshold_factor"])):
+        return "The quoted fit treats the exposures as uncertain."
+    ends = dict.fromkeys(f"{end:.2f}" for end in (factors.min(), factors.max()))
+    return (
+        "The quoted fit treats the fluence thresholds as uncertain, and puts them at "
+        f"{' to '.join(ends)} times their stated values."
+    )
+
+
 def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) -> list[str]:
     """Say whether the counts fit, and whether the DMs and the S/N do."""
     sentences = []
@@ -134,15 +145,15 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
             )
             text += f"({p_equals(exact_pvalue)}){': ' if counts else ''}{counts}."
             if pvalue != exact_pvalue:
-                verb = "do fit" if pvalue > SIGNIFICANCE else "still do not fit"
-                text += " With the uncertainty that the main fit allows in each fluence threshold, "
-                text += f"the counts {verb} ({p_equals(pvalue)})."
+                verb = "fit" if pvalue > SIGNIFICANCE else "still do not fit"
+                text += f" {_as_fitted(surveys)} The counts then {verb} ({p_equals(pvalue)}, "
+                text += "from a chi-squared test that includes a penalty for the fitted shifts)."
             sentences.append(text)
     if failed := failed_tests(surveys):
         sentences.append(f"The model does not fit {', nor '.join(failed)}.")
     elif not surveys["dm_pvalue"].mask.all():
         sentences.append(
-            "No survey's overall distribution of DM or S/N rejects the model, after a correction "
-            "for the number of tests."
+            "The Kolmogorov-Smirnov tests of each survey's DMs and S/N do not reject the model, "
+            "allowing for the number of tests."
         )
     return sentences

@@ -150,9 +150,12 @@ def _warn_of_shared_bursts(bursts: Arrivals, rows: Array, of_campaigns: bool) ->
             ReliabilityWarning,
             "simultaneous_campaigns",
             f"In {counted(n, 'case')}, two telescopes saw the same burst, so the {len(order)} "
-            f"detections that are counted are of {len(order) - n} distinct bursts. The fit treats "
-            "simultaneous observations as independent, so its intervals are too narrow",
-            "Give a log of the observations, with their telescopes, to count each moment once",
+            f"detections that are counted are of {len(order) - n} distinct bursts. A joint fit or "
+            "a combined slope counts those bursts twice, so its intervals are too narrow. A test "
+            "between the telescopes' slopes also counts them twice, so its p-value is approximate. "
+            "A fit of one telescope alone is not affected",
+            "Give a log of the observations, with their telescopes, so that simultaneous "
+            "observations count only once",
         )
 
 

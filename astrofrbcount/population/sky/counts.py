@@ -202,7 +202,7 @@ class SkyCountsFit(FitResult):
         return KnownSky(
             fit.law,
             lambda rng: self._drawn.drawn_law(),
-            ("the rate", "the fitted shape of the counts", "the calibration of the input surveys"),
+            ("the rate", "the fitted shape of the counts", "the input surveys' fluence thresholds"),
             frequency,
             self._band.spectral_index,
             self._losses,
@@ -512,6 +512,7 @@ def _assumptions(
     if losses is not None:
         yield Note("losses", f"the losses of sensitivity are calculated for bursts with {losses}")
     if lost := left_out(losses, *(part.survey for part in parts)):
-        text = f"losses to {lost} are left out, so the rates and the fluence of any break are too "
-        text += "low. Different losses between surveys can also mimic a break"
+        text = f"no correction is made for the bursts that are lost to {lost}, so the rates and "
+        text += "the fluence of any break are too low. "
+        text += "Different losses between surveys can also mimic a break"
         yield Note("no_losses", text, GIVE_LOSSES)

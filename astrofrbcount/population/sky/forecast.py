@@ -290,7 +290,9 @@ def expected_bursts(
     ratio, notes, doubts = _to_frequency(sky, planned, spectral_index, frequency is not None)
     if (losses := Losses.of(burst_widths, burst_dms, scattering, sky.losses)) is not None:
         whose = "the input and planned surveys" if losses is sky.losses else "the planned survey"
-        text = f"The losses of sensitivity of {whose} are calculated for bursts with {losses}"
+        text = "Width, sampling and DM smearing lower a burst's S/N. These losses are calculated "
+        text += f"in {whose}, for bursts with {losses}"
+        text += ". Scattering is not included" if losses.scattering is None else ""
         notes.append(Note("losses", text))
     drawn = None if sky.draw is None else sky.draw(rng)
     shift: Real = 0.0
@@ -400,20 +402,23 @@ def beyond_measurements(
         return []
     (low, high), reached = found.measured, found.reach * threshold
     where = "" if frequency is None else f" at {frequency:.5g}"
-    text = f"This forecast is an extrapolation. The input data constrain the counts{where} from "
-    text += f"about {rounded(low, 2)} Jy ms (the faintest bursts that they find, where their beams "
-    text += f"are most sensitive) to at least {rounded(high, 2)} Jy ms. Both values are "
-    text += "approximate, and the brightest bursts can have higher fluences. "
-    text += f"The planned on-axis threshold is {rounded(threshold)} Jy ms. "
+    text = (
+        "This forecast is an extrapolation. The counts may bend beyond the fluences that were "
+        "measured, so the true number can lie outside the quoted range. The planned on-axis "
+        f"threshold is {rounded(threshold)} Jy ms"
+    )
     if abs(np.log(found.reach * ratio)) > 0.01:
-        text += "That is for the survey's reference width, which is 1 ms by default. With its own "
-        text += "width and smearing, a typical burst needs "
-        text += f"{rounded(reached * ratio, 2)} Jy ms. "
+        text += ", but a burst of typical width and smearing needs "
+        text += f"{rounded(reached * ratio, 2)} Jy ms"
     if abs(np.log(ratio)) > 0.01:
-        text += f"That corresponds to {rounded(reached, 2)} Jy ms{where}. "
-    side = "below" if reached < low else "above"
-    text += f"So the survey reaches {rounded(float(beyond), 2)} times {side} the constrained "
-    text += "range. The counts may bend there, and the true number can lie outside the quoted range"
+        text += f". The spectral index scales that to {rounded(reached, 2)} Jy ms{where}"
+    text += f". That is about {rounded(float(beyond), 2)} times "
+    if reached < low:
+        text += "lower than the corresponding threshold of the most sensitive input survey, "
+        text += f"{rounded(low, 2)} Jy ms{where}"
+    else:
+        text += f"higher than {rounded(high, 2)} Jy ms{where}, above which the input data have too "
+        text += "few bursts to measure the counts"
     return [Note("forecast_extrapolated", text)]
 
 

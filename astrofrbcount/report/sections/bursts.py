@@ -17,9 +17,8 @@ from ..in_print import printed_notes
 from ..runner import AnalysisRunner
 from .base import Section
 
-_LEFT_OUT = (
-    "Left out (each burst is listed under one reason only, so more bursts may fail each cut)"
-)
+_LEFT_OUT = "Left out (a burst that fails several cuts is counted under only one of them)"
+_SURVEYS_CUT = re.compile("^(.*?) cut: (.*)")
 _NO_VALUE_TO_CUT = re.compile("no (.*) to apply it to")
 
 
@@ -49,10 +48,11 @@ class BurstAccount(Section):
                 f"S/N {thresholds[assumed & (surveys == name)][0]:g} for {found.named(name)}"
                 for name in sorted(distinct(surveys[assumed])[0])
             )
-            number = counted(int(assumed.sum()), "burst")
+            some = counted(int(assumed.sum()), "burst")
+            which = "" if assumed.sum() == found.counted.sum() else f" for {some}"
             lines.append(
-                f"No S/N threshold was given for {number}, so this package's default cut for the "
-                f"survey was used ({listing(defaults)})"
+                f"Neither the data nor an option gave an S/N threshold{which}, so this package's "
+                f"default for the survey was used ({listing(defaults)})"
             )
         if self.n_replaced:
             lines.append(
@@ -92,8 +92,12 @@ def left_out(found: Findings) -> list[str]:
         detail = (
             listing(names) if names else listing(map(found.named, surveys), 5) if several else ""
         )
-        reason = _NO_VALUE_TO_CUT.sub(r"the \1 is unknown", found.named(reasons[i]))
+        reason = _NO_VALUE_TO_CUT.sub(
+            r"the catalogue does not give the \1", found.named(reasons[i])
+        )
         reason = reason.replace("the dm_galactic", "the Galactic DM")
+        reason = re.sub(r"(?<=DM below 100)$", " pc/cm3", reason)  # saved tables hold it so
+        reason = _SURVEYS_CUT.sub(r"\2 (a default cut for \1)", reason)
         reason += f" [{detail}]" if detail else ""
         lines.append(f"{counted(n, 'burst')}: {reason}")
     return lines

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core import checks as check
 from ..._core.display import Row, joined, p_equals, printable, statement, with_errors
-from ..._core.notes import noting
+from ..._core.notes import as_note, noting
 from ...exceptions import InputError
 from ...inference.fit_result import model_label, rows_of
 from ...stats.verdicts import SIGNIFICANCE
@@ -117,26 +117,30 @@ class Campaigns(Section):
         return f"{text}. If that is not so, they can reject a model whose shape is right."
 
     def _method(self) -> str:
-        text = "The goodness of fit combines a test of the campaigns' counts with a "
-        text += "Kolmogorov-Smirnov test of the values"
+        text = "The joint fit is by maximum likelihood, with no correction for a small sample. "
+        text += "Its goodness of fit combines a test of the campaigns' counts with a "
+        text += "Kolmogorov-Smirnov test of the bursts' values"
         by_day = ", and a model must also fail a test of whole days to be rejected"
-        text += f"{by_day if self.has_log else ''}. "
-        text += (
-            "The joint fit is by maximum likelihood, with no correction for a small sample. Its "
-        )
+        return f"{text}{by_day if self.has_log else ''}."
+
+    def _clustering(self) -> str:
         if self.has_log:
-            text += "profile-likelihood intervals allow for clustering. They are widened if the "
-            return f"{text}observing days, with or without bursts, differ by more than chance."
-        text += "profile-likelihood intervals assume Poisson arrivals, and are too narrow if the "
-        return f"{text}bursts cluster."
+            return (
+                "The profile-likelihood intervals allow for clustering. They are widened if the "
+                "observing days, with or without bursts, differ by more than chance."
+            )
+        return (
+            "The profile-likelihood intervals assume Poisson arrivals, and are too narrow if the "
+            "bursts cluster."
+        )
 
     def sentences(self, found: Findings) -> list[str]:
         verdict = self._verdict()
         if not _passes(self.fit):
             verdict += (
-                " The numbers of the rejected joint fit follow for reference, and should not be "
-                "quoted as a result. To allow for changes in activity, add a column of epochs to "
-                "the campaigns, and name it with activity_by= (--activity-by)."
+                " The parameters of this joint fit follow for reference; do not quote them. "
+                "To allow for changes in activity, add a column that labels each campaign's period "
+                "of activity, and give its name as activity_by= (--activity-by)."
             )
         parameters = "; ".join(map(statement, self._rows))
         rates = joined(f"{with_errors(*rate)} per hour above {x:.4g}" for x, *rate in self._rates)
@@ -145,7 +149,7 @@ class Campaigns(Section):
         return [
             verdict,
             f"{model} has {parameters}, with 68% intervals. Its burst rate is {rates}. "
-            + self._method()
+            + self._clustering()
             + advice,
         ]
 
@@ -164,7 +168,8 @@ class Campaigns(Section):
 
     def tables(self, found: Findings) -> list[TextTable]:
         caption = "The number of bursts that each campaign found above its threshold:"
-        return [TextTable("Campaigns", self._table(), (0,), caption, self._legend())]
+        legend = f"{self._legend()} {self._method()}"
+        return [TextTable("Campaigns", self._table(), (0,), caption, legend)]
 
     def _legend(self) -> str:
         table = self.fit.campaigns
@@ -207,9 +212,7 @@ class Campaigns(Section):
         for x, *rate in self._rates:
             above = latex.typeset(f"{x:.4g}")
             rows.append([f"Rate above {above} (h$^{{-1}}$)", latex.with_errors(*rate)])
-        caption = (
-            f"The joint fit of the {self.label} model to the campaigns' cumulative burst rates, "
-        )
+        caption = f"The joint fit of the {self.label} model to the bursts of all campaigns, "
         caption += r"with 68\% intervals."
         if not _passes(self.fit):
             caption += " The data reject this model, which is shown only for reference."
@@ -217,15 +220,17 @@ class Campaigns(Section):
             caption += r" A slope $\alpha$ is cumulative; the differential index is $\alpha-1$."
         if any(row[0].startswith("sigma") for row in self._rows):
             caption += r" A width $\sigma$ is in the natural logarithm."
-        notes = [self._verdict(), self._method()]
-        return first + "\n" + latex.table("campaignfit", caption, "lc", rows, notes, self.fit.notes)
+        notes = [self._verdict(), f"{self._method()} {self._clustering()}"]
+        twice = [note for note in found.notes if as_note(note).code == "simultaneous_campaigns"]
+        warnings = list(dict.fromkeys([*self.fit.notes, *twice]))
+        return first + "\n" + latex.table("campaignfit", caption, "lc", rows, notes, warnings)
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting import plot_campaigns
 
         caption = (
-            f"Each campaign's rate of bursts above each {found.quantity}, with Poisson errors or a "
-            f"95% upper limit, and the {self.label} model of all campaigns with its 68% band."
+            f"Each campaign's rate of bursts above each {found.quantity}, with 68% Poisson errors "
+            f"or a 95% upper limit, and the joint fit of the {self.label} model with its 68% band."
         )
         yield Plot("campaigns", caption, partial(plot_campaigns, self.fit), True)
 

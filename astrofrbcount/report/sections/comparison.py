@@ -50,8 +50,8 @@ class Comparison(Section):
                 words += f": the likelihood-ratio statistic is {test.statistic:.2f}, and "
                 words += f"{p_equals(test.pvalue, test.sigma)}."
                 if found.one_source and name == SURVEYS_DIFFER and test.pvalue <= SIGNIFICANCE:
-                    words += " Telescopes can differ in their dates as well as their thresholds, "
-                    words += "so this is not the significance of a break."
+                    words += " A break in the counts could cause this, but so could a change in "
+                    words += "the source between the telescopes' observations."
             sentences.append(
                 words.replace("surveys'", "telescopes'") if found.one_source else words
             )

@@ -28,9 +28,10 @@ class Method(Section):
             )
         elif found.one_source:
             sentences.append(
-                "A repeater's bursts are seldom independent, so the slopes' errors and p-values "
-                "are probably too small. To resample whole observing days, give the gap that "
-                "separates two of them with resample_gap= (--resample-gap 4, in hours)."
+                "A repeater's bursts are seldom independent, so the slopes' errors are probably "
+                "too small, and the significances too high. To allow for that, resample whole "
+                "observing days with resample_gap= (--resample-gap 4 starts a new day after 4 "
+                "hours with no burst)."
             )
         if fit is not None and found.sample.effects:
             sentences.append(f"Method: {fit.method}.")

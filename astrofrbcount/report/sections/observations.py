@@ -193,7 +193,7 @@ class ArrivalTimes(Section):
     @property
     def bursts(self) -> str:
         """The words for the bursts whose times these are."""
-        whose = f" at {self.telescope} (which found the most)" if self.telescope else ""
+        whose = f" at {self.telescope}" if self.telescope else ""
         return f"bursts above the threshold{whose}"
 
     @property
@@ -208,17 +208,19 @@ class ArrivalTimes(Section):
         text += f"{counts.max()} a day"
         if len(self.waits):
             text += f"; the median waiting time within a day is {np.median(self.waits):.3g} s"
-        return [text + "."]
+        most = f"{self.telescope} found the most bursts. " if self.telescope else ""
+        return [f"{most[:1].upper()}{most[1:]}{text}."]
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting._labels import literal
         from ...plotting.repetition import draw_days, plot_waiting_times
 
-        caption = f"The number of {self.bursts} on each day. It depends on the time that was "
+        caption = f"The number of {self.bursts} on each day. It is not corrected for the time "
         caption += "observed, so it does not measure the source's activity."
         yield Plot("days", caption, partial(draw_days, self.mjd, self.telescope))
         if len(self.waits):
-            caption = f"The waiting times between {self.bursts} that are less than 4 hours apart."
+            caption = f"The waiting times between consecutive {self.bursts}. "
+            caption += "Those longer than 4 hours are left out."
             label = counted(len(self.waits), "waiting time")
             label += f" at {literal(self.telescope)}" if self.telescope else ""
             draw = partial(plot_waiting_times, self.waits * u.s, labels=[label])

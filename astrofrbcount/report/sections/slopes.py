@@ -56,8 +56,8 @@ RESAMPLED_TESTS = (
     "larger p-value is quoted."
 )
 _POOLED = (
-    "This combined slope is only a check. It pools all the telescopes' values, each divided by its "
-    "threshold, and unlike a joint fit of the campaigns it does not use the exposures."
+    "This slope pools all telescopes, with each burst's value divided by its threshold. It uses no "
+    "exposures, and is shown only for comparison with the telescopes' own slopes."
 )
 _VALUE_CAVEAT = (
     "This describes the catalogue's {0}, not the sky. The search selected bursts by S/N, so the "
@@ -202,7 +202,7 @@ class Slopes(Section):
             text += "" if euclidean is None else _UNRELIABLE
         else:
             text += (
-                ". A power law fits"
+                ". A single power law is an acceptable fit"
                 if result.goodness
                 else ". The fit of a power law was not tested"
             )
@@ -232,8 +232,9 @@ class Slopes(Section):
             for label, result in self.by_label.items()
             for name in [label if label in POOLED_ROWS else found.named(label)]
         ]
-        legend = "If you quote a slope, round it as in the sentences above, whose errors are 68% "
-        legend += "intervals. The last column is a check, with a standard error. "
+        legend = "The column alpha has extra digits; quote it rounded, as in the sentences above. "
+        legend += "The last column repeats the fit with a higher threshold, and gives a standard "
+        legend += "error. For a true power law, the two slopes differ only by chance. "
         legend += "A small p (power law) rejects a single power law, by the Kolmogorov-Smirnov test"
         legend += ". The differential index is alpha - 1" if found.one_source else ""
         legend += "" if found.one_source else ". A small p (Euclidean) rejects a slope of -1.5"
@@ -286,7 +287,8 @@ class Slopes(Section):
             ends = dict.fromkeys(f(found.sample.thresholds) for f in (np.min, np.max))
             levels = " to ".join(f"{found.sample.with_unit(end):.4g}" for end in ends)
             text = f"thresholds range from {levels}" if len(ends) > 1 else f"threshold is {levels}"
-            caption += f" Here $F$ is the {latex.escape(found.value)}. The {latex.typeset(text)}."
+            caption += f" Here $F$ is the {latex.escape(found.quantity)}."
+            caption += f" The {latex.typeset(text)}."
         elif threshold := found.sample.common_threshold:
             caption += f" The S/N threshold is {threshold:g}."
         if SURVEYS_DIFFER in found.significant:
@@ -360,9 +362,11 @@ class Slopes(Section):
                 scans[label] = scan_threshold(result.sample, simultaneous=True)
         if scans:
             caption = (
-                "The slope of the bursts above each cut, without the burst that sets the cut. The "
-                "68% band applies to all cuts at once, so it is wider than the error at one cut. "
-                "It takes the bursts as independent."
+                "The fitted slope as the threshold is raised. "
+                f"Each burst's {found.quantity} is tried in turn "
+                "as the threshold, and only the brighter bursts are fitted. The 68% band holds for "
+                "all thresholds at once, so it is wider than the error at any one. It assumes that "
+                "the bursts are independent."
             )
             caption += "" if found.one_source else " The dotted line is the Euclidean slope."
             in_unit = (
@@ -380,7 +384,8 @@ class Slopes(Section):
         if tests := {label: result.goodness for label, result in shown.items() if result.goodness}:
             caption = (
                 "The Kolmogorov-Smirnov statistic of simulated power laws (histogram), and of the "
-                "data (vertical line). A line beyond its own histogram rejects a power law."
+                "data (vertical line). A line far in the upper tail of its own histogram rejects "
+                "a power law."
             )
             caption += "" if found.sessions is None else f" {RESAMPLED_TESTS}"
             yield Plot("goodness", caption, partial(plotting.plot_null_distribution, tests))
