@@ -133,7 +133,7 @@ class Problem(ParameterSpace):
     ) -> tuple[float, Parameters]:
         """Return the highest maximum and its parameters; raise an error if there is none.
 
-        ``is_precise`` says that ``found`` was maximised to a tolerance of 1e-4 or less.
+        ``is_precise`` says that ``found`` was maximised to a tight tolerance.
         """
         best, name = found.best(), self.family.label
         if not np.isfinite(found.log_likelihood[best]):

@@ -99,8 +99,9 @@ def search(problem: Problem, hints: SearchHints) -> Solution:
             starts = rough
         else:  # the binned fit can miss that the counts end just below the brightest burst
             starts = starts[np.argsort(-problem.log_likelihood(starts))[:FOLLOWED]]
-    # With many bursts the peak is so close to a parabola that Newton's last step finds nothing.
-    found = problem.maximize(starts, tolerance=1e-4 if len(hints.values) > MANY_BURSTS else 1e-8)
+    # A large sample's tolerance is per burst, which saves a last step that would gain nothing.
+    n = len(hints.values)
+    found = problem.maximize(starts, tolerance=1e-11 * n if n > MANY_BURSTS else 1e-8)
     log_likelihood, parameters = problem.best_of(found, is_precise=True)
     if np.isinf(parameters[problem.family.names[0]]):
         parameters = _short_of_overflow(problem, found, hints) or parameters

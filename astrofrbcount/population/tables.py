@@ -1,6 +1,6 @@
 """Compare a fit with refits that each leave out some of the data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,16 @@ WITHOUT_REDSHIFTS = "all redshifts"
 
 
 def variants_table(
-    whole: list[Row], whole_at_95: list[Row], variants: Mapping[str, list[Row] | None]
+    whole: list[Row],
+    whole_at_95: list[Row],
+    variants: Mapping[str, list[Row] | None],
+    logged: Collection[str] = (),
 ) -> QTable:
     """Return a table with a row for each refit, which names the parameters that it changes.
 
     A value of NaN marks a parameter that is not bounded. A refit of None had too few data; it gets
-    no row, and is listed in ``meta["not_fitted"]``.
+    no row, and is listed in ``meta["not_fitted"]``. The ``logged`` parameters are quoted as
+    logarithms, so their changes are ranked on that scale.
     """
     fitted = {label: rows for label, rows in variants.items() if rows is not None}
     table = QTable({"left_out": np.array(list(fitted), str)})
@@ -41,8 +45,10 @@ def variants_table(
             if not (np.isnan(value) or low <= moved <= high):
                 changes[label].append(name)
             elif not np.isnan(value) and moved != value:  # as a share of the way to the 95% limit
-                share = (moved - value) / ((high if moved > value else low) - value)
-                moves.append((share, label, name, value, moved))
+                way = np.array([value, moved, high if moved > value else low])
+                with np.errstate(divide="ignore"):
+                    start, new, limit = np.log(way) if name in logged else way
+                moves.append(((new - start) / (limit - start), label, name, value, moved))
     table["changes"] = np.array([", ".join(names) for names in changes.values()], str)
     keys = ("left_out", "parameter", "from", "to")
     table.meta["largest_change"] = dict(zip(keys, max(moves)[1:], strict=True))

@@ -42,8 +42,9 @@ def end_sentences(
     for end, cause in _CAUSES.items():
         if (pvalue := pvalues.get(name := _NAME.format(label, end), 1)) <= SIGNIFICANCE:
             claim = f"{end.capitalize()} bursts are missing"
-            test = f"{p_equals(pvalue)}, from comparing the {end}est tenth of the bursts with "
-            test += "those of middle brightness"
+            side = "flatter" if end == "faint" else "steeper"
+            test = f"{p_equals(pvalue)}, from a test of whether the slope of the {end}est tenth of "
+            test += f"the bursts is {side} than that of the middle 80%"
             if name not in findings:
                 claim = f"There is a hint that {claim.lower()}"
             if name not in holm(pvalues):
@@ -71,7 +72,7 @@ class Cuts(NamedTuple):
         if is_faint and keeps_all:
             text += ", because none lies between the two thresholds"
         if is_faint:
-            text += ". With that threshold, the same fit as for the cumulative slope in the table "
+            text += ". With that threshold, the same fit as for alpha in the table "
             text += f"gives alpha = {in_text(found.fit)} (68% interval)"
         else:
             text += (
@@ -82,10 +83,10 @@ class Cuts(NamedTuple):
                 "and if the search is complete within the range"
             )
         return (
-            f"{text}. This is the mildest cut that removes the deficit (p > {PASSING_PVALUE:g}), "
-            "and it is not applied to the other results here. If you use it, run again with "
-            "that option to repeat the tests, and state that the cut was chosen after seeing the "
-            "data."
+            f"{text}. Of the few cuts that were tried, this is the mildest that removes the "
+            f"deficit (p > {PASSING_PVALUE:g}). It is not applied to the other results here. If "
+            "you use it, run again with that option to repeat the tests, and state that the cut "
+            "was chosen after seeing the data."
         )
 
     def _cut(self, factor: float, is_faint: bool) -> str:

@@ -129,16 +129,24 @@ class ForecastReport:
     @property
     def _all_notes(self) -> list[str]:
         """The forecast's notes, which say where the population model assumes something else."""
-        others = {"spectral_index": "This does not apply to the population model"}
+        notes = list(map(as_note, self.forecast.notes))
+        index = self.options.get("spectral_index")
+        if index is not None and all(note.code != "spectral_index" for note in notes):
+            notes.append(Note("spectral_index", f"The fluences have a spectral index of {index:g}"))
+        if not isinstance(self.sky, SkyRate):
+            notes += calibration_notes(self.sky)
+        others = dict.fromkeys(
+            ("spectral_index", "flat_spectrum", "no_losses"),
+            "This does not apply to the population model",
+        )
         if self.options.get("burst_dms") is not None:
             others["losses"] = "The population model uses its own predicted DMs"
-        is_joint = not isinstance(self.sky, SkyRate)
         return [
             Note(x.code, f"{x.text}. {others[x.code]}", x.advice)
             if self._has_both_kinds and x.code in others
             else x
-            for x in map(as_note, self.forecast.notes)
-        ] + (calibration_notes(self.sky) if is_joint else [])
+            for x in notes
+        ]
 
     @property
     def _notes_of_sky(self) -> list[str]:

@@ -33,8 +33,8 @@ def with_bands(surveys: Mapping[str, Survey]) -> str:
 def about_surveys(warnings: Iterable[str]) -> list[Note]:
     """Return warnings about single surveys, with advice that suits a fit of several."""
     advice = "To measure the effect, run 'astrofrbcount analyze --resolution' on that survey's file"
-    scope = "This concerns that survey's own S/N slope, alpha. The effect on a joint fit's "
-    scope += "parameters is not calculated"
+    scope = "This concerns that survey's own S/N slope, alpha. The same S/N values enter any "
+    scope += "joint fit, where the effect of the rounding is not calculated"
     return [
         Note(x.code, f"{x.text}. {scope}", advice) if x.code == "rounding" else x
         for x in map(as_note, warnings)

@@ -35,12 +35,15 @@ def calibration_notes(fit: Any) -> list[Note]:
     if not (errors := sorted({part.calibration_error for part in parts} - {0})):
         return []
     uncertain = [printable(part.name) for part in parts if part.calibration_error]
-    words = "The joint fits of the surveys that give the quoted results and intervals allow "
-    words += f"for an assumed error of {joined(f'{error:.0%}' for error in errors)} (one sigma) in "
-    words += (
+    whose = (
         "each survey's fluence threshold"
         if len(uncertain) == len(parts)
         else f"the fluence threshold of {joined(uncertain)} only"
+    )
+    words = (
+        "The quoted values and intervals from fits of the surveys together allow for an assumed "
+        f"error of {joined(f'{x:.0%}' for x in errors)} in {whose}. That is a Gaussian constraint "
+        f"on the threshold's natural logarithm, with a sigma of {joined(f'{x:g}' for x in errors)}"
     )
     return [Note("calibration_error", words, "Change that with --calibration-error")]
 
@@ -118,7 +121,7 @@ class JointReport(ABC):
         """Return a sentence on the S/N thresholds that were used."""
         each = []
         for name, slope in self.slopes.items():
-            if slope.sample is not None and slope.survey.use_snr:
+            if slope.sample is not None:
                 ends = dict.fromkeys(f"{end(slope.sample.thresholds):.4g}" for end in (min, max))
                 varies = " (by burst)" if len(ends) > 1 else ""
                 each.append(f"{' to '.join(ends)}{varies} for {printable(name)}")

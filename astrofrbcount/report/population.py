@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.display import Row, counted, format_p, listing, printable, with_errors
+from .._core.display import Row, counted, format_p, joined, listing, printable, with_errors
 from .._core.notes import Note
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
@@ -97,9 +97,28 @@ class PopulationReport(JointReport):
         return {n: getattr(model, n).value for n in model.param_names if getattr(model, n).fixed}
 
     @property
+    def _fitted_thresholds(self) -> str:
+        """A clause to follow the words for the quoted fit; empty if all thresholds are exact."""
+        is_fitted = np.ma.count(self.fit.surveys["threshold_factor"]) > 0
+        return ", with its fitted fluence thresholds" if is_fitted else ""
+
+    def _likelihood(self) -> str:
+        """Return a sentence on which data the fit uses."""
+        found = fit_of(self.fit)
+        is_used = {
+            "the bursts' DMs": any(np.isfinite(data.dm).any() for data in found.datasets),
+            "their S/N values": any(data.part.survey.use_snr for data in found.datasets),
+            "the known redshifts": self.fit.n_redshifts,
+            "each survey's count in its known exposure": found.problem.is_counted,
+        }
+        used = (name for name in is_used if is_used[name])
+        return f"The fit maximises the joint likelihood of {joined(used)}."
+
+    @property
     def _notes(self) -> list[str]:
         losses = fit_of(self.fit).datasets[0].response.losses
-        text = f"{_ENERGY_FUNCTION} The fit assumes the {self.fit.model.cosmology.name} cosmology, "
+        text = f"{self._likelihood()} {_ENERGY_FUNCTION} "
+        text += f"The fit assumes the {self.fit.model.cosmology.name} cosmology, "
         text += "a DM of "
         text += f"{HALO_DM:g} pc/cm3 for the Milky Way's halo, and bursts with "
         text += str(replace(losses, widths=USUAL_WIDTHS) if losses.widths is None else losses)
@@ -145,12 +164,15 @@ class PopulationReport(JointReport):
             + [_cell(row["count_pvalue"], "p"), _cell(row["threshold_factor"], ".2f")]
             for row in self.fit.surveys
         ]
-        legend = (
-            "Only the bursts that were found during a survey's known exposure measure the rate. "
-            "The quoted parameters are from a fit that treats each fluence threshold as "
-            "uncertain, and the last column is the fitted threshold divided by the stated one. The "
-            "expected counts are from a second fit of all surveys, with the thresholds held at "
-            "their stated values. A small p means that a survey's count disagrees with that fit."
+        legend = "Only the bursts that were found during a survey's known exposure measure the "
+        legend += "rate. " + (
+            "The quoted parameters are from a fit that treats fluence thresholds as uncertain, "
+            "and the last column is the fitted threshold divided by the stated one. The expected "
+            "counts are from a second fit of all surveys, with the thresholds held at their stated "
+            "values. A small p means that a survey's count disagrees with that fit."
+            if self._fitted_thresholds
+            else "The expected counts take the stated thresholds and exposures as exact. A small "
+            "p means that a survey's count disagrees with the model."
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
@@ -166,8 +188,8 @@ class PopulationReport(JointReport):
             )
         legend = (
             "The p-values are from Kolmogorov-Smirnov tests, and are not corrected for their "
-            "number. A small one means that the model with the quoted parameters does not fit. "
-            f"The measured alpha is {_MEASURED}.{self._thresholds()}"
+            f"number. A small one would reject the quoted fit{self._fitted_thresholds}. The "
+            f"measured alpha is {_MEASURED}.{self._thresholds()}"
         )
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 
@@ -214,13 +236,14 @@ class PopulationReport(JointReport):
         for counts, bursts in zip(self._counts().rows[1:], self._bursts().rows[1:], strict=True):
             cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
             rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
+        second = " from a second fit of all surveys" if self._fitted_thresholds else ""
         caption = (
             "Each survey lists $N_\\mathrm{list}$ bursts, of which $N_z$ have a redshift. Found is "
-            "the number of bursts in the survey's known exposure, and Expected is its prediction "
-            "from a second fit of all surveys, with the fluence thresholds held at their stated "
-            "values. The probabilities and $\\alpha_\\mathrm{model}$ use the parameters in "
-            "Table~\\ref{tab:population}. A small "
-            "Kolmogorov--Smirnov probability $p$ rejects the model for the survey's DMs or S/N. "
+            "the number of bursts in the survey's known exposure, and Expected is its "
+            f"prediction{second}, with the fluence thresholds held at their stated values. "
+            "$p_\\mathrm{DM}$, $p_\\mathrm{S/N}$ and $\\alpha_\\mathrm{model}$ are from the fit in "
+            f"Table~\\ref{{tab:population}}{self._fitted_thresholds}. A small Kolmogorov--Smirnov "
+            "probability $p$ rejects the model for the survey's DMs or S/N. "
             f"$\\alpha$ is {_MEASURED}, and $\\alpha_\\mathrm{{model}}$ is the predicted slope."
             f"{latex.escape(self._thresholds())}"
         )
@@ -235,7 +258,7 @@ class PopulationReport(JointReport):
             return ""
         ends = dict.fromkeys(f"{np.exp(x):.0e}".replace("+", "") for x in (min(logs), max(logs)))
         return (
-            f" From their S/N, the bursts with a redshift have energies of about "
+            " The bursts whose S/N and redshift are used have energies of about "
             f"{' to '.join(ends)} erg, or more if they were wide or off axis."
         )
 
@@ -246,17 +269,17 @@ class PopulationReport(JointReport):
         from ..plotting import plot_energy_function, plot_profiles, plot_redshift_dm  # slow
 
         caption = (
-            "Each survey's bursts, over the regions of redshift and extragalactic DM that hold "
-            "50%, 90% and 99% of the detections that the model predicts. The dotted line is the "
-            "mean cosmic DM. The Milky Way's disc and halo are subtracted. Ticks on the right mark "
-            "bursts with no redshift."
+            "The points are each survey's bursts with a redshift, and the ticks on the right are "
+            "those with none. From dark to light, the shading holds 50%, 90% and 99% of the "
+            "detections that the model predicts. The extragalactic DM excludes the Milky Way's "
+            "disc and halo. The dotted line is the mean cosmic DM, which excludes the host too."
         )
         yield Plot("redshift_dm", caption, partial(plot_redshift_dm, self.fit))
         if fit_of(self.fit).problem.is_counted:
             caption = (
                 "The fitted Schechter function: the rate of bursts above each energy at redshift "
-                "zero, with its 68% and 95% bands. The curve and its bands extrapolate the model "
-                f"beyond the energies of the detected bursts.{self._energies()}"
+                "zero, with its 68% and 95% bands. Outside the energies of the detected bursts, "
+                f"the curve is an extrapolation.{self._energies()}"
             )
             yield Plot("energy_function", caption, partial(plot_energy_function, self.fit))
         if self.fit.parameters:

@@ -127,9 +127,9 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            f"{self._bands()} The intervals are 68%. The tests of the two ends compare the "
-            "faintest or the brightest tenth of the bursts with those of middle brightness, and a "
-            "small p suggests that bursts are missing there. A small p (power law) rejects a "
+            f"{self._bands()} The intervals are 68%. The tests of the two ends compare the slope "
+            "of the faintest or the brightest tenth of the bursts with that of the middle 80%, and "
+            "a small p suggests that bursts are missing there. A small p (power law) rejects a "
             "single power law, by the Kolmogorov-Smirnov test." + self._power_law_tests()
         )
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)

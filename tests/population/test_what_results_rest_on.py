@@ -13,6 +13,7 @@ import astrofrbcount as afc
 from astrofrbcount import population
 from astrofrbcount.exceptions import ReliabilityWarning
 from astrofrbcount.population import expected_bursts, fit_sky_counts
+from astrofrbcount.population.tables import variants_table
 from validation import sky_cases
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
@@ -151,3 +152,12 @@ def test_a_forecast_writes_what_a_proposal_needs(run, tmp_path):
     table = (tmp_path / "forecast_tables.tex").read_text()
     assert f"{low}--{high}" in table and "Field of view & 10 deg$^2$" in table
     assert "James2019" in (tmp_path / "forecast_references.bib").read_text()
+
+
+@pytest.mark.parametrize(("logged", "largest"), [((), "slope"), (("energy",), "energy")])
+def test_changes_are_ranked_on_the_scale_on_which_they_are_quoted(logged, largest):
+    """The energy goes 9/99 of the way to its limit, or half of it in logs; the slope goes 0.3."""
+    whole = [("energy", 1, 0.01, 100, ""), ("slope", 1, 0, 2, "")]
+    refit = [("energy", 10, 1, 100, ""), ("slope", 1.3, 1, 2, "")]
+    table = variants_table(whole, whole, {"A": refit}, logged)
+    assert table.meta["largest_change"]["parameter"] == largest

@@ -1,6 +1,7 @@
 """A report claims only what was done, and carries every doubt into the files for a paper."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,10 @@ from astrofrbcount.report.ends import end_sentences
 
 pytestmark = pytest.mark.filterwarnings("ignore::astrofrbcount.exceptions.FRBCountWarning")
 PLAN = ("--exposure", "100", "--fwhm", "1", "--fluence-limit", "5")
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+POPULATION = [EXAMPLES / "Array.ecsv", EXAMPLES / "Dish.ecsv"]
+for fixed in ("host_scatter=0.5", "host_median=150", "evolution=1", "e_max=3e41"):
+    POPULATION += ["--fix", fixed]
 
 
 def flat(text):
@@ -81,7 +86,7 @@ def test_a_rate_without_its_own_slope_says_so(run, survey):
 def test_an_exact_threshold_is_not_said_to_have_an_error(run, survey):
     sources = survey("Deep", euclidean(30)), survey("Wide", euclidean(20), threshold=5)
     text = flat(run("sky", *sources, "--model", "power_law", "--calibration-error", "Wide=0")[1])
-    assert "30% (one sigma) in the fluence threshold of Deep only" in text
+    assert "30% in the fluence threshold of Deep only" in text
 
 
 def two_telescopes(shallow_times, deep_times):
@@ -130,3 +135,22 @@ def test_only_holm_s_correction_is_given_as_the_reason_for_a_hint():
 
     assert "not significant" in said(0.04)
     assert "hint" in said(1e-12) and "not significant" not in said(1e-12)
+
+
+@pytest.mark.parametrize(
+    ("error", "said", "unsaid"),
+    [
+        ("0", "take the stated thresholds and exposures as exact", "as uncertain"),
+        ("Array=0", "treats the fluence threshold of Dish as uncertain", "puts them at"),
+    ],
+)
+def test_a_population_names_only_the_thresholds_that_were_fitted(run, error, said, unsaid):
+    text = flat(run("population", *POPULATION, "--calibration-error", error)[1])
+    assert said in text and unsaid not in text
+
+
+def test_a_flat_spectrum_is_not_claimed_for_the_population(run):
+    options = "--frequency", "600", "--calibration-error", "0"
+    text = flat(run("forecast", *POPULATION, *PLAN, *options)[1])
+    assert "to 600 MHz. This does not apply to the population model" in text
+    assert "fluence thresholds" not in text

@@ -12,7 +12,7 @@ from astrofrbcount._core.validation import prepare
 from astrofrbcount.fitting.joint import JointData
 from astrofrbcount.fitting.refit import Refit
 from astrofrbcount.fitting.search import search
-from astrofrbcount.modeling import BrokenPowerLawCounts, LogNormalCounts
+from astrofrbcount.modeling import BrokenPowerLawCounts, LogNormalCounts, SmoothlyBrokenCounts
 from astrofrbcount.modeling.sample_fit import fit_model
 from astrofrbcount.stats import binning
 from astrofrbcount.stats.cells import Counts
@@ -109,3 +109,13 @@ def test_a_fit_reaches_the_maximum_on_both_sides_of_many_bursts(n):
     assert ours == pytest.approx(unbinned_fit(values), abs=2e-3)
     plain = problem.maximize(problem.point(p)[None], tolerance=1e-10)
     assert fit.log_likelihood == pytest.approx(plain.log_likelihood[0], abs=1e-6)
+
+
+def test_a_large_sample_is_followed_along_a_flat_ridge(monkeypatch):
+    """A power law does not constrain a bend, and the fit gains only 1e-6 in a step."""
+    sample = prepare(np.random.default_rng(9).random(4200) ** (-1 / 1.5), 1)
+    with quiet():
+        fit = fit_model(SmoothlyBrokenCounts(), sample)
+    monkeypatch.setattr("astrofrbcount.fitting.search.MANY_BURSTS", np.inf)
+    plain = search(fit.problem, fit.hints)
+    assert fit.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-5)

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import MaskedColumn, QTable
 from scipy import integrate, optimize, special, stats
 
-from ..._core.display import p_equals, printable
+from ..._core.display import joined, p_equals, printable
 from ..._core.types import Array
 from ...fitting.fit import Fit
 from ...likelihoods.population import PopulationDataset
@@ -122,9 +122,14 @@ def _as_fitted(surveys: QTable) -> str:
     if not len(factors := np.ma.compressed(surveys["threshold_factor"])):
         return "The quoted fit treats the exposures as uncertain."
     ends = dict.fromkeys(f"{end:.2f}" for end in (factors.min(), factors.max()))
+    uncertain = surveys["survey"][~np.ma.getmaskarray(surveys["threshold_factor"])]
+    whose = "" if len(uncertain) == len(surveys) else f" of {joined(map(printable, uncertain))}"
+    noun, them, their = ("thresholds", "them", "their stated values")
+    if len(uncertain) == 1:
+        noun, them, their = ("threshold", "it", "its stated value")
     return (
-        "The quoted fit treats the fluence thresholds as uncertain, and puts them at "
-        f"{' to '.join(ends)} times their stated values."
+        f"The quoted fit treats the fluence {noun}{whose} as uncertain, and puts {them} at "
+        f"{' to '.join(ends)} times {their}."
     )
 
 
@@ -152,8 +157,9 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
     if failed := failed_tests(surveys):
         sentences.append(f"The model does not fit {', nor '.join(failed)}.")
     elif not surveys["dm_pvalue"].mask.all():
+        tested = "DMs" if surveys["snr_pvalue"].mask.all() else "DMs and S/N"
         sentences.append(
-            "The Kolmogorov-Smirnov tests of each survey's DMs and S/N do not reject the model, "
+            f"The Kolmogorov-Smirnov tests of the surveys' {tested} do not reject the model, "
             "allowing for the number of tests."
         )
     return sentences

@@ -139,7 +139,8 @@ class PopulationFit(SampleableFit):
             for name, kept in variants.items()
             if kept
         }
-        return variants_table(_rows_of(whole), _rows_of(whole, 0.95), refits)
+        logged = "rate_density", "e_max"
+        return variants_table(_rows_of(whole), _rows_of(whole, 0.95), refits, logged)
 
     @property
     def _is_rejected(self) -> bool:

@@ -199,10 +199,13 @@ class SkyCountsFit(FitResult):
         frequencies = [part.survey.frequency for part in surveys]
         if frequency is None and all(value is not None for value in frequencies):
             frequency = np.median(u.Quantity(frequencies))
+        errors: tuple[str, ...] = ("the rate", "the fitted shape of the counts")
+        if any(part.calibration_error for part in surveys):
+            errors += ("the input surveys' fluence thresholds",)
         return KnownSky(
             fit.law,
             lambda rng: self._drawn.drawn_law(),
-            ("the rate", "the fitted shape of the counts", "the input surveys' fluence thresholds"),
+            errors,
             frequency,
             self._band.spectral_index,
             self._losses,

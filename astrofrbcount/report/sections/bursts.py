@@ -51,8 +51,8 @@ class BurstAccount(Section):
             some = counted(int(assumed.sum()), "burst")
             which = "" if assumed.sum() == found.counted.sum() else f" for {some}"
             lines.append(
-                f"Neither the data nor an option gave an S/N threshold{which}, so this package's "
-                f"default for the survey was used ({listing(defaults)})"
+                f"The data give no S/N threshold{which}, so the default in the survey's "
+                f"description was used ({listing(defaults)})"
             )
         if self.n_replaced:
             lines.append(

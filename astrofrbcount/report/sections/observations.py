@@ -208,8 +208,9 @@ class ArrivalTimes(Section):
         text += f"{counts.max()} a day"
         if len(self.waits):
             text += f"; the median waiting time within a day is {np.median(self.waits):.3g} s"
-        most = f"{self.telescope} found the most bursts. " if self.telescope else ""
-        return [f"{most[:1].upper()}{most[1:]}{text}."]
+        if self.telescope:
+            text = f"Timing is given only for the telescope with the largest sample. {text}"
+        return [f"{text}."]
 
     def plots(self, found: Findings) -> Iterator[Plot]:
         from ...plotting._labels import literal

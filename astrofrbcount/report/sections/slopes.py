@@ -362,11 +362,10 @@ class Slopes(Section):
                 scans[label] = scan_threshold(result.sample, simultaneous=True)
         if scans:
             caption = (
-                "The fitted slope as the threshold is raised. "
-                f"Each burst's {found.quantity} is tried in turn "
-                "as the threshold, and only the brighter bursts are fitted. The 68% band holds for "
-                "all thresholds at once, so it is wider than the error at any one. It assumes that "
-                "the bursts are independent."
+                "The fitted slope as the threshold is raised. Each trial threshold is the "
+                f"{found.quantity} of one burst, and only the brighter bursts are fitted. The 68% "
+                "band holds for all thresholds at once, so it is wider than the error at any one. "
+                "It assumes that the bursts are independent."
             )
             caption += "" if found.one_source else " The dotted line is the Euclidean slope."
             in_unit = (
