@@ -79,7 +79,7 @@ class Cuts(NamedTuple):
                 f". Their distribution within that range gives alpha = {in_text(found.fit)} "
                 f"(differential index {found.fit.alpha - 1:.2f}). The plotted cumulative counts "
                 "are steeper than this even within the range, because they lack the bright bursts. "
-                "This alpha is the sky's slope only if the instrument causes the deficit, "
+                "This flatter alpha is the sky's slope only if the instrument causes the deficit, "
                 "and if the search is complete within the range"
             )
         return (

@@ -51,8 +51,9 @@ class BurstAccount(Section):
             some = counted(int(assumed.sum()), "burst")
             which = "" if assumed.sum() == found.counted.sum() else f" for {some}"
             lines.append(
-                f"The data give no S/N threshold{which}, so the default in the survey's "
-                f"description was used ({listing(defaults)})"
+                f"The data give no S/N threshold{which}, so a default cut was used "
+                f"({listing(defaults)}). That default is set in this package, or in the survey "
+                "file if you gave one"
             )
         if self.n_replaced:
             lines.append(

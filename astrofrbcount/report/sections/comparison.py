@@ -11,10 +11,17 @@ from ..findings import Findings
 from ..group_result import compare
 from ..runner import AnalysisRunner
 from .base import Section, attributes
-from .slopes import SURVEYS_DIFFER, TEST_ATTRIBUTES, Slopes
+from .slopes import SURVEYS_DIFFER, TEST_ATTRIBUTES, WHY_TELESCOPES_DIFFER, Slopes
 
 #: With fewer groups than this on one side, a resampled test can hardly reject anything.
 _FEWEST_DAYS = 5
+#: Where each method's p-value comes from.
+_METHODS = {
+    "exact": "the statistic's exact distribution",
+    "simulated": "simulations",
+    "resampled": "resampling",
+    "Wilks": "the chi-squared approximation",
+}
 
 
 @dataclass(eq=False)
@@ -47,11 +54,11 @@ class Comparison(Section):
                 words = claim.removesuffix("differ") + "cannot be compared, because too few "
                 words += f"{found.groups} have bursts."
             else:
-                words += f": the likelihood-ratio statistic is {test.statistic:.2f}, and "
-                words += f"{p_equals(test.pvalue, test.sigma)}."
+                words += f": in a test of one slope for all {len(test.fits)}, the "
+                words += f"likelihood-ratio statistic is {test.statistic:.2f}, and "
+                words += f"{p_equals(test.pvalue, test.sigma)}, from {_METHODS[test.method]}."
                 if found.one_source and name == SURVEYS_DIFFER and test.pvalue <= SIGNIFICANCE:
-                    words += " A break in the counts could cause this, but so could a change in "
-                    words += "the source between the telescopes' observations."
+                    words += f" {WHY_TELESCOPES_DIFFER}"
             sentences.append(
                 words.replace("surveys'", "telescopes'") if found.one_source else words
             )

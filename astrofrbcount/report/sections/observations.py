@@ -209,7 +209,7 @@ class ArrivalTimes(Section):
         if len(self.waits):
             text += f"; the median waiting time within a day is {np.median(self.waits):.3g} s"
         if self.telescope:
-            text = f"Timing is given only for the telescope with the largest sample. {text}"
+            text = f"Daily counts are given only for the largest sample. {text}"
         return [f"{text}."]
 
     def plots(self, found: Findings) -> Iterator[Plot]:

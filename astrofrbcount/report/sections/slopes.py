@@ -11,7 +11,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import MaskedColumn, QTable
 
-from ..._core.display import counted, format_p, joined, printable
+from ..._core.display import counted, format_p, joined, p_equals, printable
 from ..._core.notes import noting
 from ..._core.sample import Sample
 from ...exceptions import InputError
@@ -41,6 +41,10 @@ TEST_ATTRIBUTES = ("statistic", "pvalue", "pvalue_wilks", "sigma", "method")
 _MOST_SERIES = 7
 _CURVED, _NOT_EUCLIDEAN = "{}: not one power law", "{}: not Euclidean"
 SURVEYS_DIFFER = "the surveys' slopes differ"
+WHY_TELESCOPES_DIFFER = (
+    "A break in the counts could cause the difference, but so could a change in the source between "
+    "the telescopes' observations."
+)
 #: The selection options whose names a paper's reader would not know.
 _EFFECTS = {
     "s_max": "an upper bound",
@@ -291,8 +295,15 @@ class Slopes(Section):
             caption += f" The {latex.typeset(text)}."
         elif threshold := found.sample.common_threshold:
             caption += f" The S/N threshold is {threshold:g}."
-        if SURVEYS_DIFFER in found.significant:
-            caption += " The slopes differ, so the combined slope describes none of the samples."
+        if self.agreement is not None and SURVEYS_DIFFER in found.significant:
+            p = latex.typeset(p_equals(self.agreement.pvalue))
+            caption += " A likelihood-ratio test rejects one common slope for all "
+            caption += f"{len(self.agreement.fits)} samples ({p}), so the combined slope should "
+            caption += "not be quoted in their place."
+            if found.one_source and found.sessions is None:
+                caption += " If the bursts cluster, that p-value is too small."
+            if found.one_source:
+                caption += f" {WHY_TELESCOPES_DIFFER}"
         notes = list(map(found.named, self._latex_notes(found)))
         warnings = list(map(found.named_note, found.notes))
         return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
