@@ -251,7 +251,8 @@ class ForecastReport:
             caption += "a different threshold from the others."
         pictures = {"forecast": render(caption, partial(plot_forecast, self.forecast))}
         summary = self.summary(self._notes_of_sky)
-        keys = ["James2019"] + (["James2022"] if self.forecast.prediction is not None else [])
+        keys = ["James2019"]
+        keys += [] if self.forecast.prediction is None else ["James2022", "James2022b"]
         # A proposal's folder may have its own table.tex or references.bib, so these names differ.
         texts = {
             "forecast.html": page.lay_out(summary, pictures, self.inputs, self.seed),

@@ -13,6 +13,7 @@ from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..population.cosmology.checks import verdicts
 from ..population.cosmology.fit import exact_pvalue
+from ..population.cosmology.model import Population
 from ..universe.detection import USUAL_WIDTHS
 from ..universe.dispersion import HALO_DM
 from . import latex
@@ -122,9 +123,12 @@ class PopulationReport(JointReport):
         text += "a DM of "
         text += f"{HALO_DM:g} pc/cm3 for the Milky Way's halo, and bursts with "
         text += str(replace(losses, widths=USUAL_WIDTHS) if losses.widths is None else losses)
-        if losses.widths is None:
-            text += ". The widths, and the defaults of the fixed parameters, are from James et al. "
-            text += "(2022)"
+        borrowed = ["the halo's DM", *(["the widths"] if losses.widths is None else [])]
+        defaults = {name: getattr(Population, name).default for name in self._fixed}
+        if defaults and defaults == self._fixed:
+            borrowed.append("the values of the fixed parameters")
+        text += f". The model's form, with {joined(borrowed)}, is from James et al. (2022, MNRAS "
+        text += "509, 4775 and 516, 4862)"
         text += ". The local rate is at redshift zero and 1300 MHz, and energies are "
         text += "isotropic-equivalent, for a bandwidth of 1 GHz"
         return [Note("assumptions", text), *super()._notes]
@@ -258,28 +262,30 @@ class PopulationReport(JointReport):
             return ""
         ends = dict.fromkeys(f"{np.exp(x):.0e}".replace("+", "") for x in (min(logs), max(logs)))
         return (
-            " The bursts whose S/N and redshift are used have energies of about "
-            f"{' to '.join(ends)} erg, or more if they were wide or off axis."
+            f" For {counted(len(logs), 'burst')} with a redshift, the S/N gives a lower limit on "
+            f"the energy, and these limits span {' to '.join(ends)} erg. They are for a narrow "
+            "burst at the centre of the beam, so the true energies are higher."
         )
 
     def _citations(self) -> list[str]:
-        return ["James2019", "James2022", "Macquart2020", "Madau2014"]
+        return ["James2019", "James2022", "James2022b", "Macquart2020", "Madau2014"]
 
     def _plots(self) -> Iterator[Plot]:
         from ..plotting import plot_energy_function, plot_profiles, plot_redshift_dm  # slow
 
         caption = (
-            "The points are each survey's bursts with a redshift, and the ticks on the right are "
-            "those with none. From dark to light, the shading holds 50%, 90% and 99% of the "
-            "detections that the model predicts. The extragalactic DM excludes the Milky Way's "
-            "disc and halo. The dotted line is the mean cosmic DM, which excludes the host too."
+            "Extragalactic DM against redshift. The points are each survey's bursts with a "
+            "redshift, and the ticks on the right are those with none. From dark to light, the "
+            "shading holds 50%, 90% and 99% of the detections that the model predicts. The "
+            "extragalactic DM excludes the Milky Way's disc and halo. The dotted line is the mean "
+            "cosmic DM, which excludes the host too."
         )
         yield Plot("redshift_dm", caption, partial(plot_redshift_dm, self.fit))
         if fit_of(self.fit).problem.is_counted:
             caption = (
                 "The fitted Schechter function: the rate of bursts above each energy at redshift "
-                "zero, with its 68% and 95% bands. Outside the energies of the detected bursts, "
-                f"the curve is an extrapolation.{self._energies()}"
+                "zero, with its 68% and 95% bands. The curve extrapolates the model at energies "
+                f"far from those of the detected bursts.{self._energies()}"
             )
             yield Plot("energy_function", caption, partial(plot_energy_function, self.fit))
         if self.fit.parameters:
