@@ -18,9 +18,10 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the maximum-likelihood slope of all the survey's bursts, about which the bins of a single "
-    "power law would scatter. The slopes in the tables are corrected for the bias of a small "
-    "sample, and so are slightly flatter than that line."
+    "is the maximum-likelihood slope of all the survey's bursts. The slopes in the tables are "
+    "corrected for the bias of a small sample, and so are slightly flatter than that line. The "
+    "brightest bin holds only a few bursts. Even for a single power law, about one interval in "
+    "three misses the true slope, so a narrow miss is not evidence that the slope changes."
 )
 
 
@@ -33,6 +34,10 @@ def end_tests(label: str, test: GoodnessOfFit | None) -> dict[str, float]:
     """Return the p-values of a survey's two ends, keyed by the finding that each tests for."""
     pvalues = zip(("faint", "bright"), ends_of(test).values(), strict=True)
     return {_NAME.format(label, end): p for end, p in pvalues if p is not None}
+
+
+def lacks_faint_bursts(label: str, pvalues: Mapping[str, float]) -> bool:
+    return pvalues.get(_NAME.format(label, "faint"), 1) <= SIGNIFICANCE
 
 
 def end_sentences(
@@ -58,10 +63,13 @@ class Cuts(NamedTuple):
 
     sample: Any
     s_cut: float
-    key: str
+    #: None for a paper's table, which names no option.
+    key: str | None
 
     def advice(self, is_faint: bool) -> str:
         """Return sentences on the cut that would leave a power law at one end, if there is one."""
+        if self.key is None and not is_faint:  # that slope needs more caveats than a footnote holds
+            return ""
         with noting([]):
             found = remedy(self.sample, is_faint)
         if found is None:
@@ -71,6 +79,11 @@ class Cuts(NamedTuple):
         text = f" {self._cut(found.factor, is_faint)} keeps {kept} {self.sample.n} bursts"
         if is_faint and keeps_all:
             text += ", because none lies between the two thresholds"
+        if self.key is None:
+            return (
+                f"{text}. With that threshold, alpha = {in_text(found.fit)} (68% interval). The "
+                "cut was chosen after seeing the data, and is not applied to the other results."
+            )
         if is_faint:
             text += ". With that threshold, the same fit as for alpha in the table "
             text += f"gives alpha = {in_text(found.fit)} (68% interval)"
@@ -95,9 +108,11 @@ class Cuts(NamedTuple):
         threshold = sample.common_threshold if sample.column == "snr" else None
         if not is_faint:
             span = f"S/N {threshold:g} to {factor * threshold:.4g}; " if threshold else ""
-            return f"An upper cut at {total} times the threshold ({span}--s-max {total})"
-        if threshold and self.s_cut == 1 and not sample.truncated:  # --min-snr would move those
+            cut, flag = f"An upper cut at {total} times the threshold", f"{span}--s-max {total}"
+        elif threshold and self.s_cut == 1 and not sample.truncated:  # --min-snr would move those
             snr = f"{factor * threshold:.3g}"
+            cut = f"Raising the S/N threshold from {threshold:g} to {snr}"
             flag = f"--min-snr {self.key}{snr}"
-            return f"Raising the S/N threshold from {threshold:g} to {snr} ({flag})"
-        return f"Raising the threshold by a factor of {total} (--s-cut {total})"
+        else:
+            cut, flag = f"Raising the threshold by a factor of {total}", f"--s-cut {total}"
+        return cut if self.key is None else f"{cut} ({flag})"

@@ -24,15 +24,8 @@ _POWER = re.compile(r"(?<![\w.])(-?\d(?:\.\d+)?)e(?:\+|(-))0*(\d+)\b")
 _MOST_FOOTNOTES, _FEWEST_WARNINGS = 5, 2
 #: These warnings ask the author to check a file, and mean nothing to a reader of the paper.
 _FOR_THE_AUTHOR = (
-    *("look_alikes", "snr_differs", "rows_disagree", "unclear_redshift", "unapplied_keys"),
-    *(
-        "unused_time_column",
-        "recorded_time",
-        "summary_row",
-        "title_line",
-        "comment_line",
-        "few_groups",
-    ),
+    *("look_alikes", "rows_disagree", "unclear_redshift", "unapplied_keys", "unused_time_column"),
+    *("recorded_time", "summary_row", "title_line", "comment_line", "few_groups"),
 )
 _PLUS_MINUS = r"\pm"
 _IN_PRINT = {

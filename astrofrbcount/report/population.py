@@ -252,7 +252,7 @@ class PopulationReport(JointReport):
             f"{latex.escape(self._thresholds())}"
         )
         notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
-        notes += self._checks(remedies=False)
+        notes += self._checks(name_options=False)
         return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
 
     def _energies(self) -> str:

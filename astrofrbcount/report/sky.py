@@ -253,7 +253,7 @@ class SkyReport(JointReport):
         quoted = rows_of(self.fit)
         assumed, warnings = self._footnotes()
         notes = [*assumed, " ".join([*self._test(), *([] if quoted else [self._no_break()])])]
-        notes = [*filter(None, notes), *self._checks(remedies=False)]
+        notes = [*filter(None, notes), *self._checks(name_options=False)]
         rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
         if not quoted:
             return rates

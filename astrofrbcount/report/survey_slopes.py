@@ -15,7 +15,7 @@ from ..inference.slope import SlopeFit, fit_sample
 from ..io.catalog.roles import for_shell
 from ..stats.verdicts import holm
 from ..surveys import Survey
-from .ends import Cuts, end_sentences, end_tests, ends_of
+from .ends import Cuts, end_sentences, end_tests, ends_of, lacks_faint_bursts
 
 
 class OwnSlope(NamedTuple):
@@ -61,14 +61,20 @@ def own_slopes(
     return slopes
 
 
-def missing_bursts(slopes: dict[str, OwnSlope], remedies: bool) -> list[str]:
+def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]:
     """Say which surveys lack faint or bright bursts, allowing for the number of tests."""
     used = {label: x for label, x in slopes.items() if x.sample and x.survey.use_snr}
     pvalues = {n: p for label, x in used.items() for n, p in end_tests(label, x.goodness).items()}
     sentences, findings = list[str](), holm(pvalues)
     for label, slope in used.items():
-        cuts = Cuts(slope.sample, slope.s_cut, f"{for_shell(label)}=") if remedies else None
+        cuts = Cuts(slope.sample, slope.s_cut, f"{for_shell(label)}=" if name_options else None)
         sentences += end_sentences(label, pvalues, findings, cuts)
+    if any(lacks_faint_bursts(label, pvalues) for label in used):
+        sentences[-1] += (
+            " A test of the whole S/N distribution can miss a lack of faint bursts. The joint fit "
+            "does not allow for that incompleteness, which would lower a survey's count just as a "
+            "higher fluence threshold does."
+        )
     return sentences or (
         ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []
     )

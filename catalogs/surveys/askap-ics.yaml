@@ -18,9 +18,10 @@ max_width: "15.9434 ms"
 beam: {type: measured, name: ASKAP_1300}
 caveat: The nominal S/N threshold of the incoherent sum (ICS) is 9, which is the default here. Some analyses with the zdm code use 14, and a result may depend on that choice.
 notes: >-
-  The count of 19 bursts in 165.5 days at 1.3 GHz is in doubt, because that exposure may cover only
-  the 11 bursts found since April 2020. The ICS detection rate would then be 42% lower. No interval
-  allows for that, and its effect on a joint fit is not calculated.
+  The count of 19 bursts in 165.5 days at 1.3 GHz is in doubt. It is from a survey file of the zdm
+  code, whose other files suggest that this exposure covers only the 11 bursts found since April 2020.
+  With a count of 11, the rate from this survey alone would be 42% lower. No interval allows for that,
+  and its effect on a joint fit is not calculated.
 records:
   - name: "20180924B"
     snr: 21.1

@@ -7,7 +7,7 @@ snr_threshold: 12  # for statistics; the search triggers near 9
 frequency: "600 MHz"
 caveat: >-
   This slope is from the S/N, and is not corrected for selection effects. The slope that the
-  CHIME/FRB team published with Catalog 1 is corrected for them, by injecting simulated bursts.
+  CHIME/FRB team published with Catalog 1 is corrected for them, by injections of simulated bursts.
 cuts:
   - {reason: flagged as excluded, column: excluded_flag, equals: 0}
   - reason: side-lobe burst

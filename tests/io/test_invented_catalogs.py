@@ -117,9 +117,7 @@ def test_each_cut_of_chime(write, form):
     assert used(table, "scattering") == pytest.approx([1, 1, 9.9, 1], rel=1e-4)
     assert (table["width"][0], table["fluence"][0]) == (4 * u.ms, 6.5 * JY_MS)
     assert table["arrival_mjd"][0] == pytest.approx(57813.4, abs=1e-6)
-    assert (
-        "cuts of Catalog 1 are applied" in alerts(path) if form == "catalog 2" else not alerts(path)
-    )
+    assert "Catalog 1 to Catalog 2" in alerts(path) if form == "catalog 2" else not alerts(path)
 
 
 @pytest.mark.parametrize("form", CHIME)
@@ -332,7 +330,7 @@ def test_a_record_only_questions_the_snr_of_a_zdm_file(write):
     path = write(zdm({"BEAM": "parkes_mb_log"}, "TNS SNR", "180309 900", "110220 55"))
     assert sample(read(path)) == {"parkes": [(900, 10), (55, 9)]}
     assert (
-        "FRB20180309A has S/N 900 here, but the published record of its detection says 411"
+        "FRB20180309A has S/N 900 here, but the published record of its detection says 411 (Osl"
         in alerts(path)
     )
     assert "110220" not in alerts(path)

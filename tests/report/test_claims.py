@@ -154,3 +154,16 @@ def test_a_flat_spectrum_is_not_claimed_for_the_population(run):
     text = flat(run("forecast", *POPULATION, *PLAN, *options)[1])
     assert "to 600 MHz. This does not apply to the population model" in text
     assert "fluence thresholds" not in text
+
+
+@pytest.mark.parametrize(("faintest", "is_incomplete"), [(10, False), (20, True)])
+def test_a_joint_table_gives_the_slope_above_a_gap(run, survey, tmp_path, faintest, is_incomplete):
+    snr = euclidean(40) * faintest / 10
+    files = survey("A", snr), survey("B", euclidean(15), threshold=5)
+    assert run("sky", *files, "--output", str(tmp_path / "out"))[0] == 0
+    text = flat((tmp_path / "out" / "table.tex").read_text("utf-8"))
+    assert ("does not allow for that incompleteness" in text) == is_incomplete
+    if is_incomplete:
+        alpha = -(len(snr) - 1) / np.log(snr / 20).sum()
+        assert "from 10 to 20 keeps all 40 bursts" in text and f"$-${-alpha:.2f} +" in text
+        assert "--min-snr" not in text

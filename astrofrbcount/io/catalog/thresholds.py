@@ -58,10 +58,11 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
                 snr_catalog[row] = value[row]
             value[row], value_origin[row], replaced[row] = record.snr, "record", True
         elif value[row] > record.snr * _DISCREPANT or value[row] < record.snr / _DISCREPANT:
+            source = f" ({record.source})" if record.source else ""
             catalog.notes.warn(
                 "snr_differs",
                 f"{record.names[0]} has S/N {value[row]:g} here, but the published record of its "
-                f"detection says {record.snr:g}. The file's value is used",
+                f"detection says {record.snr:g}{source}. The file's value is used",
                 "Check that it is the S/N of the search, and not that of a later refit",
             )
     return replace(

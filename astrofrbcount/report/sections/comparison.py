@@ -17,7 +17,7 @@ from .slopes import SURVEYS_DIFFER, TEST_ATTRIBUTES, WHY_TELESCOPES_DIFFER, Slop
 _FEWEST_DAYS = 5
 #: Where each method's p-value comes from.
 _METHODS = {
-    "exact": "the statistic's exact distribution",
+    "exact": "its exact distribution",
     "simulated": "simulations",
     "resampled": "resampling",
     "Wilks": "the chi-squared approximation",
@@ -54,8 +54,8 @@ class Comparison(Section):
                 words = claim.removesuffix("differ") + "cannot be compared, because too few "
                 words += f"{found.groups} have bursts."
             else:
-                words += f": in a test of one slope for all {len(test.fits)}, the "
-                words += f"likelihood-ratio statistic is {test.statistic:.2f}, and "
+                words += ": in a test of one shared slope, the likelihood-ratio statistic is "
+                words += f"{test.statistic:.2f}, and "
                 words += f"{p_equals(test.pvalue, test.sigma)}, from {_METHODS[test.method]}."
                 if found.one_source and name == SURVEYS_DIFFER and test.pvalue <= SIGNIFICANCE:
                     words += f" {WHY_TELESCOPES_DIFFER}"
