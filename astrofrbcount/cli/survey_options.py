@@ -91,7 +91,8 @@ def described_survey(args: Namespace, survey: Survey | None, *, frequency: Any) 
             raise InputError("Give either --fluence-limit or --sefd, but not both")
         threshold = radiometer_threshold(args.sefd, args.bandwidth, 1 * u.ms, snr)
         text = f"The radiometer equation gives an on-axis threshold of {threshold:.3g} for a "
-        text += "burst of 1 ms, with two polarisations"
+        text += f"burst of 1 ms, with an SEFD of {args.sefd:g}, a bandwidth of {args.bandwidth:g} "
+        text += "and two polarisations"
         notes = (*(survey.notes if survey else ()), Note("radiometer", text))
         changes |= {"fluence_threshold": threshold, "width": 1 * u.ms, "notes": notes}
     elif args.snr_threshold is not None and args.fluence_limit is None:

@@ -27,6 +27,10 @@ _ASSUMPTIONS = (
     *("assumptions", "calibration_error", "losses", "no_losses"),
     *("flat_spectrum", "spectral_index", "stated_thresholds"),
 )
+_MIXED_THRESHOLDS = (
+    " Where there is a range, each burst counts if it is above the threshold of its own search, "
+    "and the survey is modelled with one fluence threshold, at the median of those S/N thresholds."
+)
 
 
 def calibration_notes(fit: Any) -> list[Note]:
@@ -119,13 +123,13 @@ class JointReport(ABC):
 
     def _thresholds(self) -> str:
         """Return a sentence on the S/N thresholds that were used."""
-        each = []
+        each, mixed = [], ""
         for name, slope in self.slopes.items():
             if slope.sample is not None:
                 ends = dict.fromkeys(f"{end(slope.sample.thresholds):.4g}" for end in (min, max))
-                varies = " (by burst)" if len(ends) > 1 else ""
-                each.append(f"{' to '.join(ends)}{varies} for {printable(name)}")
-        return f" The S/N threshold is {joined(each)}." if each else ""
+                each.append(f"{' to '.join(ends)} for {printable(name)}")
+                mixed = _MIXED_THRESHOLDS if len(ends) > 1 else mixed
+        return f" The S/N threshold is {joined(each)}.{mixed}" if each else ""
 
     @property
     def _notes(self) -> list[str]:

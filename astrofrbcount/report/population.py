@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Row, counted, format_p, joined, listing, printable, with_errors
-from .._core.notes import Note
+from .._core.notes import Note, noting
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..population.cosmology.checks import verdicts
 from ..population.cosmology.fit import exact_pvalue
 from ..population.cosmology.model import Population
+from ..population.sky.counts import own_slope
 from ..universe.detection import USUAL_WIDTHS
 from ..universe.dispersion import HALO_DM
 from . import latex
@@ -28,7 +29,7 @@ _ENERGY_FUNCTION = (
 )
 _MEASURED = (
     "the maximum-likelihood slope of a survey's cumulative counts against S/N, corrected for the "
-    "bias of a small sample, with its standard error"
+    "bias of a small sample, with its 68% interval"
 )
 #: Each parameter's description, in plain text and in LaTeX. If the description starts with log10,
 #: the parameter is quoted as its logarithm.
@@ -129,8 +130,11 @@ class PopulationReport(JointReport):
             borrowed.append("the values of the fixed parameters")
         text += f". The model's form, with {joined(borrowed)}, is from James et al. (2022, MNRAS "
         text += "509, 4775 and 516, 4862)"
-        text += ". The local rate is at redshift zero and 1300 MHz, and energies are "
-        text += "isotropic-equivalent, for a bandwidth of 1 GHz"
+        text += ". It has the star-formation history of Madau & Dickinson (2014), the cosmic DM "
+        text += "of Macquart et al. (2020), and a log-normal distribution of host DM. "
+        text += "Each survey's detections allow for its beam, and for the S/N that is lost to "
+        text += "width, sampling and DM smearing. The local rate is at redshift zero and "
+        text += "1300 MHz, and energies are isotropic-equivalent, for a bandwidth of 1 GHz"
         return [Note("assumptions", text), *super()._notes]
 
     def _conclusions(self) -> list[str]:
@@ -180,15 +184,23 @@ class PopulationReport(JointReport):
         )
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
+    @cached_property
+    def _measured(self) -> list[tuple[float, float, float] | None]:
+        """Each survey's slope and its interval, from the bursts that the fit uses."""
+        parts = (data.part for data in fit_of(self.fit).datasets)
+        slopes = (own_slope(part) if part.survey.use_snr else None for part in parts)
+        with noting([]):  # the fit has given any warning already
+            return [(x.alpha, *x.confidence_interval()) if x else None for x in slopes]
+
     def _bursts(self) -> TextTable:
         rows = [["Survey", "Bursts", "Redshifts", "p (DM)", "p (S/N)"]]
         rows[0] += ["Measured alpha", "Predicted alpha"]
-        for row in self.fit.surveys:
-            slope = f"{_cell(row['alpha'], '.2f')} +/- {_cell(row['alpha_stderr'], '.2f')}"
+        for row, measured in zip(self.fit.surveys, self._measured, strict=True):
+            slope = with_errors(*measured) if measured else "-"
             rows.append(
                 [printable(row["survey"]), str(row["n"]), str(row["n_redshifts"])]
                 + [_cell(row[name], "p") for name in ("dm_pvalue", "snr_pvalue")]
-                + ["-" if row["alpha"] is np.ma.masked else slope, f"{row['alpha_predicted']:.2f}"]
+                + [slope, f"{row['alpha_predicted']:.2f}"]
             )
         legend = (
             "The p-values are from Kolmogorov-Smirnov tests, and are not corrected for their "
@@ -235,25 +247,32 @@ class PopulationReport(JointReport):
         caption = latex.escape(self.summary().headline)
         caption += r", with 68\% profile-likelihood intervals."
         first = latex.table("population", caption, "lc", rows, *self._footnotes())
-        rows = [["Survey", r"$N_\mathrm{list}$", "$N_z$", "Found", "Expected", r"$p_\mathrm{DM}$"]]
-        rows[0] += [r"$p_\mathrm{S/N}$", r"$\alpha$", r"$\alpha_\mathrm{model}$"]
-        for counts, bursts in zip(self._counts().rows[1:], self._bursts().rows[1:], strict=True):
-            cells = [*bursts[1:3], *counts[1:3], *bursts[3:]]
-            rows.append([latex.escape(bursts[0]), *map(latex.cell, cells)])
-        second = " from a second fit of all surveys" if self._fitted_thresholds else ""
+        said = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
+        of_shapes, tables = verdicts(self.fit.surveys, None, None), [first]
+        if fit_of(self.fit).problem.is_counted:
+            tables.append(self._latex_counts([text for text in said if text not in of_shapes]))
+        rows = [["Survey", "Bursts", "Redshifts", r"$p_\mathrm{DM}$", r"$p_\mathrm{S/N}$"]]
+        rows[0] += [r"$\alpha$", r"$\alpha_\mathrm{model}$"]
+        for slope, (name, *cells) in zip(self._measured, self._bursts().rows[1:], strict=True):
+            rows.append([latex.escape(name), *map(latex.cell, cells)])
+            rows[-1][-2] = latex.with_errors(*slope) if slope else "--"
         caption = (
-            "Each survey lists $N_\\mathrm{list}$ bursts, of which $N_z$ have a redshift. Found is "
-            "the number of bursts in the survey's known exposure, and Expected is its "
-            f"prediction{second}, with the fluence thresholds held at their stated values. "
-            "$p_\\mathrm{DM}$, $p_\\mathrm{S/N}$ and $\\alpha_\\mathrm{model}$ are from the fit in "
+            "Each survey's listed bursts, compared with the fit in "
             f"Table~\\ref{{tab:population}}{self._fitted_thresholds}. A small Kolmogorov--Smirnov "
             "probability $p$ rejects the model for the survey's DMs or S/N. "
-            f"$\\alpha$ is {_MEASURED}, and $\\alpha_\\mathrm{{model}}$ is the predicted slope."
-            f"{latex.escape(self._thresholds())}"
+            f"$\\alpha$ is {latex.escape(_MEASURED)}, and $\\alpha_\\mathrm{{model}}$ is the "
+            f"predicted slope.{latex.escape(self._thresholds())}"
         )
-        notes = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
-        notes += self._checks(name_options=False)
-        return first + "\n" + latex.table("surveys", caption, "lrrrrcccc", rows, notes)
+        notes = [*of_shapes, *self._checks(name_options=False)]
+        return "\n".join([*tables, latex.table("surveys", caption, "lrrcccc", rows, notes)])
+
+    def _latex_counts(self, notes: list[str]) -> str:
+        counts = self._counts()
+        rows = [["Survey", "Bursts in", "Expected at", "$p$", "Fitted/stated"]]
+        rows += [["", "exposure", "stated threshold", "", "threshold"]]
+        rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in counts.rows[1:]]
+        caption = latex.escape(f"Each survey's count. {counts.legend}")
+        return latex.table("counts", caption, "lrrrr", rows, notes, headings=2)
 
     def _energies(self) -> str:
         """Return a sentence on the energies of the bursts that have a redshift."""

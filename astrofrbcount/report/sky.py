@@ -33,6 +33,11 @@ from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
 
+_EFFECTIVE = (
+    "the on-axis fluence threshold divided by the beam's response at a burst's position, as an "
+    "arithmetic mean over the bursts expected for the survey's slope. It is far above the on-axis "
+    "threshold if many bursts arrive in side lobes."
+)
 _EFFICIENCY = (
     " The efficiency is the fraction of bursts that is not lost; the rates are corrected for it."
 )
@@ -135,7 +140,10 @@ class SkyReport(JointReport):
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
     def _bands(self) -> str:
-        return f"The bursts are from {printable(with_bands(self._surveys))}.{self._thresholds()}"
+        text = f"The bursts are from {printable(with_bands(self._surveys))}."
+        if any(survey.frequency is not None for survey in self._surveys.values()):
+            text += " Each frequency is the one that the survey's file or description states."
+        return text + self._thresholds()
 
     def _errors_of_rates(self) -> str:
         text = "A rate's interval includes the errors of the count and the slope"
@@ -163,9 +171,9 @@ class SkyReport(JointReport):
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            "Each rate is for bursts above the effective threshold. That is the fluence threshold "
-            "averaged over the beam, weighted by the expected detections. The rate uses the "
-            "survey's own slope, and only the bursts that were found during its known exposure. "
+            f"Each rate is for bursts above the effective threshold. That is {_EFFECTIVE} The rate "
+            "uses the survey's own slope, and only the bursts that were found during its known "
+            "exposure. "
             f"The rates are {convention_of(rate)}. {self._errors_of_rates()}"
         )
         legend += _EFFICIENCY if 4 in filled else ""
@@ -239,8 +247,7 @@ class SkyReport(JointReport):
             "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ of a single power law."
             f"{latex.escape(self._power_law_tests())} $R$ is the all-sky rate{where} of bursts "
             "above $F_\\mathrm{eff}$, from the $N$ bursts in the exposure. $F_\\mathrm{eff}$ is "
-            "the fluence threshold averaged over the beam, weighted by the expected detections. "
-            f"Intervals are 68\\%. {latex.escape(self._bands())}"
+            f"{_EFFECTIVE} Intervals are 68\\%. {latex.escape(self._bands())}"
         )
         if on_axis := [n for n, rate in self.fit.rates.items() if rate.effective_threshold is None]:
             caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "

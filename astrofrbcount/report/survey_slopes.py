@@ -73,7 +73,8 @@ def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]
         sentences[-1] += (
             " A test of the whole S/N distribution can miss a lack of faint bursts. The joint fit "
             "does not allow for that incompleteness, which would lower a survey's count just as a "
-            "higher fluence threshold does."
+            "higher fluence threshold does. The tabulated slope of such a survey may be too flat, "
+            "even if it agrees with the joint fit."
         )
     return sentences or (
         ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []

@@ -167,3 +167,21 @@ def test_a_joint_table_gives_the_slope_above_a_gap(run, survey, tmp_path, fainte
         alpha = -(len(snr) - 1) / np.log(snr / 20).sum()
         assert "from 10 to 20 keeps all 40 bursts" in text and f"$-${-alpha:.2f} +" in text
         assert "--min-snr" not in text
+
+
+def test_a_population_s_tables_give_each_threshold_and_slope(run, tmp_path):
+    assert run("population", *POPULATION, "--output", str(tmp_path))[0] == 0
+    text = (tmp_path / "table.tex").read_text("utf-8")
+    surveys = json.loads((tmp_path / "results.json").read_text("utf-8"))["surveys"]
+    for survey in surveys:
+        counts, bursts = (x for x in text.splitlines() if x.startswith(survey["survey"] + " &"))
+        assert counts.endswith(f"${survey['threshold_factor']:.2f}$ \\\\")
+        assert f"${survey['alpha']:.2f}^" in bursts
+
+
+@pytest.mark.parametrize("is_bent", [False, True])
+def test_the_caption_of_the_counts_says_if_the_line_is_rejected(run, survey, tmp_path, is_bent):
+    snr = np.linspace(10, 40, 300) if is_bent else euclidean(300)
+    assert run("analyze", survey("A", snr), "--output", str(tmp_path / "out"))[0] == 0
+    page = flat((tmp_path / "out" / "index.html").read_text("utf-8"))
+    assert ("so that slope is only an average" in page) == is_bent

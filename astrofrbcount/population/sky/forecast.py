@@ -414,8 +414,8 @@ def beyond_measurements(
         text += f". The spectral index scales that to {rounded(reached, 2)} Jy ms{where}"
     text += f". That is about {rounded(float(beyond), 2)} times "
     if reached < low:
-        text += f"lower than {rounded(low, 2)} Jy ms{where}, the faintest fluence at which the "
-        text += "input data detect such a burst"
+        text += "lower than the input surveys' lowest detection threshold for such a burst, "
+        text += f"which is {rounded(low, 2)} Jy ms{where}"
     else:
         text += f"higher than {rounded(high, 2)} Jy ms{where}, above which the input data have too "
         text += "few bursts to measure the counts"

@@ -114,7 +114,8 @@ class Campaigns(Section):
         steady = "within each epoch" if "activity" in fit.campaigns.colnames else "in all campaigns"
         text += f" These tests assume that the source was equally active {steady}"
         text += "" if self.has_log else ", and that its bursts are independent"
-        return f"{text}. If that is not so, they can reject a model whose shape is right."
+        text += ". If that is not so, they can reject a model whose shape is right."
+        return f"{text} So these rejections alone do not exclude any shape of the counts."
 
     def _method(self) -> str:
         text = "The joint fit is by maximum likelihood, with no correction for a small sample. "

@@ -352,10 +352,16 @@ class Slopes(Section):
 
         shown = _largest(self.surveys) if list(self.surveys) != [UNKNOWN] else {}
         shown = {found.named(key): x for key, x in (shown or {"all bursts": self.combined}).items()}
-        caption, options = (
-            "Cumulative counts, with each best power law and the 68% band of its slope.",
-            {},
-        )
+        caption = "Cumulative counts, with each best power law and the 68% band of its slope."
+        if rejected := [
+            found.named(label)
+            for label, result in self.by_label.items()
+            if _CURVED.format(label) in found.significant
+            and any(result is x for x in shown.values())
+        ]:
+            caption += f" A single power law is rejected for {joined(rejected)}, so that slope is "
+            caption += "only an average."
+        options = {}
         if len(shown) == 1:
             options = {"exposure": self.exposure, "models": self.best_model}
         yield Plot("counts", caption, counts(shown, **options))
