@@ -91,8 +91,9 @@ class ForecastReport:
         z, dm = (law.ppf([0.5, 0.05, 0.95]) for law in (reach.redshift, reach.dm))
         text = (
             "The population model predicts that the survey's bursts have a median redshift of "
-            "{:.2f}, with 90% from {:.2f} to {:.2f}. Their median extragalactic DM is {:.0f} "
-            "pc/cm3, with 90% from {:.0f} to {:.0f}. This model has the form of James et al. "
+            "{:.2f}, and that 90% of them lie from {:.2f} to {:.2f}. Their median extragalactic DM "
+            "is {:.0f} pc/cm3, and 90% of them lie from {:.0f} to {:.0f} pc/cm3. This model has "
+            "the form of James et al. "
             "(2022). ".format(*z, *dm)
         )
         if self.options.get("fix") or self.options.get("free"):

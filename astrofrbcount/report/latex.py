@@ -27,6 +27,8 @@ _FOR_THE_AUTHOR = (
     *("look_alikes", "rows_disagree", "unclear_redshift", "unapplied_keys", "unused_time_column"),
     *("recorded_time", "summary_row", "title_line", "comment_line", "few_groups"),
 )
+#: A value with its upper and lower errors, as a sentence gives them.
+_WITH_ERRORS = re.compile(r"(?<!\S)(-?\d+(?:\.\d+)?) (\+\d+(?:\.\d+)?) (-\d+(?:\.\d+)?)(?![\w$])")
 _PLUS_MINUS = r"\pm"
 _IN_PRINT = {
     "+/-": r"$\pm$",
@@ -36,6 +38,7 @@ _IN_PRINT = {
     "dN/dE ~ E^(gamma - 1) exp(-E / e_max), so gamma": (
         r"$dN/dE \propto E^{\gamma-1}\exp(-E/E_\mathrm{max})$, so $\gamma$"
     ),
+    "log10 e_max": r"$\log_{10} E_\mathrm{max}$",
     "4 pi D^2 S / (1 + z)^2": r"$4\pi D^2 S/(1+z)^2$",
     "4 pi D^2 S B / (1 + z)": r"$4\pi D^2 S B/(1+z)$",
 }
@@ -106,7 +109,7 @@ def cell(printed: str) -> str:
 def footnote(note: str) -> str:
     """Return a note as a LaTeX sentence."""
     text = printed_notes([note.rstrip(";")])[0].replace(" >= ", " ≥ ")
-    text = MINUS.sub("$-$", typeset(text))
+    text = MINUS.sub("$-$", _WITH_ERRORS.sub(r"$\1^{\2}_{\3}$", typeset(text)))
     text = re.sub(r"(?<!\S)alpha(?= )", lambda match: parameter(match[0]), text)
     return text + r"\par"
 

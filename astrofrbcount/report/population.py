@@ -51,8 +51,8 @@ _MEANINGS = {
         r"Evolution $n$ (rate $\propto$ SFR$^n$)",
     ),
     "spectral_index": (
-        "s, where the rate is proportional to frequency^s",
-        r"Spectral index $s$ (rate $\propto \nu^s$)",
+        "beta, where the rate is proportional to frequency^beta",
+        r"Spectral index $\beta$ (rate $\propto \nu^\beta$)",
     ),
     "host_median": (
         "median DM of the hosts in their rest frame (pc/cm3)",

@@ -53,7 +53,7 @@ def dependence(variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], s
     text += "interval of the fit to all the data."
     name, start, end = (variants.meta["largest_change"][key] for key in ("parameter", "from", "to"))
     if name and number(name, start) != number(name, end):
-        text += " The change that goes furthest towards an end of its interval is in "
+        text += " The largest change, relative to that interval, is in "
         text += f"{_in_words(heading(name))}, from {number(name, start)} to "
         text += (
             f"{number(name, end)} without {_left_out(variants.meta['largest_change']['left_out'])}."

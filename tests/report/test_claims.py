@@ -165,7 +165,7 @@ def test_a_joint_table_gives_the_slope_above_a_gap(run, survey, tmp_path, fainte
     assert ("does not allow for that incompleteness" in text) == is_incomplete
     if is_incomplete:
         alpha = -(len(snr) - 1) / np.log(snr / 20).sum()
-        assert "from 10 to 20 keeps all 40 bursts" in text and f"$-${-alpha:.2f} +" in text
+        assert "from 10 to 20 keeps all 40 bursts" in text and f"${alpha:.2f}^{{+" in text
         assert "--min-snr" not in text
 
 
