@@ -19,9 +19,10 @@ _CAUSES = {
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
     "is the maximum-likelihood slope of all the survey's bursts. The slopes in the tables are "
-    "corrected for the bias of a small sample, and so are slightly flatter than that line. The "
-    "brightest bin holds only a few bursts. Even for a single power law, about one interval in "
-    "three misses the true slope, so a narrow miss is not evidence that the slope changes."
+    "corrected for the bias of a small sample, and so are slightly flatter than that line. Each "
+    "bin ends at a burst, and its slope is a maximum-likelihood estimate that allows for that. The "
+    "brightest bin holds only a few bursts, so it can be far too steep by chance. The tests in the "
+    "text, and not these bins, decide whether the counts depart from a single power law."
 )
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from astropy.table import QTable
 
 from .._core.display import joined, printable
@@ -29,7 +30,8 @@ _ASSUMPTIONS = (
 )
 _MIXED_THRESHOLDS = (
     " Where there is a range, each burst counts if it is above the threshold of its own search, "
-    "and the survey is modelled with one fluence threshold, at the median of those S/N thresholds."
+    "and the survey is modelled with the one fluence threshold that belongs to the median S/N "
+    "threshold of its bursts."
 )
 
 
@@ -127,8 +129,11 @@ class JointReport(ABC):
         for name, slope in self.slopes.items():
             if slope.sample is not None:
                 ends = dict.fromkeys(f"{end(slope.sample.thresholds):.4g}" for end in (min, max))
-                each.append(f"{' to '.join(ends)} for {printable(name)}")
-                mixed = _MIXED_THRESHOLDS if len(ends) > 1 else mixed
+                span = " to ".join(ends)
+                if len(ends) > 1:
+                    span += f" (median {np.median(slope.sample.thresholds):.4g})"
+                    mixed = _MIXED_THRESHOLDS
+                each.append(f"{span} for {printable(name)}")
         return f" The S/N threshold is {joined(each)}.{mixed}" if each else ""
 
     @property

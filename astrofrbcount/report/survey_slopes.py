@@ -76,6 +76,10 @@ def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]
             "higher fluence threshold does. The tabulated slope of such a survey may be too flat, "
             "even if it agrees with the joint fit."
         )
-    return sentences or (
-        ["No survey shows a significant lack of faint or bright bursts."] if pvalues else []
-    )
+    if len(sentences) < len(pvalues):
+        sentences.append(
+            f"No {'other ' if sentences else ''}test of a survey's faintest or brightest tenth "
+            "finds a significant lack of bursts. These tests are weak for a small sample, so that "
+            "does not show that a survey is complete."
+        )
+    return sentences

@@ -21,7 +21,7 @@ notes: >-
   The count of 19 bursts in 165.5 days at 1.3 GHz is in doubt. It is from a survey file of the zdm
   code, whose other files suggest that this exposure covers only the 11 bursts found since April 2020.
   With a count of 11, the rate from this survey alone would be 42% lower. The results use 19, and no
-  interval allows for the doubt. To judge its effect on a joint fit, compare the fit without this survey.
+  interval allows for the doubt. Its effect on a joint fit is not calculated.
 records:
   - name: "20180924B"
     snr: 21.1
