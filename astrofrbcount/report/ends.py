@@ -18,8 +18,8 @@ _CAUSES = {
 }
 LOCAL_SLOPE_CAPTION = (
     "The local slope of the cumulative counts in bins of S/N, with 68% intervals. The dotted line "
-    "is the maximum-likelihood slope of all the survey's bursts. The slopes in the tables are "
-    "corrected for the bias of a small sample, and so are slightly flatter than that line. Each "
+    "is the maximum-likelihood slope of all the survey's bursts. Any correction for the bias of "
+    "a small sample makes the slopes in the tables slightly flatter than that line. Each "
     "bin ends at a burst, and its slope is a maximum-likelihood estimate that allows for that. The "
     "brightest bin holds only a few bursts, so it can be far too steep by chance. The tests in the "
     "text, and not these bins, decide whether the counts depart from a single power law."
@@ -115,5 +115,7 @@ class Cuts(NamedTuple):
             cut = f"Raising the S/N threshold from {threshold:g} to {snr}"
             flag = f"--min-snr {self.key}{snr}"
         else:
-            cut, flag = f"Raising the threshold by a factor of {total}", f"--s-cut {total}"
+            further = "" if self.s_cut == 1 else "further "
+            cut = f"Raising the threshold by a {further}factor of {factor:.4g}"
+            flag = f"--s-cut {total}"
         return cut if self.key is None else f"{cut} ({flag})"

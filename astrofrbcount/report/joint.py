@@ -150,14 +150,15 @@ class JointReport(ABC):
         together = " ".join(as_sentences(note.text) for note in assumed)
         return [together], [note for note in self._notes if note not in assumed]
 
-    def _checks(self, name_options: bool = True) -> list[str]:
+    def _rests_on(self) -> list[str]:
+        """Say how the result changes when some of the data are left out, if that was tried."""
+        if self.variants is None:
+            return []
+        return [dependence(self.variants, self._as_quoted, self._heading)]
+
+    def _checks(self) -> list[str]:
         """Say what the result rests on, and which surveys lack faint or bright bursts."""
-        rests_on = (
-            []
-            if self.variants is None
-            else [dependence(self.variants, self._as_quoted, self._heading)]
-        )
-        return rests_on + missing_bursts(self.slopes, name_options)
+        return self._rests_on() + missing_bursts(self.slopes, name_options=True)
 
     def __str__(self) -> str:
         return text.lay_out(self.summary())

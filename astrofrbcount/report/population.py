@@ -11,6 +11,7 @@ from .._core.display import Row, counted, format_p, joined, listing, printable, 
 from .._core.notes import Note, noting
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
+from ..inference.slope import SlopeFit
 from ..population.cosmology.checks import verdicts
 from ..population.cosmology.fit import exact_pvalue
 from ..population.cosmology.model import Population
@@ -22,14 +23,11 @@ from .in_print import printed_notes
 from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, table_as_list
 from .summary import Summary, TextTable
+from .survey_slopes import how_fitted, missing_bursts
 
 _ENERGY_FUNCTION = (
     "The energy function is a Schechter function, dN/dE ~ E^(gamma - 1) exp(-E / e_max), so gamma "
     "is the cumulative slope well below the cut-off."
-)
-_MEASURED = (
-    "the maximum-likelihood slope of a survey's cumulative counts against S/N, corrected for the "
-    "bias of a small sample, with its 68% interval"
 )
 #: Each parameter's description, in plain text and in LaTeX. If the description starts with log10,
 #: the parameter is quoted as its logarithm.
@@ -124,6 +122,8 @@ class PopulationReport(JointReport):
         text += "a DM of "
         text += f"{HALO_DM:g} pc/cm3 for the Milky Way's halo, and bursts with "
         text += str(replace(losses, widths=USUAL_WIDTHS) if losses.widths is None else losses)
+        text += ". These widths are in the observer's frame"
+        text += ", and are taken to include any scattering" if losses.scattering is None else ""
         borrowed = ["the halo's DM", *(["the widths"] if losses.widths is None else [])]
         defaults = {name: getattr(Population, name).default for name in self._fixed}
         if defaults and defaults == self._fixed:
@@ -132,9 +132,10 @@ class PopulationReport(JointReport):
         text += "509, 4775 and 516, 4862)"
         text += ". It has the star-formation history of Madau & Dickinson (2014), the cosmic DM "
         text += "of Macquart et al. (2020), and a log-normal distribution of host DM. "
-        text += "Each survey's detections allow for its beam, and for the S/N that is lost to "
-        text += "width, sampling and DM smearing. The local rate is at redshift zero and "
-        text += "1300 MHz, and energies are isotropic-equivalent, for a bandwidth of 1 GHz"
+        text += "Each survey's detections allow for its beam and for the bursts' widths, and for "
+        text += "sampling and DM smearing if it states its resolution. The local rate is at "
+        text += "redshift zero and 1300 MHz, and energies are isotropic-equivalent, for a "
+        text += "bandwidth of 1 GHz"
         return [Note("assumptions", text), *super()._notes]
 
     def _conclusions(self) -> list[str]:
@@ -182,15 +183,27 @@ class PopulationReport(JointReport):
             else "The expected counts take the stated thresholds and exposures as exact. A small "
             "p means that a survey's count disagrees with the model."
         )
+        rows = rows if self._fitted_thresholds else [row[:-1] for row in rows]
         return TextTable("Counts", rows, (0,), "Each survey's count:", legend)
 
     @cached_property
-    def _measured(self) -> list[tuple[float, float, float] | None]:
-        """Each survey's slope and its interval, from the bursts that the fit uses."""
+    def _own_fits(self) -> list[SlopeFit | None]:
+        """Each survey's slope, from the bursts that the fit uses."""
         parts = (data.part for data in fit_of(self.fit).datasets)
-        slopes = (own_slope(part) if part.survey.use_snr else None for part in parts)
         with noting([]):  # the fit has given any warning already
-            return [(x.alpha, *x.confidence_interval()) if x else None for x in slopes]
+            return [own_slope(part) if part.survey.use_snr else None for part in parts]
+
+    @cached_property
+    def _measured(self) -> list[tuple[float, float, float] | None]:
+        with noting([]):
+            return [(x.alpha, *x.confidence_interval()) if x else None for x in self._own_fits]
+
+    @property
+    def _what_is_measured(self) -> str:
+        return (
+            "the maximum-likelihood slope of a survey's cumulative counts against each burst's S/N "
+            f"divided by its threshold, {how_fitted(self._own_fits)}, with its 68% interval"
+        )
 
     def _bursts(self) -> TextTable:
         rows = [["Survey", "Bursts", "Redshifts", "p (DM)", "p (S/N)"]]
@@ -205,7 +218,7 @@ class PopulationReport(JointReport):
         legend = (
             "The p-values are from Kolmogorov-Smirnov tests, and are not corrected for their "
             f"number. A small one would reject the quoted fit{self._fitted_thresholds}. The "
-            f"measured alpha is {_MEASURED}.{self._thresholds()}"
+            f"measured alpha is {self._what_is_measured}.{self._thresholds()}"
         )
         return TextTable("Bursts", rows, (0,), "Each survey's listed bursts:", legend)
 
@@ -260,10 +273,10 @@ class PopulationReport(JointReport):
             "Each survey's listed bursts, compared with the fit in "
             f"Table~\\ref{{tab:population}}{self._fitted_thresholds}. A small Kolmogorov--Smirnov "
             "probability $p$ rejects the model for the survey's DMs or S/N. "
-            f"$\\alpha$ is {latex.escape(_MEASURED)}, and $\\alpha_\\mathrm{{model}}$ is the "
-            f"predicted slope.{latex.escape(self._thresholds())}"
+            f"$\\alpha$ is {latex.escape(self._what_is_measured)}, and "
+            f"$\\alpha_\\mathrm{{model}}$ is the predicted slope.{latex.escape(self._thresholds())}"
         )
-        notes = [*of_shapes, *self._checks(name_options=False)]
+        notes = [*of_shapes, *self._rests_on(), *missing_bursts(self.slopes, name_options=False)]
         return "\n".join([*tables, latex.table("surveys", caption, "lrrcccc", rows, notes)])
 
     def _latex_counts(self, notes: list[str]) -> str:
@@ -271,8 +284,9 @@ class PopulationReport(JointReport):
         rows = [["Survey", "Bursts in", "Expected at", "$p$", "Fitted/stated"]]
         rows += [["", "exposure", "stated threshold", "", "threshold"]]
         rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in counts.rows[1:]]
+        rows = [row[: len(rows[-1])] for row in rows]
         caption = latex.escape(f"Each survey's count. {counts.legend}")
-        return latex.table("counts", caption, "lrrrr", rows, notes, headings=2)
+        return latex.table("counts", caption, "lrrrr"[: len(rows[0])], rows, notes, headings=2)
 
     def _energies(self) -> str:
         """Return a sentence on the energies of the bursts that have a redshift."""
@@ -281,9 +295,9 @@ class PopulationReport(JointReport):
             return ""
         ends = dict.fromkeys(f"{np.exp(x):.0e}".replace("+", "") for x in (min(logs), max(logs)))
         return (
-            f" For {counted(len(logs), 'burst')} with a redshift, the S/N gives a lower limit on "
-            f"the energy, and these limits span {' to '.join(ends)} erg. They are for a narrow "
-            "burst at the centre of the beam, so the true energies are higher."
+            f" The S/N values of {counted(len(logs), 'burst')} with a redshift correspond to "
+            f"{' to '.join(ends)} erg, at the stated on-axis fluence thresholds. A burst that was "
+            "off axis, or wider than those thresholds assume, had more energy."
         )
 
     def _citations(self) -> list[str]:

@@ -32,12 +32,10 @@ from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
+from .survey_slopes import how_fitted, missing_bursts
 
-_EFFECTIVE = (
-    "the on-axis fluence threshold divided by the beam's response at a burst's position, as an "
-    "arithmetic mean over the bursts expected for the survey's slope. It is far above the on-axis "
-    "threshold if many bursts arrive in side lobes."
-)
+#: The codes of the warnings that concern the S/N values, and so go under the table of slopes.
+_OF_THE_SNR = ("rounding", "snr_differs")
 _EFFICIENCY = (
     " The efficiency is the fraction of bursts that is not lost; the rates are corrected for it."
 )
@@ -142,8 +140,18 @@ class SkyReport(JointReport):
     def _bands(self) -> str:
         text = f"The bursts are from {printable(with_bands(self._surveys))}."
         if any(survey.frequency is not None for survey in self._surveys.values()):
-            text += " Each frequency is the one that the survey's file or description states."
+            text += " Each frequency is taken from the survey's file or description."
         return text + self._thresholds()
+
+    def _effective(self) -> str:
+        """Return the definition of the effective threshold."""
+        text = "the fluence that a burst needs to be detected at its position in the beam"
+        if any(rate.share_kept is not None for rate in self.fit.rates.values()):
+            text += ", with its losses to width and DM"
+        return (
+            f"{text}, as an arithmetic mean over the detections expected for the survey's slope. "
+            "It is far above the on-axis threshold if many bursts arrive in side lobes."
+        )
 
     def _errors_of_rates(self) -> str:
         text = "A rate's interval includes the errors of the count and the slope"
@@ -171,10 +179,9 @@ class SkyReport(JointReport):
             return []
         filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
         legend = (
-            f"Each rate is for bursts above the effective threshold. That is {_EFFECTIVE} The rate "
-            "uses the survey's own slope, and only the bursts that were found during its known "
-            "exposure. "
-            f"The rates are {convention_of(rate)}. {self._errors_of_rates()}"
+            f"Each rate is for bursts above the effective threshold. That is {self._effective()} "
+            "The rate uses the survey's own slope, and only the bursts that were found during its "
+            f"known exposure. The rates are {convention_of(rate)}. {self._errors_of_rates()}"
         )
         legend += _EFFICIENCY if 4 in filled else ""
         if 5 in filled:
@@ -229,44 +236,59 @@ class SkyReport(JointReport):
         }
 
     def _latex(self) -> str:
-        rows = [["Survey", "$n$", r"$\alpha$", r"$p_\mathrm{KS}$", "$N$", r"$F_\mathrm{eff}$"]]
-        rows[0].append(r"$R(>F_\mathrm{eff})$")
-        rows.append([*[""] * 5, "(Jy ms)", r"(sky$^{-1}$ day$^{-1}$)"])
-        for name, slope in self.slopes.items():
-            cells = [latex.with_errors(*slope.with_errors) if slope.fit else "--"]
-            cells += [latex.pvalue(slope.goodness.pvalue) if slope.goodness else "--", *["--"] * 3]
-            if (rate := self.fit.rates.get(name)) is not None:
-                limit = f"$<{latex.number(rate.upper_limit().value)}$"
-                value = latex.with_errors(*rate_with_errors(rate)) if rate.n else limit
-                cells[2:] = str(rate.n), f"${latex.number(rate.fluence.value)}$", value
-            rows.append([latex.escape(name), str(slope.n), *cells])
-        where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
-        caption = (
-            "Each survey's cumulative slope $\\alpha$, from the S/N of $n$ bursts by maximum "
-            "likelihood with a correction for small samples, and the "
-            "Kolmogorov--Smirnov probability $p_\\mathrm{KS}$ of a single power law."
-            f"{latex.escape(self._power_law_tests())} $R$ is the all-sky rate{where} of bursts "
-            "above $F_\\mathrm{eff}$, from the $N$ bursts in the exposure. $F_\\mathrm{eff}$ is "
-            f"{_EFFECTIVE} Intervals are 68\\%. {latex.escape(self._bands())}"
-        )
-        if on_axis := [n for n, rate in self.fit.rates.items() if rate.effective_threshold is None]:
-            caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "
-            caption += "$F_\\mathrm{eff}$ is the on-axis threshold."
-        if not all(rate.n for rate in self.fit.rates.values()):
-            caption += " Upper limits are 95\\%."
-        for rate in list(self.fit.rates.values())[:1]:
-            caption += f" The rates are {convention_of(rate)}. "
-            caption += latex.footnote(self._errors_of_rates()).removesuffix(r"\par")
         quoted = rows_of(self.fit)
         assumed, warnings = self._footnotes()
+        ends = missing_bursts(self.slopes, name_options=False)
         notes = [*assumed, " ".join([*self._test(), *([] if quoted else [self._no_break()])])]
-        notes = [*filter(None, notes), *self._checks(name_options=False)]
-        rates = latex.table("skyrates", caption, "lrccrrr", rows, notes, warnings, headings=2)
-        if not quoted:
-            return rates
-        caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
-        caption += self._amplitude(latex.parameter)
-        return rates + "\n" + latex.table("skymodel", caption, "lc", latex.parameter_rows(quoted))
+        notes = [*filter(None, notes), *self._rests_on()]
+        where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
+        if self.fit.rates:
+            of_snr = [note for note in warnings if as_note(note).code in _OF_THE_SNR]
+            others = [note for note in warnings if note not in of_snr]
+            tables = [self._latex_slopes(ends, of_snr), self._latex_rates(where, notes, others)]
+        else:
+            tables = [self._latex_slopes(notes + ends, warnings)]
+        if quoted:
+            caption = rf"The {label_of(self.model)} model of the sky{where}, with 68\% intervals."
+            caption += self._amplitude(latex.parameter)
+            tables.append(latex.table("skymodel", caption, "lc", latex.parameter_rows(quoted)))
+        return "\n".join(tables)
+
+    def _latex_slopes(self, notes: list[str], warnings: list[str]) -> str:
+        rows = [["Survey", "Bursts with S/N", r"$\alpha$", r"$p_\mathrm{KS}$"]]
+        for name, slope in self.slopes.items():
+            rows.append([latex.escape(name), str(slope.n)])
+            rows[-1] += [latex.with_errors(*slope.with_errors) if slope.fit else "--"]
+            rows[-1] += [latex.pvalue(slope.goodness.pvalue) if slope.goodness else "--"]
+        caption = (
+            "Each survey's cumulative slope $\\alpha$, with its 68\\% interval. It is fitted by "
+            "maximum likelihood to each burst's S/N divided by its threshold, and is "
+            f"{how_fitted(slope.fit for slope in self.slopes.values())}. $p_\\mathrm{{KS}}$ is the "
+            "Kolmogorov--Smirnov probability of a single power law."
+            + latex.escape(f"{self._power_law_tests()} {self._bands()}")
+        )
+        return latex.table("skyslopes", caption, "lrcc", rows, notes, warnings)
+
+    def _latex_rates(self, where: str, notes: list[str], warnings: list[str]) -> str:
+        rates = self.fit.rates
+        rows = [["Survey", "Bursts in", r"$F_\mathrm{eff}$", r"$R(>F_\mathrm{eff})$"]]
+        rows.append(["", "exposure", "(Jy ms)", r"(sky$^{-1}$ day$^{-1}$)"])
+        for name, rate in rates.items():
+            limit = f"$<{latex.number(rate.upper_limit().value)}$"
+            rows.append([latex.escape(name), str(rate.n), f"${latex.number(rate.fluence.value)}$"])
+            rows[-1] += [latex.with_errors(*rate_with_errors(rate)) if rate.n else limit]
+        caption = (
+            f"Each survey's own all-sky rate $R${where} of bursts above $F_\\mathrm{{eff}}$, with "
+            f"its 68\\% interval. $F_\\mathrm{{eff}}$ is {self._effective()}"
+        )
+        if on_axis := [name for name, rate in rates.items() if rate.effective_threshold is None]:
+            caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "
+            caption += "$F_\\mathrm{eff}$ is the on-axis threshold."
+        if not all(rate.n for rate in rates.values()):
+            caption += " Upper limits are 95\\%."
+        caption += f" The rates are {convention_of(rate)}. "
+        caption += latex.footnote(self._errors_of_rates()).removesuffix(r"\par")
+        return latex.table("skyrates", caption, "lrrr", rows, notes, warnings, headings=2)
 
     def _citations(self) -> list[str]:
         return slope_citations([slope.sample for slope in self.slopes.values() if slope.sample])

@@ -1,10 +1,12 @@
 """Each survey's own slope from its S/N, to show beside a fit of several surveys."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from astropy.table import Table
 
+from .._core.display import joined, printable
 from .._core.notes import noting
 from .._core.sample import Sample
 from .._core.validation import prepare
@@ -61,6 +63,15 @@ def own_slopes(
     return slopes
 
 
+def how_fitted(fits: Iterable[SlopeFit | None]) -> str:
+    """Return a clause on whether these slopes are corrected for bias."""
+    corrected = {fit.method.startswith("bias-corrected") for fit in fits if fit is not None}
+    clause = "corrected for the bias of a small sample"
+    if corrected == {False}:
+        return f"not {clause}"
+    return f"{clause} for some surveys only" if False in corrected else clause
+
+
 def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]:
     """Say which surveys lack faint or bright bursts, allowing for the number of tests."""
     used = {label: x for label, x in slopes.items() if x.sample and x.survey.use_snr}
@@ -69,17 +80,21 @@ def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]
     for label, slope in used.items():
         cuts = Cuts(slope.sample, slope.s_cut, f"{for_shell(label)}=" if name_options else None)
         sentences += end_sentences(label, pvalues, findings, cuts)
-    if any(lacks_faint_bursts(label, pvalues) for label in used):
-        sentences[-1] += (
-            " A test of the whole S/N distribution can miss a lack of faint bursts. The joint fit "
-            "does not allow for that incompleteness, which would lower a survey's count just as a "
-            "higher fluence threshold does. The tabulated slope of such a survey may be too flat, "
-            "even if it agrees with the joint fit."
-        )
-    if len(sentences) < len(pvalues):
+    n_found = len(sentences)
+    if incomplete := [printable(x) for x in used if lacks_faint_bursts(x, pvalues)]:
         sentences.append(
-            f"No {'other ' if sentences else ''}test of a survey's faintest or brightest tenth "
-            "finds a significant lack of bursts. These tests are weak for a small sample, so that "
-            "does not show that a survey is complete."
+            f"The joint fit does not allow for faint bursts that are missing from "
+            f"{joined(incomplete)}. That would lower a survey's count just as a higher fluence "
+            "threshold does. Its tabulated slope may also be too flat, even if it agrees with the "
+            "joint fit, and a test of the whole S/N distribution can miss this."
+        )
+    if n_found < len(pvalues):
+        text = f"No {'other ' if n_found else ''}test of a survey's faintest or brightest tenth "
+        text += "finds a significant lack of bursts"
+        if any(x.goodness and not x.survey.use_snr for x in slopes.values()):
+            text += ", among the surveys whose S/N the joint fit uses"
+        sentences.append(
+            f"{text}. These tests are weak for a small sample, so that does not show that a survey "
+            "is complete."
         )
     return sentences

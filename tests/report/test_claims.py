@@ -162,7 +162,7 @@ def test_a_joint_table_gives_the_slope_above_a_gap(run, survey, tmp_path, fainte
     files = survey("A", snr), survey("B", euclidean(15), threshold=5)
     assert run("sky", *files, "--output", str(tmp_path / "out"))[0] == 0
     text = flat((tmp_path / "out" / "table.tex").read_text("utf-8"))
-    assert ("does not allow for that incompleteness" in text) == is_incomplete
+    assert ("does not allow for faint bursts that are missing from A." in text) == is_incomplete
     if is_incomplete:
         alpha = -(len(snr) - 1) / np.log(snr / 20).sum()
         assert "from 10 to 20 keeps all 40 bursts" in text and f"${alpha:.2f}^{{+" in text
@@ -185,3 +185,20 @@ def test_the_caption_of_the_counts_says_if_the_line_is_rejected(run, survey, tmp
     assert run("analyze", survey("A", snr), "--output", str(tmp_path / "out"))[0] == 0
     page = flat((tmp_path / "out" / "index.html").read_text("utf-8"))
     assert ("so that slope is only an average" in page) == is_bent
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ((), "and is corrected for the bias", "with its losses to width"),
+        (("--s-max", "30"), "and is not corrected for the bias", "with its losses to width"),
+        (("--burst-widths", "5,1", "--burst-dms", "500"), "with its losses to width", "further"),
+        (("--s-cut", "1.25"), "by a further factor of 1.6 keeps all", "factor of 2 "),
+    ],
+)
+def test_the_sky_s_tables_follow_the_options(run, survey, tmp_path, options, said, unsaid):
+    files = survey("A", 2 * euclidean(40)), survey("B", euclidean(15), threshold=5)
+    options += ("--model", "power_law", "--no-leave-one-out", "--output", tmp_path / "out")
+    assert run("sky", *files, *options)[0] == 0
+    text = flat((tmp_path / "out" / "table.tex").read_text("utf-8"))
+    assert said in text and unsaid not in text

@@ -62,7 +62,7 @@ def apply_records(rows: Rows, catalog: Catalog, records: dict[int, Record]) -> R
             catalog.notes.warn(
                 "snr_differs",
                 f"{record.names[0]} has S/N {value[row]:g} here, but the published record of its "
-                f"detection says {record.snr:g}{source}. The file's value is used",
+                f"detection says {record.snr:g}{source}. The file's value is not replaced",
                 "Check that it is the S/N of the search, and not that of a later refit",
             )
     return replace(

@@ -407,15 +407,16 @@ def beyond_measurements(
         "measured, so the true number can lie outside the quoted range. The planned on-axis "
         f"threshold is {rounded(threshold)} Jy ms"
     )
-    if abs(np.log(found.reach * ratio)) > 0.01:
+    if is_typical := abs(np.log(found.reach * ratio)) > 0.01:
         text += ", but a burst of typical width and smearing needs "
         text += f"{rounded(reached * ratio, 2)} Jy ms"
     if abs(np.log(ratio)) > 0.01:
         text += f". The spectral index scales that to {rounded(reached, 2)} Jy ms{where}"
     text += f". That is about {rounded(float(beyond), 2)} times "
     if reached < low:
-        text += "lower than the input surveys' lowest detection threshold for such a burst, "
-        text += f"which is {rounded(low, 2)} Jy ms{where}"
+        text += "lower than the input surveys' lowest detection threshold"
+        text += " for such a burst" if is_typical else ""
+        text += f", which is {rounded(low, 2)} Jy ms{where}"
     else:
         text += f"higher than {rounded(high, 2)} Jy ms{where}, above which the input data have too "
         text += "few bursts to measure the counts"

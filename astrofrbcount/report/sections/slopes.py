@@ -392,8 +392,8 @@ class Slopes(Section):
             yield Plot("scan", caption, draw)
         fits = {label: result.fit for label, result in shown.items()}
         caption = (
-            "The log-likelihood of the slope, relative to its maximum. The quoted slopes are "
-            "corrected for small samples, and so can be flatter than these peaks. Their intervals "
+            "The log-likelihood of the slope, relative to its maximum. Any correction for a "
+            "small sample makes the quoted slopes flatter than these peaks. Their intervals "
             "are not read from this figure."
         )
         yield Plot("likelihood", caption, partial(plotting.plot_likelihood, fits))
