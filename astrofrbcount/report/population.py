@@ -281,8 +281,8 @@ class PopulationReport(JointReport):
 
     def _latex_counts(self, notes: list[str]) -> str:
         counts = self._counts()
-        rows = [["Survey", "Bursts in", "Expected at", "$p$", "Fitted/stated"]]
-        rows += [["", "exposure", "stated threshold", "", "threshold"]]
+        rows = [["Survey", "Bursts in", "Expected at", "$p$", "Threshold"]]
+        rows += [["", "exposure", "stated threshold", "", "ratio"]]
         rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in counts.rows[1:]]
         rows = [row[: len(rows[-1])] for row in rows]
         caption = latex.escape(f"Each survey's count. {counts.legend}")
