@@ -114,6 +114,22 @@ class PopulationReport(JointReport):
         used = (name for name in is_used if is_used[name])
         return f"The fit maximises the joint likelihood of {joined(used)}."
 
+    def _selection(self) -> str:
+        """Return sentences on what lowers a burst's S/N in the model of each survey."""
+        surveys = {printable(x.part.name): x.part.survey for x in fit_of(self.fit).datasets}
+        tabulated = [name for name, x in surveys.items() if x.dm_sensitivity is not None]
+        text = "Each survey's detections allow for its beam, the bursts' widths, the sampling time "
+        text += "and DM smearing."
+        for key, effect in (("sampling_time", "Sampling"), ("channel_width", "DM smearing")):
+            lacking = [n for n, x in surveys.items() if getattr(x, key) is None]
+            if lacking := [name for name in lacking if name not in tabulated]:
+                text += f" {effect} is left out for {joined(lacking)}, for want of a "
+                text += f"{key.replace('_', ' ')}."
+        if tabulated:
+            text += f" For {joined(tabulated)}, a table of sensitivity against DM takes the place "
+            text += "of all but the beam."
+        return text
+
     @property
     def _notes(self) -> list[str]:
         losses = fit_of(self.fit).datasets[0].response.losses
@@ -132,10 +148,8 @@ class PopulationReport(JointReport):
         text += "509, 4775 and 516, 4862)"
         text += ". It has the star-formation history of Madau & Dickinson (2014), the cosmic DM "
         text += "of Macquart et al. (2020), and a log-normal distribution of host DM. "
-        text += "Each survey's detections allow for its beam and for the bursts' widths, and for "
-        text += "sampling and DM smearing if it states its resolution. The local rate is at "
-        text += "redshift zero and 1300 MHz, and energies are isotropic-equivalent, for a "
-        text += "bandwidth of 1 GHz"
+        text += f"{self._selection()} The local rate is at redshift zero and 1300 MHz, and "
+        text += "energies are isotropic-equivalent, for a bandwidth of 1 GHz"
         return [Note("assumptions", text), *super()._notes]
 
     def _conclusions(self) -> list[str]:

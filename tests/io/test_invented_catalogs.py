@@ -117,7 +117,7 @@ def test_each_cut_of_chime(write, form):
     assert used(table, "scattering") == pytest.approx([1, 1, 9.9, 1], rel=1e-4)
     assert (table["width"][0], table["fluence"][0]) == (4 * u.ms, 6.5 * JY_MS)
     assert table["arrival_mjd"][0] == pytest.approx(57813.4, abs=1e-6)
-    assert "Catalog 1 to Catalog 2" in alerts(path) if form == "catalog 2" else not alerts(path)
+    assert "cuts for Catalog 1" in alerts(path) if form == "catalog 2" else not alerts(path)
 
 
 @pytest.mark.parametrize("form", CHIME)

@@ -95,3 +95,13 @@ def test_every_catalogue_has_a_citation(name):
     assert entries[0] == LAYOUTS[name].citation and len(entries) == LAYOUTS[name].citations.count(
         "@"
     )
+
+
+@pytest.mark.parametrize(
+    ("column", "said"),
+    [(None, "bonsai_snr, from the real-time"), ("other", "snr_fitb, from a later")],
+)
+def test_chime_says_which_snr_is_used(write, column, said):
+    content = CATALOG_2.replace("fluence", "snr_fitb")
+    table = read(write(content), **({"columns": {"snr": "snr_fitb"}} if column else {}))
+    assert [said in note for note in table.meta["notes"] if "S/N that is used" in note] == [True]

@@ -116,7 +116,7 @@ def test_chime_in_other_containers(data, tmp_path, kind):
 
 
 def test_catalog_2_says_whose_cuts_apply(data):
-    assert "Catalog 1 to Catalog 2" in alerts(data / "chime/chimefrbcat2_excerpt.csv")
+    assert "cuts for Catalog 1" in alerts(data / "chime/chimefrbcat2_excerpt.csv")
 
 
 def test_chime_bursts_in_other_catalogues(data):

@@ -202,3 +202,11 @@ def test_the_sky_s_tables_follow_the_options(run, survey, tmp_path, options, sai
     assert run("sky", *files, *options)[0] == 0
     text = flat((tmp_path / "out" / "table.tex").read_text("utf-8"))
     assert said in text and unsaid not in text
+
+
+def test_a_population_names_the_survey_whose_smearing_is_left_out(run, tmp_path):
+    table = Table.read(POPULATION[0])
+    table.meta["survey_data"] = table.meta["survey_data"].replace(', "FRES": 1.0', "")
+    table.write(path := tmp_path / "Coarse.ecsv")
+    text = flat(run("population", path, *POPULATION[1:], "--no-leave-one-out")[1])
+    assert "DM smearing is left out for Coarse, for" in text and "Sampling is left out" not in text

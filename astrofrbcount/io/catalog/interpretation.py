@@ -75,6 +75,8 @@ def interpret(raw: RawTable, options: Options) -> Catalog:
             "repeated_heading",
             f"another column is also headed {twins(raw, column)[0]!r}; it is not counted",
         )
+    if origin := layout.origins.get(normalize_name(column)):
+        raw.notes.note("snr_origin", f"the S/N that is used is {column}, from {origin}")
     for key, unit in options.units.items():
         raw.units[column if key == name else roles.get(key) or pick(raw, key, "units")] = unit
     counted = describe_counted(raw, layout, name, column)

@@ -35,6 +35,8 @@ class Layout:
     #: For each role, normalised column names in order of preference. A role that is not listed uses
     #: the usual names of the plain layout.
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: For a catalogue with several kinds of S/N, where each comes from, by normalised column name.
+    origins: Mapping[str, str] = field(default_factory=dict)
     #: Each role's unit, where the file gives none.
     units: Mapping[str, u.UnitBase] = field(default_factory=dict)
     #: Numbers that stand for "no value".

@@ -80,11 +80,10 @@ def _interpret(raw: RawTable) -> Interpretation:
     if is_second:
         raw.notes.warn(
             "adapted_cuts",
-            "this package applies the CHIME/FRB team's cuts for Catalog 1 to Catalog 2, with "
+            "this package applies to Catalog 2 the CHIME/FRB team's cuts for Catalog 1, with "
             "scattering times scaled from 400 to 600 MHz. It adds cuts on Catalog 2's flags for "
             "side-lobe and citizen-science events. The team's own cuts for Catalog 2 may differ. "
-            "The Galactic DM in the cuts is the larger of the catalogue's NE2001 and YMW16 values. "
-            "Unless another column is chosen, the S/N is bonsai_snr, from the real-time search",
+            "The Galactic DM in the cuts is the larger of the catalogue's NE2001 and YMW16 values",
         )
         return replace(interpretation, citation="CHIME2026")
     if of_repeaters:
@@ -116,6 +115,7 @@ def has_unscaled_scattering(saved: RawTable) -> bool:
 LAYOUT = Layout(
     "chime",
     _recognise,
+    origins={"bonsaisnr": "the real-time search", "snrfitb": "a later refit"},
     roles={
         "name": ("tnsname", "name"),
         "snr": ("bonsaisnr", "snr"),  # never snr_fitb, which is a refit
