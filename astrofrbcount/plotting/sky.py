@@ -259,7 +259,8 @@ def plot_break_profile(
     label = "best single power law"
     label += "" if result.pvalue is None else f" (likelihood ratio: {p_equals(result.pvalue)})"
     ax.axhline(power_law_on_profile(result), color=level.colour, linestyle=level.line, label=label)
-    ax.axhline(-1.92, label="95% level for the break's fluence, if there is a break", **GUIDE)
+    if result.located:  # otherwise the line would seem to exclude some fluences
+        ax.axhline(-1.92, label="95% level for the break's fluence", **GUIDE)
     return finish(
         ax, "Break fluence (Jy ms)", r"$\ln L - \ln L_\mathrm{max}$", log="x", labels=labels
     )

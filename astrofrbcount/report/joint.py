@@ -157,8 +157,15 @@ class JointReport(ABC):
         return [dependence(self.variants, self._as_quoted, self._heading)]
 
     def _checks(self) -> list[str]:
-        """Say what the result rests on, and which surveys lack faint or bright bursts."""
-        return self._rests_on() + missing_bursts(self.slopes, name_options=True)
+        """Say what the result rests on, and which surveys' data are in doubt."""
+        sentences = self._rests_on() + missing_bursts(self.slopes, name_options=True)
+        parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
+        if noted := [printable(part.name) for part in parts if part.survey.notes]:
+            sentences.append(
+                f"This fit uses the data of {joined(noted)}. Read the notes on those data below "
+                "before you quote it."
+            )
+        return sentences
 
     def __str__(self) -> str:
         return text.lay_out(self.summary())

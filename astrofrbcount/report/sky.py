@@ -318,21 +318,18 @@ class SkyReport(JointReport):
         if fit.profile is not None:
             caption = (
                 "The log-likelihood of the broken power law against the fluence of its break, "
-                "relative to the maximum. The dashed line is the best single power law. It is "
-                "compared with the broken law by simulation, so it can lie below the dotted line "
-                "and still be acceptable. "
+                "relative to the maximum. The dashed line is the best single power law. "
             )
             caption += (
                 "The break's 95% interval spans the fluences where the curve is above the dotted "
                 "line."
                 if fit.located
-                else "The data do not locate a break, so do not quote any fluence as allowed or "
-                "excluded by this figure."
+                else "The data do not locate a break, so the curve gives no interval for it."
             )
-            if abs(2 * power_law_on_profile(fit) + fit.statistic) > 0.1:
+            if abs((binned := -2 * power_law_on_profile(fit)) - fit.statistic) > 0.1:
                 caption += (
-                    " This figure is calculated from the S/N in fine bins, so do not read the "
-                    "likelihood-ratio statistic from it. That statistic is calculated without "
-                    f"bins, and is {fit.statistic:.1f}."
+                    " The curve and any p-value are calculated from binned S/N values, for which "
+                    f"the likelihood-ratio statistic is {binned:.1f}. The text gives the statistic "
+                    f"of the same fits without bins, which is {fit.statistic:.1f}."
                 )
             yield Plot("break_profile", caption, partial(plot_break_profile, fit))

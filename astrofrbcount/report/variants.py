@@ -25,6 +25,8 @@ def dependence(variants: QTable, as_quoted: AsQuoted, heading: Callable[[str], s
         if name == VERDICT_CHANGES:
             verb = "rejects" if row["pvalue"] <= SIGNIFICANCE else "does not reject"
             pvalue = p_equals(row["pvalue"])
+            if verb == "rejects" and len(variants) > 1:
+                pvalue += f", not corrected for having tried {len(variants)} such fits"
             return f"the likelihood-ratio test {verb} a single power law ({pvalue})"
         if name == BREAK_CHANGES:
             return f"the data {'do' if row['located'] else 'do not'} locate a break"

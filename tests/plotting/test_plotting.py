@@ -156,6 +156,7 @@ def test_the_power_law_is_drawn_at_half_the_statistic_below_an_unbinned_break(ax
         fit = population.fit_sky_counts(BURSTS, n_mc_samples=0)
     plotting.plot_break_profile(fit, ax=ax)
     assert line(ax, "best single power law")[0, 1] == pytest.approx(-fit.statistic / 2)
+    assert not fit.located and not any("95%" in item.get_label() for item in ax.lines)
 
 
 def test_a_binned_break_is_never_drawn_below_the_power_law_that_it_contains(ax, data):
