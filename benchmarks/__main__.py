@@ -300,7 +300,8 @@ def start_up():
             )
             for c in commands
         ]
-        times = seconds(*calls, repeat=6)
+        # On a shared machine the shorter command meets a quiet moment sooner, so take many turns.
+        times = seconds(*calls, repeat=25)
     yield slower("astrofrbcount analyze, start to finish", "import astropy.table", *times, 2.5)
 
 
@@ -324,7 +325,7 @@ def reading():
             times = seconds(
                 lambda p=path: afc.read_catalog(p, threshold=10),
                 lambda p=path: Table.read(p),
-                repeat=3,
+                repeat=8,
             )
             yield slower(f"read_catalog, 1,000,000 rows, {kind}", "astropy's Table.read", *times, 3)
             peak = peak_megabytes(lambda p=path: afc.read_catalog(p, threshold=10))

@@ -23,7 +23,7 @@ from .._core.notes import as_note
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..modeling.named import label_of, name_in_a_sentence
-from ..population.sky.counts import power_law_on_profile, power_law_slope
+from ..population.sky.counts import power_law_slope
 from ..population.sky.rate import convention_of, origin_of_slope, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
@@ -76,7 +76,8 @@ class SkyReport(JointReport):
             return []
         if self._will_do is None:
             return ["There are too few replicates to say whether one power law fits."]
-        test = f"(likelihood-ratio statistic {fit.statistic:.1f}, {p_equals(fit.pvalue)})"
+        # fit.statistic is not quoted, because the p-value can be that of the binned statistic.
+        test = f"({p_equals(fit.pvalue)}, from a likelihood-ratio test calibrated by simulation)"
         data = "the S/N values" + (
             " and each survey's count in its known exposure" if fit.rates else ""
         )
@@ -326,10 +327,4 @@ class SkyReport(JointReport):
                 if fit.located
                 else "The data do not locate a break, so the curve gives no interval for it."
             )
-            if abs((binned := -2 * power_law_on_profile(fit)) - fit.statistic) > 0.1:
-                caption += (
-                    " The curve and any p-value are calculated from binned S/N values, for which "
-                    f"the likelihood-ratio statistic is {binned:.1f}. The text gives the statistic "
-                    f"of the same fits without bins, which is {fit.statistic:.1f}."
-                )
             yield Plot("break_profile", caption, partial(plot_break_profile, fit))
