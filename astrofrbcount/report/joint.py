@@ -162,8 +162,8 @@ class JointReport(ABC):
         parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
         if noted := [printable(part.name) for part in parts if part.survey.notes]:
             sentences.append(
-                f"This fit uses the data of {joined(noted)}. Read the notes on those data below "
-                "before you quote it."
+                f"The joint fit uses the data of {joined(noted)}. Read the notes on those data "
+                "below before you quote it."
             )
         return sentences
 

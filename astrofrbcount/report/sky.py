@@ -1,5 +1,6 @@
 """The report of ``astrofrbcount sky``."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -168,31 +169,43 @@ class SkyReport(JointReport):
         return text
 
     def _rates(self) -> list[TextTable]:
-        rows = [["Survey", "Bursts in exposure", "Effective threshold (Jy ms)"]]
-        rows[0] += ["Rate (per sky per day)", "Efficiency", "Fitted/stated threshold"]
-        for name, rate in self.fit.rates.items():
-            limit = f"< {rate.upper_limit().value:.3g}"
-            factors = rate.share_kept, self.fit.threshold_factors.get(name)
-            rows.append([printable(name), str(rate.n), f"{rate.fluence.value:.3g}"])
-            rows[-1] += [with_errors(*rate_with_errors(rate)) if rate.n else limit]
-            rows[-1] += ["" if x is None else f"{x:.2f}" for x in factors]
         if not self.fit.rates:
             return []
-        filled = [i for i in range(len(rows[0])) if any(row[i] for row in rows[1:])]
+        rows = [["Survey", "Bursts in exposure", "Effective threshold (Jy ms)"]]
+        rows[0] += ["Rate (per sky per day)", "Efficiency"]
+        for name, rate in self.fit.rates.items():
+            limit = f"< {rate.upper_limit().value:.3g}"
+            rows.append([printable(name), str(rate.n), f"{rate.fluence.value:.3g}"])
+            rows[-1] += [with_errors(*rate_with_errors(rate)) if rate.n else limit]
+            rows[-1] += ["" if rate.share_kept is None else f"{rate.share_kept:.2f}"]
         legend = (
             f"Each rate is for bursts above the effective threshold. That is {self._effective()} "
-            "The rate uses the survey's own slope, and only the bursts that were found during its "
-            f"known exposure. The rates are {convention_of(rate)}. {self._errors_of_rates()}"
+            "It is calculated from the stated on-axis threshold, which the notes list. The rate "
+            "uses the survey's own slope, and only the bursts that were found during its known "
+            f"exposure. The rates are {convention_of(rate)}. {self._errors_of_rates()}"
         )
-        legend += _EFFICIENCY if 4 in filled else ""
-        if 5 in filled:
-            legend += (
-                " The effective thresholds are calculated from the stated on-axis ones, which the "
-                f"notes list. The joint fit of the {label_of(self.model)} model treats those as "
-                "uncertain, and the last column is its fitted threshold divided by the stated one."
-            )
-        rows = [[row[i] for i in filled] for row in rows]
-        return [TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)]
+        if any(row[-1] for row in rows[1:]):
+            legend += _EFFICIENCY
+        else:
+            rows = [row[:-1] for row in rows]
+        rates = TextTable("Rates", rows, (0,), "Each survey's own all-sky rate:", legend)
+        return [rates, *self._calibrations()]
+
+    def _calibrations(self) -> list[TextTable]:
+        """Return a table of where each joint fit puts the thresholds that are uncertain."""
+        fits = {"power_law": self.fit._null, self.model: fit_of(self.fit)}
+        rows = [["Survey", *(f"With the {label_of(name)} model" for name in fits)]]
+        for part in fit_of(self.fit).datasets:
+            if part.calibration_error:
+                shifts = (float(part.calibration(fit.parameters)) for fit in fits.values())
+                rows.append([printable(part.name), *(f"{math.exp(x):.2f}" for x in shifts)])
+        caption = "Fitted/stated threshold in the joint fits:"
+        legend = (
+            "Every joint fit treats these surveys' fluence thresholds as uncertain. The numbers "
+            "are its fitted thresholds divided by the stated ones. The surveys' own rates do not "
+            "use them."
+        )
+        return [TextTable("Thresholds", rows, (0,), caption, legend)] if len(rows) > 1 else []
 
     def summary(self) -> Summary:
         fit, surveys = self.fit, counted(len(fit_of(self.fit).datasets), "survey")

@@ -210,3 +210,15 @@ def test_a_population_names_the_survey_whose_smearing_is_left_out(run, tmp_path)
     table.write(path := tmp_path / "Coarse.ecsv")
     text = flat(run("population", path, *POPULATION[1:], "--no-leave-one-out")[1])
     assert "DM smearing is left out for Coarse, for" in text and "Sampling is left out" not in text
+
+
+def test_each_joint_fit_has_its_own_column_of_thresholds(run, survey):
+    files = survey("A", euclidean(40)), survey("B", euclidean(15), threshold=5)
+    options = "--no-leave-one-out", "--replicates", 9
+    text = flat(run("sky", *files, "--model", "lognormal", *options)[1])
+    factors = [
+        json.loads(run("sky", *files, "--model", model, "--json", *options)[1])["surveys"]["B"]
+        for model in ("power_law", "lognormal")
+    ]
+    first, second = (f"{x['threshold_factor']:.2f}" for x in factors)
+    assert first != second and f" B {first} {second} " in text
