@@ -90,10 +90,10 @@ class Cuts(NamedTuple):
             text += f"gives alpha = {in_text(found.fit)} (68% interval)"
         else:
             text += (
-                f". A truncated power law, fitted within that range, has alpha = "
-                f"{in_text(found.fit)} (differential index {found.fit.alpha - 1:.2f}). Plots of the "
-                "counts are steeper, because a deficit of bright bursts steepens the cumulative "
-                "counts at every value below it. "
+                ". A truncated power law, fitted within that range, has alpha = "
+                f"{in_text(found.fit)} (differential index {found.fit.alpha - 1:.2f}). Plots of "
+                "the counts are steeper, because a deficit of bright bursts steepens the "
+                "cumulative counts at every value below it. "
                 "This flatter alpha is the sky's slope only if the instrument causes the deficit, "
                 "and if the search is complete within the range"
             )

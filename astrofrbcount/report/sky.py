@@ -28,7 +28,7 @@ from ..population.sky.counts import power_law_slope
 from ..population.sky.rate import convention_of, origin_of_slope, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
-from .in_print import printed_notes, with_bands
+from .in_print import printed_notes
 from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, rate_as_dict
 from .sections.slopes import slope_citations
@@ -132,18 +132,24 @@ class SkyReport(JointReport):
             rows[-1] += [with_errors(*slope.with_errors) if slope.fit else "-"]
             rows[-1] += ["-" if pvalue is None else format_p(pvalue) for pvalue in numbers]
         legend = (
-            f"{self._bands()} The intervals are 68%. The tests of the two ends compare the slope "
+            "The intervals are 68%. The tests of the two ends compare the slope "
             "of the faintest or the brightest tenth of the bursts with that of the middle 80%, and "
             "a small p suggests that bursts are missing there. A small p (power law) rejects a "
-            "single power law, by the Kolmogorov-Smirnov test." + self._power_law_tests()
+            "single power law, by the Kolmogorov-Smirnov test."
         )
+        legend += self._power_law_tests() + self._thresholds() + self._frequencies()
         return TextTable("Slopes", rows, (0,), "Each survey's own slope, from its S/N:", legend)
 
-    def _bands(self) -> str:
-        text = f"The bursts are from {printable(with_bands(self._surveys))}."
-        if any(survey.frequency is not None for survey in self._surveys.values()):
-            text += " Each frequency is taken from the survey's file or description."
-        return text + self._thresholds()
+    def _frequencies(self) -> str:
+        """Return a sentence on the frequencies used. A paper's table leaves it to the author."""
+        each = [
+            f"{survey.frequency:.0f} for {printable(name)}"
+            for name, survey in self._surveys.items()
+            if survey.frequency is not None
+        ]
+        text = f" The surveys' files or descriptions give frequencies of {joined(each)}. These are "
+        text += "inputs to the calculation, so quote a survey's band from its own paper."
+        return text if each else ""
 
     def _effective(self) -> str:
         """Return the definition of the effective threshold."""
@@ -279,7 +285,7 @@ class SkyReport(JointReport):
             "maximum likelihood to each burst's S/N divided by its threshold, and is "
             f"{how_fitted(slope.fit for slope in self.slopes.values())}. $p_\\mathrm{{KS}}$ is the "
             "Kolmogorov--Smirnov probability of a single power law."
-            + latex.escape(f"{self._power_law_tests()} {self._bands()}")
+            + latex.escape(self._power_law_tests() + self._thresholds())
         )
         return latex.table("skyslopes", caption, "lrcc", rows, notes, warnings)
 
