@@ -1,6 +1,5 @@
 """The report of ``astrofrbcount sky``."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -24,7 +23,7 @@ from .._core.notes import as_note
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..modeling.named import label_of, name_in_a_sentence
-from ..population.sky.counts import power_law_slope
+from ..population.sky.counts import power_law_slope, power_law_thresholds
 from ..population.sky.rate import convention_of, origin_of_slope, rate_with_errors
 from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
@@ -199,12 +198,10 @@ class SkyReport(JointReport):
 
     def _calibrations(self) -> list[TextTable]:
         """Return a table of where each joint fit puts the thresholds that are uncertain."""
-        fits = {"power_law": self.fit._null, self.model: fit_of(self.fit)}
+        fits = {"power_law": power_law_thresholds(self.fit), self.model: self.fit.threshold_factors}
         rows = [["Survey", *(f"With the {label_of(name)} model" for name in fits)]]
-        for part in fit_of(self.fit).datasets:
-            if part.calibration_error:
-                shifts = (float(part.calibration(fit.parameters)) for fit in fits.values())
-                rows.append([printable(part.name), *(f"{math.exp(x):.2f}" for x in shifts)])
+        for name in self.fit.threshold_factors:
+            rows.append([printable(name), *(f"{factors[name]:.2f}" for factors in fits.values())])
         caption = "Fitted/stated threshold in the joint fits:"
         legend = (
             "Every joint fit treats these surveys' fluence thresholds as uncertain. The numbers "

@@ -57,7 +57,7 @@ def test_a_remedy_gives_what_it_promises(run, write, earlier, low, high):
     command = ("analyze", path, "--threshold", 10, "--replicates", 199, "--json", *earlier)
     said = " ".join(json.loads(run(*command)[1])["conclusions"])
     flag, value, n, alpha = re.search(
-        r"(--\S+) (\S+)\) keeps (?:all )?(\d+) .*? gives alpha = (\S+)", said
+        r"(--\S+) (\S+)\) keeps (?:all )?(\d+) .*? (?:gives|has) alpha = (\S+)", said
     ).groups()
     found = json.loads(run(*command, flag, value)[1])["combined"]
     assert (found["n"], found["alpha"]) == (int(n), digits(alpha))

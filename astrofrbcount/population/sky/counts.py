@@ -292,6 +292,13 @@ def power_law_slope(result: SkyCountsFit, level: float = ONE_SIGMA) -> Row:
     return as_row("power_law_alpha", null.parameters["alpha"], null.interval("alpha", level))
 
 
+def power_law_thresholds(result: SkyCountsFit) -> dict[str, float]:
+    """Return the ``threshold_factors`` of the best single power law."""
+    null = result._null
+    uncertain = (part for part in null.datasets if part.calibration_error)
+    return {part.name: float(np.exp(part.calibration(null.parameters))) for part in uncertain}
+
+
 def power_law_on_profile(result: SkyCountsFit) -> float:
     """Return ln L of the best single power law less the maximum, in the bins of the profile."""
     fit, null = result._fit, result._null
