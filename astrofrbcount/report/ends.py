@@ -7,7 +7,7 @@ from .._core.display import p_equals
 from .._core.notes import noting
 from ..inference.ends import PASSING_PVALUE, remedy
 from ..inference.goodness import GoodnessOfFit
-from ..inference.slope import in_text
+from ..inference.slope import fit_sample, in_text
 from ..stats.verdicts import SIGNIFICANCE, holm
 
 _NAME = "{}: {} bursts are missing"
@@ -72,7 +72,7 @@ class Cuts(NamedTuple):
         if self.key is None and not is_faint:  # that slope needs more caveats than a footnote holds
             return ""
         with noting([]):
-            found = remedy(self.sample, is_faint)
+            found, whole = remedy(self.sample, is_faint), fit_sample(self.sample)
         if found is None:
             return "" if is_faint else " A higher threshold does not remove this deficit."
         keeps_all = found.fit.n == self.sample.n
@@ -89,14 +89,15 @@ class Cuts(NamedTuple):
             text += ". With that threshold, the same fit as for alpha in the table "
             text += f"gives alpha = {in_text(found.fit)} (68% interval)"
         else:
-            text += (
-                ". A truncated power law, fitted within that range, has alpha = "
-                f"{in_text(found.fit)} (differential index {found.fit.alpha - 1:.2f}). Plots of "
-                "the counts are steeper, because a deficit of bright bursts steepens the "
-                "cumulative counts at every value below it. "
-                "This flatter alpha is the sky's slope only if the instrument causes the deficit, "
-                "and if the search is complete within the range"
-            )
+            text += ". A truncated power law, fitted within that range, has alpha = "
+            text += f"{in_text(found.fit)} (differential index {found.fit.alpha - 1:.2f}). "
+            if found.fit.alpha > whole.alpha:
+                text += "Plots of the counts are steeper, because a deficit of bright bursts "
+                text += "steepens the cumulative counts at every value below it. This flatter alpha"
+            else:
+                text += "That"
+            text += " is the sky's slope only if the instrument causes the deficit, and if the "
+            text += "search is complete within the range"
         return (
             f"{text}. Of the few cuts that were tried, this is the mildest that removes the "
             f"deficit (p > {PASSING_PVALUE:g}). It is not applied to the other results here. If "

@@ -156,11 +156,19 @@ class JointReport(ABC):
             return []
         return [dependence(self.variants, self._as_quoted, self._heading)]
 
+    @property
+    def _in_the_fit(self) -> dict[str, Survey]:
+        """The surveys whose count or S/N the fit uses."""
+        parts = (getattr(data, "part", data) for data in fit_of(self.fit).datasets)
+        return {x.name: x.survey for x in parts if x.is_counted or x.survey.use_snr}
+
+    def _missing(self, name_options: bool) -> list[str]:
+        return missing_bursts(self.slopes, self._in_the_fit, name_options)
+
     def _checks(self) -> list[str]:
         """Say what the result rests on, and which surveys' data are in doubt."""
-        sentences = self._rests_on() + missing_bursts(self.slopes, name_options=True)
-        parts = [getattr(data, "part", data) for data in fit_of(self.fit).datasets]
-        if noted := [printable(part.name) for part in parts if part.survey.notes]:
+        sentences = self._rests_on() + self._missing(name_options=True)
+        if noted := [printable(name) for name, x in self._in_the_fit.items() if x.notes]:
             sentences.append(
                 f"The joint fit uses the data of {joined(noted)}. Read the notes on those data "
                 "below before you quote it."

@@ -23,7 +23,7 @@ from .in_print import printed_notes
 from .joint import JointReport
 from .sections.base import Plot, parameters_as_dict, table_as_list
 from .summary import Summary, TextTable
-from .survey_slopes import how_fitted, missing_bursts
+from .survey_slopes import how_fitted
 
 _ENERGY_FUNCTION = (
     "The energy function is a Schechter function, dN/dE ~ E^(gamma - 1) exp(-E / e_max), so gamma "
@@ -120,10 +120,10 @@ class PopulationReport(JointReport):
         tabulated = [name for name, x in surveys.items() if x.dm_sensitivity is not None]
         text = "Each survey's detections allow for its beam, the bursts' widths, the sampling time "
         text += "and DM smearing."
-        for key, effect in (("sampling_time", "Sampling"), ("channel_width", "DM smearing")):
+        for key, effect in (("sampling_time", "sampling"), ("channel_width", "DM smearing")):
             lacking = [n for n, x in surveys.items() if getattr(x, key) is None]
             if lacking := [name for name in lacking if name not in tabulated]:
-                text += f" {effect} is left out for {joined(lacking)}, for want of a "
+                text += f" However, {effect} is left out for {joined(lacking)}, for want of a "
                 text += f"{key.replace('_', ' ')}."
         if tabulated:
             text += f" For {joined(tabulated)}, a table of sensitivity against DM takes the place "
@@ -290,7 +290,7 @@ class PopulationReport(JointReport):
             f"$\\alpha$ is {latex.escape(self._what_is_measured)}, and "
             f"$\\alpha_\\mathrm{{model}}$ is the predicted slope.{latex.escape(self._thresholds())}"
         )
-        notes = [*of_shapes, *self._rests_on(), *missing_bursts(self.slopes, name_options=False)]
+        notes = [*of_shapes, *self._rests_on(), *self._missing(name_options=False)]
         return "\n".join([*tables, latex.table("surveys", caption, "lrrcccc", rows, notes)])
 
     def _latex_counts(self, notes: list[str]) -> str:

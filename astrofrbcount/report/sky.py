@@ -1,6 +1,7 @@
 """The report of ``astrofrbcount sky``."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -29,13 +30,11 @@ from ..stats.verdicts import SIGNIFICANCE, holm
 from . import latex
 from .in_print import printed_notes
 from .joint import JointReport
-from .sections.base import Plot, parameters_as_dict, rate_as_dict
+from .sections.base import Plot, parameters_as_dict, rate_as_dict, survey_notes
 from .sections.slopes import slope_citations
 from .summary import Summary, TextTable
-from .survey_slopes import how_fitted, missing_bursts
+from .survey_slopes import how_fitted
 
-#: The codes of the warnings that concern the S/N values, and so go under the table of slopes.
-_OF_THE_SNR = ("rounding", "snr_differs")
 _EFFICIENCY = (
     " The efficiency is the fraction of bursts that is not lost; the rates are corrected for it."
 )
@@ -51,15 +50,18 @@ class SkyReport(JointReport):
         return self.options["model"]
 
     @property
-    def _notes(self) -> list[str]:
-        of_rates = [
+    def _notes_of_rates(self) -> list[str]:
+        return [
             note.about(name)
             for name, rate in self.fit.rates.items()
             for note in map(as_note, rate.notes)
             if note not in (self.slopes[name].survey.caveat, *self.slopes[name].survey.notes)
             and note.code != "no_losses"  # the fit already has this note
         ]
-        return super()._notes + of_rates
+
+    @property
+    def _notes(self) -> list[str]:
+        return super()._notes + self._notes_of_rates
 
     @property
     def _will_do(self) -> bool | None:
@@ -79,7 +81,9 @@ class SkyReport(JointReport):
         # fit.statistic is not quoted, because the p-value can be that of the binned statistic.
         test = f"({p_equals(fit.pvalue)}, from a likelihood-ratio test calibrated by simulation)"
         data = "the S/N values" + (
-            " and each survey's count in its known exposure" if fit.rates else ""
+            " and each survey's count in its known exposure"
+            if fit_of(fit).problem.is_counted
+            else ""
         )
         verdict = "does not fit significantly better" if self._will_do else "fits better"
         return [
@@ -154,11 +158,13 @@ class SkyReport(JointReport):
         """Return the definition of the effective threshold."""
         text = "the fluence that a burst needs to be detected at its position in the beam"
         if any(rate.share_kept is not None for rate in self.fit.rates.values()):
-            text += ", with its losses to width and DM"
-        return (
-            f"{text}, as an arithmetic mean over the detections expected for the survey's slope. "
-            "It is far above the on-axis threshold if many bursts arrive in side lobes."
-        )
+            text += ", after the losses that the notes describe"
+        text += ", as an arithmetic mean over the detections expected for the survey's slope. "
+        text += "It is far above the on-axis threshold if many bursts arrive in side lobes."
+        rates = self.fit.rates
+        if on_axis := [printable(n) for n, x in rates.items() if x.effective_threshold is None]:
+            text += f" For {joined(on_axis)} that mean is infinite, so the on-axis one is given."
+        return text
 
     def _errors_of_rates(self) -> str:
         text = "A rate's interval includes the errors of the count and the slope"
@@ -200,7 +206,7 @@ class SkyReport(JointReport):
         """Return a table of where each joint fit puts the thresholds that are uncertain."""
         fits = {"power_law": power_law_thresholds(self.fit), self.model: self.fit.threshold_factors}
         rows = [["Survey", *(f"With the {label_of(name)} model" for name in fits)]]
-        for name in self.fit.threshold_factors:
+        for name in (x for x in self.fit.threshold_factors if x in self._in_the_fit):
             rows.append([printable(name), *(f"{factors[name]:.2f}" for factors in fits.values())])
         caption = "Fitted/stated threshold in the joint fits:"
         legend = (
@@ -255,14 +261,16 @@ class SkyReport(JointReport):
     def _latex(self) -> str:
         quoted = rows_of(self.fit)
         assumed, warnings = self._footnotes()
-        ends = missing_bursts(self.slopes, name_options=False)
+        ends = self._missing(name_options=False)
         notes = [*assumed, " ".join([*self._test(), *([] if quoted else [self._no_break()])])]
         notes = [*filter(None, notes), *self._rests_on()]
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         if self.fit.rates:
-            of_snr = [note for note in warnings if as_note(note).code in _OF_THE_SNR]
-            others = [note for note in warnings if note not in of_snr]
-            tables = [self._latex_slopes(ends, of_snr), self._latex_rates(where, notes, others)]
+            # The surveys' caveats, and the warnings about their files, concern the slopes.
+            uncaveated = {n: replace(x, caveat="") for n, x in self._surveys.items()}
+            of_rates = [*self.fit.notes, *self._notes_of_rates, *survey_notes(uncaveated)]
+            tables = [self._latex_slopes(ends, [x for x in warnings if x not in of_rates])]
+            tables += [self._latex_rates(where, notes, [x for x in warnings if x in of_rates])]
         else:
             tables = [self._latex_slopes(notes + ends, warnings)]
         if quoted:
@@ -296,11 +304,8 @@ class SkyReport(JointReport):
             rows[-1] += [latex.with_errors(*rate_with_errors(rate)) if rate.n else limit]
         caption = (
             f"Each survey's own all-sky rate $R${where} of bursts above $F_\\mathrm{{eff}}$, with "
-            f"its 68\\% interval. $F_\\mathrm{{eff}}$ is {self._effective()}"
+            f"its 68\\% interval. $F_\\mathrm{{eff}}$ is {latex.escape(self._effective())}"
         )
-        if on_axis := [name for name, rate in rates.items() if rate.effective_threshold is None]:
-            caption += f" For {latex.escape(joined(on_axis))} that mean is infinite, so "
-            caption += "$F_\\mathrm{eff}$ is the on-axis threshold."
         if not all(rate.n for rate in rates.values()):
             caption += " Upper limits are 95\\%."
         caption += f" The rates are {convention_of(rate)}. "

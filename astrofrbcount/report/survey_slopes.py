@@ -1,6 +1,6 @@
 """Each survey's own slope from its S/N, to show beside a fit of several surveys."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -72,7 +72,9 @@ def how_fitted(fits: Iterable[SlopeFit | None]) -> str:
     return f"{clause} for some surveys only" if False in corrected else clause
 
 
-def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]:
+def missing_bursts(
+    slopes: dict[str, OwnSlope], fitted: Container[str], name_options: bool
+) -> list[str]:
     """Say which surveys lack faint or bright bursts, allowing for the number of tests."""
     used = {label: x for label, x in slopes.items() if x.sample and x.survey.use_snr}
     pvalues = {n: p for label, x in used.items() for n, p in end_tests(label, x.goodness).items()}
@@ -81,7 +83,7 @@ def missing_bursts(slopes: dict[str, OwnSlope], name_options: bool) -> list[str]
         cuts = Cuts(slope.sample, slope.s_cut, f"{for_shell(label)}=" if name_options else None)
         sentences += end_sentences(label, pvalues, findings, cuts)
     n_found = len(sentences)
-    if incomplete := [printable(x) for x in used if lacks_faint_bursts(x, pvalues)]:
+    if incomplete := [printable(x) for x in used if x in fitted and lacks_faint_bursts(x, pvalues)]:
         sentences.append(
             f"The joint fit does not allow for faint bursts that are missing from "
             f"{joined(incomplete)}. That would lower a survey's count just as a higher fluence "

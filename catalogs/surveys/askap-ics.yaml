@@ -20,7 +20,7 @@ caveat: The nominal S/N threshold of the incoherent sum (ICS) is 9, which is the
 notes: >-
   The count of 19 bursts in 165.5 days at 1.3 GHz is in doubt. It is from a survey file of the zdm
   code, whose other files suggest that this exposure covers only the 11 bursts found since April 2020.
-  With a count of 11, the rate from this survey alone would be 42% lower. No interval allows for
+  With 11 in place of 19, the rate from this survey alone would be 42% lower. No interval allows for
   this doubt, and its effect on a joint fit is not calculated.
 records:
   - name: "20180924B"

@@ -1,14 +1,16 @@
 """A report claims only what was done, and carries every doubt into the files for a paper."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.table import Table
 
-from astrofrbcount import analyze, read_catalog
-from astrofrbcount.report.ends import end_sentences
+from astrofrbcount import analyze, fit_slope, read_catalog
+from astrofrbcount._core.validation import prepare
+from astrofrbcount.report.ends import Cuts, end_sentences
 
 pytestmark = pytest.mark.filterwarnings("ignore::astrofrbcount.exceptions.FRBCountWarning")
 PLAN = ("--exposure", "100", "--fwhm", "1", "--fluence-limit", "5")
@@ -190,9 +192,9 @@ def test_the_caption_of_the_counts_says_if_the_line_is_rejected(run, survey, tmp
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
-        ((), "and is corrected for the bias", "with its losses to width"),
-        (("--s-max", "30"), "and is not corrected for the bias", "with its losses to width"),
-        (("--burst-widths", "5,1", "--burst-dms", "500"), "with its losses to width", "further"),
+        ((), "and is corrected for the bias", "after the losses that"),
+        (("--s-max", "30"), "and is not corrected for the bias", "after the losses that"),
+        (("--burst-widths", "5,1", "--burst-dms", "500"), "after the losses that", "further"),
         (("--s-cut", "1.25"), "by a further factor of 1.6 keeps all", "factor of 2 "),
     ],
 )
@@ -209,7 +211,7 @@ def test_a_population_names_the_survey_whose_smearing_is_left_out(run, tmp_path)
     table.meta["survey_data"] = table.meta["survey_data"].replace(', "FRES": 1.0', "")
     table.write(path := tmp_path / "Coarse.ecsv")
     text = flat(run("population", path, *POPULATION[1:], "--no-leave-one-out")[1])
-    assert "DM smearing is left out for Coarse, for" in text and "Sampling is left out" not in text
+    assert "DM smearing is left out for Coarse, for" in text and "sampling is left out" not in text
 
 
 def test_each_joint_fit_has_its_own_column_of_thresholds(run, survey):
@@ -222,3 +224,26 @@ def test_each_joint_fit_has_its_own_column_of_thresholds(run, survey):
     ]
     first, second = (f"{x['threshold_factor']:.2f}" for x in factors)
     assert first != second and f" B {first} {second} " in text
+
+
+def test_a_truncated_slope_is_called_flatter_only_if_it_is():
+    seen = set()
+    for seed in range(40):
+        snr = 10 * np.random.default_rng(seed).random(25) ** (-1 / 1.5)
+        text = Cuts(prepare(snr, 10), 1, "").advice(is_faint=False)
+        if found := re.search(r"has alpha = (\S+)", text):
+            flatter = float(found[1]) - fit_slope(snr, 10).alpha
+            if abs(flatter) > 0.06:  # the text rounds the slope
+                seen.add(flatter > 0)
+                assert ("flatter" in text) == (flatter > 0)
+    assert seen == {True, False}
+
+
+def test_a_survey_outside_the_joint_fit_has_its_notes_under_the_slopes(run, write, tmp_path):
+    rows = write("telescope,snr\n" + "".join(f"Beamless,{2 * x:.2f}\n" for x in euclidean(40)))
+    survey = write("name: beamless\nsnr_threshold: 10\ncaveat: Its S/N is raw.\n", "b.yaml")
+    options = "--model", "power_law", "--output", tmp_path / "out"
+    text = flat(run("sky", EXAMPLES / "Wide.ecsv", rows, survey, *options)[1])
+    assert "Faint bursts are missing" in text and "does not allow for faint" not in text
+    slopes, rates = (tmp_path / "out" / "table.tex").read_text("utf-8").split("tab:skyrates")
+    assert "Its S/N is raw" in slopes and "Its S/N is raw" not in rates

@@ -415,7 +415,7 @@ def beyond_measurements(
     text += f". That is about {rounded(float(beyond), 2)} times "
     if reached < low:
         text += "lower than the input surveys' lowest detection threshold"
-        text += " for such a burst" if is_typical else ""
+        text += " for such a burst" if is_typical else " for a typical burst, with any losses"
         text += f", which is {rounded(low, 2)} Jy ms{where}"
     else:
         text += f"higher than {rounded(high, 2)} Jy ms{where}, above which the input data have too "
