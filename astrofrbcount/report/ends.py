@@ -72,7 +72,7 @@ class Cuts(NamedTuple):
         if self.key is None and not is_faint:  # that slope needs more caveats than a footnote holds
             return ""
         with noting([]):
-            found, whole = remedy(self.sample, is_faint), fit_sample(self.sample)
+            found = remedy(self.sample, is_faint)
         if found is None:
             return "" if is_faint else " A higher threshold does not remove this deficit."
         keeps_all = found.fit.n == self.sample.n
@@ -91,7 +91,9 @@ class Cuts(NamedTuple):
         else:
             text += ". A truncated power law, fitted within that range, has alpha = "
             text += f"{in_text(found.fit)} (differential index {found.fit.alpha - 1:.2f}). "
-            if found.fit.alpha > whole.alpha:
+            with noting([]):
+                is_flatter = found.fit.alpha > fit_sample(self.sample).alpha
+            if is_flatter:
                 text += "Plots of the counts are steeper, because a deficit of bright bursts "
                 text += "steepens the cumulative counts at every value below it. This flatter alpha"
             else:

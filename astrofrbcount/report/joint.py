@@ -35,9 +35,14 @@ _MIXED_THRESHOLDS = (
 )
 
 
+def _parts(fit: Any) -> list[Any]:
+    """Return each survey's dataset of S/N and counts, for a fit of the sky or the population."""
+    return [getattr(data, "part", data) for data in fit_of(fit).datasets]
+
+
 def calibration_notes(fit: Any) -> list[Note]:
     """Return a note on the errors that a fit allows in the fluence thresholds, if it allows any."""
-    parts = [getattr(data, "part", data) for data in fit_of(fit).datasets]
+    parts = _parts(fit)
     if not (errors := sorted({part.calibration_error for part in parts} - {0})):
         return []
     uncertain = [printable(part.name) for part in parts if part.calibration_error]
@@ -159,8 +164,7 @@ class JointReport(ABC):
     @property
     def _in_the_fit(self) -> dict[str, Survey]:
         """The surveys whose count or S/N the fit uses."""
-        parts = (getattr(data, "part", data) for data in fit_of(self.fit).datasets)
-        return {x.name: x.survey for x in parts if x.is_counted or x.survey.use_snr}
+        return {x.name: x.survey for x in _parts(self.fit) if x.is_counted or x.survey.use_snr}
 
     def _missing(self, name_options: bool) -> list[str]:
         return missing_bursts(self.slopes, self._in_the_fit, name_options)

@@ -12,7 +12,7 @@ from .._core.notes import Note, noting
 from ..fitting.fit import fit_of
 from ..inference.fit_result import rows_of
 from ..inference.slope import SlopeFit
-from ..population.cosmology.checks import verdicts
+from ..population.cosmology.checks import count_verdicts, shape_verdicts, verdicts
 from ..population.cosmology.fit import exact_pvalue
 from ..population.cosmology.model import Population
 from ..population.sky.counts import own_slope
@@ -274,10 +274,7 @@ class PopulationReport(JointReport):
         caption = latex.escape(self.summary().headline)
         caption += r", with 68\% profile-likelihood intervals."
         first = latex.table("population", caption, "lc", rows, *self._footnotes())
-        said = verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
-        of_shapes, tables = verdicts(self.fit.surveys, None, None), [first]
-        if fit_of(self.fit).problem.is_counted:
-            tables.append(self._latex_counts([text for text in said if text not in of_shapes]))
+        tables = [first, self._latex_counts()] if fit_of(self.fit).problem.is_counted else [first]
         rows = [["Survey", "Bursts", "Redshifts", r"$p_\mathrm{DM}$", r"$p_\mathrm{S/N}$"]]
         rows[0] += [r"$\alpha$", r"$\alpha_\mathrm{model}$"]
         for slope, (name, *cells) in zip(self._measured, self._bursts().rows[1:], strict=True):
@@ -290,11 +287,13 @@ class PopulationReport(JointReport):
             f"$\\alpha$ is {latex.escape(self._what_is_measured)}, and "
             f"$\\alpha_\\mathrm{{model}}$ is the predicted slope.{latex.escape(self._thresholds())}"
         )
-        notes = [*of_shapes, *self._rests_on(), *self._missing(name_options=False)]
+        notes = shape_verdicts(self.fit.surveys) + self._rests_on()
+        notes += self._missing(name_options=False)
         return "\n".join([*tables, latex.table("surveys", caption, "lrrcccc", rows, notes)])
 
-    def _latex_counts(self, notes: list[str]) -> str:
+    def _latex_counts(self) -> str:
         counts = self._counts()
+        notes = count_verdicts(self.fit.surveys, self.fit.pvalue, exact_pvalue(self.fit))
         rows = [["Survey", "Bursts in", "Expected at", "$p$", "Threshold"]]
         rows += [["", "exposure", "stated threshold", "", "ratio"]]
         rows += [[latex.escape(name), *map(latex.cell, cells)] for name, *cells in counts.rows[1:]]

@@ -1,7 +1,6 @@
 """The report of ``astrofrbcount sky``."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -267,8 +266,8 @@ class SkyReport(JointReport):
         where = "" if self.fit.frequency is None else f" at {self.fit.frequency:.5g}"
         if self.fit.rates:
             # The surveys' caveats, and the warnings about their files, concern the slopes.
-            uncaveated = {n: replace(x, caveat="") for n, x in self._surveys.items()}
-            of_rates = [*self.fit.notes, *self._notes_of_rates, *survey_notes(uncaveated)]
+            of_rates = [*self.fit.notes, *self._notes_of_rates]
+            of_rates += survey_notes(self._surveys, caveats=False)
             tables = [self._latex_slopes(ends, [x for x in warnings if x not in of_rates])]
             tables += [self._latex_rates(where, notes, [x for x in warnings if x in of_rates])]
         else:

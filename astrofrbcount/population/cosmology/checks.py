@@ -135,6 +135,11 @@ def _as_fitted(surveys: QTable) -> str:
 
 def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) -> list[str]:
     """Say whether the counts fit, and whether the DMs and the S/N do."""
+    return count_verdicts(surveys, pvalue, exact_pvalue) + shape_verdicts(surveys)
+
+
+def count_verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) -> list[str]:
+    """Say whether the surveys' counts fit, if they were tested."""
     sentences = []
     if pvalue is not None and exact_pvalue is not None:
         counts = "; ".join(
@@ -154,6 +159,12 @@ def verdicts(surveys: QTable, pvalue: float | None, exact_pvalue: float | None) 
                 text += f" {_as_fitted(surveys)} The counts then {verb} ({p_equals(pvalue)}, "
                 text += "from a chi-squared test that includes a penalty for the fitted shifts)."
             sentences.append(text)
+    return sentences
+
+
+def shape_verdicts(surveys: QTable) -> list[str]:
+    """Say whether the surveys' DMs and S/N fit, if they were tested."""
+    sentences = []
     if failed := failed_tests(surveys):
         sentences.append(f"The model does not fit {', nor '.join(failed)}.")
     elif not surveys["dm_pvalue"].mask.all():

@@ -292,11 +292,15 @@ def power_law_slope(result: SkyCountsFit, level: float = ONE_SIGMA) -> Row:
     return as_row("power_law_alpha", null.parameters["alpha"], null.interval("alpha", level))
 
 
+def _threshold_factors(fit: Fit) -> dict[str, float]:
+    """Return the fitted threshold over the stated one, for each survey whose own is uncertain."""
+    uncertain = (part for part in fit.datasets if part.calibration_error)
+    return {part.name: float(np.exp(part.calibration(fit.parameters))) for part in uncertain}
+
+
 def power_law_thresholds(result: SkyCountsFit) -> dict[str, float]:
     """Return the ``threshold_factors`` of the best single power law."""
-    null = result._null
-    uncertain = (part for part in null.datasets if part.calibration_error)
-    return {part.name: float(np.exp(part.calibration(null.parameters))) for part in uncertain}
+    return _threshold_factors(result._null)
 
 
 def power_law_on_profile(result: SkyCountsFit) -> float:
@@ -484,7 +488,7 @@ def _fit_parts(
         located,
         sum(part.sample.n for part in parts if part.sample),
         parameters=fit.quoted(),
-        threshold_factors={part.name: float(np.exp(shift)) for part, shift in shifts.items()},
+        threshold_factors=_threshold_factors(fit),
         frequency=band.frequency,
         notes=tuple(doubts),
         _fit=fit,

@@ -121,10 +121,11 @@ def table_as_list(table: Table) -> list[dict[str, Any]]:
     return [dict(row) for row in Table(table)]
 
 
-def survey_notes(surveys: Mapping[str, Survey]) -> list[Note]:
+def survey_notes(surveys: Mapping[str, Survey], caveats: bool = True) -> list[Note]:
     """Return the surveys' caveats and notes. A note that several share is listed once."""
     holders = defaultdict(list)
     for label, survey in surveys.items():
-        for note in filter(None, (survey.caveat if survey.use_snr else "", *survey.notes)):
+        caveat = survey.caveat if caveats and survey.use_snr else ""
+        for note in filter(None, (caveat, *survey.notes)):
             holders[as_note(note)].append(label)
     return [note.about(" and ".join(labels)) for note, labels in holders.items()]

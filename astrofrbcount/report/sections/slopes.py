@@ -308,11 +308,15 @@ class Slopes(Section):
         warnings = list(map(found.named_note, found.notes))
         return latex.table("slopes", caption, "lrccc", rows, notes, warnings)
 
+    def _curved(self, found: Findings) -> dict[str, GroupResult]:
+        """Return the samples for which a single power law is rejected."""
+        return {n: x for n, x in self.by_label.items() if _CURVED.format(n) in found.significant}
+
     def _latex_notes(self, found: Findings) -> list[str]:
         """Return the footnotes, other than warnings, that a reader of the table alone needs."""
         rows = self.by_label
         notes = [f"{label}: {result.caveat}" for label, result in rows.items() if result.caveat]
-        if rejected := [found.named(x) for x in rows if _CURVED.format(x) in found.significant]:
+        if rejected := [found.named(x) for x in self._curved(found)]:
             text = f"A single power law is rejected for {joined(rejected)}, so the slope "
             text += "depends on the threshold" + ("" if found.one_source else _UNRELIABLE)
             notes.insert(0, text)
@@ -355,9 +359,8 @@ class Slopes(Section):
         caption = "Cumulative counts, with each best power law and the 68% band of its slope."
         if rejected := [
             found.named(label)
-            for label, result in self.by_label.items()
-            if _CURVED.format(label) in found.significant
-            and any(result is x for x in shown.values())
+            for label, result in self._curved(found).items()
+            if any(result is x for x in shown.values())
         ]:
             caption += f" A single power law is rejected for {joined(rejected)}, so that slope is "
             caption += "only an average."
